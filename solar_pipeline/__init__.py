@@ -1,0 +1,1 @@
+"""Solar forecasts for plants and stations."""

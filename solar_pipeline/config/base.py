@@ -1,0 +1,39 @@
+"""Building blocks of the project file's sections."""
+
+import re
+from datetime import timedelta
+from typing import Annotated
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict
+
+_SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86400}
+
+
+class Section(BaseModel):
+    """A table of the project file. Unknown keys are errors, so a typo cannot pass as a default."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+def _parse_duration(value: object) -> timedelta:
+    if isinstance(value, timedelta):
+        return value
+    match = re.fullmatch(r"(\d{1,7}(?:\.\d+)?)\s*(s|min|h|d)", str(value).strip().lower())
+    if match is None:
+        raise ValueError(f'{value!r} is not a duration; write it like "30s", "15min", "14h", "2d"')
+    return timedelta(seconds=float(match[1]) * _SECONDS[match[2]])
+
+
+def _check_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError(
+            f'{name!r} is not a time zone; use an IANA name such as "America/Bahia" or "UTC"'
+        ) from None
+    return name
+
+
+Duration = Annotated[timedelta, BeforeValidator(_parse_duration)]
+Zone = Annotated[str, AfterValidator(_check_zone)]

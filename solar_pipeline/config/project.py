@@ -1,0 +1,139 @@
+"""The project as a whole, and loading it from its file."""
+
+import difflib
+import tomllib
+from collections import Counter
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import Field, ValidationError, model_validator
+
+from solar_pipeline.config.base import Section, Zone
+from solar_pipeline.config.day_ahead import DayAheadSettings
+from solar_pipeline.config.file_source import FileSource
+from solar_pipeline.config.intraday import IntradaySettings
+from solar_pipeline.config.nowcast import NowcastSettings
+from solar_pipeline.config.operations import (
+    ComputeSettings,
+    ImputationSettings,
+    OperationsSettings,
+)
+from solar_pipeline.config.provider_sources import ProviderSource
+from solar_pipeline.config.site import Site
+from solar_pipeline.config.sky_source import SkySource
+from solar_pipeline.config.source import WeatherBasis
+from solar_pipeline.errors import UserError
+
+AnySource = Annotated[FileSource | ProviderSource | SkySource, Field(discriminator="kind")]
+
+
+class Project(Section):
+    """A validated project file, with where it lies and where its data goes."""
+
+    name: str
+    timezone: Zone | None = None
+    sites: tuple[Site, ...] = Field(min_length=1)
+    sources: tuple[AnySource, ...] = Field(min_length=1)
+    day_ahead: DayAheadSettings | None = None
+    intraday: IntradaySettings | None = None
+    nowcast: NowcastSettings | None = None
+    imputation: ImputationSettings = ImputationSettings()
+    compute: ComputeSettings = ComputeSettings()
+    operations: OperationsSettings = OperationsSettings()
+
+    # Set by `load_project`; they are not keys of the file.
+    file: Path
+    data_dir: Path
+
+    @property
+    def zone(self) -> str:
+        """The zone of schedules and of times typed without an offset."""
+        return self.timezone or self.sites[0].timezone
+
+    @property
+    def plants(self) -> tuple[Site, ...]:
+        """The sites that have a capacity."""
+        return tuple(site for site in self.sites if site.capacity_mw is not None)
+
+    @property
+    def forecast_basis(self) -> WeatherBasis:
+        """The kind of weather forecast the sources give, or `none`."""
+        sources = [source for source in self.sources if "weather_forecast" in source.roles]
+        if not sources:
+            return "none"
+        return "forecast_assumed" if any(s.assumes_availability for s in sources) else "forecast"
+
+    def site(self, site_id: str) -> Site:
+        """The site with this id."""
+        return next(site for site in self.sites if site.id == site_id)
+
+    def resolve(self, path: str) -> Path:
+        """A path from the project file; relative ones start at that file."""
+        return self.file.parent / Path(path).expanduser()
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        ids = Counter(site.id for site in self.sites)
+        if repeated := [site_id for site_id, count in ids.items() if count > 1]:
+            raise ValueError(f"site id {repeated[0]!r} is used twice; give each site its own")
+        seen: dict[str, int] = {}
+        for number, source in enumerate(self.sources, start=1):
+            if source.site is not None and source.site not in ids:
+                close = difflib.get_close_matches(source.site, ids, n=1)
+                hint = f"did you mean {close[0]!r}?" if close else "add it under [[sites]]"
+                raise ValueError(f"source {number} names the unknown site {source.site!r}; {hint}")
+            if seen.setdefault(source.id, number) != number:
+                raise ValueError(f"sources {seen[source.id]} and {number} are the same; merge them")
+        for task in ("day_ahead", "intraday"):
+            if getattr(self, task) is None:
+                continue
+            if not self.plants:
+                raise ValueError(f"[{task}] needs a plant; set `capacity_mw` on a site")
+            if not any("generation" in source.roles for source in self.sources):
+                raise ValueError(f'[{task}] needs a source with role = "generation"; add one')
+        return self
+
+
+def load_project(file: str | Path = "solar.toml", data_dir: str | Path | None = None) -> Project:
+    """Read and validate a project file. `data_dir` defaults to `data/` beside it."""
+    path = Path(file).expanduser().absolute()
+    table = _read_toml(path)
+    if reserved := sorted({"file", "data_dir"} & table.keys()):
+        raise UserError(f"{path}: {reserved[0]} is not a project key; remove it")
+    folder = Path(data_dir).expanduser().absolute() if data_dir else path.parent / "data"
+    try:
+        return Project.model_validate({**table, "file": path, "data_dir": folder})
+    except ValidationError as error:
+        raise UserError(f"{path}: {describe_errors(error)}") from None
+
+
+def describe_errors(error: ValidationError) -> str:
+    """Pydantic's findings in the project file's own terms. List entries count from 1."""
+    findings = []
+    for item in error.errors():
+        if item["type"] == "too_short" and item["input"]:
+            continue  # an echo of the entries' own errors
+        key = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in item["loc"])
+        cause = {
+            "missing": "is missing; add it",
+            "extra_forbidden": "is not a known key; check its spelling or remove it",
+        }.get(item["type"], item["msg"].removeprefix("Value error, "))
+        findings.append(f"{key.lstrip('.')}: {cause}" if key else cause)
+    return "\n  ".join(findings)
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        raw = path.read_bytes()
+        is_utf16 = raw[:2] in (b"\xff\xfe", b"\xfe\xff")
+        return tomllib.loads(raw.decode("utf-16" if is_utf16 else "utf-8-sig"))
+    except FileNotFoundError:
+        raise UserError(
+            f"{path}: no such project file. Pass --project, or run `solar-pipeline init`"
+        ) from None
+    except OSError as error:
+        raise UserError(f"{path}: {error.strerror}. Pass a readable file to --project") from None
+    except UnicodeDecodeError:
+        raise UserError(f"{path}: the text is not UTF-8; save the file as UTF-8") from None
+    except tomllib.TOMLDecodeError as error:
+        raise UserError(f"{path}: not valid TOML: {error}. Correct that line") from None

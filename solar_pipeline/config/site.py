@@ -1,0 +1,42 @@
+"""A plant or a weather station."""
+
+from datetime import date
+from typing import Literal
+
+from pydantic import Field, field_validator
+
+from solar_pipeline.config.base import Section, Zone
+
+POOLED_SITE_ID = "all"
+
+
+class CapacityChange(Section):
+    """The plant's AC capacity from the local day `since` on."""
+
+    since: date
+    capacity_mw: float = Field(gt=0)
+
+
+class Site(Section):
+    """A place with data. With a `capacity_mw` it is a plant; without, a weather station."""
+
+    id: str = Field(min_length=1, max_length=200)
+    latitude: float = Field(ge=-90, le=90)
+    longitude: float = Field(ge=-180, le=180)
+    timezone: Zone
+    altitude_m: float = Field(default=0, ge=-500, le=9000)
+    capacity_mw: float | None = Field(default=None, gt=0)
+    capacity_changes: tuple[CapacityChange, ...] = ()
+    tilt_deg: float | None = Field(default=None, ge=0, le=90)
+    azimuth_deg: float | None = Field(default=None, ge=0, le=360)
+    tracking: Literal["fixed", "single_axis"] | None = None
+    ons_ids: tuple[str, ...] = ()
+    ons_name: str | None = None
+    is_simulated: bool = False
+
+    @field_validator("id")
+    @classmethod
+    def _not_reserved(cls, value: str) -> str:
+        if value == POOLED_SITE_ID:
+            raise ValueError(f"{value!r} names the pooled rows of `scores`; choose another id")
+        return value

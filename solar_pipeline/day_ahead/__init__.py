@@ -1,0 +1,1 @@
+"""Tomorrow's hourly output for a fleet of plants."""

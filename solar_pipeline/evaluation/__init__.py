@@ -1,0 +1,1 @@
+"""Folds, backtests, metrics, significance and calibration, shared by all tasks."""

@@ -1,0 +1,1 @@
+"""The task and forecaster interfaces, and the live service built on them."""

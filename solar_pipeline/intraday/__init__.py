@@ -1,0 +1,1 @@
+"""Plant power one to six hours ahead."""

@@ -1,0 +1,1 @@
+"""Array-in, array-out regressors and training loops that every task's models share."""

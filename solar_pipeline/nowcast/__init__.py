@@ -1,0 +1,1 @@
+"""Irradiance from minutes to a day ahead."""

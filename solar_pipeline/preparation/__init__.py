@@ -1,0 +1,1 @@
+"""Quality flags, imputation and clustering."""

@@ -1,0 +1,1 @@
+"""Sun position, clear sky and PV physics."""

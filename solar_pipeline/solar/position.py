@@ -1,0 +1,49 @@
+"""Where the sun is during an interval."""
+
+import numpy as np
+import pandas as pd
+import pvlib
+
+from solar_pipeline.config.site import Site
+
+DAYLIGHT_ZENITH_DEG = 85.0
+HOUR = pd.Timedelta(hours=1)
+_SAMPLE_STEP = pd.Timedelta(minutes=15)
+
+
+def points_within(starts: pd.DatetimeIndex, step: pd.Timedelta) -> tuple[pd.DatetimeIndex, int]:
+    """Evenly spread instants inside each interval, interval by interval, and how many each has."""
+    count = max(1, int(step / _SAMPLE_STEP))
+    offsets = pd.TimedeltaIndex([step * (index + 0.5) / count for index in range(count)])
+    return starts.repeat(count) + np.tile(offsets.to_numpy(), len(starts)), count
+
+
+def sun_at(site: Site, times: pd.DatetimeIndex) -> pd.DataFrame:
+    """pvlib's solar position at instants. Its ephemeris is within 0.02 degrees of SPA, and fast."""
+    return pvlib.solarposition.ephemeris(times, site.latitude, site.longitude)
+
+
+def sun_over(site: Site, starts: pd.DatetimeIndex, step: pd.Timedelta = HOUR) -> pd.DataFrame:
+    """Sun geometry averaged over the intervals that begin at `starts`.
+
+    Columns: `zenith_deg`, `azimuth_deg`, `cos_zenith` (zero below the horizon), `is_daylight`
+    (mean zenith under 85 degrees: the rows that are scored) and `is_night` (the sun stays below
+    the horizon throughout).
+    """
+    times, count = points_within(starts, step)
+    sun = sun_at(site, times)
+    zenith = sun["zenith"].to_numpy().reshape(-1, count)
+    azimuth = np.radians(sun["azimuth"].to_numpy()).reshape(-1, count)
+    bearing = np.arctan2(np.sin(azimuth).mean(axis=1), np.cos(azimuth).mean(axis=1))
+    # Between a sample point and the edge of its slice the sun climbs up to 0.25 degrees a minute.
+    margin_deg = 0.83 + 0.25 * (step / count / 2) / pd.Timedelta(minutes=1)
+    return pd.DataFrame(
+        {
+            "zenith_deg": zenith.mean(axis=1),
+            "azimuth_deg": np.degrees(bearing) % 360,
+            "cos_zenith": np.cos(np.radians(zenith)).clip(min=0).mean(axis=1),
+            "is_daylight": zenith.mean(axis=1) < DAYLIGHT_ZENITH_DEG,
+            "is_night": zenith.min(axis=1) > 90 + margin_deg,
+        },
+        index=starts,
+    )

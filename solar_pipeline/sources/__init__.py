@@ -1,0 +1,1 @@
+"""One module per provider: fetch files, and parse them to canonical rows."""

@@ -1,0 +1,82 @@
+"""The contract between a source module and ingestion.
+
+A source of kind K is the module `sources.K`, with two functions:
+
+    fetch(source, project, window) -> Iterable[RawFile | UserError]
+    parse(source, project, raw) -> dict[Role, pd.DataFrame]
+
+`fetch` finds files on disk, or downloads the window's into `project.data_dir / "raw"`. It yields
+an error in place of a file it could not get, so that one failure does not hide the other files.
+
+`parse` returns canonical rows: the role's `KEY_COLUMNS`, and whichever `VALUE_COLUMNS` the file
+has. Weather may also carry numeric `extra_*` columns. Times are UTC, `valid_at` starts an interval
+of `step_s` seconds, and missing is null. Duplicates and implausible values stay in: they are
+flagged later. Where several sources give a value for one site and hour, the first listed wins,
+column by column.
+"""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from solar_pipeline.config.source import Role
+
+WEATHER_COLUMNS = (
+    "ghi_wm2",
+    "dni_wm2",
+    "dhi_wm2",
+    "poa_wm2",
+    "temp_air_c",
+    "relative_humidity_pct",
+    "pressure_hpa",
+    "wind_speed_ms",
+    "wind_direction_deg",
+    "cloud_cover_pct",
+    "precipitation_mmh",
+)
+GENERATION_COLUMNS = (
+    "power_mw",
+    "capacity_mw",
+    "scheduled_mw",  # the operator's own day-ahead schedule
+    "reference_mw",  # what the plant would have given without a limit
+    "limit_mw",
+    "is_curtailed",  # nullable boolean
+    "curtailment_reason",  # text
+)
+_KEYS = ("site_id", "valid_at", "step_s", "available_at")
+KEY_COLUMNS: dict[Role, tuple[str, ...]] = {
+    "generation": _KEYS,
+    "weather_observed": _KEYS,
+    "weather_forecast": (*_KEYS, "issued_at"),
+}
+VALUE_COLUMNS: dict[Role, tuple[str, ...]] = {
+    "generation": GENERATION_COLUMNS,
+    "weather_observed": WEATHER_COLUMNS,
+    "weather_forecast": WEATHER_COLUMNS,
+}
+
+# A forecast without an issue time counts as issued this long before the start of the hour it is
+# for: early enough for any issue time on the day before, also across a clock change.
+ASSUMED_LEAD = pd.Timedelta(hours=49)
+
+
+@dataclass(frozen=True)
+class Window:
+    """The UTC months being ingested: from `start` up to, but not including, `end`."""
+
+    start: pd.Timestamp
+    end: pd.Timestamp
+
+
+@dataclass(frozen=True)
+class RawFile:
+    """A file as its provider gave it.
+
+    `name` is stable and free of machine paths: a later file of the same name replaces this one's
+    rows. `site_id` is set when the file belongs to one site.
+    """
+
+    path: Path
+    name: str
+    site_id: str | None = None

@@ -1,0 +1,1 @@
+"""The data directory: lake, model store and the published warehouse."""

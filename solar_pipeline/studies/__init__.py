@@ -1,0 +1,1 @@
+"""The papers' experiments, as presets over the product's own code."""
