@@ -1,0 +1,105 @@
+"""Small networks. Each returns shape (rows, outputs)."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor, nn
+
+_ACTIVATIONS = {
+    "relu": nn.ReLU,
+    "elu": nn.ELU,
+    "silu": nn.SiLU,
+    "tanh": nn.Tanh,
+    "sigmoid": nn.Sigmoid,
+}
+
+
+class Mlp(nn.Sequential):
+    """Dense layers of the `hidden` sizes, then a linear one."""
+
+    def __init__(
+        self,
+        inputs: int,
+        hidden: Sequence[int],
+        outputs: int = 1,
+        activation: str = "relu",
+        dropout: float = 0.0,
+    ) -> None:
+        layers: list[nn.Module] = []
+        for units in hidden:
+            layers += [nn.Linear(inputs, units), _ACTIVATIONS[activation](), nn.Dropout(dropout)]
+            inputs = units
+        super().__init__(*layers, nn.Linear(inputs, outputs))
+
+
+class Recurrent(nn.Module):
+    """Reads a sequence (rows, steps, channels), oldest step first, and optional static inputs.
+
+    The last hidden state and the static inputs go through dense layers of the `head` sizes.
+    """
+
+    def __init__(
+        self, units: int, outputs: int, static: int, head: Sequence[int], dropout: float
+    ) -> None:
+        super().__init__()
+        self.encoded_size = units + static
+        self.dropout = nn.Dropout(dropout)
+        self.head = Mlp(self.encoded_size, head, outputs)
+
+    def last_state(self, sequence: Tensor) -> Tensor:
+        """The hidden state after the newest step."""
+        raise NotImplementedError
+
+    def encode(self, sequence: Tensor, static: Tensor | None = None) -> Tensor:
+        """What the head sees: shape (rows, `encoded_size`)."""
+        state = self.dropout(self.last_state(sequence))
+        return state if static is None else torch.cat([state, static], dim=1)
+
+    def forward(self, sequence: Tensor, static: Tensor | None = None) -> Tensor:
+        return self.head(self.encode(sequence, static))
+
+
+class Lstm(Recurrent):
+    """Long short-term memory."""
+
+    def __init__(
+        self,
+        channels: int,
+        units: int,
+        outputs: int = 1,
+        static: int = 0,
+        head: Sequence[int] = (),
+        dropout: float = 0.0,
+        layers: int = 1,
+    ) -> None:
+        super().__init__(units, outputs, static, head, dropout)
+        self.cell = nn.LSTM(channels, units, layers, batch_first=True)
+
+    def last_state(self, sequence: Tensor) -> Tensor:
+        return self.cell(sequence)[0][:, -1]
+
+
+class Elman(Recurrent):
+    """Elman's simple recurrent network. torch's own offers only tanh and ReLU."""
+
+    def __init__(
+        self,
+        channels: int,
+        units: int,
+        outputs: int = 1,
+        static: int = 0,
+        head: Sequence[int] = (),
+        dropout: float = 0.0,
+        activation: str = "elu",
+    ) -> None:
+        super().__init__(units, outputs, static, head, dropout)
+        self.read = nn.Linear(channels, units)
+        self.recur = nn.Linear(units, units, bias=False)
+        self.activation = _ACTIVATIONS[activation]()
+
+    def last_state(self, sequence: Tensor) -> Tensor:
+        first, *later = self.read(sequence).unbind(dim=1)
+        state = self.activation(first)
+        for step in later:
+            state = self.activation(step + self.recur(state))
+        return state
