@@ -1,7 +1,11 @@
 """`kind = "sky_images"`: an all-sky camera."""
 
-from typing import Literal
+from datetime import UTC, datetime, timedelta
+from typing import Literal, Self
 
+from pydantic import Field, field_validator, model_validator
+
+from solar_pipeline.config.base import Duration, Zone
 from solar_pipeline.config.source import Role, Source
 
 
@@ -9,7 +13,49 @@ class SkySource(Source):
     """Frames in a folder or in tar archives. They go to the frame store, not to a lake table."""
 
     kind: Literal["sky_images"]
+    dataset: Literal["folsom"] | None = None
+    stored_px: int = Field(default=128, ge=16, le=1024)
+
+    clock: Literal["file_name", "modified"] | None = None
+    clock_offset_s: float = Field(default=0, ge=-86400, le=86400)
+    name_format: str | None = None
+    timezone: Zone = "UTC"
+    max_drift: Duration = timedelta(seconds=60)
+
+    # The defaults are the availability rules of Branco (2023), for a frame a minute.
+    latency: Duration = timedelta(0)
+    lookback: Duration = timedelta(minutes=16)
+    min_frames: int = Field(default=14, ge=1)
+    max_gap: Duration = timedelta(seconds=150)
 
     @property
     def roles(self) -> tuple[Role, ...]:
         return ()
+
+    @property
+    def is_timed_by_name(self) -> bool:
+        """Whether file names are the clock. Folsom's drift, so there they are not by default."""
+        return self.clock == "file_name" if self.clock else self.dataset is None
+
+    @field_validator("name_format")
+    @classmethod
+    def _gives_a_time(cls, pattern: str | None) -> str | None:
+        if pattern is None:
+            return None
+        probe = datetime(2021, 11, 23, 14, 56, tzinfo=UTC)
+        try:
+            parsed = datetime.strptime(probe.strftime(pattern), pattern)
+        except Exception:  # strptime reports a repeated directive as a regular-expression error
+            parsed = None
+        if parsed != probe.replace(tzinfo=None):
+            raise ValueError(
+                f"{pattern!r} does not give a date, hour and minute without a zone; "
+                'write it like "cam_%d%m%Y_%H%M%S"'
+            )
+        return pattern
+
+    @model_validator(mode="after")
+    def _has_frames(self) -> Self:
+        if self.path is None and self.dataset is None:
+            raise ValueError('set `path` to a folder or tar archive, or set dataset = "folsom"')
+        return self

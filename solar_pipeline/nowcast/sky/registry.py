@@ -1,0 +1,22 @@
+"""What the camera adds to the nowcast task. Importing it needs nothing from the `sky` extra."""
+
+from solar_pipeline.forecasting.forecaster import ModelSpec
+from solar_pipeline.forecasting.task import Analysis
+from solar_pipeline.nowcast.sky.ingestion import FRAME_COUNT_COLUMNS, frame_counts
+
+_PACKAGE = "solar_pipeline.nowcast.sky"
+
+SKY_MODELS = {
+    "sky_cnn": ModelSpec(f"{_PACKAGE}.cnn:SkyCnn", is_seeded=True, uses_weather=False),
+    "sky_hybrid": ModelSpec(f"{_PACKAGE}.hybrid:SkyHybrid", is_seeded=True, uses_weather=False),
+    "sky_boosting": ModelSpec(f"{_PACKAGE}.boosting:SkyBoosting", uses_weather=False),
+}
+
+SKY_ANALYSES = (
+    Analysis(
+        "sky_frame_counts",
+        "One row per camera and month: what became of its files. Empty without a camera.",
+        FRAME_COUNT_COLUMNS,
+        lambda inputs: frame_counts(inputs.project),
+    ),
+)
