@@ -1,0 +1,137 @@
+"""Filling gaps in one plant's hourly power.
+
+Every method works on a (day, local hour) matrix and uses only the gap's own day and earlier days.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from solar_pipeline.config.operations import ImputationMethod
+
+_PROFILE_DAYS = 14
+_REACH_HOURS = 2.0
+_SIMILAR_DAYS = 5
+_NEIGHBOURS, _NEIGHBOUR_DAYS = 5, 60
+
+
+@dataclass(frozen=True)
+class _Days:
+    power: np.ndarray  # share of capacity; NaN in gaps, zero at night
+    irradiance: np.ndarray  # kW/m2; NaN where unknown
+    sun: np.ndarray  # cosine of the zenith
+
+    def with_gaps(self) -> np.ndarray:
+        return np.flatnonzero(np.isnan(self.power).any(axis=1))
+
+
+def impute(
+    hours: pd.DataFrame, known_mw: pd.Series, irradiance_wm2: pd.Series, method: ImputationMethod
+) -> pd.Series:
+    """An estimate in MW for every hour in which `known_mw` is NaN; NaN for the others.
+
+    `hours` has day, hour, capacity_mw, cos_zenith and is_night. Where a method has nothing to go
+    on, such as no complete earlier day, the default method stands in.
+    """
+    day = (hours["day"] - hours["day"].min()).dt.days.to_numpy()
+    hour = hours["hour"].to_numpy()
+
+    def matrix(values: pd.Series, absent: float) -> np.ndarray:
+        cells = np.full((day.max() + 1, 24), absent)
+        cells[day, hour] = values.to_numpy(float)
+        return cells
+
+    share = (known_mw / hours["capacity_mw"]).clip(lower=0).mask(hours["is_night"], 0.0)
+    days = _Days(
+        matrix(share, np.nan),
+        matrix(irradiance_wm2.clip(lower=0) / 1000, np.nan),
+        matrix(hours["cos_zenith"], 0.0),
+    )
+    filled = _METHODS[method](days)
+    if method != "irradiance_ratio":
+        filled = np.where(np.isnan(filled), _irradiance_ratio(days), filled)
+    ceiling = np.fmax(1.0, np.fmax.accumulate(np.fmax.reduce(days.power, axis=1)))
+    estimate = pd.Series(filled[day, hour].clip(0, ceiling[day]), index=hours.index)
+    return (estimate.mask(hours["is_night"], 0.0) * hours["capacity_mw"]).where(known_mw.isna())
+
+
+def _irradiance_ratio(days: _Days) -> np.ndarray:
+    """Irradiance times the plant's recent response at that hour, scaled to the nearby known hours.
+
+    Without irradiance, the sun's height is the guide.
+    """
+    guided = _follow(days.power, days.irradiance, prior=0.05)
+    return np.where(np.isnan(guided), _follow(days.power, days.sun, prior=0.02), guided)
+
+
+def _follow(power: np.ndarray, guide: np.ndarray, prior: float) -> np.ndarray:
+    known = ~np.isnan(power) & ~np.isnan(guide)
+    made, received = np.where(known, power, 0), np.where(known, guide, 0)
+    made_lately, received_lately = _trailing_sum(made), _trailing_sum(received)
+    overall = (made_lately.sum(axis=1) + 0.08) / (received_lately.sum(axis=1) + 0.1)
+    expected = guide * (made_lately + 0.1 * overall[:, None]) / (received_lately + 0.1)
+
+    nearness = np.exp(-np.abs(np.subtract.outer(np.arange(24), np.arange(24))) / _REACH_HOURS)
+    level = (made @ nearness + prior) / (np.where(known, expected, 0) @ nearness + prior)
+    estimate: np.ndarray = expected * level
+    return estimate
+
+
+def _trailing_sum(cells: np.ndarray) -> np.ndarray:
+    total: np.ndarray = pd.DataFrame(cells).rolling(_PROFILE_DAYS, min_periods=1).sum().to_numpy()
+    return total
+
+
+def _closest_days(days: _Days, curves: np.ndarray, day: int, reach: int) -> np.ndarray:
+    """Complete earlier days by the MAE of their curve against this day's; newest first in a tie."""
+    earlier = np.arange(day - 1, max(day - reach, 0) - 1, -1)
+    earlier = earlier[~np.isnan(days.power[earlier]).any(axis=1)]
+    difference = np.abs(curves[earlier] - curves[day])
+    shared = (~np.isnan(difference)).sum(axis=1)
+    error = np.where(shared > 0, np.nansum(difference, axis=1) / shared.clip(min=1), np.inf)
+    closest: np.ndarray = earlier[np.argsort(error, kind="stable")]
+    return closest
+
+
+def _similar_day(days: _Days) -> np.ndarray:
+    """Lima Neta 2025, 4.2.2: copy the one of the last five days with the closest radiation."""
+    filled = np.full_like(days.power, np.nan)
+    for day in days.with_gaps():
+        curves = days.power if np.isnan(days.irradiance[day]).all() else days.irradiance
+        if len(closest := _closest_days(days, curves, day, _SIMILAR_DAYS)):
+            filled[day] = days.power[closest[0]]
+    return filled
+
+
+def _knn(days: _Days) -> np.ndarray:
+    """The mean of the five days whose known hours are closest.
+
+    scikit-learn's KNNImputer would also draw on later days.
+    """
+    filled = np.full_like(days.power, np.nan)
+    for day in days.with_gaps():
+        if len(closest := _closest_days(days, days.power, day, _NEIGHBOUR_DAYS)):
+            filled[day] = days.power[closest[:_NEIGHBOURS]].mean(axis=0)
+    return filled
+
+
+def _linear(days: _Days) -> np.ndarray:
+    line = pd.DataFrame(days.power).interpolate(axis=1, limit_area="inside").to_numpy()
+    has_daytime_value = (~np.isnan(days.power) & (days.sun > 0)).any(axis=1, keepdims=True)
+    return np.where(has_daytime_value, line, np.nan)
+
+
+def _day_mean(days: _Days) -> np.ndarray:
+    mean = pd.DataFrame(np.where(days.sun > 0, days.power, np.nan)).mean(axis=1).to_numpy()
+    return np.repeat(mean[:, None], 24, axis=1)
+
+
+_METHODS: dict[ImputationMethod, Callable[[_Days], np.ndarray]] = {
+    "irradiance_ratio": _irradiance_ratio,
+    "similar_day": _similar_day,
+    "linear": _linear,
+    "day_mean": _day_mean,
+    "knn": _knn,
+}
