@@ -1,25 +1,47 @@
 """`kind = "file"`: the user's own tables."""
 
+import difflib
+import re
 from datetime import timedelta
-from typing import Literal
+from typing import Literal, Self
+
+from pydantic import Field, field_validator, model_validator
 
 from solar_pipeline.config.base import Duration, Zone
 from solar_pipeline.config.source import Role, Source
+from solar_pipeline.config.units import GENERATION_UNITS, WEATHER_UNITS, Unit, unit_name, units_of
+
+_EXTRA_NAME = re.compile(r"extra_[a-z0-9_]{1,50}")
 
 
 class FileSource(Source):
-    """CSV, Parquet or Excel files at any regular step."""
+    """CSV, Parquet or Excel files at any regular step. docs/your-own-data.md explains each key."""
 
     kind: Literal["file"]
     role: Role
-    path: str
-    time_column: str
+    path: str = Field(min_length=1)
+    name: str | None = None
+
+    time_column: str | tuple[str, ...]
     timezone: Zone | None = None
-    label: Literal["start", "end"] = "start"
+    label: Literal["start", "middle", "end"] = "start"
+    step: Duration | None = None
     delay: Duration = timedelta(0)
-    columns: dict[str, str]
-    issue_column: str | None = None
+    issue_column: str | tuple[str, ...] | None = None
     assume_available: bool = False
+
+    columns: dict[str, str]
+    units: dict[str, str] = Field(default_factory=dict)
+    accumulated: tuple[str, ...] = ()
+    site_column: str | None = None
+    site_names: dict[str, str] = Field(default_factory=dict)
+
+    encoding: str | None = None
+    delimiter: str | None = Field(default=None, pattern=r"^[\t !#-/:-@\[-`{-~]$")
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    sheet: str | None = None
+    missing_values: tuple[str | float, ...] = ()
 
     @property
     def roles(self) -> tuple[Role, ...]:
@@ -28,3 +50,98 @@ class FileSource(Source):
     @property
     def assumes_availability(self) -> bool:
         return self.assume_available
+
+    @property
+    def identity(self) -> tuple[object, ...]:
+        # Only the leading quantity counts, so that correcting how a file is read, or mapping one
+        # more of its columns, replaces the stored rows instead of starting a new source.
+        known = (quantity for quantity in self._quantities if quantity in self.columns)
+        return (*super().identity, self.sheet, self.name or next(known, min(self.columns)))
+
+    def unit(self, quantity: str) -> Unit:
+        """The unit that the file has this quantity in."""
+        name = unit_name(quantity, self.units[quantity]) if quantity in self.units else None
+        return units_of(quantity)[name] if name else Unit()
+
+    @property
+    def _quantities(self) -> list[str]:
+        return list(GENERATION_UNITS if self.role == "generation" else WEATHER_UNITS)
+
+    @field_validator("time_column", "issue_column")
+    @classmethod
+    def _time_parts(cls, value: str | tuple[str, ...]) -> str | tuple[str, ...]:
+        if isinstance(value, tuple) and not 1 <= len(value) <= 6:
+            raise ValueError('name one column, or list its parts, such as ["date", "hour"]')
+        return value
+
+    @field_validator("step")
+    @classmethod
+    def _whole_seconds(cls, value: timedelta) -> timedelta:
+        if value.microseconds or not timedelta(seconds=1) <= value <= timedelta(hours=6):
+            raise ValueError('use whole seconds from "1s" to "6h"')
+        return value
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, value: str) -> str:
+        try:
+            "a".encode(value)
+        except (LookupError, ValueError):
+            raise ValueError(f'{value!r} is not an encoding; try "utf-8" or "cp1252"') from None
+        return value
+
+    @model_validator(mode="after")
+    def _known_columns(self) -> Self:
+        if not self.columns:
+            raise ValueError(f'`columns` is empty; map one, like {self._quantities[0]} = "NAME"')
+        takes_extras = self.role != "generation"
+        for key in self.columns:
+            if key in self._quantities or (takes_extras and _EXTRA_NAME.fullmatch(key)):
+                continue
+            close = difflib.get_close_matches(key, self._quantities, n=1)
+            raise ValueError(
+                f"columns.{key} is not a quantity of role {self.role!r}"
+                + (f" (did you mean {close[0]}? Another unit goes in `units`)" if close else "")
+                + f"; use {', '.join(self._quantities)}"
+                + (" or extra_NAME in lower case" if takes_extras else "")
+            )
+        if ("wind_u_ms" in self.columns) != ("wind_v_ms" in self.columns):
+            raise ValueError("wind components come in pairs; map both wind_u_ms and wind_v_ms")
+        return self
+
+    @model_validator(mode="after")
+    def _known_units(self) -> Self:
+        for key in (*self.units, *self.accumulated):
+            if key not in self.columns:
+                raise ValueError(
+                    f"{key!r} in `units` or `accumulated` is not a key of `columns`; "
+                    f"use {', '.join(self.columns)}"
+                )
+        for key, written in self.units.items():
+            if unit_name(key, written) is None:
+                choice = ", ".join(units_of(key))
+                fix = f"use {choice}" if choice else "remove it"
+                raise ValueError(f"units.{key}: {written!r} is not one of its units; {fix}")
+        for key in self.accumulated:
+            if not (self.unit(key).is_amount or key.startswith("extra_")):
+                amounts = [name for name, unit in units_of(key).items() if unit.is_amount]
+                fix = f"set units.{key} to {', '.join(amounts)}" if amounts else "remove it"
+                raise ValueError(f"{key} is in `accumulated`, but its unit is no amount; {fix}")
+        if self.accumulated and self.label != "end":
+            raise ValueError('a running total is read when its interval ends; set label = "end"')
+        return self
+
+    @model_validator(mode="after")
+    def _known_availability(self) -> Self:
+        given = (self.issue_column is not None) + self.assume_available
+        if self.role != "weather_forecast" and given:
+            raise ValueError(
+                '`issue_column` and `assume_available` are for role = "weather_forecast"; '
+                "remove them, or change the role"
+            )
+        if self.role == "weather_forecast" and given != 1:
+            raise ValueError(
+                "a weather forecast needs its issue time: name an `issue_column`, or, if the file "
+                "has none, set assume_available = true; not both"
+            )
+        return self

@@ -1,0 +1,82 @@
+"""The interval that each stamp of a series stands for, and amounts from running totals."""
+
+import numpy as np
+import pandas as pd
+
+MAX_STEP_S = 6 * 3600
+_USUAL_STEPS_S = np.array([1, 2, 5, 10, 15, 20, 30, 60, 120, 180, 300, 600, 900, 1200, 1800, 3600])
+_DAY_S = 86400
+
+
+def snap(seconds: np.ndarray) -> np.ndarray:
+    """Whole seconds, without the jitter of loggers and spreadsheets: 15:59:59 becomes 16:00."""
+    gaps = np.diff(np.unique(np.round(seconds)))
+    typical = np.median(gaps) if len(gaps) else 60
+    minutes = np.round(seconds / 60) * 60
+    is_near = (typical >= 55) & (np.abs(seconds - minutes) <= typical / 10)
+    return np.where(is_near, minutes, np.round(seconds)).astype(np.int64)
+
+
+def infer_steps(
+    seconds: np.ndarray, runs: np.ndarray | None, *, ends: bool, fallback: int | None = None
+) -> np.ndarray | None:
+    """Each row's step in seconds, or None if no series has two stamps to tell it from.
+
+    A spacing that repeats is a step, so the step may change along the way. Any other is a gap, and
+    the rows beside it keep their neighbours' step. `runs` numbers the rows' forecast runs. `ends`
+    says that stamps end their intervals.
+    """
+    rows = pd.DataFrame({"run": 0 if runs is None else runs, "at": -seconds if ends else seconds})
+    grouped = rows.groupby(["run", "at"])
+    stamps = grouped.size().index.to_frame(index=False)
+    gaps = -stamps.groupby("run")["at"].diff(-1)
+    if not gaps.count():
+        return None if fallback is None else np.full(len(seconds), fallback)
+    usual = _usual_step(gaps.dropna())
+    repeats = gaps.groupby((gaps != gaps.shift()).cumsum()).transform("size")
+    # Weather models widen their step for the last few hours of a run; in measurements, a few
+    # equal gaps in a row are chance.
+    is_step = (repeats >= (8 if runs is None else 2)) & (gaps <= MAX_STEP_S) | (gaps == usual)
+    steps = gaps.where(is_step).groupby(stamps["run"]).ffill()
+    steps = steps.groupby(stamps["run"]).bfill().fillna(usual)
+    # A stretch too short to count as a step of its own still must not overlap the next row.
+    is_finer = (gaps < steps) & (repeats >= 2) & gaps.isin(_USUAL_STEPS_S)
+    return steps.mask(is_finer, gaps).to_numpy(np.int64)[grouped.ngroup().to_numpy()]
+
+
+def _usual_step(gaps: pd.Series) -> int:
+    counts = gaps.value_counts()
+    if counts.iloc[0] >= 0.3 * len(gaps):
+        return int(counts.index[counts == counts.iloc[0]].min())
+    # No spacing stands out: the stamps jitter, or most rows are missing.
+    lower = gaps.quantile(0.25)
+    nearest = _USUAL_STEPS_S[np.abs(np.log(_USUAL_STEPS_S / lower)).argmin()]
+    return int(nearest if lower < 1.5 * _USUAL_STEPS_S[-1] else lower)
+
+
+def amounts_from_totals(
+    totals: np.ndarray,
+    ends: np.ndarray,
+    steps: np.ndarray,
+    issues: np.ndarray | None,
+    clock: np.ndarray,
+) -> np.ndarray:
+    """What each interval added to a running total; NaN where the reading before it is missing.
+
+    All times are in seconds, and `clock` is the file's own. A forecast's totals start at its issue
+    time. Any other total restarts where it collapses, and also every day at the time of day where
+    nearly all collapses happen: a restart does not show when the new day soon overtakes the old.
+    """
+    runs = np.zeros(len(ends), np.int64) if issues is None else issues
+    readings = pd.Series(totals, pd.MultiIndex.from_arrays([runs, ends])).dropna()
+    readings = readings[~readings.index.duplicated()]
+    before = readings.reindex(pd.MultiIndex.from_arrays([runs, ends - steps])).to_numpy()
+    restarts = totals < before / 2
+    if issues is not None:
+        restarts |= ends - steps <= issues
+    elif restarts.sum() >= 2:
+        times, counts = np.unique(clock[restarts] % _DAY_S, return_counts=True)
+        if counts.max() >= 0.8 * counts.sum():
+            restarts |= clock % _DAY_S == times[counts.argmax()]
+    # Rounding in the file can make a total dip slightly.
+    return np.where(restarts, totals, np.clip(totals - before, 0, None))
