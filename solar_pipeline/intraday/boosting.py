@@ -1,0 +1,94 @@
+"""Boosted trees over sun position, recent skies and the weather forecast, for all plants."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from solar_pipeline.errors import UserError
+from solar_pipeline.forecasting.forecaster import IMPORTANCE_COLUMNS, Forecaster
+from solar_pipeline.intraday.options import BoostingOptions, task_loss
+from solar_pipeline.learning.boosting import LightGbm
+from solar_pipeline.storage.atomic import write_json
+
+_FILE = "features.json"
+_MIN_ROWS = 48
+_AS_GIVEN = (
+    r"horizon_minutes|(origin_)?(clear_pu|cos_zenith)|azimuth_.*|.*index.*|forecast_.*"
+    r"|power_pu_lag1|station1_(temp|relative|wind).*_lag1"
+)
+
+
+class Boosting(Forecaster):
+    """Learns the target's share of a clear day's power, which carries across seasons and plants."""
+
+    Options = BoostingOptions
+    options: BoostingOptions
+
+    def fit(self, samples: pd.DataFrame) -> None:
+        """One booster for all horizons."""
+        rows = samples[samples["actual"].notna()]
+        if len(rows) < _MIN_ROWS:
+            raise UserError(f"fewer than {_MIN_ROWS} measured rows to learn from; add earlier data")
+        features = _features(rows).dropna(axis="columns", how="all")
+        self._columns = list(features.columns)
+        loss, scale = task_loss(self.context), _scale(rows)
+        self._booster = LightGbm(
+            loss,
+            seed=self.context.seed,
+            n_estimators=self.options.trees,
+            num_leaves=self.options.leaves,
+            learning_rate=self.options.learning_rate,
+            min_child_samples=40,
+            feature_fraction=0.6,
+            extra_trees=True,
+            max_bin=63,
+        )
+        # These weights make the loss on the share equal to the loss on power.
+        weights = scale ** (2 if loss == "l2" else 1)
+        self._booster.fit(features, rows["actual"] / rows["capacity"] / scale, weights)
+
+    def predict(self, samples: pd.DataFrame) -> np.ndarray:
+        """Power at each row's horizon."""
+        share = self._booster.predict(_features(samples).reindex(columns=self._columns))
+        return np.asarray(share * _scale(samples) * samples["capacity"])
+
+    def save(self, folder: Path) -> None:
+        """The booster and the names of its features."""
+        self._booster.save(folder)
+        write_json(folder / _FILE, self._columns)
+
+    def load(self, folder: Path) -> None:
+        """Restore the booster."""
+        self._booster = LightGbm.load(folder)
+        self._columns = json.loads((folder / _FILE).read_text())
+
+    def explain(self, samples: pd.DataFrame) -> pd.DataFrame:
+        """Each feature's share of the gain."""
+        gain = self._booster.importances()
+        shares = zip(self._columns, gain / max(gain.sum(), 1e-12), strict=True)
+        return pd.DataFrame([("gain", *share) for share in shares], columns=IMPORTANCE_COLUMNS)
+
+
+def _scale(samples: pd.DataFrame) -> pd.Series:
+    return samples["clear_pu"] + 0.02
+
+
+def _features(samples: pd.DataFrame) -> pd.DataFrame:
+    table = samples.filter(regex=f"^(?:{_AS_GIVEN})$").astype("float32")
+    table["usual_share"] = samples["usual_pu"] / _scale(samples)
+    table["trend"] = samples["index_1h"] - samples["index_2h"]
+    # Trees cannot divide, and irradiance says little until it is set against the sun's height.
+    sun, origin_sun = samples["cos_zenith"] + 0.05, samples["origin_cos_zenith"] + 0.05
+    table["dawn_share"] = samples["power_pu_lag1"] / (samples["origin_clear_pu"] + 0.005)
+    for name in ("ghi_wm2", "poa_wm2"):
+        measured = samples.filter(regex=rf"^station\d+_{name}_lag1$").mean(axis="columns")
+        table[f"measured_{name}_per_sun"] = measured / origin_sun
+    if "forecast_ghi_wm2" in samples:
+        expected = samples["forecast_ghi_wm2"] / sun
+        expected_now = samples["forecast_ghi_origin_wm2"] / origin_sun
+        table["forecast_ghi_per_sun"] = expected
+        table["forecast_ghi_change"] = expected - expected_now
+        table["forecast_ghi_miss"] = table["measured_ghi_wm2_per_sun"] - expected_now
+    return table

@@ -1,0 +1,109 @@
+"""The `[intraday.options.MODEL]` tables. Swarm defaults are those of Silva (2023)."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from solar_pipeline.config.base import Section
+from solar_pipeline.config.intraday import IntradaySettings
+from solar_pipeline.forecasting.forecaster import ModelContext
+
+DEFAULT_LAGS = 10
+MAX_LAGS = 48
+
+Activation = Literal["sigmoid", "tanh", "relu"]
+Count = Annotated[int, Field(ge=1)]
+Lags = Annotated[int, Field(ge=1, le=MAX_LAGS, strict=True)]
+Rate = Annotated[float, Field(ge=0)]
+
+
+class SwarmOptions(Section):
+    """A swarm's size and motion. `max_speed` is a share of the box; the last four are PSO-AWF's."""
+
+    particles: int = Field(default=500, ge=2)
+    generations: Count = 5000
+    cognitive: Rate = 1.0
+    social: Rate = 1.0
+    inertia: float = Field(default=1.0, ge=0, le=1)
+    max_speed: float = Field(default=0.02, gt=0, le=1)
+    ageing: Count = 1
+    weakening: int = Field(default=2, ge=0)
+    life: Count = 150
+    challengers: int = Field(default=250, ge=0)
+
+
+class SearchOptions(SwarmOptions):
+    """The swarm that chooses units and lags, and the validation periods that judge it."""
+
+    particles: int = Field(default=5, ge=2)
+    generations: Count = 50
+    max_speed: float = Field(default=1.0, gt=0, le=1)
+    life: Count = 100
+    challengers: int = Field(default=5, ge=0)
+    max_units: Count = 50
+    folds: int = Field(default=1, ge=1, le=20)
+
+
+class LagOptions(Section):
+    """Which series a model reads, and how many hours of each."""
+
+    inputs: Literal["power", "station", "all_stations"] = "all_stations"
+    lags: Lags = DEFAULT_LAGS
+
+
+class FtdnnOptions(LagOptions):
+    """The network and its trainer. With `search`, `lags` is the most that is tried."""
+
+    units: Count = 10
+    activation: Activation = "sigmoid"
+    outputs: Literal["single", "multi"] = "multi"
+    trainer: Literal["adam", "sgd", "pso", "chaotic_pso", "pso_awf"] = "adam"
+    epochs: Count = 100
+    batch_size: Count = 128
+    learning_rate: float | None = Field(default=None, gt=0)
+    weight_decay: Rate = 1e-4
+    anneal: bool = True
+    weight_limit: float = Field(default=1.5, gt=0)
+    swarm: SwarmOptions = SwarmOptions()
+    search: SearchOptions | None = None
+
+
+class GridOptions(LagOptions):
+    """A baseline. Like the dissertation's, it sees only the newest hour unless told otherwise."""
+
+    lags: Lags = 1
+
+
+class LinearOptions(GridOptions):
+    """Penalties to try; zero is ordinary least squares."""
+
+    alpha: tuple[Rate, ...] = Field(default=(0, 1, 10, 100), min_length=1)
+
+
+class TreeOptions(GridOptions):
+    """Depths to try."""
+
+    max_depth: tuple[Count, ...] = Field(default=(4, 5, 6, 7, 8, 9, 10), min_length=1)
+
+
+class MlpOptions(GridOptions):
+    """Networks of one hidden layer to try, in every combination."""
+
+    units: tuple[Count, ...] = Field(default=(5, 25), min_length=1)
+    activation: tuple[Activation, ...] = Field(default=("tanh", "relu"), min_length=1)
+    optimizer: tuple[Literal["adam", "sgd"], ...] = Field(default=("adam",), min_length=1)
+    weight_decay: tuple[Rate, ...] = Field(default=(1e-4,), min_length=1)
+    epochs: Count = 30
+
+
+class BoostingOptions(Section):
+    """The size of the boosted model."""
+
+    trees: Count = 300
+    leaves: int = Field(default=15, ge=2)
+    learning_rate: float = Field(default=0.025, gt=0, le=1)
+
+
+def task_loss(context: ModelContext) -> Literal["l1", "l2"]:
+    """The loss that every intraday model is trained for."""
+    return (context.project.intraday or IntradaySettings()).loss
