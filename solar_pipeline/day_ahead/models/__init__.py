@@ -1,0 +1,1 @@
+"""The day-ahead forecasters, one family a module."""
