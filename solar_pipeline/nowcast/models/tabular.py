@@ -1,0 +1,105 @@
+"""Ridge, random forest and boosted trees, each with an optional random search."""
+
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from solar_pipeline.learning import boosting, regressors, trees
+from solar_pipeline.learning.search import Params, Space, random_draws, search
+from solar_pipeline.nowcast.models.learner import Learner, LearnerOptions
+
+
+class _TabularOptions(LearnerOptions):
+    params: dict[str, Any] = Field(default_factory=dict)
+    search_trials: int = Field(default=0, ge=0)
+
+
+class _Tabular(Learner):
+    Options = _TabularOptions
+    _regressor_type: ClassVar[type[regressors.Regressor]]
+    _defaults: ClassVar[Params] = {}
+    _space: ClassVar[Space]
+
+    def explain(self, samples: pd.DataFrame) -> pd.DataFrame:
+        values = np.asarray(self._regressor.importances(), dtype=float)
+        method = "coefficient" if self._regressor_type is regressors.Ridge else "gain"
+        shares = values / (values.sum() or 1)
+        return pd.DataFrame({"method": method, "feature": self._columns, "value": shares})
+
+    def _build(self, drawn: Params) -> regressors.Regressor:
+        params = self._defaults | drawn | self.options.params
+        return self._regressor_type(self.loss, seed=self.context.seed, **params)
+
+    def _fit(self, x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> None:
+        best: Params = {}
+        if self.options.search_trials:
+            draws = random_draws(self._space, self.options.search_trials, self.context.seed)
+            share = self.options.validation_share
+            best = search(self._build, [{}, *draws], x, y, weights, share, len(y) // 200)[0].params
+        self._regressor = self._build(best).fit(x, y, weights)
+
+    def _predict(self, x: np.ndarray) -> np.ndarray:
+        return self._regressor.predict(x)
+
+    def _save(self, folder: Path) -> dict[str, Any]:
+        self._regressor.save(folder)
+        return {}
+
+    def _load(self, folder: Path, state: dict[str, Any]) -> None:
+        self._regressor = self._regressor_type.load(folder)
+
+
+class Ridge(_Tabular):
+    """A penalised linear model."""
+
+    _regressor_type = regressors.Ridge
+    _defaults: ClassVar[Params] = {"alpha": 100.0}
+    _space: ClassVar[Space] = {"alpha": np.logspace(-10, 10, 41).tolist()}
+
+
+class RandomForest(_Tabular):
+    """A random forest. It minimises squared error under either loss."""
+
+    _regressor_type = trees.Forest
+    _defaults: ClassVar[Params] = {
+        "max_depth": 20,
+        "min_samples_leaf": 30,
+        "max_features": "log2",
+        "max_samples": 0.5,
+    }
+    _space: ClassVar[Space] = {"max_depth": range(10, 51), "min_samples_leaf": range(50, 201)}
+
+
+class GradientBoosting(_Tabular):
+    """LightGBM."""
+
+    _regressor_type = boosting.LightGbm
+    _defaults: ClassVar[Params] = {
+        "n_estimators": 300,
+        "learning_rate": 0.04,
+        "num_leaves": 31,
+        "min_child_samples": 100,
+        "feature_fraction": 0.3,
+        "bagging_fraction": 0.5,
+        "bagging_freq": 1,
+        "max_bin": 63,
+    }
+    _space: ClassVar[Space] = {
+        "learning_rate": np.logspace(-2, 0, 21).tolist(),
+        "max_depth": range(2, 9),
+        "min_child_samples": range(25, 201),
+    }
+
+
+class XgBoost(_Tabular):
+    """XGBoost."""
+
+    _regressor_type = boosting.XgBoost
+    _space: ClassVar[Space] = {
+        "learning_rate": np.logspace(-2, 0, 21).tolist(),
+        "max_depth": range(2, 9),
+        "min_child_weight": range(1, 201),
+    }
