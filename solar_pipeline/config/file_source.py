@@ -32,6 +32,7 @@ class FileSource(Source):
 
     columns: dict[str, str]
     units: dict[str, str] = Field(default_factory=dict)
+    scale: dict[str, float] = Field(default_factory=dict)
     accumulated: tuple[str, ...] = ()
     site_column: str | None = None
     site_names: dict[str, str] = Field(default_factory=dict)
@@ -111,10 +112,10 @@ class FileSource(Source):
 
     @model_validator(mode="after")
     def _known_units(self) -> Self:
-        for key in (*self.units, *self.accumulated):
+        for key in (*self.units, *self.scale, *self.accumulated):
             if key not in self.columns:
                 raise ValueError(
-                    f"{key!r} in `units` or `accumulated` is not a key of `columns`; "
+                    f"{key!r} in `units`, `scale` or `accumulated` is not a key of `columns`; "
                     f"use {', '.join(self.columns)}"
                 )
         for key, written in self.units.items():

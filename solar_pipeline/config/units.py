@@ -59,7 +59,7 @@ WEATHER_UNITS: dict[str, dict[str, Unit]] = {
         "in": _amount(25.4),
     },
 }
-# Anything else keeps its own unit, or turns from an amount into its rate per hour or second.
+# An `extra_*` column keeps its own unit, unless it is one more kind of radiation.
 _EXTRA = {"as is": Unit(), **_IRRADIANCE}
 _ALIASES = {
     **{"kelvin": "k", "celsius": "c", "degc": "c", "fahrenheit": "f", "degf": "f", "mb": "mbar"},

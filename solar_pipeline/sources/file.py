@@ -11,7 +11,7 @@ from solar_pipeline.config.project import Project
 from solar_pipeline.config.source import Role
 from solar_pipeline.errors import UserError
 from solar_pipeline.sources.base import ASSUMED_LEAD, KEY_COLUMNS, RawFile, Window
-from solar_pipeline.sources.file_sites import SiteRows, read_by_site
+from solar_pipeline.sources.file_sites import SiteRows, no_rows_error, read_by_site
 from solar_pipeline.sources.intervals import MAX_STEP_S, amounts_from_totals, infer_steps, snap
 from solar_pipeline.sources.local import local_files
 
@@ -34,8 +34,13 @@ def fetch(source: FileSource, project: Project, window: Window) -> Iterator[RawF
 
 def parse(source: FileSource, project: Project, raw: RawFile) -> dict[Role, pd.DataFrame]:
     """The file's canonical rows, by site and time."""
+    found = read_by_site(source, project, raw)
+    if not found:
+        if _other_files(source, project, raw):
+            return {}  # such as this month's export before its first row
+        raise no_rows_error(source, project, raw)
     frames = []
-    for rows in read_by_site(source, project, raw):
+    for rows in found:
         times = _times(source, rows)
         times = times or _times(source, rows, _step_of_other_files(source, project, raw))
         if times is None:
@@ -71,16 +76,19 @@ def _times(source: FileSource, rows: SiteRows, fallback: int | None = None) -> _
 
 def _step_of_other_files(source: FileSource, project: Project, raw: RawFile) -> int | None:
     """The newest step in the source's largest other file, for a file too short to show its own."""
-    others = [
+    others = _other_files(source, project, raw)
+    largest = max(others, key=lambda file: file.path.stat().st_size, default=None)
+    found = [] if largest is None else read_by_site(source, project, largest)
+    times = _times(source, found[0]) if found else None
+    return None if times is None else int(times.steps[times.stamps.argmax()])
+
+
+def _other_files(source: FileSource, project: Project, raw: RawFile) -> list[RawFile]:
+    return [
         file
         for file in local_files(source, project)
         if isinstance(file, RawFile) and file.site_id == raw.site_id and file.path != raw.path
     ]
-    if not others:
-        return None
-    largest = max(others, key=lambda file: file.path.stat().st_size)
-    times = _times(source, read_by_site(source, project, largest)[0])
-    return None if times is None else int(times.steps[times.stamps.argmax()])
 
 
 def _canonical(source: FileSource, rows: SiteRows, times: _Times) -> pd.DataFrame:
@@ -113,16 +121,11 @@ def _canonical(source: FileSource, rows: SiteRows, times: _Times) -> pd.DataFram
             frame["wind_speed_ms"] = np.hypot(east, north)
         if "wind_direction_deg" not in frame:
             frame["wind_direction_deg"] = np.degrees(np.arctan2(-east, -north)) % 360
-
-    if source.start is not None:
-        frame = frame[local >= pd.Timestamp(source.start)]
-    if source.end is not None:
-        frame = frame[local[frame.index].dt.floor("D") <= pd.Timestamp(source.end)]
     return frame
 
 
 def _converted(source: FileSource, quantity: str, rows: SiteRows, times: _Times) -> np.ndarray:
-    values = rows.table.numbers(rows.columns[quantity]).to_numpy()
+    values = rows.table.numbers(rows.columns[quantity]).to_numpy() * source.scale.get(quantity, 1)
     unit = source.unit(quantity)
     if quantity in source.accumulated:
         zone = source.timezone or rows.site.timezone

@@ -58,8 +58,6 @@ def read_by_site(source: FileSource, project: Project, raw: RawFile) -> list[Sit
         if is_timed.any():
             rows = rows.take(is_timed)
             found.append(SiteRows(site, rows, own_columns, stamped_at[is_timed], issued_at))
-    if not found:
-        raise _nothing_found(source, raw, list(names.values()))
     return found
 
 
@@ -107,7 +105,9 @@ def _owners(table: Table, column: str, names: dict[str, str]) -> np.ndarray:
     return np.array(ids, dtype=str)[codes]
 
 
-def _nothing_found(source: FileSource, raw: RawFile, names: list[str]) -> UserError:
+def no_rows_error(source: FileSource, project: Project, raw: RawFile) -> UserError:
+    """Why `read_by_site` found nothing."""
+    names = [source.site_names.get(site.id, site.id) for site in _candidates(source, project, raw)]
     fix = 'Use its names as site ids, or set site_names = { SITE_ID = "name in the file" }'
     if source.site_column is not None:
         table = read_table(raw.path, [source.site_column], form=_form(source))

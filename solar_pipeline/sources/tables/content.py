@@ -5,6 +5,7 @@ import codecs
 import gzip
 import io
 import lzma
+import re
 import zipfile
 import zlib
 from pathlib import Path
@@ -18,6 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_CONTROL = re.compile(rb"[\x01-\x08\x0e-\x1a]")
 _KEPT_UNCOUNTED_BYTES = 200 * 10**6
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
@@ -87,8 +89,8 @@ def to_utf8(path: Path, data: bytes, encoding: str | None) -> bytes:
             data.decode()
         except UnicodeDecodeError:
             data = data.decode("cp1252", errors="replace").encode()
-    data = data.rstrip(b"\0\x1a")  # loggers pad their files, and DOS marks their end
-    if b"\0" in data[:4096]:
+    data = data.replace(b"\0", b"").rstrip(b"\x1a")  # loggers pad with NUL, and DOS marks the end
+    if len(_CONTROL.findall(data[:4096])) > len(data[:4096]) / 20:
         raise UserError(f"{path}: this is not a table. Export it as CSV, Parquet or .xlsx")
     if not data or data.isspace():
         raise UserError(f"{path}: the file is empty. Export it again, or remove it")

@@ -1,0 +1,22 @@
+"""What a plausibility check reports."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Severity = Literal["error", "warning"]
+# A check's verdict on one series, before it is told whose series that was.
+Verdict = tuple[Severity, str]
+
+
+@dataclass(frozen=True)
+class Finding:
+    """What was seen at a site, and the likely fix.
+
+    An error is something no working plant or sensor can produce. A warning may have an innocent
+    cause, such as curtailment or an unusual array.
+    """
+
+    site_id: str
+    check: str
+    severity: Severity
+    message: str

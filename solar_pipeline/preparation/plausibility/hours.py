@@ -1,0 +1,51 @@
+"""One series as hourly means, with the sun's course beside it.
+
+The checks try several places and clocks for every site, so they use Spencer's day-by-day formulas,
+which are good to a few minutes, rather than the ephemeris.
+"""
+
+import numpy as np
+import pandas as pd
+from pvlib import solarposition
+
+_SUNSET_ELEVATION = np.radians(-1.5)  # refraction, and the formulas' own error
+_DAYS_OF_YEAR = np.arange(1, 367)
+_DECLINATION = solarposition.declination_spencer71(_DAYS_OF_YEAR)
+_EQUATION_OF_TIME_H = solarposition.equation_of_time_spencer71(_DAYS_OF_YEAR) / 60
+
+
+def hourly(rows: pd.DataFrame, column: str) -> pd.DataFrame:
+    """Columns `value`, `middle` (hours since 1970, UTC) and `width` (hours), by UTC hour."""
+    rows = rows[rows[column].notna()]
+    width = rows["step_s"].to_numpy(float) / 3600
+    middle = rows["valid_at"].dt.as_unit("s").astype("int64").to_numpy() / 3600 + width / 2
+    frame = pd.DataFrame({"value": rows[column].to_numpy(float), "middle": middle, "width": width})
+    means = frame.groupby(np.floor(middle).astype(np.int64)).mean()
+    return means.assign(width=means["width"].clip(lower=1))
+
+
+def with_sun(hours: pd.DataFrame, latitude: float, longitude: float) -> pd.DataFrame:
+    """Add the solar `day`, `from_noon` and `half_day` in hours, and the sun's `height` (sine)."""
+    mean_time = hours["middle"].to_numpy() + longitude / 15
+    day = np.floor(mean_time / 24).astype(np.int64)
+    dates = day.astype("datetime64[D]")
+    of_year = (dates - dates.astype("datetime64[Y]")).astype(int)
+    from_noon = wrap(mean_time + _EQUATION_OF_TIME_H[of_year] - 12)
+    level = np.sin(np.radians(latitude)) * np.sin(_DECLINATION)
+    swing = np.cos(np.radians(latitude)) * np.cos(_DECLINATION)
+    half_day = np.arccos(np.clip((np.sin(_SUNSET_ELEVATION) - level) / swing, -1, 1)) * 12 / np.pi
+    height = level[of_year] + swing[of_year] * np.cos(from_noon * np.pi / 12)
+    return hours.assign(
+        day=day, from_noon=from_noon, half_day=half_day[of_year], height=height.clip(min=0)
+    )
+
+
+def wrap(hours: np.ndarray | float) -> np.ndarray:
+    """Hours brought into -12 to 12."""
+    return (np.asarray(hours) + 12) % 24 - 12
+
+
+def dates_of(days: np.ndarray | pd.Index) -> str:
+    """The first and last of these solar days, for a message."""
+    first, last = (np.datetime64(int(day), "D") for day in (days.min(), days.max()))
+    return f"{first} to {last}"
