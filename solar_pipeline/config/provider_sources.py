@@ -1,19 +1,140 @@
 """Sources that know their provider's format."""
 
-from typing import Literal
+from datetime import date, timedelta
+from typing import Annotated, Literal, Self
 
+from pydantic import Field, model_validator
+
+from solar_pipeline.config.base import Duration
 from solar_pipeline.config.source import Role, Source
 
+OnsDataset = Literal["generation", "capacity_factor", "curtailment", "curtailment_detail"]
 
-class OnsSource(Source):
-    """Open data of Brazil's grid operator. Without `path`, it downloads."""
 
-    kind: Literal["ons"]
-    dataset: Literal["generation", "capacity_factor", "curtailment", "curtailment_detail"]
+class DownloadingSource(Source):
+    """Downloads from `start` on, unless `path` names files on disk. `base_url` is a mirror."""
+
+    base_url: str | None = Field(default=None, pattern=r"^https?://[^\s?#@]+$")
 
     @property
     def roles(self) -> tuple[Role, ...]:
+        return ("weather_observed",)
+
+    @model_validator(mode="after")
+    def _has_period(self) -> Self:
+        if self.path is None and self.start is None:
+            raise ValueError(
+                "set `start` to the first day to download, such as start = 2024-01-01, "
+                "or `path` to files on disk"
+            )
+        if self.path is not None and self.base_url is not None:
+            raise ValueError("a source with `path` downloads nothing; remove `base_url` or `path`")
+        if self.start and self.end and self.end < self.start:
+            raise ValueError(f"end ({self.end}) is before start ({self.start})")
+        return self
+
+
+class OnsSource(DownloadingSource):
+    """Open data of Brazil's grid operator."""
+
+    kind: Literal["ons"]
+    dataset: OnsDataset
+    format: Literal["parquet", "csv"] = "parquet"
+
+    @property
+    def roles(self) -> tuple[Role, ...]:
+        if self.dataset == "curtailment_detail":
+            return ("generation", "weather_observed")
         return ("generation",)
 
+    @property
+    def identity(self) -> tuple[object, ...]:
+        return (*super().identity, self.dataset)
 
-ProviderSource = OnsSource
+
+class NasaPowerSource(DownloadingSource):
+    """NASA POWER's hourly history. Its solar data runs up to five months behind."""
+
+    kind: Literal["nasa_power"]
+    delay: Duration = timedelta(days=150)
+
+
+class OpenMeteoSource(DownloadingSource):
+    """One weather model's runs: the latest for live use, and an archive for training."""
+
+    kind: Literal["open_meteo"]
+    model: str = Field(default="ecmwf_ifs", pattern=r"^[a-z0-9_]+$")
+    latest: bool = True
+    archive: Literal["single_runs", "previous_runs", "none"] = "single_runs"
+    run_hours: tuple[Annotated[int, Field(ge=0, le=23)], ...] = Field(default=(0,), min_length=1)
+    delay: Duration = timedelta(hours=8)
+    assume_available: bool = False
+
+    @property
+    def roles(self) -> tuple[Role, ...]:
+        return ("weather_forecast",)
+
+    @property
+    def assumes_availability(self) -> bool:
+        return self.assume_available
+
+    @property
+    def identity(self) -> tuple[object, ...]:
+        return (*super().identity, self.model)
+
+    @model_validator(mode="after")
+    def _has_runs(self) -> Self:
+        if self.path is None and self.assume_available:
+            raise ValueError("downloaded runs have true issue times; remove `assume_available`")
+        if self.path is None and not self.latest and self.archive == "none":
+            raise ValueError("nothing is left to download; set latest = true or name an `archive`")
+        return self
+
+
+class FolsomSource(DownloadingSource):
+    """One of the two 1-minute tables of the Folsom data set."""
+
+    kind: Literal["folsom"]
+    dataset: Literal["irradiance", "weather"] = "irradiance"
+    start: date | None = date(2014, 1, 1)
+    md5: str | None = Field(default=None, pattern=r"^[0-9a-fA-F]{32}$")
+
+    @property
+    def identity(self) -> tuple[object, ...]:
+        return (*super().identity, self.dataset)
+
+
+class MidcSource(DownloadingSource):
+    """A station of the Measurement and Instrumentation Data Center."""
+
+    kind: Literal["midc"]
+    station: str | None = Field(default=None, pattern=r"^[A-Za-z0-9_]+$")
+    columns: dict[str, str] = Field(default_factory=dict)
+    delay: Duration = timedelta(0)
+
+    @property
+    def identity(self) -> tuple[object, ...]:
+        return (*super().identity, self.station)
+
+    @model_validator(mode="after")
+    def _has_station(self) -> Self:
+        if self.path is None and self.station is None:
+            raise ValueError('set `station` to MIDC\'s id, such as "UNLV", or `path` to its files')
+        return self
+
+
+class StationFilesSource(Source):
+    """SURFRAD's daily files or SRML's archive files, on disk."""
+
+    kind: Literal["surfrad", "srml"]
+    path: str
+    delay: Duration = timedelta(0)
+
+    @property
+    def roles(self) -> tuple[Role, ...]:
+        return ("weather_observed",)
+
+
+ProviderSource = (
+    OnsSource | NasaPowerSource | OpenMeteoSource | FolsomSource | MidcSource | StationFilesSource
+)

@@ -1,0 +1,194 @@
+"""Requests to one provider: timeouts, retries, and giving up early during an outage."""
+
+import logging
+import random
+from collections.abc import Callable, Mapping
+from email.utils import parsedate_to_datetime
+from time import sleep
+from typing import TypeVar
+from urllib.parse import quote_plus
+
+import requests
+
+from solar_pipeline import clock
+from solar_pipeline.errors import ProviderError
+
+T = TypeVar("T")
+
+_LOG = logging.getLogger(__name__)
+_HEADERS = {
+    "User-Agent": "solar-pipeline (solar forecasting; python-requests)",
+    # Lengths and byte ranges would otherwise count compressed bytes.
+    "Accept-Encoding": "identity",
+}
+_TIMEOUT_S = (10, 120)
+_ATTEMPTS = 5
+_LONGEST_WAIT_S = 300
+_FAILURES_IN_AN_OUTAGE = 3
+_TRANSIENT_STATUSES = {408, 425, 429}
+
+
+class BadReply(Exception):
+    """A reply that was cut or garbled. Raising it while reading one asks again."""
+
+    def __init__(self, cause: str, *, wait_s: float | None = None, progressed: bool = False):
+        super().__init__(cause)
+        self.wait_s = wait_s
+        self.progressed = progressed
+
+
+class Refused(ProviderError):
+    """The provider understood the request and said no. Asking again would not help."""
+
+    def __init__(self, message: str, status: int = 200):
+        super().__init__(message)
+        self.status = status
+
+
+class Outage(ProviderError):
+    """The provider failed several requests in a row, so this one was not sent."""
+
+
+def wait(seconds: float) -> None:
+    """Every pause of every provider goes through here."""
+    sleep(seconds)
+
+
+class Client:
+    """Sends one request at a time.
+
+    After a request has used up its retries, the following ones get a single attempt, and after
+    three failures in a row none is sent. `secrets` are query parameters that no message shows.
+    """
+
+    def __init__(self, provider: str, secrets: Mapping[str, str] | None = None) -> None:
+        self.provider = provider
+        self._secrets = dict(secrets or {})
+        self._failures = 0
+        _REDACTOR.secrets.update(self._secrets.values())
+
+    @property
+    def is_down(self) -> bool:
+        """Whether requests have stopped."""
+        return self._failures >= _FAILURES_IN_AN_OUTAGE
+
+    def get(
+        self,
+        url: str,
+        read: Callable[[requests.Response], T],
+        params: Mapping[str, str] | None = None,
+        headers: Callable[[], dict[str, str]] = dict,
+    ) -> T:
+        """What `read` makes of the reply. `headers` is called before each attempt."""
+        if self.is_down:
+            raise Outage(f"{self.provider} is not answering; the rest is left for the next ingest")
+        attempts = 1 if self._failures else _ATTEMPTS
+        failed = 0
+        while True:
+            try:
+                result = self._attempt(url, read, params or {}, headers())
+            except BadReply as bad:
+                cause = _REDACTOR.redact(str(bad))
+                failed = 1 if bad.progressed else failed + 1
+                pause = 2.0**failed * random.uniform(0.5, 1) if bad.wait_s is None else bad.wait_s
+            else:
+                self._failures = 0
+                return result
+            if pause > _LONGEST_WAIT_S:
+                self._failures = _FAILURES_IN_AN_OUTAGE
+                cause += f", and it asks for a pause of {pause / 60:.0f} minutes"
+                break
+            if failed >= attempts:
+                self._failures += 1
+                break
+            _LOG.info("%s: %s; trying again in %.0f s", self.provider, cause, pause)
+            wait(pause)
+        raise ProviderError(
+            f"{url}: no usable reply from {self.provider}: {cause}. Stored data is kept; "
+            "check the connection and ingest again later"
+        )
+
+    def _attempt(
+        self,
+        url: str,
+        read: Callable[[requests.Response], T],
+        params: Mapping[str, str],
+        headers: dict[str, str],
+    ) -> T:
+        try:
+            with requests.get(
+                url,
+                params={**params, **self._secrets},
+                headers=_HEADERS | headers,
+                timeout=_TIMEOUT_S,
+                stream=True,
+            ) as reply:
+                status = reply.status_code
+                if status >= 500 or status in _TRANSIENT_STATUSES:
+                    raise BadReply(_describe(reply), wait_s=_retry_after_s(reply))
+                if status >= 400 and status != 416:
+                    raise Refused(
+                        f"{url}: {self.provider} refused the request ({_describe(reply)}). "
+                        "Check this source's keys in the project file",
+                        status,
+                    )
+                return read(reply)
+        except requests.RequestException as error:
+            # The library's own text holds the whole query, and with it any key.
+            raise BadReply(describe_failure(error)) from None
+
+
+def describe_failure(error: requests.RequestException) -> str:
+    """A transport failure in plain words."""
+    if isinstance(error, requests.Timeout):
+        return "the request timed out"
+    if isinstance(error, requests.exceptions.SSLError):
+        return "the TLS handshake failed"
+    if isinstance(error, requests.exceptions.ChunkedEncodingError):
+        return "the download was cut short"
+    if isinstance(error, requests.ConnectionError):
+        return "the connection failed"
+    return f"the request failed ({type(error).__name__})"
+
+
+def _describe(reply: requests.Response) -> str:
+    try:
+        body = reply.json()
+        detail = body.get("reason") or body.get("messages") or body.get("detail") or ""
+    except (ValueError, AttributeError):
+        detail = "" if reply.text.lstrip().startswith("<") else reply.text
+    text = "; ".join(map(str, detail)) if isinstance(detail, list) else str(detail)
+    return f"HTTP {reply.status_code} {' '.join(_REDACTOR.redact(text).split())[:300]}".strip()
+
+
+def _retry_after_s(reply: requests.Response) -> float | None:
+    header = reply.headers.get("Retry-After", "").strip()
+    if header.isdecimal():
+        return float(header)
+    try:
+        return max(0.0, parsedate_to_datetime(header).timestamp() - clock.now().timestamp())
+    except ValueError:
+        # Rate limits are counted by the minute, which the ordinary backoff would not outlast.
+        return 20.0 if reply.status_code == 429 else None
+
+
+class _Redactor(logging.Filter):
+    def __init__(self) -> None:
+        super().__init__()
+        self.secrets: set[str] = set()
+
+    def redact(self, text: str) -> str:
+        for secret in self.secrets:
+            text = text.replace(secret, "***").replace(quote_plus(secret), "***")
+        return text
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        if self.secrets:
+            record.msg, record.args = self.redact(record.getMessage()), None
+        return True
+
+
+# urllib3 logs each request's query string.
+_REDACTOR = _Redactor()
+for _name in ("connection", "connectionpool", "poolmanager", "util.retry"):
+    logging.getLogger(f"urllib3.{_name}").addFilter(_REDACTOR)
