@@ -2,8 +2,8 @@
 
 import json
 import os
-import time
 from collections.abc import Callable, Mapping, Sequence
+from time import monotonic
 from typing import TypeVar
 
 import pandas as pd
@@ -27,15 +27,15 @@ class _Allowance:
 
     def __init__(self) -> None:
         self._calls = float(self._BURST)
-        self._counted_at = time.monotonic()
+        self._counted_at = monotonic()
 
     def spend(self, calls: float) -> None:
-        earned = (time.monotonic() - self._counted_at) / self._SECONDS_PER_CALL
+        earned = (monotonic() - self._counted_at) / self._SECONDS_PER_CALL
         self._calls = min(self._BURST, self._calls + earned) - calls
         if self._calls < 0:
             wait(-self._calls * self._SECONDS_PER_CALL)
             self._calls = 0
-        self._counted_at = time.monotonic()
+        self._counted_at = monotonic()
 
 
 _FREE_ALLOWANCE = _Allowance()

@@ -1,0 +1,43 @@
+"""Small projects for the tests of provider sources."""
+
+import pandas as pd
+import tomlkit
+
+from solar_pipeline.config.project import load_project
+from solar_pipeline.sources.ingestion import ingest, whole_window
+from solar_pipeline.storage.lake import read_partitions
+
+_SITE = {"id": "a", "latitude": -13.3, "longitude": -43.3, "timezone": "America/Bahia"}
+
+
+def utc(text):
+    return pd.Timestamp(text, tz="UTC")
+
+
+def project_from(folder, text):
+    folder.mkdir(exist_ok=True)
+    (folder / "solar.toml").write_text(text, encoding="utf-8")
+    return load_project(folder / "solar.toml")
+
+
+def one_site_project(folder, source, **site):
+    source = {key: str(value) if key == "path" else value for key, value in source.items()}
+    table = {"name": "test", "sites": [_SITE | site], "sources": [source]}
+    return project_from(folder, tomlkit.dumps(table))
+
+
+def ingest_all(project):
+    return ingest(project, whole_window(project))
+
+
+def stored(project, role):
+    rows = read_partitions(project, f"raw_{role}")
+    keys = [key for key in ("site_id", "issued_at", "valid_at") if key in rows]
+    return rows.sort_values(keys, ignore_index=True)
+
+
+def ingested(project, role):
+    """The stored rows after an ingestion. Its first error is raised."""
+    for error in ingest_all(project).errors:
+        raise error
+    return stored(project, role)
