@@ -11,6 +11,7 @@ from solar_pipeline.config.base import Duration, Zone
 from solar_pipeline.config.source import Role, Source
 from solar_pipeline.config.units import GENERATION_UNITS, WEATHER_UNITS, Unit, unit_name, units_of
 
+BLANK = "FILL IN"  # what a drafted project has in place of a value that only the user knows
 _EXTRA_NAME = re.compile(r"extra_[a-z0-9_]{1,50}")
 
 
@@ -73,6 +74,15 @@ class FileSource(Source):
     def _time_parts(cls, value: str | tuple[str, ...]) -> str | tuple[str, ...]:
         if isinstance(value, tuple) and not 1 <= len(value) <= 6:
             raise ValueError('name one column, or list its parts, such as ["date", "hour"]')
+        return value
+
+    @field_validator("columns", "units")
+    @classmethod
+    def _filled_in(cls, value: dict[str, str]) -> dict[str, str]:
+        if blanks := [key for key, text in value.items() if text == BLANK]:
+            raise ValueError(
+                f'{", ".join(blanks)} is still "{BLANK}"; the comment there has the choices'
+            )
         return value
 
     @field_validator("step")

@@ -15,23 +15,25 @@ from solar_pipeline.preparation.plausibility.hours import dates_of, with_sun, wr
 _LIT_SHARE_OF_PEAK = 0.007
 _MIN_DAYS = 3
 _SHIFT_H = 0.6  # a steep east or west array moves its lit hours by less
-_DARK_DAY_SHARE = 0.2
+_DARK_DAY_SHARE = 0.06  # in hourly data an hour's shift seldom puts a whole hour in the dark
+_UNUSED_DAYLIGHT_H = 4
 _MIDNIGHT_SUN_H = 11
 
 
-def check_daylight(site: Site, hours: pd.DataFrame) -> Verdict | None:
-    """Compare the hours that have output with the hours that have sun."""
-    lit = _lit(hours)
+def check_daylight(site: Site, hours: pd.DataFrame, full_sun: float) -> Verdict | None:
+    """Compare the hours with output to those with sun. `full_sun` is the value at a clear noon."""
+    lit = _lit(hours, full_sun)
     if lit["day"].nunique() < _MIN_DAYS:
         return None
     return _wrong_clock(site, lit) or _wrong_place(site, lit) or _odd_days(site, lit)
 
 
-def _lit(hours: pd.DataFrame) -> pd.DataFrame:
+def _lit(hours: pd.DataFrame, full_sun: float) -> pd.DataFrame:
     """The hours with output, weighted so that all but the dimmest count alike."""
     floor, peak = hours["value"].quantile([0.1, 0.99])
+    peak = max(peak, full_sun / 2)  # or twilight would count in a record of winter alone
     floor = floor if 0 < floor < 0.03 * peak else 0  # a sensor's offset at night
-    share = (hours["value"] - floor) / peak if peak > 0 else hours["value"] * 0
+    share = (hours["value"] - floor) / peak
     month = hours["day"].to_numpy().astype("datetime64[D]").astype("datetime64[M]").astype(int)
     lit = hours.assign(weight=(share / 0.04).clip(upper=1), month=month)
     return lit[(share > _LIT_SHARE_OF_PEAK) & (hours["half_day"] < _MIDNIGHT_SUN_H)]
@@ -57,15 +59,23 @@ def _offset(lit: pd.DataFrame) -> float:
     return float(np.angle(_pointers(lit).sum()) * 12 / np.pi)
 
 
+def _unused(lit: pd.DataFrame) -> float:
+    """How many hours of daylight even the longest days of output leave empty."""
+    _, first, day = np.unique(lit["day"], return_index=True, return_inverse=True)
+    length = np.bincount(day, lit["width"])
+    return float(np.quantile(2 * lit["half_day"].to_numpy()[first] - length, 0.1))
+
+
 def _wrong_clock(site: Site, lit: pd.DataFrame) -> Verdict | None:
     by_month = _pointers(lit).groupby(lit["month"]).transform("sum")
     offsets = np.angle(by_month) * 12 / np.pi
     is_off = np.abs(offsets) >= _SHIFT_H
     off = lit[is_off]
     days, share = off["day"].nunique(), _dark_share(off)
-    if days < _MIN_DAYS or share < _DARK_DAY_SHARE:
+    if days * share < _MIN_DAYS or share < _DARK_DAY_SHARE:
         return None
-    if _dark_share(off, offsets[is_off]) > share / 2:
+    # Curtailment and the array's direction move the centre, so look on either side of it.
+    if min(_dark_share(off, offsets[is_off] + h) for h in (0, -0.4, 0.4, -0.8, 0.8)) > share / 2:
         return None
     offset = _offset(off)
     seen = (
@@ -110,7 +120,8 @@ def _better_place(site: Site, lit: pd.DataFrame) -> str | None:
     for latitude, longitude in slips:
         if abs(latitude) <= 90:
             there = with_sun(lit, latitude, longitude)
-            if abs(_offset(there)) < _SHIFT_H and _dark_share(there) < _dark_share(lit) / 4:
+            is_centred = abs(_offset(there)) < _SHIFT_H and _unused(there) < _UNUSED_DAYLIGHT_H
+            if is_centred and _dark_share(there) < _dark_share(lit) / 4:
                 fits.append((_dark_share(there), latitude, longitude))
     if not fits:
         return None
@@ -142,18 +153,17 @@ def _wrong_place(site: Site, lit: pd.DataFrame) -> Verdict | None:
 
 def _odd_days(site: Site, lit: pd.DataFrame) -> Verdict | None:
     """Output that stays within daylight, but fills only a part of it."""
-    days = lit.groupby("day").agg(length=("width", "sum"), half_day=("half_day", "first"))
-    if len(days) < 14:
+    if lit["day"].nunique() < 14:
         return None
-    unused = (2 * days["half_day"] - days["length"]).quantile(0.1)
-    offset = _offset(lit)
+    offset, unused = _offset(lit), _unused(lit)
     faces_sideways = site.azimuth_deg is not None and 30 < site.azimuth_deg % 180 < 150
-    if abs(offset) >= 0.75 and not faces_sideways:
+    has_room = _dark_share(lit, offset) <= _dark_share(lit) + _DARK_DAY_SHARE
+    if abs(offset) >= 0.75 and has_room and not faces_sideways:
         return "warning", (
             f"is centred {abs(offset):.1f} h {'after' if offset > 0 else 'before'} solar noon. "
             f"Unless shade or the array's direction explains it: {_clock_fix(site, lit, offset)}"
         )
-    if unused > 4:
+    if unused > _UNUSED_DAYLIGHT_H:
         return "warning", (
             f"lasts {unused:.0f} h less than daylight even on its longest days. Unless shade "
             f"explains it, check the site's latitude ({site.latitude:g}; south is negative)"

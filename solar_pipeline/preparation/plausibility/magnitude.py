@@ -8,7 +8,7 @@ from solar_pipeline.preparation.plausibility.finding import Severity, Verdict
 from solar_pipeline.preparation.plausibility.hours import dates_of
 
 _HIGH_SUN = 0.35  # 20 degrees: even an overcast day then gives a hundredth of capacity
-IRRADIANCE_COLUMNS = ("ghi_wm2", "poa_wm2", "dni_wm2", "dhi_wm2")
+_IRRADIANCE_COLUMNS = ("ghi_wm2", "poa_wm2", "dni_wm2", "dhi_wm2")
 
 # Column, the quantile looked at, the range in which it gives a unit away, and that unit.
 _UNIT_SIGNS: tuple[tuple[str, float, float, float, Severity, str], ...] = (
@@ -21,7 +21,7 @@ _UNIT_SIGNS: tuple[tuple[str, float, float, float, Severity, str], ...] = (
     ("wind_speed_ms", 0.5, 13, float("inf"), "warning", '"km/h"'),
     *(
         (column, 0.97, 1600, float("inf"), "error", '"kJ/m2" or "J/m2"')
-        for column in IRRADIANCE_COLUMNS
+        for column in _IRRADIANCE_COLUMNS
     ),
 )
 
@@ -34,8 +34,8 @@ def check_capacity(hours: pd.DataFrame, capacity_mw: float) -> Verdict | None:
             f"is negative by day, down to {low:,.4g} MW. If the meter counts export as negative, "
             "set scale = { power_mw = -1 }"
         )
-    days = hours.groupby("day").agg(peak=("value", "max"), height=("height", "max"))
-    shares = days["peak"] / capacity_mw
+    days = hours.groupby("day")[["value", "height"]].max()
+    shares = days["value"] / capacity_mw
     producing, sunny = shares[shares > 0], shares[days["height"] > _HIGH_SUN]
     usual = producing.quantile(0.8)
     seen = (

@@ -19,6 +19,9 @@ from solar_pipeline.preparation.plausibility.magnitude import (
 from solar_pipeline.preparation.plausibility.tracking import check_tracking
 from solar_pipeline.sources.base import WEATHER_COLUMNS
 
+_FULL_SUN_WM2 = 1000
+_SMALLEST_PLANT_MW = 1e-4
+
 # A check's name, the column it looked at, and its verdict.
 _Result = tuple[str, str, Verdict | None]
 
@@ -56,7 +59,7 @@ def _generation(
         return
     yield "duplicates", "", check_duplicates(rows, ["power_mw"])
     hours = with_sun(hourly(rows, "power_mw"), site.latitude, site.longitude)
-    daylight = check_daylight(site, hours)
+    daylight = check_daylight(site, hours, _largest_capacity(site) or _SMALLEST_PLANT_MW)
     yield "daylight", "power_mw", daylight
     if site.capacity_mw is None:
         return
@@ -72,7 +75,8 @@ def _weather(site: Site, rows: pd.DataFrame, power: dict[str, pd.DataFrame]) -> 
     yield from (("units", column, verdict) for column, verdict in units.items())
     for column in _filled(rows, ("ghi_wm2", "poa_wm2"))[:1]:
         hours = with_sun(hourly(rows, column), site.latitude, site.longitude)
-        daylight, faint = check_daylight(site, hours), check_faint_irradiance(hours, column)
+        daylight = check_daylight(site, hours, _FULL_SUN_WM2)
+        faint = check_faint_irradiance(hours, column)
         yield "daylight", column, daylight
         yield "units", column, faint
         if site.id in power and not _has_error(daylight, faint, units.get(column)):
