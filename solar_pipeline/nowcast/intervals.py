@@ -47,6 +47,11 @@ def resample(
     )
     slot = ((begins + seconds / 2) // fine.total_seconds()).astype(int)
     inside = (slot >= 0) & (slot < count)
+    # Where two sources give GHI, the finer one is the station's own.
+    has_ghi = inside & rows["ghi_wm2"].notna().to_numpy()
+    finest = np.full(count, np.inf)
+    np.minimum.at(finest, slot[has_ghi], seconds[has_ghi])
+    inside[has_ghi] = seconds[has_ghi] == finest[slot[has_ghi]]
 
     values = Readings(site, rows).usable()
     bearing = np.radians(values.pop("wind_direction_deg"))

@@ -38,7 +38,7 @@ class Readings:
         middles = pd.DatetimeIndex(rows["valid_at"]) + (self._step_s * 500).astype("m8[ms]")
         self._seconds = middles.as_unit("s").asi8
         self._normal = extraterrestrial_normal(middles)
-        self.zenith = sun_at(site, middles)["zenith"].to_numpy()
+        self.zenith = sun_at(site, middles)["zenith"].to_numpy() if len(rows) else np.empty(0)
         self._cos_zenith = np.cos(np.radians(self.zenith)).clip(min=0)
         self._values = {
             name: rows[name].to_numpy(float, na_value=np.nan)
@@ -114,13 +114,15 @@ class Readings:
                 self.flags[name][failed & is_testable & (self.flags[name] == _OK)] = flag
 
     def _unchanged_for(self, values: np.ndarray, duration: pd.Timedelta) -> np.ndarray:
-        position = np.arange(len(values))
-        is_new = (np.diff(values, prepend=np.nan) != 0) | (
-            np.diff(self._seconds, prepend=0) > 2 * self._step_s
-        )
+        known = np.flatnonzero(~np.isnan(values))
+        seconds, position = self._seconds[known], np.arange(len(known))
+        follows_gap = np.diff(seconds, prepend=0) > 2 * self._step_s[known]
+        is_new = follows_gap | (np.diff(values[known], prepend=np.nan) != 0)
         first = np.maximum.accumulate(np.where(is_new, position, 0))
-        is_long = self._seconds - self._seconds[first] >= duration.total_seconds()
-        return is_long & (position - first + 1 >= _STUCK_READINGS)
+        is_long = seconds - seconds[first] >= duration.total_seconds()
+        is_unchanged = np.zeros(len(values), bool)
+        is_unchanged[known] = is_long & (position - first + 1 >= _STUCK_READINGS)
+        return is_unchanged
 
 
 def _first_failure(values: np.ndarray, is_out: np.ndarray, is_stuck: np.ndarray) -> np.ndarray:

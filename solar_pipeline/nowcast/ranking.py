@@ -82,7 +82,8 @@ def _pca(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     from sklearn.decomposition import PCA
 
     fitted = PCA(_PCA_VARIANCE, svd_solver="full").fit(x)
-    return fitted.explained_variance_ratio_ @ np.abs(fitted.components_)
+    loadings = fitted.components_ * np.sqrt(fitted.explained_variance_)[:, None]
+    return fitted.explained_variance_ratio_ @ np.abs(loadings)
 
 
 METHODS: dict[str, Callable[[np.ndarray, np.ndarray], np.ndarray]] = {

@@ -12,7 +12,13 @@ from solar_pipeline.forecasting.inputs import Inputs
 from solar_pipeline.nowcast import features, quality
 from solar_pipeline.nowcast.clear_periods import clear_in_hindsight
 from solar_pipeline.nowcast.intervals import grid, interval_start, resample
-from solar_pipeline.nowcast.stations import between, nowcast_settings, stations, within_resolution
+from solar_pipeline.nowcast.stations import (
+    between,
+    can_fill,
+    nowcast_settings,
+    stations,
+    within_resolution,
+)
 from solar_pipeline.solar.clear_sky import CLEAR_SKY_MODELS
 from solar_pipeline.solar.position import HOUR
 
@@ -63,7 +69,7 @@ def one_issue(inputs: Inputs, issued_at: pd.Timestamp) -> pd.DataFrame:
     tables = []
     for site, rows in stations(inputs):
         rows = between(rows, first, issued_at)
-        rows = rows[(rows["available_at"] <= issued_at) & (rows["step_s"] <= step.total_seconds())]
+        rows = rows[(rows["available_at"] <= issued_at) & can_fill(rows["step_s"], step)]
         station = _Station(inputs, site, rows, first, issued_at + reach, LAGGED)
         tables.append(station.issue(issued_at))
     return pd.concat(tables, ignore_index=True)

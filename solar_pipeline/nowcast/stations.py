@@ -1,7 +1,10 @@
 """Which sites the nowcast serves, and their rows."""
 
+from datetime import timedelta
+
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from solar_pipeline.config.nowcast import NowcastSettings
 from solar_pipeline.config.project import Project
@@ -42,22 +45,35 @@ def stations(inputs: Inputs) -> list[tuple[Site, pd.DataFrame]]:
     return [pair for pair in found if pair[0].capacity_mw is None] or found
 
 
+def can_fill(step_s: ArrayLike, resolution: timedelta) -> np.ndarray:
+    """Whether readings of these lengths can make up intervals of the resolution, or hours."""
+    seconds, whole = np.asarray(step_s, dtype=float), min(resolution.total_seconds(), 3600)
+    return (whole % seconds == 0) | (4 * seconds <= whole)
+
+
+def nearest_resolution(step_s: float, wanted: timedelta) -> timedelta | None:
+    """The finest resolution from `wanted` up that readings of this length can fill."""
+    steps = [wanted, *(timedelta(minutes=count) for count in range(1, 61) if 60 % count == 0)]
+    return next((step for step in steps if step >= wanted and can_fill(step_s, step)), None)
+
+
 def within_resolution(project: Project, site: Site, rows: pd.DataFrame) -> pd.DataFrame:
-    """The rows that are no longer than the resolution, nor than an hour."""
-    limit_s = min(nowcast_settings(project).resolution.total_seconds(), 3600)
-    is_fine = rows["step_s"].to_numpy(float) <= limit_s
-    if is_fine.all():
+    """The rows that can fill the project's resolution. It is an error if no GHI is among them."""
+    resolution = nowcast_settings(project).resolution
+    fits = can_fill(rows["step_s"], resolution)
+    if fits.all():
         return rows
     has_ghi = rows["ghi_wm2"].notna().to_numpy()
-    if has_ghi.any() and not (has_ghi & is_fine).any():
-        minutes = rows["step_s"][has_ghi].min() / 60
-        fix = (
-            f'set resolution = "{minutes:g}min" under [nowcast], and `horizons` to multiples of it'
-            if minutes <= 60
-            else "the nowcast needs readings at least every hour"
-        )
-        raise UserError(f"{project.file}: {site.id} reports GHI every {minutes:g} minutes; {fix}")
-    return rows[is_fine]
+    if has_ghi.any() and not (has_ghi & fits).any():
+        step_s = float(rows["step_s"][has_ghi].min())
+        fix = "the nowcast needs readings at a step that divides an hour"
+        if nearest := nearest_resolution(step_s, resolution):
+            fix = (
+                f'set resolution = "{nearest.seconds // 60}min" under [nowcast], '
+                "and `horizons` to multiples of it"
+            )
+        raise UserError(f"{project.file}: {site.id} reports GHI every {step_s / 60:g} min; {fix}")
+    return rows[fits]
 
 
 def between(rows: pd.DataFrame, first: pd.Timestamp, last: pd.Timestamp) -> pd.DataFrame:

@@ -78,6 +78,9 @@ def _day_and_hour(longitude: float, times: pd.DatetimeIndex) -> tuple[np.ndarray
 
 
 def _points(day: np.ndarray, hour: np.ndarray) -> np.ndarray:
-    """The year as a circle, on which half a month is about as far as an hour."""
-    angle, radius = 2 * np.pi * day / 366, _SEASONS / (2 * np.pi)
-    return np.column_stack([radius * np.cos(angle), radius * np.sin(angle), hour])
+    """The year as a thin ellipse between the solstices, so that days with the same sun are near.
+
+    At the equinoxes, half a month is about as far as an hour.
+    """
+    angle, radius = 2 * np.pi * (day + 10) / 366, _SEASONS / (2 * np.pi)
+    return np.column_stack([radius * np.cos(angle), 0.2 * radius * np.sin(angle), hour])

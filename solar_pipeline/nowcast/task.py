@@ -57,6 +57,7 @@ class NowcastTask(Task):
     reference_model = "smart_persistence"
     fallbacks: ClassVar[Mapping[str, tuple[str, ...]]] = {TELEMETRY_STALE: ("climatology",)}
     analyses = (*ANALYSES, *SKY_ANALYSES)
+    blend_every_days = 3  # shorter than any warm-up, so that no test day is left uncalibrated
 
     def __init__(self, project: Project) -> None:
         super().__init__(project)

@@ -1,0 +1,118 @@
+"""The nowcast on a real station, against smart persistence.
+
+python benchmarks/nowcast.py accuracy PROJECT   skill by loss, and with sensors dead in the test
+python benchmarks/nowcast.py speed PROJECT      the backtest's time and memory; a live nowcast
+"""
+
+import argparse
+import dataclasses
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import psutil
+
+from solar_pipeline.api import open_project
+from solar_pipeline.evaluation import metrics
+from solar_pipeline.evaluation.backtest import backtest
+from solar_pipeline.evaluation.folds import plan_folds
+from solar_pipeline.forecasting.history import past_samples
+from solar_pipeline.forecasting.inputs import Inputs
+from solar_pipeline.forecasting.live_model import LiveModel, finish
+from solar_pipeline.forecasting.retraining import retrain
+from solar_pipeline.nowcast.experiments import score
+from solar_pipeline.nowcast.quality import READINGS
+from solar_pipeline.nowcast.task import NowcastTask
+
+# Each case's loss, and the columns blanked in the test period only.
+CASES = {
+    "l1": ("l1", ()),
+    "l2": ("l2", ()),
+    "no-dni": ("l1", ("dni_wm2",)),
+    "ghi-only": ("l1", tuple(name for name in READINGS if name != "ghi_wm2")),
+}
+LIVE_ISSUES = 50
+
+
+def accuracy(inputs: Inputs, case: str) -> pd.DataFrame:
+    loss, dead = CASES[case]
+    settings = inputs.project.nowcast.model_copy(update={"loss": loss})
+    task = NowcastTask(inputs.project.model_copy(update={"nowcast": settings}))
+    station = inputs.station.copy()
+    days = station["valid_at"].dt.tz_convert(task.project.zone).dt.tz_localize(None)
+    folds = plan_folds(settings.backtest, days.min().date(), days.max().date())
+    station.loc[days >= pd.Timestamp(folds[1].start), list(dead)] = np.nan
+    samples = task.samples(dataclasses.replace(inputs, station=station), "none")
+    rows = backtest(task, samples, folds, task.weather_bases()[0]).query("is_scored")
+    coverage = rows["actual"].between(rows["p10"], rows["p90"]).groupby(rows["model"]).mean()
+    table = score(rows.assign(forecast=rows["p50"])).set_index("model")
+    ensemble = rows[rows["model"] == "ensemble"]
+    for sky, part in ensemble.groupby("sky_condition"):
+        error = metrics.mae(part["actual"], part["p50"])
+        print(f"{case}: ensemble MAE when {sky} {error:.1f} W/m2, on {len(part)} rows")
+    return table.assign(p10_p90_pct=100 * coverage)
+
+
+def timed_backtest(project: Path, data_dir: str) -> tuple[float, float]:
+    """Seconds, and the peak of the summed resident GB of the command and all its children."""
+    command = [Path(sys.executable).with_name("solar-pipeline"), "backtest"]
+    started, peak = time.perf_counter(), 0
+    process = psutil.Popen(
+        [*command, "--project", project, "--data-dir", data_dir], stdout=subprocess.DEVNULL
+    )
+    while process.poll() is None:
+        try:
+            family = [process, *process.children(recursive=True)]
+            peak = max(peak, sum(member.memory_info().rss for member in family))
+        except psutil.NoSuchProcess:
+            continue
+        time.sleep(0.1)
+    if process.returncode:
+        sys.exit("the backtest failed")
+    return time.perf_counter() - started, peak / 1e9
+
+
+def latency(inputs: Inputs) -> pd.DataFrame:
+    """Milliseconds from the station's rows in memory to a forecast, at daylight issue times."""
+    task = NowcastTask(inputs.project)
+    now, basis = task.last_issue_time(inputs), task.weather_bases()[0]
+    model = LiveModel.load(task, retrain(task, now))
+    unseen = model.unseen(past_samples(task), now)
+    blend = model.blend(unseen, model.raw_forecasts(unseen), now)
+    timings = []
+    for issued_at in unseen.query("is_scored")["issued_at"].sample(LIVE_ISSUES, random_state=0):
+        started = time.perf_counter()
+        samples = task.samples(inputs, basis, issued_at)
+        built = time.perf_counter()
+        _, reasons = finish(task, samples, model.raw_forecasts(samples), blend)
+        if reasons.notna().all():
+            sys.exit(f"the nowcast at {issued_at} was a fallback")
+        timings.append((built - started, time.perf_counter() - started))
+    names = ["features alone, which is smart persistence", "features and ensemble"]
+    return (1000 * pd.DataFrame(timings, columns=names)).quantile([0.5, 0.95]).T
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("what", choices=["accuracy", "speed"])
+    parser.add_argument("project", type=Path)
+    parser.add_argument("--cases", nargs="+", choices=list(CASES), default=list(CASES))
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as data_dir:
+        pipeline = open_project(arguments.project, data_dir)
+        if arguments.what == "speed":
+            seconds, gigabytes = timed_backtest(arguments.project, data_dir)
+            print(f"backtest, with ingestion: {seconds:.0f} s, peak {gigabytes:.2f} GB")
+            print("one nowcast, ms", latency(pipeline.inputs()).round(1), sep="\n")
+            return
+        pipeline.ingest()
+        for case in arguments.cases:
+            print(accuracy(pipeline.inputs(), case).round(2).to_string(), end="\n\n", flush=True)
+
+
+if __name__ == "__main__":
+    main()
