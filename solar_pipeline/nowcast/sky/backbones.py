@@ -57,12 +57,6 @@ def require_extra(project: Project) -> None:
         )
 
 
-def check_weights(project: Project, weights: str) -> None:
-    """Refuse a `weights` folder that holds no model, before anything is trained."""
-    if not weights.startswith(HUB_PREFIX):
-        _require_model(project, project.resolve(weights))
-
-
 def random_backbone(architecture: dict[str, Any]) -> Backbone:
     """An untrained backbone, from an entry of `BACKBONES` or a `Backbone.architecture`."""
     library = _transformers()

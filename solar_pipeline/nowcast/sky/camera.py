@@ -10,6 +10,7 @@ import pyarrow.parquet as pq
 from PIL import Image
 
 from solar_pipeline.config.project import Project
+from solar_pipeline.errors import UserError
 from solar_pipeline.nowcast.sky import store
 
 NO_FRAME = -1
@@ -70,3 +71,17 @@ class Camera:
                     jpegs = file.read_row_group(group, ["jpeg"], use_threads=False)["jpeg"]
                     for place, row in rows.items():
                         yield place, Image.open(io.BytesIO(jpegs[row - starts[group]].as_py()))
+
+
+def open_cameras(project: Project) -> dict[str, Camera]:
+    """The project's cameras by site."""
+    return {site_id: Camera(project, site_id) for site_id in store.cameras(project)}
+
+
+def require_camera(project: Project) -> None:
+    """Refuse image models in a project that has no images."""
+    if not store.cameras(project):
+        raise UserError(
+            f"{project.file}: the sky models need a camera; "
+            'add a source with kind = "sky_images" and the `path` of its frames'
+        )

@@ -7,9 +7,9 @@ from solar_pipeline.nowcast.sky.ingestion import FRAME_COUNT_COLUMNS, frame_coun
 _PACKAGE = "solar_pipeline.nowcast.sky"
 
 SKY_MODELS = {
-    "sky_cnn": ModelSpec(f"{_PACKAGE}.cnn:SkyCnn", is_seeded=True, uses_weather=False),
-    "sky_hybrid": ModelSpec(f"{_PACKAGE}.hybrid:SkyHybrid", is_seeded=True, uses_weather=False),
-    "sky_boosting": ModelSpec(f"{_PACKAGE}.boosting:SkyBoosting", uses_weather=False),
+    "sky_cnn": ModelSpec(f"{_PACKAGE}.cnn:SkyCnn", is_seeded=True),
+    "sky_hybrid": ModelSpec(f"{_PACKAGE}.hybrid:SkyHybrid", is_seeded=True),
+    "sky_boosting": ModelSpec(f"{_PACKAGE}.boosting:SkyBoosting", is_seeded=True),
 }
 
 SKY_ANALYSES = (

@@ -1,13 +1,17 @@
 """Ties each row of the sample table to the frames that were known at its issue time."""
 
+import logging
+
 import numpy as np
 import pandas as pd
 
 from solar_pipeline.config.project import Project
-from solar_pipeline.nowcast.sky.camera import NO_FRAME, Camera
-from solar_pipeline.nowcast.sky.store import cameras
+from solar_pipeline.nowcast.sky.camera import NO_FRAME, open_cameras
+
+logger = logging.getLogger(__name__)
 
 FRAMES = "sky_frames"
+MIN_TRAINING_ROWS = 100
 
 
 def attach_frames(project: Project, samples: pd.DataFrame) -> pd.DataFrame:
@@ -17,8 +21,7 @@ def attach_frames(project: Project, samples: pd.DataFrame) -> pd.DataFrame:
     stale when a frame, or the clock, changes.
     """
     digests = np.zeros(len(samples), dtype=np.int64)
-    for site_id in cameras(project):
-        camera = Camera(project, site_id)
+    for site_id, camera in open_cameras(project).items():
         rows = np.flatnonzero(samples["site_id"] == site_id)
         first, last = camera.usable(samples["issued_at"].iloc[rows])
         hashes = pd.util.hash_pandas_object(camera.frames[["taken_at", "content"]], index=False)
@@ -33,3 +36,14 @@ def has_frames(samples: pd.DataFrame) -> np.ndarray:
     if FRAMES not in samples:
         return np.zeros(len(samples), dtype=bool)
     return samples[FRAMES].to_numpy() != 0
+
+
+def enough_to_learn(rows: pd.DataFrame) -> bool:
+    """Whether these training rows, which have frames, are worth an image model. Says so if not."""
+    if len(rows) < MIN_TRAINING_ROWS:
+        logger.warning(
+            "Only %d training rows have sky frames, so the sensors forecast alone. Check the "
+            "clock, `min_frames` and `max_gap` of the sky_images source",
+            len(rows),
+        )
+    return len(rows) >= MIN_TRAINING_ROWS

@@ -18,6 +18,7 @@ from solar_pipeline.nowcast.sky.lens import Lens, square_grid, sun_on_layer
 from solar_pipeline.solar.clear_sky import clear_sky_over
 
 _MINUTE = pd.Timedelta(minutes=1)
+_SIDE_PX = 64
 _CELLS, _CELL_SIZE = 512, 0.125  # the layer repeats after 64 cloud heights
 _CLOUD_SIZE = 0.55  # in cloud heights
 _RENEWAL_MIN = 90  # the pattern becomes an unrelated one in this time
@@ -59,20 +60,21 @@ def simulate_camera(
     starts: pd.DatetimeIndex,
     folder: Path,
     seed: int = 0,
-    side: int = 64,
+    every: int = 1,
     names_late_s: int = 0,
 ) -> pd.DataFrame:
-    """Write a frame for each of these minutes into `folder`; return `valid_at` and `ghi_wm2`.
+    """Write a frame `every` so many of these minutes; return each minute's `valid_at` and GHI.
 
-    The files' modification times are right. Their names run `names_late_s` behind the sky.
+    The files' modification times are right. The times in their names are `names_late_s` later.
     """
     generator = np.random.default_rng(seed)
     clear = clear_sky_over(site, starts, _MINUTE)
     sun = sun_on_layer(site, starts.to_series())
-    in_frame = (square_grid(side) + 1 + 1j) / 2
+    in_frame = (square_grid(_SIDE_PX) + 1 + 1j) / 2
     dome = np.conj((in_frame - (0.5 + 0.5j)) / -0.5j)  # the default lens, inverted
     in_view = np.abs(dome) < 1
     layer = np.tan(np.abs(dome).clip(max=0.95) * np.pi / 2) * np.exp(1j * np.angle(dome))
+    overhead = layer[::8, ::8][in_view[::8, ::8]]
 
     days = starts.tz_convert(site.timezone).date
     shade, cover = np.empty(len(starts)), np.empty(len(starts))
@@ -81,9 +83,11 @@ def simulate_camera(
         (folder / str(day)).mkdir(parents=True, exist_ok=True)
         for row in np.flatnonzero(days == day):
             minute = (starts[row] - starts[0]) / _MINUTE
+            above = clouds.opacity(np.append(sun[row], overhead), minute + 0.5)
+            shade[row], cover[row] = above[0], above[1:].mean()
+            if row % every:
+                continue
             opacity = clouds.opacity(layer, minute)
-            cover[row] = opacity[in_view].mean()
-            shade[row] = clouds.opacity(sun[row : row + 1], minute + 0.5)[0]
             glare = np.exp(-np.square(np.abs(in_frame - Lens().project(sun[row])) / 0.05))
             pixels = _BLUE + opacity[..., None] * (_GREY - _BLUE)
             pixels += (400 * glare * (1 - 0.9 * opacity))[..., None]

@@ -1,0 +1,41 @@
+"""The sensor LSTM, as the image models' fallback and as the hybrid's other branch."""
+
+import copy
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from torch import Tensor, nn
+
+from solar_pipeline.forecasting.forecaster import ModelContext
+from solar_pipeline.nowcast.models.neural import LstmModel
+from solar_pipeline.nowcast.stations import nowcast_settings
+
+
+class _Headless(nn.Module):
+    def __init__(self, network: Any) -> None:
+        super().__init__()
+        self.network = network
+
+    def forward(self, rows: Tensor) -> Tensor:
+        return self.network.encode(rows)
+
+
+class Sensors(LstmModel):
+    """The project's own `lstm`, with that model's options."""
+
+    def __init__(self, context: ModelContext) -> None:
+        options = nowcast_settings(context.project).options.get("lstm", {})
+        super().__init__(replace(context, options=options))
+
+    def branch(self, is_imported: bool) -> nn.Module:
+        """A copy of the network without its output layers, with the fitted weights or new ones."""
+        network = copy.deepcopy(self._network)
+        if not is_imported:
+            network.core.cell.reset_parameters()
+        return _Headless(network)
+
+    def branch_inputs(self, samples: pd.DataFrame) -> np.ndarray:
+        """What `branch` takes."""
+        return self._inputs(self._matrix(samples))
