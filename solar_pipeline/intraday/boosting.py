@@ -14,6 +14,8 @@ from solar_pipeline.storage.atomic import write_json
 
 _FILE = "features.json"
 _MIN_ROWS = 48
+_TYPICAL_INDEX = 0.75
+_HOURLY_MEMORY = 0.75  # the share of an unusual sky that is left an hour later
 _AS_GIVEN = (
     r"horizon_minutes|(origin_)?(clear_pu|cos_zenith)|azimuth_.*|.*index.*|forecast_.*"
     r"|power_pu_lag1|station1_(temp|relative|wind).*_lag1"
@@ -21,7 +23,10 @@ _AS_GIVEN = (
 
 
 class Boosting(Forecaster):
-    """Learns the target's share of a clear day's power, which carries across seasons and plants."""
+    """Corrects a fading persistence, in shares of a clear day's power.
+
+    Those shares carry across seasons and plants, where megawatts do not.
+    """
 
     Options = BoostingOptions
     options: BoostingOptions
@@ -45,14 +50,17 @@ class Boosting(Forecaster):
             extra_trees=True,
             max_bin=63,
         )
-        # These weights make the loss on the share equal to the loss on power.
-        weights = scale ** (2 if loss == "l2" else 1)
-        self._booster.fit(features, rows["actual"] / rows["capacity"] / scale, weights)
+        # The first factor turns a loss on shares into one on power. The second stops the larger
+        # errors of far horizons from taking every split.
+        weights = (scale / rows["horizon_minutes"] ** 0.35) ** (2 if loss == "l2" else 1)
+        correction = (rows["actual"] / rows["capacity"] - _fading_persistence(rows)) / scale
+        self._booster.fit(features, correction, weights)
 
     def predict(self, samples: pd.DataFrame) -> np.ndarray:
         """Power at each row's horizon."""
-        share = self._booster.predict(_features(samples).reindex(columns=self._columns))
-        return np.asarray(share * _scale(samples) * samples["capacity"])
+        correction = self._booster.predict(_features(samples).reindex(columns=self._columns))
+        share = _fading_persistence(samples) + correction * _scale(samples)
+        return np.asarray(share * samples["capacity"])
 
     def save(self, folder: Path) -> None:
         """The booster and the names of its features."""
@@ -73,6 +81,12 @@ class Boosting(Forecaster):
 
 def _scale(samples: pd.DataFrame) -> pd.Series:
     return samples["clear_pu"] + 0.02
+
+
+def _fading_persistence(samples: pd.DataFrame) -> pd.Series:
+    unusual = samples["persisted_index"].clip(upper=1.2) - _TYPICAL_INDEX
+    memory = _HOURLY_MEMORY ** (samples["horizon_minutes"] / 60)
+    return (_TYPICAL_INDEX + unusual * memory) * samples["clear_pu"]
 
 
 def _features(samples: pd.DataFrame) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""The `[intraday.options.MODEL]` tables. Swarm defaults are those of Silva (2023)."""
+"""The `[intraday.options.MODEL]` tables. Swarm sizes and constants follow Silva (2023)."""
 
 from typing import Annotated, Literal
 
@@ -8,17 +8,22 @@ from solar_pipeline.config.base import Section
 from solar_pipeline.config.intraday import IntradaySettings
 from solar_pipeline.forecasting.forecaster import ModelContext
 
-DEFAULT_LAGS = 10
-MAX_LAGS = 48
+POWER_LAGS = 24
+WEATHER_LAGS = 10
 
 Activation = Literal["sigmoid", "tanh", "relu"]
+Inputs = Literal["power", "station", "all_stations"]
 Count = Annotated[int, Field(ge=1)]
-Lags = Annotated[int, Field(ge=1, le=MAX_LAGS, strict=True)]
+Lags = Annotated[int, Field(ge=1, le=POWER_LAGS)]
 Rate = Annotated[float, Field(ge=0)]
 
 
 class SwarmOptions(Section):
-    """A swarm's size and motion. `max_speed` is a share of the box; the last four are PSO-AWF's."""
+    """A swarm's size and motion. The last four are PSO-AWF's.
+
+    Without inertia below one, velocities grow without bound. So a step is limited to a share of
+    the box, which falls from `max_speed` to `final_speed` over the run.
+    """
 
     particles: int = Field(default=500, ge=2)
     generations: Count = 5000
@@ -26,6 +31,7 @@ class SwarmOptions(Section):
     social: Rate = 1.0
     inertia: float = Field(default=1.0, ge=0, le=1)
     max_speed: float = Field(default=0.02, gt=0, le=1)
+    final_speed: float = Field(default=0.0002, gt=0, le=1)
     ageing: Count = 1
     weakening: int = Field(default=2, ge=0)
     life: Count = 150
@@ -38,6 +44,7 @@ class SearchOptions(SwarmOptions):
     particles: int = Field(default=5, ge=2)
     generations: Count = 50
     max_speed: float = Field(default=1.0, gt=0, le=1)
+    final_speed: float = Field(default=1.0, gt=0, le=1)
     life: Count = 100
     challengers: int = Field(default=5, ge=0)
     max_units: Count = 50
@@ -45,20 +52,20 @@ class SearchOptions(SwarmOptions):
 
 
 class LagOptions(Section):
-    """Which series a model reads, and how many hours of each."""
+    """Which series a model reads, and how many hours of each: of weather, ten at most."""
 
-    inputs: Literal["power", "station", "all_stations"] = "all_stations"
-    lags: Lags = DEFAULT_LAGS
+    inputs: Inputs = "power"
+    lags: Lags = POWER_LAGS
 
 
 class FtdnnOptions(LagOptions):
     """The network and its trainer. With `search`, `lags` is the most that is tried."""
 
-    units: Count = 10
+    units: Count = 25
     activation: Activation = "sigmoid"
     outputs: Literal["single", "multi"] = "multi"
     trainer: Literal["adam", "sgd", "pso", "chaotic_pso", "pso_awf"] = "adam"
-    epochs: Count = 100
+    epochs: Count = 60
     batch_size: Count = 128
     learning_rate: float | None = Field(default=None, gt=0)
     weight_decay: Rate = 1e-4
@@ -71,6 +78,7 @@ class FtdnnOptions(LagOptions):
 class GridOptions(LagOptions):
     """A baseline. Like the dissertation's, it sees only the newest hour unless told otherwise."""
 
+    inputs: Inputs = "station"
     lags: Lags = 1
 
 

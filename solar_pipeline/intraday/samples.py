@@ -23,6 +23,7 @@ from solar_pipeline.config.site import Site
 from solar_pipeline.config.source import WeatherBasis
 from solar_pipeline.forecasting.as_of import PlantHistory, forecast_as_of, observed_as_of
 from solar_pipeline.forecasting.inputs import Inputs
+from solar_pipeline.intraday.options import POWER_LAGS, WEATHER_LAGS
 from solar_pipeline.intraday.profile import DAY, Profile, hours_before, recent_profile
 from solar_pipeline.solar.clear_sky import clear_sky_over
 from solar_pipeline.solar.position import HOUR, sun_over
@@ -41,7 +42,6 @@ def plant_samples(
     issues: pd.DataFrame,
     settings: IntradaySettings,
     basis: WeatherBasis,
-    lags: int,
 ) -> pd.DataFrame:
     """The rows of one plant's issues, of which there is at least one."""
     site = history.site
@@ -50,12 +50,12 @@ def plant_samples(
     tables = []
     for first in range(0, len(issues), _ISSUES_AT_ONCE):
         batch = issues.iloc[first : first + _ISSUES_AT_ONCE].reset_index(drop=True)
-        sun = _sun(site, batch, lags, hours)
+        sun = _sun(site, batch, hours)
         profile = recent_profile(history, batch, sun)
         past = pd.concat(
             [
-                _power_features(batch, profile, sun, lags),
-                _weather_lags(inputs, stations, batch, lags),
+                _power_features(batch, profile, sun),
+                _weather_lags(inputs, stations, batch),
             ],
             axis=1,
         )
@@ -67,8 +67,8 @@ def plant_samples(
     return pd.concat(tables, ignore_index=True)
 
 
-def _sun(site: Site, issues: pd.DataFrame, lags: int, hours: np.ndarray) -> pd.DataFrame:
-    steps = np.arange(-max(lags, DAY), hours.max() + 1)
+def _sun(site: Site, issues: pd.DataFrame, hours: np.ndarray) -> pd.DataFrame:
+    steps = np.arange(-DAY, hours.max() + 1)
     starts = pd.DatetimeIndex(issues["origin"]).repeat(len(steps))
     sun = sun_over(site, (starts + np.tile(steps, len(issues)).astype("timedelta64[h]")).unique())
     ghi = clear_sky_over(site, sun.index, model="haurwitz")["ghi_wm2"]
@@ -119,11 +119,9 @@ def _targets(
     )
 
 
-def _power_features(
-    issues: pd.DataFrame, profile: Profile, sun: pd.DataFrame, lags: int
-) -> pd.DataFrame:
-    power = profile.power[:, :lags]
-    power = np.where(np.isnan(power), profile.usual[:, np.arange(lags) % DAY], power)
+def _power_features(issues: pd.DataFrame, profile: Profile, sun: pd.DataFrame) -> pd.DataFrame:
+    power = profile.power[:, :POWER_LAGS]
+    power = np.where(np.isnan(power), profile.usual[:, np.arange(POWER_LAGS) % DAY], power)
     table = _lag_table("power_pu", power)
     for span, hours in _INDEX_SPANS.items():
         table[f"index_{span}"] = profile.clear_sky_index(hours)
@@ -137,15 +135,13 @@ def _power_features(
     )
 
 
-def _weather_lags(
-    inputs: Inputs, stations: Sequence[str], issues: pd.DataFrame, lags: int
-) -> pd.DataFrame:
+def _weather_lags(inputs: Inputs, stations: Sequence[str], issues: pd.DataFrame) -> pd.DataFrame:
     tables = [pd.DataFrame(index=issues.index)]
-    times = hours_before(issues, lags)
+    times = hours_before(issues, WEATHER_LAGS)
     for number, station in enumerate(stations, start=1):
         known = observed_as_of(inputs.weather_observed, station, *times, STATION_COLUMNS)
         tables += [
-            _lag_table(f"station{number}_{name}", known[name].to_numpy().reshape(-1, lags))
+            _lag_table(f"station{number}_{name}", known[name].to_numpy().reshape(-1, WEATHER_LAGS))
             for name in STATION_COLUMNS
         ]
     return pd.concat(tables, axis=1)

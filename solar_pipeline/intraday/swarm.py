@@ -115,8 +115,10 @@ class _Swarm:
 
     def run(self, after_move: Callable[[int], None]) -> Optimum:
         history = []
-        for generation in range(1, self.options.generations + 1):
-            self._move()
+        options = self.options
+        speeds = np.geomspace(options.max_speed, options.final_speed, options.generations)
+        for generation, speed in enumerate(speeds.tolist(), start=1):
+            self._move(speed)
             after_move(generation)
             history.append(float(self.best_values.min()))
         return Optimum(self.bests[self.leader].copy(), history[-1], history)
@@ -150,13 +152,13 @@ class _Swarm:
         self.bests[rows[is_better]] = positions[is_better]
         self.best_values[rows[is_better]] = values[is_better]
 
-    def _move(self) -> None:
+    def _move(self, speed: float) -> None:
         options = self.options
         own, social = self.random.random((2, *self.positions.shape), np.float32)
         self.velocities *= options.inertia
         self.velocities += options.cognitive * own * (self.bests - self.positions)
         self.velocities += options.social * social * (self.bests[self.leader] - self.positions)
-        limit = options.max_speed * (self.upper - self.lower)
+        limit = speed * (self.upper - self.lower)
         self.velocities.clip(-limit, limit, out=self.velocities)
         moved = self.positions + self.velocities
         self.positions = moved.clip(self.lower, self.upper)

@@ -16,7 +16,6 @@ from solar_pipeline.forecasting.forecaster import ModelSpec
 from solar_pipeline.forecasting.inputs import Inputs
 from solar_pipeline.forecasting.task import ENSEMBLE, Task
 from solar_pipeline.intraday.issues import live_issue, regular_issues
-from solar_pipeline.intraday.options import DEFAULT_LAGS, MAX_LAGS
 from solar_pipeline.intraday.outliers import OUTLIER_REPORTS
 from solar_pipeline.intraday.samples import plant_samples
 
@@ -71,9 +70,7 @@ class IntradayTask(Task):
             else:
                 issues = live_issue(history, self.settings, issued_at)
             if not issues.empty:
-                tables.append(
-                    plant_samples(inputs, history, issues, self.settings, basis, self._lags())
-                )
+                tables.append(plant_samples(inputs, history, issues, self.settings, basis))
         if not tables:
             raise self._no_telemetry()
         return pd.concat(tables, ignore_index=True)
@@ -99,11 +96,6 @@ class IntradayTask(Task):
     def _histories(self, inputs: Inputs) -> list[PlantHistory]:
         plants = sorted(self.project.plants, key=lambda site: site.id)
         return [PlantHistory(site, inputs.generation) for site in plants]
-
-    def _lags(self) -> int:
-        """As many as any model asks for. The model itself refuses a bad value."""
-        asked = [options.get("lags") for options in self.settings.options.values()]
-        return max([DEFAULT_LAGS, *(n for n in asked if isinstance(n, int) and n <= MAX_LAGS)])
 
     def _no_telemetry(self) -> UserError:
         return UserError(

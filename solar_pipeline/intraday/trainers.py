@@ -3,10 +3,13 @@
 from typing import Literal
 
 import numpy as np
+import torch
 
 from solar_pipeline.intraday.network import Network
 from solar_pipeline.intraday.options import FtdnnOptions
 from solar_pipeline.intraday.swarm import OPTIMISERS
+from solar_pipeline.learning.networks import Mlp
+from solar_pipeline.learning.training import Examples, Schedule, seeded, train
 
 _LEARNING_RATES = {"adam": 0.01, "sgd": 0.05}
 
@@ -36,11 +39,6 @@ def _descend(
     loss: Literal["l1", "l2"],
     seed: int,
 ) -> tuple[np.ndarray, list[float]]:
-    import torch
-
-    from solar_pipeline.learning.networks import Mlp
-    from solar_pipeline.learning.training import Examples, Schedule, seeded, train
-
     with seeded(seed):
         module = Mlp(network.inputs, [network.units], network.outputs, network.activation)
     schedule = Schedule(
