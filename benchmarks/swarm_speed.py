@@ -1,0 +1,63 @@
+"""Time to train a network with a swarm: batched, beside a loop over particles. One thread.
+
+    python benchmarks/swarm_speed.py
+
+The rows are random, as the time does not depend on their values.
+"""
+
+import argparse
+import time
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from solar_pipeline.intraday.network import Network
+from solar_pipeline.intraday.options import SwarmOptions
+from solar_pipeline.intraday.swarm import OPTIMISERS, Objective
+
+ROWS, INPUTS, UNITS = 6000, 50, 5
+
+
+def per_particle(x: np.ndarray, y: np.ndarray) -> Objective:
+    """The usual objective: one NumPy forward pass per particle, in the same precision."""
+
+    def error(weights: np.ndarray) -> float:
+        hidden = weights[: UNITS * (INPUTS + 1)].reshape(UNITS, -1)
+        output = weights[UNITS * (INPUTS + 1) :]
+        values = 1 / (1 + np.exp(-(x @ hidden[:, :-1].T + hidden[:, -1])))
+        return np.sqrt(np.mean((values @ output[:-1] + output[-1] - y[:, 0]) ** 2))
+
+    return lambda swarm: np.array([error(weights) for weights in swarm])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--generations", type=int, default=5000)
+    parser.add_argument("--loop-generations", type=int, default=200)
+    parser.add_argument("--trainers", nargs="+", choices=list(OPTIMISERS), default=["pso"])
+    arguments = parser.parse_args()
+
+    random = np.random.default_rng(0)
+    x, y = random.standard_normal((ROWS, INPUTS), np.float32), random.random((ROWS, 1), np.float32)
+    network = Network(INPUTS, UNITS, 1, "sigmoid")
+    limit = np.full(network.size, 1.5)
+    batched, looped = network.swarm_error(x, y), per_particle(x, y)
+    probe = random.uniform(-limit, limit, (20, network.size)).astype(np.float32)
+    np.testing.assert_allclose(batched(probe), looped(probe), rtol=1e-4)
+
+    runs = [(name, "batched", batched, arguments.generations) for name in arguments.trainers]
+    runs.append(("pso", "per particle", looped, arguments.loop_generations))
+    print(f"{SwarmOptions().particles} particles, {ROWS} rows, {INPUTS} inputs, {UNITS} units")
+    print(f"{'trainer':12} {'objective':13} {'generations':>11} {'seconds':>8}  minutes for 5,000")
+    for trainer, label, objective, generations in runs:
+        with threadpool_limits(1):
+            started = time.perf_counter()
+            OPTIMISERS[trainer](objective, -limit, limit, SwarmOptions(generations=generations))
+            seconds = time.perf_counter() - started
+        kind = "measured" if generations == 5000 else "extrapolated"
+        minutes = seconds / 60 * 5000 / generations
+        print(f"{trainer:12} {label:13} {generations:11} {seconds:8.1f}  {minutes:.1f} ({kind})")
+
+
+if __name__ == "__main__":
+    main()
