@@ -9,6 +9,9 @@ import tomlkit
 from PIL import Image
 
 from solar_pipeline.config.project import load_project
+from solar_pipeline.forecasting.inputs import Inputs
+from solar_pipeline.nowcast.sky.ingestion import ingest_frames
+from solar_pipeline.nowcast.sky.simulation import simulate_camera
 from solar_pipeline.sources.base import Window
 
 os.environ["HF_HUB_OFFLINE"] = "1"
@@ -65,3 +68,15 @@ def write_archive(path, members):
 def archived(times, names_late_s=0):
     late = pd.Timedelta(seconds=names_late_s)
     return [(f"{time + late:%Y/%m/%d/%Y%m%d_%H%M%S}.jpg", time, jpeg()) for time in times]
+
+
+def simulated_inputs(folder, days, nowcast):
+    """Two hours of simulated sky a day, with the frames already in the store."""
+    project = camera_project(folder, nowcast, min_frames=7)
+    starts = pd.DatetimeIndex(minutes(day * 1440 + at for day in range(days) for at in range(120)))
+    station = simulate_camera(project.sites[0], starts, folder / "frames", every=2)
+    ingest_frames(project, ALWAYS)
+    available_at = starts + pd.Timedelta(minutes=1)
+    return Inputs(
+        project, station=station.assign(site_id="roof", step_s=60, available_at=available_at)
+    )
