@@ -22,7 +22,7 @@ LIMIT = 2.0
 
 
 def write_month(path: Path, units: int) -> pd.DataFrame:
-    """All twelve columns of GERACAO_USINA-2. With 712 units it has 530,000 rows and 70 MB."""
+    """All twelve columns of GERACAO_USINA-2. 712 units give the 530,000 rows of a real month."""
     hours = pd.date_range("2025-01-01", periods=31 * 24, freq="h")
     unit = pd.Series(np.tile(np.arange(units), len(hours)))
     number = unit.astype(str).str.zfill(4)

@@ -1,5 +1,6 @@
 """Stations of the Measurement and Instrumentation Data Center (MIDC)."""
 
+import logging
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -20,7 +21,9 @@ from solar_pipeline.sources.periods import day_span, periods_in
 from solar_pipeline.sources.places import station_id
 from solar_pipeline.sources.stations import PVLIB_NAMES, station_rows
 from solar_pipeline.sources.tables import Form, column_names, read_table
+from solar_pipeline.sources.tables.header import fold
 
+_LOG = logging.getLogger(__name__)
 _HOST = "https://midcdmz.nlr.gov"
 _FORM = Form(long_rows=True, date_order="mdy")
 _DATE = "DATE (MM/DD/YYYY)"
@@ -62,9 +65,8 @@ def parse(source: MidcSource, project: Project, raw: RawFile) -> dict[Role, pd.D
             f"{raw.path}: no column is named for a time zone ({', '.join(_HOURS_BEHIND_UTC)}), so "
             'this is not an MIDC file. Correct `path`, or read it with kind = "file"'
         )
-    stamp = [_DATE, zone] if _DATE in map(str.upper, names) else ["Year", "DOY", zone]
+    stamp = [_DATE, zone] if fold(_DATE) in map(fold, names) else ["Year", "DOY", zone]
     columns = _choose_columns(source.station, names) | source.columns
-    # Instruments come and go, so a file may lack a chosen column; but not all of them.
     table = read_table(raw.path, stamp, list(columns.values()), form=_FORM)
     values = pd.DataFrame({ours: table.numbers(c) for ours, c in columns.items() if c in table})
     if "ghi_wm2" not in values:
@@ -72,6 +74,9 @@ def parse(source: MidcSource, project: Project, raw: RawFile) -> dict[Role, pd.D
             f"{raw.path}: it has no column known to be GHI. Name one with "
             f'columns = {{ ghi_wm2 = "..." }}; the columns are: {", ".join(names[:40])}'
         )
+    # Instruments come and go, so one file's lack of a side input is no error.
+    if absent := [column for column in source.columns.values() if column not in table]:
+        _LOG.warning("%s has no column %s, which `columns` names", raw.path, ", ".join(absent))
     stamps = table.times(stamp, f"Etc/GMT+{_HOURS_BEHIND_UTC[zone]}")
     return station_rows(site_id, stamps, values, ends=True, delay=source.delay)
 
@@ -79,16 +84,21 @@ def parse(source: MidcSource, project: Project, raw: RawFile) -> dict[Role, pd.D
 def _choose_columns(station: str | None, names: list[str]) -> dict[str, str]:
     """The station's own map goes first, then any other station's names, then the patterns."""
     chosen: dict[str, str] = {}
+    by_key = {_key(name): name for name in names}
     for known in (MIDC_VARIABLE_MAP.get((station or "").upper(), {}), *MIDC_VARIABLE_MAP.values()):
         for name, quantity in known.items():
-            if name in names:
+            if _key(name) in by_key:
                 ours = "dni_wm2" if quantity.startswith("dni") else PVLIB_NAMES[quantity]
-                chosen.setdefault(ours, name)
+                chosen.setdefault(ours, by_key[_key(name)])
     for ours, pattern in _PATTERNS.items():
-        for name in names:
-            if re.fullmatch(pattern, name, re.I) and not re.search("stdev|std dev", name, re.I):
+        for key, name in by_key.items():
+            if re.fullmatch(_key(pattern), key) and not re.search("stdd?ev", key):
                 chosen.setdefault(ours, name)
     return chosen
+
+
+def _key(name: str) -> str:
+    return fold(name).replace(" ", "")
 
 
 def _download(

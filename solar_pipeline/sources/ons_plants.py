@@ -103,7 +103,7 @@ def add_plants(project_file: Path, plants: pd.DataFrame, ids: Sequence[str]) -> 
         if owner := _owner(sites.unwrap(), plant):
             _LOG.warning("%s is already in the project, as site %r", plant["name"], owner)
             continue
-        entry = _site_entry(plant, {site.get("id") for site in sites.unwrap()})
+        entry = _site_entry(plant, {str(site.get("id")) for site in sites.unwrap()})
         _append(sites, entry)
         added.append(entry["id"])
     if added:
@@ -143,8 +143,8 @@ def _read(path: Path) -> pd.DataFrame:
     plants = rows.dropna(subset=["at", "name"]).sort_values("at").groupby("key").last()
     if plants.empty:
         raise UserError(f"{path}: it lists no solar plant. Use one of ONS's FATOR_CAPACIDADE files")
-    columns = ["ons_id", "name", "state", "capacity_mw", *_COORDINATES]
-    return plants.sort_values("name", ignore_index=True)[columns]
+    shown = ["ons_id", "name", "state", "capacity_mw", *_COORDINATES]
+    return plants.sort_values("name", ignore_index=True)[shown]
 
 
 def _find(plants: pd.DataFrame, wanted: str) -> dict[str, Any]:

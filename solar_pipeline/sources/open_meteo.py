@@ -47,7 +47,7 @@ def parse(source: OpenMeteoSource, project: Project, raw: RawFile) -> dict[Role,
         else:
             body = json.loads(read_text(raw.path))
             replies = body if isinstance(body, list) else [body]
-            points = [(reply["latitude"], reply["longitude"]) for reply in replies]
+            points = [(float(r["latitude"]), float(r["longitude"])) for r in replies]
             frames = [
                 rows.assign(site_id=site_id)
                 for site_id, index in match_points(project, raw, points).items()

@@ -50,7 +50,7 @@ def hourly_means(reply: Reply, model: str, lead_days: int = 0) -> pd.DataFrame:
         stamps = pd.to_datetime(hourly["time"], unit="s", utc=True)
     else:
         offset = pd.Timedelta(seconds=reply["utc_offset_seconds"])
-        stamps = pd.to_datetime(hourly["time"], format="%Y-%m-%dT%H:%M", utc=True) - offset
+        stamps = pd.to_datetime(hourly["time"], format="ISO8601", utc=True) - offset
     columns = {}
     for variable, column in VARIABLES.items():
         name = f"{variable}_previous_day{lead_days}" if lead_days else variable

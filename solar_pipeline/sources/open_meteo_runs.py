@@ -30,6 +30,7 @@ HORIZON = pd.Timedelta(days=4)
 
 _LOG = logging.getLogger(__name__)
 _PLACES_PER_REQUEST = 50
+_FIRST_VALUE_WITHIN = pd.Timedelta(hours=6)
 _NEVER_COMING_AFTER = pd.Timedelta(days=3)
 
 
@@ -105,11 +106,19 @@ class RunCollector:
 
     def _archived_run(self, sites: Sequence[Site], start: pd.Timestamp) -> Sequence[Reply | None]:
         try:
-            return self._request("single-runs-api", sites, run=f"{start:%Y-%m-%dT%H:%M}")
+            replies = self._request("single-runs-api", sites, run=f"{start:%Y-%m-%dT%H:%M}")
         except Refused as refusal:
             if refusal.status == 404 or "run is not available" in str(refusal):
                 return [None] * len(sites)
             raise
+        tables = [hourly_means(reply, self._source.model) for reply in replies]
+        # A host that ignored `run` would pass today's forecast off as an old one.
+        if any(len(table) and table.index[0] > start + _FIRST_VALUE_WITHIN for table in tables):
+            raise Refused(
+                f"{self._client.url('single-runs-api')}: the reply is not the run of "
+                f'{start:%Y-%m-%d %H:%M}. Check `base_url`, or set archive = "previous_runs"'
+            )
+        return [reply if len(table) else None for reply, table in zip(replies, tables, strict=True)]
 
     def _request(self, host: str, sites: Sequence[Site], **extra: str) -> list[Reply]:
         return self._client.get(

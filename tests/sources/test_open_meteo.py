@@ -11,6 +11,7 @@ from solar_pipeline.errors import UserError
 from solar_pipeline.sources import open_meteo_client
 from solar_pipeline.sources.open_meteo_replies import hourly_means
 from solar_pipeline.templates.simulation import simulate_weather
+from tests import provider_replies
 from tests.provider_projects import (
     ingest_all,
     ingested,
@@ -190,3 +191,15 @@ def test_a_real_previous_runs_reply_of_several_models(shared, tmp_path):
     source = {"kind": "open_meteo", "path": path, "model": "gfs_seamless"}
     last = ingested(one_site_project(tmp_path, source, latitude=52.3, longitude=6.9), ROLE).iloc[-1]
     assert (last["temp_air_c"], last["issued_at"]) == (14.35, utc("2026-10-02 19:00"))
+
+
+def test_a_host_that_ignores_the_run_is_caught(providers, tmp_path, monkeypatch):
+    honest = provider_replies.open_meteo
+    monkeypatch.setattr(
+        provider_replies,
+        "open_meteo",
+        lambda query, *rest: honest({k: v for k, v in query.items() if k != "run"}, *rest),
+    )
+    project = project_with(providers, tmp_path, latest=False, end=date(2025, 2, 28))
+    with pytest.raises(UserError, match="not the run of 2025-02-28"):
+        ingested(project, ROLE)

@@ -153,3 +153,9 @@ def test_folsom_refuses_a_file_that_is_not_the_published_one(providers, tmp_path
 def test_folsom_refuses_weather_in_other_units(tmp_path):
     with pytest.raises(UserError, match="median of air_temp is 290"):
         read(tmp_path, "folsom", "timeStamp,air_temp\n2014-01-02 08:00:00,290\n", dataset="weather")
+
+
+def test_midc_prefers_the_same_instrument_whatever_the_headers_case(tmp_path):
+    header = "YEAR,DOY,MST,GLOBAL HORIZ (TRACKER) [W/M^2],GLOBAL HORIZ (PLATFORM) [W/M^2]"
+    rows = read(tmp_path, "midc", f"{header}\n2020,1,1200,1,5\n2020,1,1201,2,6\n")
+    assert list(rows["ghi_wm2"]) == [5, 6]
