@@ -12,7 +12,7 @@ from solar_pipeline.day_ahead.weather import weather_columns
 
 _PRIOR_DAYS = 3  # days of history at which the recent peak and the clear-sky model count the same
 _MIN_WEATHER_DAYS = 30
-_LEVELS = ("median_7d", "median_30d", "recent_low", "recent_q25", "recent_q75")
+_LEVELS = ("lag_1", "median_7d", "median_30d", "recent_low", "recent_q25", "recent_q75")
 
 
 def issue_numbers(samples: pd.DataFrame) -> np.ndarray:
@@ -44,16 +44,19 @@ def feature_table(samples: pd.DataFrame, weather: Sequence[str]) -> pd.DataFrame
     days = _Days(samples)
     table = {name: samples[name] for name in ("cos_zenith", "solar_hour", "clear_sky")}
     table["envelope"] = top
-    table["peak_index"] = days.mean(top / (samples["clear_sky"] + 0.02))
-    table |= {name: samples[name] / top for name in (*_LEVELS, "lag_1")}
-    table |= {f"{name}_day": days.mean(samples[name] / top) for name in ("lag_1", "median_7d")}
+    table |= {name: samples[name] / top for name in _LEVELS}
+    table["lag_1_day"] = days.mean(table["lag_1"])
     if not weather:
-        # Without weather, what is left to learn is persistence and the grid's weekly habits.
+        # What is left to learn is persistence, and curtailment on the day of least demand.
+        usual = samples[["median_7d", "median_14d", "median_30d"]].mean(axis=1) / top
         table["lag_2"] = samples["lag_2"] / top
-        table |= {f"{name}_day": days.mean(samples[name] / top) for name in ("lag_2", "median_30d")}
+        table["usual"] = usual
+        table["usual_3h"] = (days.shift(usual, -1) + usual + days.shift(usual, 1)) / 3
         table["is_sunday"] = samples["target_day"].dt.dayofweek == 6
         return pd.DataFrame(table).astype(np.float32)
 
+    table["peak_index"] = days.mean(top / (samples["clear_sky"] + 0.02))
+    table["median_7d_day"] = days.mean(table["median_7d"])
     clearness = samples["clearness"]
     table["estimate"] = samples["estimate"] / top
     table["adjusted_estimate"] = samples["estimate"] * samples["gain_30d"] / top

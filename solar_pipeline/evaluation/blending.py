@@ -12,8 +12,10 @@ from solar_pipeline.evaluation.fits import bounded
 from solar_pipeline.forecasting.samples import known_by
 from solar_pipeline.forecasting.task import Task
 
-# Days of evidence at which fitted weights and equal weights count the same.
-_PRIOR_DAYS = 20
+# Days of evidence at which the best-fitting weights and the cautious ones count the same.
+_PRIOR_DAYS = 60
+# Cautious weights halve for each 7 % of extra error: near-equals share, and laggards drop out.
+_SHARPNESS = 10
 _MIN_WEIGHT = 1e-3  # lets any member stand in on a row where the others have no forecast
 
 
@@ -101,7 +103,10 @@ def _average(members: Mapping[str, np.ndarray], weights: Mapping[str, float]) ->
 def _fit_weights(
     past: pd.DataFrame, medians: Mapping[str, np.ndarray], loss: str
 ) -> dict[str, float]:
-    """Convex weights with the least error, pulled towards equal ones while evidence is short."""
+    """Convex weights with the least error, pulled towards cautious ones while evidence is short.
+
+    Members' errors are so alike that the best fit to a few weeks is mostly luck.
+    """
     names = [name for name, values in medians.items() if np.isnan(values).mean() < 0.5]
     if len(names) < 2:
         return dict.fromkeys(names, 1.0)
@@ -130,4 +135,7 @@ def _fit_weights(
     ).x
     days = past["target_day"].nunique()
     trust = days / (days + _PRIOR_DAYS)
-    return dict(zip(names, (trust * best + (1 - trust) * equal).tolist(), strict=True))
+    own = np.sqrt(np.mean(errors**2, axis=0)) if loss == "l2" else np.abs(errors).mean(axis=0)
+    cautious = ((own.min() + 1e-9) / (own + 1e-9)) ** _SHARPNESS
+    cautious /= cautious.sum()
+    return dict(zip(names, (trust * best + (1 - trust) * cautious).tolist(), strict=True))

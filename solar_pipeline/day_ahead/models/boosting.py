@@ -13,15 +13,16 @@ from solar_pipeline.learning.boosting import LightGbm
 
 # Each level costs a booster, so a long list of quantiles is read off these.
 _ANCHOR_LEVELS = (0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98)
+_ROWS_PER_LEAF = 1000  # a day's hours err together, so a short history supports only small trees
 
 
 class Boosting(Learner):
     """LightGBM with the pinball loss."""
 
     class Options(Section):
-        trees: int = Field(default=250, ge=1)
+        trees: int = Field(default=300, ge=1)
         learning_rate: float = Field(default=0.04, gt=0, le=1)
-        leaves: int = Field(default=15, ge=2)
+        leaves: int = Field(default=24, ge=2)
         min_leaf_rows: int = Field(default=60, ge=1)
         feature_share: float = Field(default=0.3, gt=0, le=1)
 
@@ -29,14 +30,15 @@ class Boosting(Learner):
         self, samples: pd.DataFrame, table: pd.DataFrame, share: np.ndarray, weights: np.ndarray
     ) -> None:
         quantiles, options = self.context.quantiles, self.options
+        rows = int(np.isfinite(share).sum())
         self._trees = LightGbm(
             "pinball",
             quantiles if len(quantiles) <= len(_ANCHOR_LEVELS) else _ANCHOR_LEVELS,
             self.context.seed,
             n_estimators=options.trees,
             learning_rate=options.learning_rate,
-            num_leaves=options.leaves,
-            min_child_samples=min(options.min_leaf_rows, 1 + int(np.isfinite(share).sum()) // 10),
+            num_leaves=min(options.leaves, max(4, rows // _ROWS_PER_LEAF)),
+            min_child_samples=min(options.min_leaf_rows, 1 + rows // 10),
             feature_fraction=options.feature_share,
             bagging_fraction=0.5,
             bagging_freq=1,

@@ -18,6 +18,7 @@ from solar_pipeline.solar import pv
 from solar_pipeline.storage.atomic import write_json
 
 _MIN_ROWS = 40
+_MIN_RECENT_DAYS = 7
 _USUAL_GAIN = 0.9  # output per unit of capacity at standard conditions, after losses
 _CLEARNESS_KNOTS = (0.2, 0.6, 0.95)  # the spread of errors is learnt around each of these
 
@@ -25,6 +26,7 @@ _CLEARNESS_KNOTS = (0.2, 0.6, 0.95)  # the spread of errors is learnt around eac
 class Physical(Forecaster):
     """Irradiance to output for each plant's mount, gain and inverter limit.
 
+    The day's energy is corrected by the last month's ratio of output to estimate.
     Where no irradiance is forecast, the mount's clear-sky curve takes the recent days' energy.
     """
 
@@ -62,7 +64,8 @@ class Physical(Forecaster):
     def _unfitted(self, site_id: str) -> dict[str, Any]:
         mount = pv.likely_mount(self.context.project.site(site_id))
         spread = [[0.6 * (level - 0.5) for level in self.context.quantiles]] * len(_CLEARNESS_KNOTS)
-        return {"mount": asdict(mount), "gain": _USUAL_GAIN, "limit": 1.0, "spread": spread}
+        usual = {"gain": _USUAL_GAIN, "limit": 1.0, "correction": 1.0}
+        return {"mount": asdict(mount), "spread": spread, **usual}
 
     def _fit_plant(self, site_id: str, rows: pd.DataFrame) -> dict[str, Any]:
         has_weather = rows["estimate"].notna().sum() >= _MIN_ROWS
@@ -84,6 +87,8 @@ class Physical(Forecaster):
             "gain": gain,
             "limit": limit if is_clipped else max(limit, 1.0),
         }
+        if has_weather:
+            plant["correction"] = _best_gain(_median(plant, rows)[0], output, plant["limit"])[0]
         median, clearness = _median(plant, rows)
         errors = ((output - median) * rows["capacity"] / rows["error_scale"]).to_numpy()
         known = ~np.isnan(errors)
@@ -104,10 +109,20 @@ def _median(plant: dict[str, Any], rows: pd.DataFrame) -> tuple[np.ndarray, np.n
     mount = pv.Mount(**plant["mount"])
     clear = np.minimum(plant["gain"] * clear_sky_output(mount, rows), plant["limit"])
     forecast = np.minimum(plant["gain"] * expected_output(mount, rows), plant["limit"])
-    issue, recent = issue_numbers(rows), rows["median_30d"].to_numpy(float)
-    possible = np.bincount(issue, clear * ~np.isnan(recent))
-    level = np.bincount(issue, np.nan_to_num(recent)) / np.where(possible, possible, np.nan)
-    median = np.where(np.isnan(forecast), clear * level[issue], forecast)
+    issue = issue_numbers(rows)
+
+    def matching(curve: np.ndarray, recent: pd.Series) -> np.ndarray:
+        """The curve, scaled to each day's energy in `recent`."""
+        is_paired = ~np.isnan(curve + recent.to_numpy())
+        own, theirs = (np.bincount(issue, np.where(is_paired, v, 0)) for v in (curve, recent))
+        return np.asarray(curve * (theirs / np.where(own > 0, own, np.nan))[issue])
+
+    # Haze, dust, snow and a weather model's bias all change with the season.
+    corrected = plant["correction"] * matching(forecast, rows["estimate"] * rows["gain_30d"])
+    has_history = rows["known_days"].groupby(issue).transform("max") >= _MIN_RECENT_DAYS
+    forecast = np.where(has_history & ~np.isnan(corrected), corrected, forecast)
+    usual = matching(clear, (rows["median_14d"] + rows["median_30d"]) / 2)
+    median = np.minimum(np.where(np.isnan(forecast), usual, forecast), plant["limit"])
     return median, (median + 0.02) / (clear + 0.02)
 
 
