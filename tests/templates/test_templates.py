@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 from datetime import date
@@ -8,10 +9,11 @@ import pytest
 from solar_pipeline.config.project import load_project
 from solar_pipeline.errors import UserError
 from solar_pipeline.solar.position import sun_over
-from solar_pipeline.templates import TEMPLATE_NAMES, write_template
+from solar_pipeline.templates import TEMPLATE_NAMES, template_text, write_template
 from solar_pipeline.templates.demo import demo_plants, write_demo, write_demo_inputs
 from solar_pipeline.templates.simulation import simulate_generation, simulate_weather
-from tests.provider_projects import ingest_all, ingested, stored, utc
+from tests.provider_projects import ingest_all, ingested, project_from, stored, utc
+from tests.providers import Providers
 
 YEAR = pd.date_range("2025-01-01", "2026-01-01", freq="h", tz="UTC")
 
@@ -95,3 +97,16 @@ def test_pvdaq_follows_the_sun_in_summer_and_winter(tmp_path):
     noon = (days.min() + days.max()) / 2
     assert noon.groupby(noon.index.month).median().between(11.6, 12.4).all()
     assert rows["power_mw"].max() == pytest.approx(0.0034, rel=0.02)
+
+
+def test_brazil_gets_every_role_for_every_plant(tmp_path, monkeypatch):
+    write_template("brazil", tmp_path)
+    plants = load_project(tmp_path / "solar.toml").sites
+    with Providers(monkeypatch, "2025-02-20 18:00", plants, "2025-02-15") as providers:
+        keys = f'start = 2025-02-15\nbase_url = "{providers.url}"\n'
+        text = re.sub(r"start = \S+\n", keys, template_text("brazil"))
+        project = project_from(tmp_path, text)
+        assert ingest_all(project).errors == []
+    for role in ("generation", "weather_observed", "weather_forecast"):
+        assert stored(project, role)["site_id"].nunique() == 10
+    assert stored(project, "weather_forecast")["issued_at"].max() == providers.now
