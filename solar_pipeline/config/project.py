@@ -10,7 +10,7 @@ from pydantic import Field, ValidationError, model_validator
 
 from solar_pipeline.config.base import Section, Zone
 from solar_pipeline.config.day_ahead import DayAheadSettings
-from solar_pipeline.config.file_source import FileSource
+from solar_pipeline.config.file_source import BLANK, FileSource
 from solar_pipeline.config.intraday import IntradaySettings
 from solar_pipeline.config.nowcast import NowcastSettings
 from solar_pipeline.config.operations import (
@@ -83,7 +83,9 @@ class Project(Section):
                 hint = f"did you mean {close[0]!r}?" if close else "add it under [[sites]]"
                 raise ValueError(f"source {number} names the unknown site {source.site!r}; {hint}")
             if seen.setdefault(source.id, number) != number:
-                raise ValueError(f"sources {seen[source.id]} and {number} are the same; merge them")
+                raise ValueError(
+                    f"sources {seen[source.id]} and {number} are the same; merge them, or `name` each"
+                )
         for task in ("day_ahead", "intraday"):
             if getattr(self, task) is None:
                 continue
@@ -118,6 +120,8 @@ def describe_errors(error: ValidationError) -> str:
             "missing": "is missing; add it",
             "extra_forbidden": "is not a known key; check its spelling or remove it",
         }.get(item["type"], item["msg"].removeprefix("Value error, "))
+        if isinstance(item["input"], str) and item["input"] == BLANK:
+            cause = f'is still "{BLANK}"; the comment on that line says what to write'
         findings.append(f"{key.lstrip('.')}: {cause}" if key else cause)
     return "\n  ".join(findings)
 

@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from solar_pipeline.config.source import WeatherBasis
-from solar_pipeline.errors import UserError
 from solar_pipeline.evaluation.blending import rolling_blend
 from solar_pipeline.evaluation.fits import cache_path, run_fits
 from solar_pipeline.evaluation.folds import WARM_UP, Fold
@@ -26,12 +25,17 @@ from solar_pipeline.forecasting.planning import (
 from solar_pipeline.forecasting.samples import KEYS, SHARED_COLUMNS
 from solar_pipeline.forecasting.task import ENSEMBLE, Task
 
-_PUBLISHED = [*KEYS, "target_day", "fold", "capacity", "actual", "is_scored", "sky_condition"]
-
 
 def quantile_columns(quantiles: Sequence[float]) -> list[str]:
     """Column names for quantile levels: p05, p10, p97_5."""
     return [f"p{round(100 * level, 4):02g}".replace(".", "_") for level in quantiles]
+
+
+def forecast_table(task: Task, rows: pd.DataFrame, forecast: np.ndarray) -> pd.DataFrame:
+    """Samples without their features, beside a forecast's `quantile_columns`."""
+    levels = pd.DataFrame(forecast, columns=quantile_columns(task.settings.quantiles))
+    kept = rows.filter([*SHARED_COLUMNS, "fold"]).drop(columns="fallback_reason")
+    return pd.concat([kept.reset_index(drop=True), levels], axis=1)
 
 
 def run_folds(
@@ -95,19 +99,15 @@ def combine_folds(
     tables = []
     for (model, seed), values in final.items():
         uses_weather = model == ENSEMBLE or task.models[model].uses_weather
-        table = rows[[*_PUBLISHED, "error_scale", "actual_available_at"]].assign(
+        table = forecast_table(task, rows, values).assign(
             model=model,
             seed=seed,
             weather_basis=basis if uses_weather else "none",
             is_fallback=reasons.notna() if model == ENSEMBLE and reasons is not None else False,
         )
-        levels = pd.DataFrame(values, columns=quantile_columns(task.settings.quantiles))
-        tables.append(pd.concat([table, levels], axis=1)[~np.isnan(values[:, 0])])
-    if not tables:
-        raise UserError(
-            f"{task.project.file}: [{task.name}.backtest] covers no day with data; "
-            "set `start` and `end` within the data, or leave them out"
-        )
+        tables.append(table[table["p50"].notna()])
+    if not tables or (rows["fold"] == WARM_UP).all():
+        raise task.empty_backtest_error()
     return pd.concat(tables, ignore_index=True)
 
 
@@ -137,8 +137,4 @@ def _unpack(task: Task, stored: pd.DataFrame) -> Forecasts:
 def _require_history(task: Task, fold: Fold, train: pd.DataFrame) -> None:
     days = train.loc[train["is_trained"] & train["actual"].notna(), "target_day"].nunique()
     if days < task.min_training_days:
-        raise UserError(
-            f"{task.project.file}: the history is too short: {days} days of measurements were "
-            f"available before {fold.start}, and {task.name} needs {task.min_training_days}. "
-            f"Add earlier data, or set a later `start` under [{task.name}.backtest]"
-        )
+        raise task.short_history_error(days, fold.start)

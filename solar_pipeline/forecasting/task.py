@@ -4,6 +4,7 @@ import importlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from datetime import date
 from typing import ClassVar
 
 import numpy as np
@@ -81,6 +82,15 @@ class Task(ABC):
         """Which sites train together, judged on these training rows alone."""
         return dict.fromkeys(training["site_id"].unique(), 1)
 
+    def total(self, forecasts: pd.DataFrame) -> pd.DataFrame:
+        """The total over sites of one model's `combine_folds` rows; empty where none is defined."""
+        return pd.DataFrame()
+
+    @property
+    def has_total(self) -> bool:
+        """Whether the task defines `total`."""
+        return type(self).total is not Task.total
+
     def listed_models(self) -> tuple[str, ...]:
         """The models whose forecasts are published, with the reference always among them."""
         chosen = self.settings.models or self.default_models
@@ -104,6 +114,21 @@ class Task(ABC):
         options = self.settings.options.get(model, {})
         return ModelContext(self.project, self.settings.quantiles, seed, options)
 
+    def short_history_error(self, days: int, start: date) -> UserError:
+        """The error for a test period with too few days of measurements before it."""
+        return UserError(
+            f"{self.project.file}: the history is too short: {days} days of measurements were "
+            f"available before {start}, and {self.name} needs {self.min_training_days}. "
+            f"Add earlier data, or set a later `start` under [{self.name}.backtest]"
+        )
+
+    def empty_backtest_error(self) -> UserError:
+        """The error for a test period without data."""
+        return UserError(
+            f"{self.project.file}: [{self.name}.backtest] covers no day with data; "
+            "set `start` and `end` within the data, or leave them out"
+        )
+
     def _learners(self, names: tuple[str, ...]) -> tuple[str, ...]:
         return tuple(n for n in names if n in self.models and not self.models[n].is_baseline)
 
@@ -120,3 +145,13 @@ def load_task(project: Project, name: str) -> Task:
 def configured_tasks(project: Project) -> list[Task]:
     """The tasks that have a section in the project file."""
     return [load_task(project, name) for name in TASK_NAMES if getattr(project, name) is not None]
+
+
+def required_tasks(project: Project) -> list[Task]:
+    """The configured tasks, for a command that needs at least one."""
+    if tasks := configured_tasks(project):
+        return tasks
+    raise UserError(
+        f"{project.file}: there is nothing to forecast; "
+        "add a [day_ahead], [intraday] or [nowcast] section"
+    )

@@ -28,12 +28,13 @@ from solar_pipeline.storage.lake import partition_path, write_partition
 
 logger = logging.getLogger(__name__)
 
+ALL_TIME = Window(pd.Timestamp("1900", tz="UTC"), pd.Timestamp("2200", tz="UTC"))
 _PARSER_VERSION = 1  # raise it when a parser's output changes, so that files are read again
 
 
 @dataclass
 class IngestReport:
-    """What one ingestion did. `changed` counts rewritten rows by role and month."""
+    """What one ingestion did. `files` could be read; `changed` counts rewritten rows by role and month."""
 
     files: list[str] = field(default_factory=list)
     parsed: list[str] = field(default_factory=list)
@@ -50,8 +51,8 @@ def ingest(project: Project, window: Window) -> IngestReport:
             try:
                 if isinstance(raw, UserError):
                     raise raw
-                report.files.append(raw.name)
                 _ingest_file(project, source, raw, window, report)
+                report.files.append(raw.name)
             except UserError as error:
                 report.errors.append(error)
         has_rows = any(entry["months"] for entry in _entries(project, source))
@@ -118,8 +119,8 @@ def data_spans(project: Project) -> dict[Role, tuple[pd.Timestamp, pd.Timestamp]
 
 
 def whole_window(project: Project) -> Window:
-    """The months that hold all the project's data, up to the open one at least."""
-    times = [clock.now(), *(time for span in data_spans(project).values() for time in span)]
+    """The months that hold all the project's data; the open one, if it has none."""
+    times = [time for span in data_spans(project).values() for time in span] or [clock.now()]
     # A forecast is filed under its issue month, and a local day can start in the month before.
     first = (min(times) - pd.Timedelta(days=1)).normalize().replace(day=1)
     return Window(first, max(times).normalize() + pd.offsets.MonthBegin())
@@ -127,8 +128,7 @@ def whole_window(project: Project) -> Window:
 
 def local_files(project: Project, source: Source) -> list[RawFile]:
     """The files that a source with a `path` has on disk now."""
-    everything = Window(pd.Timestamp("1900", tz="UTC"), pd.Timestamp("2200", tz="UTC"))
-    return [raw for raw in fetch(source, project, everything) if isinstance(raw, RawFile)]
+    return [raw for raw in fetch(source, project, ALL_TIME) if isinstance(raw, RawFile)]
 
 
 def _survey(project: Project, source: Source) -> None:

@@ -4,7 +4,8 @@ import pandas as pd
 
 from solar_pipeline.config.project import Project
 from solar_pipeline.forecasting.task import configured_tasks
-from solar_pipeline.storage.lake import write_partition, write_schemas
+from solar_pipeline.storage.lake import write_partition
+from solar_pipeline.storage.schemas import conform
 
 
 def hour_offset_s(timezone: str) -> int:
@@ -13,9 +14,8 @@ def hour_offset_s(timezone: str) -> int:
     return int(-offset.total_seconds() % 3600)
 
 
-def write_catalog(project: Project) -> pd.DataFrame:
-    """Store the three tables, and return the sites."""
-    write_schemas(project)
+def write_catalog(project: Project) -> dict[str, pd.DataFrame]:
+    """Store the three tables, and return them by name."""
     sites = pd.DataFrame(
         site.model_dump() | {"site_id": site.id, "hour_offset_s": hour_offset_s(site.timezone)}
         for site in project.sites
@@ -33,7 +33,7 @@ def write_catalog(project: Project) -> pd.DataFrame:
         }
         for task in configured_tasks(project)
     )
-    write_partition(project, "project_sites", sites)
-    write_partition(project, "project_sources", sources)
-    write_partition(project, "project_tasks", tasks)
-    return sites[["site_id", "latitude", "longitude", "timezone", "capacity_mw", "is_simulated"]]
+    tables = {"project_sites": sites, "project_sources": sources, "project_tasks": tasks}
+    for name, rows in tables.items():
+        write_partition(project, name, rows)
+    return {name: conform(name, rows) for name, rows in tables.items()}

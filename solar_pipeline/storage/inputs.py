@@ -1,13 +1,11 @@
 """The clean series: out of dbt's private file into the lake, and from there to the tasks."""
 
-from pathlib import Path
-
-import duckdb
 import pandas as pd
 
 from solar_pipeline.config.project import Project
 from solar_pipeline.errors import UserError
 from solar_pipeline.forecasting.inputs import Inputs
+from solar_pipeline.storage.dbt_workspace import read_model
 from solar_pipeline.storage.lake import partition_path, read_partitions, write_partition
 
 _WEATHER_MODELS = {
@@ -15,18 +13,6 @@ _WEATHER_MODELS = {
     "weather_forecast": "int_weather_forecast_hourly",
     "station": "int_weather_observed",
 }
-
-
-def build_database(project: Project) -> Path:
-    """dbt's private DuckDB file. Only the holder of the run lock opens it."""
-    return project.data_dir / "build" / "build.duckdb"
-
-
-def read_model(project: Project, model: str) -> pd.DataFrame:
-    """A dbt model's rows, in a repeatable order."""
-    with duckdb.connect(build_database(project), read_only=True) as connection:
-        connection.execute("set timezone = 'UTC'")
-        return connection.table(model).order("all").df()
 
 
 def export_weather(project: Project) -> dict[str, pd.DataFrame]:
@@ -39,17 +25,16 @@ def export_weather(project: Project) -> dict[str, pd.DataFrame]:
     return frames
 
 
-def load_inputs(project: Project, with_station: bool = True) -> Inputs:
+def load_inputs(project: Project) -> Inputs:
     """The clean series as the last ingestion left them."""
     if not partition_path(project, "clean_generation").exists():
         raise UserError(f"{project.data_dir} holds no data yet. Run `solar-pipeline ingest` first")
     generation = read_partitions(project, "clean_generation", "all")
-    has_station = with_station and project.nowcast is not None
     return Inputs(
         project,
         # The analysts' columns may rest on data that came later.
         generation.drop(columns=["filled_mw", "uncurtailed_mw", "is_daylight"]),
         read_partitions(project, "clean_weather_observed"),
         read_partitions(project, "clean_weather_forecast"),
-        read_partitions(project, "clean_station") if has_station else pd.DataFrame(),
+        read_partitions(project, "clean_station") if project.nowcast else pd.DataFrame(),
     )

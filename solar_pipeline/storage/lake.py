@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import pandas as pd
+import pyarrow.parquet as pq
 
 from solar_pipeline.config.project import Project
 from solar_pipeline.storage.atomic import write_parquet
@@ -37,6 +38,13 @@ def read_partitions(project: Project, table: str, pattern: str = "**/*") -> pd.D
     if frames:
         return frames[0]
     return empty_table(table) if table in SCHEMAS else pd.DataFrame()
+
+
+def preview_partitions(project: Project, table: str) -> tuple[pd.DataFrame, int]:
+    """One partition's rows, and the row count of all."""
+    paths = sorted(table_folder(project, table).glob("*/*.parquet"))
+    count = sum(pq.read_metadata(path).num_rows for path in paths)
+    return pd.read_parquet(paths[-1]) if paths else pd.DataFrame(), count
 
 
 def write_schemas(project: Project) -> None:

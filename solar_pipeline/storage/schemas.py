@@ -22,7 +22,8 @@ _FORECAST = {
     **_typed(_REAL, "capacity", "p10", "p50", "p90"),
 }
 _SITE_FORECAST = {**_FORECAST, "site_id": _TEXT, "horizon_minutes": _WHOLE, "is_fallback": _FLAG}
-_OUTCOME = {"fold": _TEXT, "seed": _WHOLE, "actual": _REAL, "is_scored": _FLAG}
+_ISSUED = {"model_version": _TEXT, "created_at": _TIME, "revision": _WHOLE}
+_OUTCOME = {"fold": _TEXT, "actual": _REAL, "is_scored": _FLAG}
 
 SCHEMAS: dict[str, dict[str, str]] = {
     "project_sites": {
@@ -53,20 +54,17 @@ SCHEMAS: dict[str, dict[str, str]] = {
         "curtailment_known_at": _TIME,
         "is_daylight": "bool",
     },
-    "backtests": {**_SITE_FORECAST, **_OUTCOME, "sky_condition": _TEXT},
-    "fleet_backtests": {**_FORECAST, **_OUTCOME, "site_count": _WHOLE},
-    "forecasts": {
+    "backtests": {
         **_SITE_FORECAST,
-        **_typed(_TEXT, "model_version", "fallback_reason"),
-        "created_at": _TIME,
+        **_OUTCOME,
+        "seed": _WHOLE,
+        "sky_condition": _TEXT,
+        "is_baseline": _FLAG,
     },
-    "fleet_forecasts": {**_FORECAST, "model_version": _TEXT, "site_count": _WHOLE},
-    "outcomes": {
-        **_typed(_TEXT, "task", "site_id"),
-        **_typed(_TIME, "issued_at", "valid_at"),
-        "horizon_minutes": _WHOLE,
-        "actual": _REAL,
-    },
+    "fleet_backtests": {**_FORECAST, **_OUTCOME, "site_count": _WHOLE},
+    "forecasts": {**_SITE_FORECAST, **_ISSUED, "fallback_reason": _TEXT},
+    "fleet_forecasts": {**_FORECAST, **_ISSUED, "site_count": _WHOLE},
+    "outcomes": {"task": _TEXT, "site_id": _TEXT, "valid_at": _TIME, "actual": _REAL},
     "comparisons": {
         **_typed(_TEXT, "task", "model_a", "model_b", "weather_basis", "test"),
         **_typed(_REAL, "difference", "ci_low", "ci_high", "statistic", "p_value"),

@@ -1,0 +1,77 @@
+"""Commands and flags. Nothing slow is imported here, so `--help` answers at once."""
+
+import argparse
+from importlib.metadata import version
+from pathlib import Path
+
+from solar_pipeline.studies import STUDY_NAMES
+from solar_pipeline.templates import TEMPLATE_NAMES
+
+_TASKS = ("day_ahead", "intraday", "nowcast")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """The parser. `--project` and `--data-dir` may come before or after the command."""
+    common = argparse.ArgumentParser(add_help=False, argument_default=argparse.SUPPRESS)
+    common.add_argument("--project", type=Path, metavar="FILE", help="default: ./solar.toml")
+    common.add_argument("--data-dir", type=Path, metavar="DIR", help="default: data/ beside it")
+    parser = argparse.ArgumentParser(
+        "solar-pipeline",
+        description="Solar forecasts, from raw files to a DuckDB warehouse and a report.",
+        parents=[common],
+    )
+    parser.add_argument("--version", action="version", version=version("solar-pipeline"))
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, text: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=text, description=text, parents=[common])
+
+    init = command("init", "write a commented project, from a template or from your own file")
+    init.add_argument("folder", type=Path, metavar="DIR", nargs="?", default=Path())
+    origin = init.add_mutually_exclusive_group()
+    origin.add_argument("--template", choices=TEMPLATE_NAMES, default="demo")
+    origin.add_argument("--from", dest="file", type=Path, help="a table of your plant's output")
+    for name in ("latitude", "longitude", "capacity-mw"):
+        init.add_argument(f"--{name}", type=float, help="the plant's, with --from")
+    init.add_argument("--timezone", help="the plant's, with --from")
+
+    command("check", "validate the project and its data, without training")
+    command("ingest", "bring the sources into clean, published tables")
+    command("backtest", "ingest what is new, backtest every task, publish")
+    forecast = command("forecast", "issue and publish a forecast")
+    forecast.add_argument(
+        "--issue-time", metavar="T", help="ISO 8601, local unless it has an offset; default: now"
+    )
+    command("run", "backtest, retrain, forecast and report")
+    command("report", "write the HTML report")
+    command("ui", "start the Dagster UI and its daemon, on loopback").add_argument(
+        "--port", type=int, default=3000
+    )
+    sql = command("sql", "run a read-only query on the warehouse")
+    sql.add_argument("query", metavar="QUERY")
+    sql.add_argument("--format", choices=("table", "csv", "json"), default="table")
+
+    export = command("export", "write the newest forecast to a .csv or .parquet file")
+    export.add_argument("file", type=Path, metavar="FILE")
+    export.add_argument("--task", choices=_TASKS, help="default: the project's first")
+    export.add_argument("--local-time", action="store_true", help="each site's time, not UTC")
+    export.add_argument("--all", action="store_true", help="every issue, not just the newest")
+
+    models = command("models", "list trained versions, or roll back to an earlier champion")
+    models.add_argument("--task", choices=_TASKS, help="default: all; for --rollback, the first")
+    models.add_argument(
+        "--rollback", nargs="?", const="", metavar="VERSION", help="default: the previous champion"
+    )
+
+    plants = command("plants", "list ONS's solar plants, or add some to the project")
+    plants.add_argument("--from", dest="file", type=Path, help="a capacity-factor file on disk")
+    plants.add_argument("--add", nargs="+", metavar="ID", help="ONS ids to add as sites")
+
+    study = command("study", "run or resume one of the papers' experiments")
+    study.add_argument("name", choices=STUDY_NAMES)
+    study.add_argument("--budget", choices=("quick", "paper"), default="quick")
+
+    tune = command("tune", "search a day-ahead model's options on days before the test period")
+    tune.add_argument("model", metavar="MODEL")
+    tune.add_argument("--trials", type=int, default=20, help="in all, counting earlier runs'")
+    return parser

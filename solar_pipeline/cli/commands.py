@@ -1,0 +1,178 @@
+"""One function per command, each a thin layer over the API."""
+
+import socket
+from argparse import Namespace
+from pathlib import Path
+
+import tomlkit
+
+from solar_pipeline.api import Pipeline, open_project
+from solar_pipeline.cli import printing
+from solar_pipeline.config.file_source import BLANK
+from solar_pipeline.config.project import Project
+from solar_pipeline.errors import UserError
+from solar_pipeline.forecasting.task import configured_tasks, load_task, required_tasks
+from solar_pipeline.storage.lake import read_partitions
+from solar_pipeline.templates import write_project, write_template
+
+_DRAFT_FLAGS = ("latitude", "longitude", "timezone", "capacity_mw")
+
+
+def init(arguments: Namespace) -> None:
+    known = {name: getattr(arguments, name) for name in _DRAFT_FLAGS}
+    if arguments.file:
+        from solar_pipeline.sources.draft import draft_project
+
+        write_project(arguments.folder, draft_project(arguments.file, arguments.folder, **known))
+    elif any(value is not None for value in known.values()):
+        raise UserError("--latitude, --longitude, --timezone and --capacity-mw go with --from FILE")
+    else:
+        write_template(arguments.template, arguments.folder)
+    file = arguments.folder / "solar.toml"
+    has_blanks = f'= "{BLANK}"' in file.read_text(encoding="utf-8")
+    todo = f'Replace each "{BLANK}"' if has_blanks else "Read it"
+    print(f"Wrote {file}. {todo}, then: solar-pipeline check --project {file}")
+
+
+def check(arguments: Namespace) -> None:
+    from solar_pipeline.preparation.checking import check_project
+
+    found = check_project(_project(arguments))
+    if len(found.coverage):
+        printing.table(found.coverage)
+    for warning in found.warnings:
+        print(f"warning: {warning}")
+    if found.errors:
+        raise UserError("\n".join(dict.fromkeys(found.errors)))
+    print("The project is ready to run.")
+
+
+def ingest(arguments: Namespace) -> None:
+    pipeline = _open(arguments)
+    pipeline.ingest()
+    printing.ingested(pipeline)
+    printing.where(pipeline, with_report=False)
+
+
+def backtest(arguments: Namespace) -> None:
+    pipeline = _open(arguments)
+    pipeline.backtest()
+    printing.scores(pipeline)
+    printing.where(pipeline, with_report=False)
+
+
+def forecast(arguments: Namespace) -> None:
+    pipeline = _open(arguments)
+    printing.forecast(pipeline, pipeline.forecast(arguments.issue_time))
+    printing.where(pipeline)
+
+
+def run(arguments: Namespace) -> None:
+    pipeline = _open(arguments)
+    pipeline.run()
+    if configured_tasks(pipeline.project):
+        printing.scores(pipeline)
+    else:
+        printing.ingested(pipeline)
+    printing.where(pipeline)
+
+
+def report(arguments: Namespace) -> None:
+    print(_open(arguments).report())
+
+
+def ui(arguments: Namespace) -> None:
+    from solar_pipeline.orchestration.instance import serve
+
+    project = _project(arguments)
+    configured_tasks(project)  # a wrong model name is plainer here than in the UI
+    try:
+        socket.create_server(("127.0.0.1", arguments.port)).close()
+    except (OSError, OverflowError):
+        raise UserError(f"Port {arguments.port} is not free; pass another to --port") from None
+    print(f"Starting the UI at http://127.0.0.1:{arguments.port}; Ctrl-C stops it.", flush=True)
+    serve(project, arguments.port)
+
+
+def sql(arguments: Namespace) -> None:
+    rows = _open(arguments).query(arguments.query)
+    if arguments.format == "csv":
+        print(rows.to_csv(index=False), end="")
+    elif arguments.format == "json":
+        print(rows.to_json(orient="records", date_format="iso"))
+    else:
+        printing.table(rows, ".10g")
+
+
+def export(arguments: Namespace) -> None:
+    from solar_pipeline.storage.export import export_forecasts
+
+    project = _project(arguments)
+    task = arguments.task or required_tasks(project)[0].name
+    count = export_forecasts(project, task, arguments.file, arguments.local_time, arguments.all)
+    print(f"Wrote {count} rows to {arguments.file}")
+
+
+def models(arguments: Namespace) -> None:
+    from solar_pipeline.forecasting.retraining import roll_back
+    from solar_pipeline.orchestration.launch import launcher
+    from solar_pipeline.storage.data_dir import exclusive
+
+    project = _project(arguments)
+    if arguments.rollback is not None:
+        task = load_task(project, arguments.task or required_tasks(project)[0].name)
+        with exclusive(project):
+            print(f"{roll_back(task, arguments.rollback or None).version} is the champion again.")
+        with launcher(project, "models") as jobs:
+            jobs.run("publish")
+    printing.versions(read_partitions(project, "model_versions", arguments.task or "*"))
+
+
+def plants(arguments: Namespace) -> None:
+    from solar_pipeline.sources.ons_plants import add_plants, list_plants
+
+    file = getattr(arguments, "project", Path("solar.toml"))
+    is_wanted = arguments.add or hasattr(arguments, "project") or file.exists()
+    listed = list_plants(_project(arguments) if is_wanted else None, path=arguments.file)
+    if arguments.add:
+        add_plants(file, listed, arguments.add)
+        print(f"Added {', '.join(arguments.add)} to {file}")
+    else:
+        printing.table(listed, ".7g")
+
+
+def study(arguments: Namespace) -> None:
+    from solar_pipeline.orchestration.launch import launcher
+
+    pipeline = _open(arguments)
+    with launcher(pipeline.project, "study") as jobs:
+        jobs.prepare()
+        result = jobs.run_op("study", name=arguments.name, budget=arguments.budget)
+        jobs.run("publish")
+    for name, rows in result.tables.items():
+        print(f"\n{name}")
+        printing.table(rows, limit=printing.LONG_TABLE)
+    print("", *result.notes, sep="\n")
+    printing.where(pipeline)
+
+
+def tune(arguments: Namespace) -> None:
+    from solar_pipeline.orchestration.launch import launcher
+
+    project = _project(arguments)
+    load_task(project, "day_ahead")
+    with launcher(project, "tune") as jobs:
+        jobs.prepare()
+        result = jobs.run_op("tune", model=arguments.model, trials=arguments.trials)
+    printing.table(result.trials, limit=printing.LONG_TABLE)
+    print(f"\nTo use the best options, add this to {project.file.name}:\n")
+    print(tomlkit.dumps({"day_ahead": {"options": {arguments.model: result.best_options}}}))
+
+
+def _open(arguments: Namespace) -> Pipeline:
+    file = getattr(arguments, "project", "solar.toml")
+    return open_project(file, getattr(arguments, "data_dir", None))
+
+
+def _project(arguments: Namespace) -> Project:
+    return _open(arguments).project

@@ -1,0 +1,104 @@
+"""What the commands print."""
+
+import shlex
+from pathlib import Path
+
+import pandas as pd
+from tabulate import tabulate
+
+from solar_pipeline.api import Pipeline
+from solar_pipeline.storage.warehouse import warehouse_path
+
+LONG_TABLE = 40
+
+_SCORES = """
+    select
+        task, model, weather_basis as weather, max(n) as rows,
+        max(value) filter (metric = 'mae') as "MAE",
+        max(unit) filter (metric = 'mae') as unit,
+        max(value) filter (metric = 'nmae') as "nMAE %",
+        max(value) filter (metric = 'skill') as "skill %",
+        max(value) filter (metric = 'coverage') as "in 10-90 %"
+    from scores where site_id = 'all'
+    group by all order by task, weather_basis = 'observed', "nMAE %"
+"""
+_INGESTED = """
+    select
+        site_id, min(valid_at) as first, max(valid_at) as last,
+        sum(power_mw) filter (not is_imputed) as measured_mwh,
+        count(*) filter (quality_flag <> 'ok') as flagged_hours,
+        count(*) filter (is_imputed) as imputed_hours
+    from generation_hourly group by all order by all
+"""
+
+
+def table(rows: pd.DataFrame, digits: str = ".4g", limit: int | None = None) -> None:
+    """Print rows in columns, with nulls left empty and text left as it is."""
+    shown = rows.iloc[:limit].astype(object)
+    cells = shown.where(shown.notna(), None).to_numpy().tolist()
+    numeric = [pd.api.types.is_numeric_dtype(dtype) for dtype in rows.dtypes]
+    text = [index for index, is_number in enumerate(numeric) if not is_number] if cells else []
+    print(tabulate(cells, list(rows.columns), floatfmt=digits, disable_numparse=text))
+    if len(shown) < len(rows):
+        print(f"... and {len(rows) - len(shown)} more rows")
+
+
+def scores(pipeline: Pipeline) -> None:
+    """The pooled backtest scores, with what a reader must know about them."""
+    rows = pipeline.query(_SCORES)
+    print(f"\nBacktest scores{_simulated(pipeline)}, on measured daylight rows:\n")
+    table(rows, ".2f")
+    if (rows["weather"] == "observed").any():
+        print("\n`observed` rows are a hindcast: that weather is not known in advance.")
+    if (rows["weather"] == "forecast_assumed").any():
+        print("\n`forecast_assumed`: the weather file has no issue times, and is taken as timely.")
+
+
+def ingested(pipeline: Pipeline) -> None:
+    """Each plant's span, energy and quality."""
+    if len(rows := pipeline.query(_INGESTED)):
+        print(f"\nGeneration{_simulated(pipeline)}:\n")
+        table(rows, ".1f")
+
+
+def forecast(pipeline: Pipeline, rows: pd.DataFrame) -> None:
+    """One line per site of a new issue."""
+    if rows.empty:
+        return
+    median = rows.filter(regex="^p50_").columns[0]
+    summary = rows.groupby("site_id").agg(
+        **{"first": ("valid_at", "min"), "last": ("valid_at", "max")},
+        **{f"peak_{median}": (median, "max"), "fallback": ("fallback_reason", "first")},
+    )
+    print(f"\nForecast issued at {rows['issued_at'].iloc[0]}{_simulated(pipeline)}:\n")
+    table(summary.reset_index(), ".2f")
+
+
+def versions(rows: pd.DataFrame) -> None:
+    """The registry."""
+    if rows.empty:
+        print("No model has been trained yet. Run `solar-pipeline run` first.")
+        return
+    rows = rows.assign(champion=rows["is_champion"].map({True: "yes", False: ""}))
+    shown = ["task", "version", "model", "champion", "decision", "trained_as_of"]
+    table(rows[[*shown, "holdout_error", "champion_error"]])
+
+
+def where(pipeline: Pipeline, with_report: bool = True) -> None:
+    """Where to look next."""
+    project = pipeline.project
+    flags = ["--project", _short(project.file)]
+    if project.data_dir != project.file.parent / "data":
+        flags += ["--data-dir", _short(project.data_dir)]
+    print(f"\nWarehouse  {_short(warehouse_path(project))}")
+    if with_report:
+        print(f"Report     {_short(project.data_dir / 'report' / 'index.html')}")
+    print(f"Dagster    solar-pipeline ui {shlex.join(flags)}")
+
+
+def _simulated(pipeline: Pipeline) -> str:
+    return " (simulated data)" if any(site.is_simulated for site in pipeline.project.sites) else ""
+
+
+def _short(path: Path) -> str:
+    return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)

@@ -1,0 +1,24 @@
+# This project runs from a copy in DATA_DIR/build/dbt, so its paths are relative and dbt writes
+# nothing into the package.
+name: solar_pipeline
+profile: solar_pipeline
+config-version: 2
+
+flags:
+  send_anonymous_usage_stats: false
+  use_colors: false
+
+models:
+  solar_pipeline:
+    staging:
+      +materialized: view
+      +tags: [prepare]
+      +meta: {dagster: {group: staging}}
+    intermediate:
+      +materialized: table
+      +tags: [prepare]
+      +meta: {dagster: {group: intermediate}}
+    marts:
+      +materialized: table
+      +tags: [mart]
+      +meta: {dagster: {group: marts}}

@@ -1,0 +1,37 @@
+{# Each interval once for every local hour it overlaps, with hour_at and overlap_s. #}
+{% macro split_into_hours(relation) %}
+    select
+        * exclude (start_s, hour_s),
+        to_timestamp(hour_s) as hour_at,
+        least(start_s + step_s, hour_s + 3600) - greatest(start_s, hour_s) as overlap_s
+    from (
+        select
+            * exclude (hour_offset_s),
+            unnest(range(start_s - (start_s - hour_offset_s) % 3600, start_s + step_s, 3600)) as hour_s
+        from (
+            select intervals.*, epoch(valid_at)::bigint as start_s, sites.hour_offset_s
+            from {{ relation }} as intervals
+            join {{ ref('stg_sites') }} as sites using (site_id)
+        )
+    )
+{% endmacro %}
+
+{# An hour's mean needs three quarters of the hour: less would be biased on a ramp. #}
+{% macro hour_mean(column) -%}
+    case
+        when sum(case when {{ column }} is not null then overlap_s end) >= 2700
+        then weighted_avg({{ column }}, overlap_s)
+    end
+{%- endmacro %}
+
+{# A measured hour whose last part is missing is not known before that part would have been. #}
+{% macro hour_available_at(is_forecast=false) -%}
+    {% if is_forecast -%}
+        max(available_at)
+    {%- else -%}
+        greatest(
+            max(available_at),
+            to_timestamp(epoch(hour_at) + 3600 + min(epoch(available_at) - epoch(valid_at) - step_s))
+        )
+    {%- endif %}
+{%- endmacro %}

@@ -1,0 +1,1 @@
+{{ distinct_weather(ref('stg_weather_observed'), 'site_id, valid_at') }}

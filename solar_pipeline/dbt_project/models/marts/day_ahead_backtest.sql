@@ -1,0 +1,7 @@
+select
+    site_id, model, seed, issued_at, valid_at,
+    actual as actual_mw,
+    {{ quantiles('mw') }},
+    weather_basis, fold, is_scored, is_fallback, capacity as capacity_mw
+from {{ source('lake', 'backtests') }}
+where task = 'day_ahead'

@@ -1,0 +1,5 @@
+select
+    model, issued_at, valid_at, site_count, capacity as capacity_mw, actual as actual_mw,
+    {{ quantiles('mw') }},
+    weather_basis, fold, is_scored
+from {{ source('lake', 'fleet_backtests') }}

@@ -1,0 +1,7 @@
+select
+    site_id, model, model_version, issued_at, valid_at, horizon_minutes,
+    p50 as forecast_wm2,
+    {{ quantiles('wm2') }},
+    is_fallback, fallback_reason, weather_basis, is_replay, created_at
+from ({{ standing_forecasts('forecasts', 'nowcast', 'site_id, issued_at, valid_at') }})
+order by issued_at, site_id, valid_at

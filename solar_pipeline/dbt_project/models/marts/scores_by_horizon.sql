@@ -1,0 +1,1 @@
+{{ score_by({'horizon_minutes': none}, "task <> 'day_ahead'") }}

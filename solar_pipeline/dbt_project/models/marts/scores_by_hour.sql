@@ -1,0 +1,1 @@
+{{ score_by({'local_hour': 'hour(local_time)'}) }}

@@ -1,0 +1,1 @@
+{{ score_by({'local_month': "date_trunc('month', local_time)::date"}) }}

@@ -1,0 +1,1 @@
+{{ score_by({'sky_condition': none}, 'sky_condition is not null') }}

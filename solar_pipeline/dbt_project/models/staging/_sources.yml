@@ -1,0 +1,37 @@
+sources:
+  - name: lake
+    config:
+      meta:
+        external_location: >-
+          read_parquet('../../lake/{name}/**/*.parquet', union_by_name = true, hive_partitioning = false)
+    tables:
+      - name: project_sites
+        description: The project file's sites.
+      - name: project_sources
+        description: The project file's sources, in order of priority.
+      - name: project_tasks
+        description: The configured tasks.
+      - name: raw_generation
+        description: Generation as parsed, by month and file.
+      - name: raw_weather_observed
+        description: Observed weather as parsed, by month and file.
+      - name: raw_weather_forecast
+        description: Weather forecasts as parsed, by issue month and file.
+      - name: clean_generation
+        description: Hourly generation with flags and imputed values.
+      - name: backtests
+        description: Every task's backtest forecasts.
+      - name: fleet_backtests
+        description: The fleet total of the day-ahead backtest.
+      - name: comparisons
+        description: Significance tests between backtested models.
+      - name: forecasts
+        description: Every forecast ever issued.
+      - name: fleet_forecasts
+        description: Every fleet total ever issued.
+      - name: outcomes
+        description: The measurements that issued forecasts are scored against.
+      - name: model_versions
+        description: The model registry.
+      - name: importances
+        description: What each trained version relies on.

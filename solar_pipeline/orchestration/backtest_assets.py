@@ -1,0 +1,83 @@
+"""Backtest assets: each task's fits, partitioned by fold, and their combined results."""
+
+import logging
+from collections.abc import Iterator
+from typing import Any
+
+import dagster as dg
+import pandas as pd
+
+from solar_pipeline.config.project import Project
+from solar_pipeline.evaluation.stored_backtest import (
+    missing_models,
+    store_backtests,
+    store_folds,
+    task_folds,
+)
+from solar_pipeline.forecasting.task import Task, configured_tasks
+from solar_pipeline.orchestration.preparation_assets import clean_inputs
+from solar_pipeline.orchestration.previews import plot
+from solar_pipeline.orchestration.results import check_result, table_result
+
+logger = logging.getLogger(__name__)
+GROUP = "backtests"
+_TABLES = {
+    "backtests": "Every fold's forecasts, blended and calibrated on earlier folds alone.",
+    "fleet_backtests": "The fleet's total, calibrated on earlier totals.",
+    "comparisons": "Significance tests between the models.",
+}
+
+
+def backtest_assets(project: Project) -> list[dg.AssetsDefinition]:
+    """One partitioned asset per task, and the results of all."""
+    tasks = configured_tasks(project)
+    return [*map(_folds, tasks), _results(project, tasks)]
+
+
+def _folds(task: Task) -> dg.AssetsDefinition:
+    folds = task_folds(task)
+
+    @dg.asset(
+        name=f"{task.name}_folds",
+        description="Raw forecasts of models fitted on what was known at each fold's first issue.",
+        deps=clean_inputs(task.project),
+        group_name=GROUP,
+        partitions_def=dg.StaticPartitionsDefinition([fold.key for fold in folds]),
+        backfill_policy=dg.BackfillPolicy.single_run(),
+    )
+    def fold_forecasts(context: dg.AssetExecutionContext) -> dg.MaterializeResult[None]:
+        summary = store_folds(task, [fold for fold in folds if fold.key in context.partition_keys])
+        count = int(summary["rows"].sum())
+        return table_result(task.project, f"{task.name}_folds", summary, count=count)
+
+    return fold_forecasts
+
+
+def _results(project: Project, tasks: list[Task]) -> dg.AssetsDefinition:
+    complete = dg.AssetCheckSpec("every_model_gave_forecasts", asset="backtests")
+    folds = [f"{task.name}_folds" for task in tasks] or clean_inputs(project)
+    specs = [
+        dg.AssetSpec(name, description=text, deps=folds if name == "backtests" else ["backtests"])
+        for name, text in _TABLES.items()
+    ]
+
+    @dg.multi_asset(specs=specs, check_specs=[complete], group_name=GROUP)
+    def backtest_results() -> Iterator[Any]:
+        logger.info("Blending and calibrating the backtests")
+        stored = store_backtests(project)
+        for name, tables in stored.items():
+            shown = tables[0] if tables else pd.DataFrame()
+            if name == "backtests" and tables:
+                live = {task.name: task.live_model() for task in tasks}
+                shown = shown[shown["model"] == live[shown["task"].iloc[0]]]
+            yield table_result(project, name, shown, plot(name, shown), sum(map(len, tables)))
+        missing = [
+            f"{task.name}: {model} gave no backtest forecast; the run's log says why"
+            for task in tasks
+            for model in missing_models(task, stored["backtests"])
+        ]
+        for message in missing:
+            logger.warning("%s", message)
+        yield check_result(project, complete, missing)
+
+    return backtest_results

@@ -1,0 +1,50 @@
+"""A project's Dagster definitions."""
+
+from collections.abc import Iterator
+
+import dagster as dg
+
+from solar_pipeline.config.project import Project
+from solar_pipeline.noise import silenced
+from solar_pipeline.orchestration.automation import schedules, sensors
+from solar_pipeline.orchestration.backtest_assets import backtest_assets
+from solar_pipeline.orchestration.dbt_assets import dbt_build, dbt_resource
+from solar_pipeline.orchestration.experiments import experiment_jobs
+from solar_pipeline.orchestration.jobs import project_jobs
+from solar_pipeline.orchestration.live_assets import live_assets
+from solar_pipeline.orchestration.preparation_assets import preparation_assets
+from solar_pipeline.orchestration.publishing_assets import publishing_assets
+from solar_pipeline.orchestration.source_assets import source_assets
+from solar_pipeline.storage.data_dir import exclusive, open_data_dir
+
+
+def build_definitions(project: Project) -> dg.Definitions:
+    """Every asset, check, job, schedule and sensor of the project."""
+    open_data_dir(project)
+
+    # Every run initialises its I/O manager once, which makes it the place to hold the lock.
+    @dg.io_manager
+    def locked_data_dir() -> Iterator[dg.IOManager]:
+        with exclusive(project), silenced():
+            yield dg.InMemoryIOManager()
+
+    with silenced():
+        dbt = dbt_resource(project)
+        marts = dbt_build(project, "mart", "Building the marts")
+        return dg.Definitions(
+            assets=[
+                *source_assets(project),
+                dbt_build(project, "prepare", "Merging and resampling"),
+                *preparation_assets(project),
+                *backtest_assets(project),
+                *live_assets(project),
+                marts,
+                *publishing_assets(project, marts.keys),
+            ],
+            jobs=[*project_jobs(project), *experiment_jobs(project)],
+            schedules=schedules(project),
+            sensors=sensors(project),
+            resources={"dbt": dbt, "io_manager": locked_data_dir},
+            # One process a run: the libraries take longer to import than most steps take to run.
+            executor=dg.in_process_executor,
+        )

@@ -1,0 +1,72 @@
+"""The jobs that commands, schedules and the UI launch."""
+
+from typing import Any
+
+import dagster as dg
+
+from solar_pipeline.config.project import Project
+from solar_pipeline.forecasting.issue_times import MISSED, NOW
+from solar_pipeline.forecasting.task import configured_tasks
+from solar_pipeline.orchestration.preparation_assets import FLEET_ANALYSES
+
+_groups, _assets = dg.AssetSelection.groups, dg.AssetSelection.assets
+
+CLEAN = _groups("sources", "staging", "intermediate", "preparation")
+ANALYSES = _groups("analyses")
+BACKTEST_RESULTS = _assets("backtests", "fleet_backtests", "comparisons")
+TRAINING = _assets("model_versions", "importances")
+ISSUING = _assets("forecasts", "fleet_forecasts")
+PUBLISHING = _assets("outcomes", "warehouse") | _groups("marts")
+REPORT = _assets("report")
+
+
+def partition_range(keys: list[str]) -> dict[str, str]:
+    """The tags that make one run cover these partitions."""
+    return {
+        "dagster/asset_partition_range_start": keys[0],
+        "dagster/asset_partition_range_end": keys[-1],
+    }
+
+
+def issue_config(issue_time: str, tasks: list[str] | None = None) -> dict[str, Any]:
+    """Run configuration for a job that issues forecasts."""
+    return {"ops": {"issuing": {"config": {"issue_time": issue_time, "tasks": tasks}}}}
+
+
+def project_jobs(project: Project) -> list[Any]:
+    """A run has one kind of partition, so months and each task's folds need jobs of their own."""
+    job = dg.define_asset_job
+    fleet_analyses = _assets(*(analysis.name for analysis in FLEET_ANALYSES))
+    scoring = ANALYSES | BACKTEST_RESULTS | PUBLISHING
+    return [
+        job("prepare", CLEAN, description="Sources to clean series, without publishing."),
+        job(
+            "ingest",
+            CLEAN | fleet_analyses | PUBLISHING,
+            description="Sources to published tables.",
+        ),
+        *(
+            job(f"backtest_{task.name}", _assets(f"{task.name}_folds"), description="Fit folds.")
+            for task in configured_tasks(project)
+        ),
+        job("score", scoring, description="Combine the fitted folds, score and publish."),
+        job(
+            "deliver",
+            scoring | TRAINING | ISSUING | REPORT,
+            description="Score, retrain, forecast, publish and report.",
+        ),
+        job(
+            "forecast",
+            CLEAN | ISSUING | PUBLISHING | REPORT,
+            config=issue_config(NOW),
+            description="Ingest, then forecast with the champions.",
+        ),
+        job(
+            "nightly",
+            CLEAN | ANALYSES | TRAINING | ISSUING | PUBLISHING | REPORT,
+            config=issue_config(MISSED),
+            description="Ingest, retrain, and catch up on missed forecasts.",
+        ),
+        job("publish", PUBLISHING | REPORT, description="Rebuild the warehouse and the report."),
+        job("write_report", REPORT, description="Draw the report from the warehouse."),
+    ]

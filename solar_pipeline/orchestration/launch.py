@@ -1,0 +1,97 @@
+"""Running jobs from a command or a notebook, in the project's instance, so they show in the UI."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import dagster as dg
+
+from solar_pipeline.config.project import Project
+from solar_pipeline.errors import UserError
+from solar_pipeline.noise import silenced
+from solar_pipeline.orchestration.graph import build_definitions
+from solar_pipeline.orchestration.instance import COMMAND_TAG, instance_home
+from solar_pipeline.orchestration.jobs import issue_config, partition_range
+from solar_pipeline.orchestration.source_assets import month_keys
+from solar_pipeline.orchestration.webhook import notify
+from solar_pipeline.storage.data_dir import exclusive
+
+_QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+
+
+class Launcher:
+    """Runs a command's jobs one after another, and collects what their checks found wrong."""
+
+    def __init__(self, project: Project, command: str, instance: dg.DagsterInstance) -> None:
+        self._project, self._command, self._instance = project, command, instance
+        self._definitions = build_definitions(project)
+        self._months = month_keys(project)
+        self.errors: list[str] = []
+        self.is_fatal = False
+
+    def run(self, name: str, issue_time: str | None = None) -> None:
+        """Run a job over all its partitions that have data."""
+        job = self._definitions.resolve_job_def(name)
+        tags = {COMMAND_TAG: self._command}
+        if isinstance(job.partitions_def, dg.TimeWindowPartitionsDefinition):
+            tags |= partition_range(self._months)
+        elif job.partitions_def is not None:
+            tags |= partition_range(list(job.partitions_def.get_partition_keys()))
+        config: dict[str, Any] = _QUIET | (issue_config(issue_time) if issue_time else {})
+        result = job.execute_in_process(config, self._instance, tags=tags)
+        for check in result.get_asset_check_evaluations():
+            if not check.passed and check.severity == dg.AssetCheckSeverity.ERROR:
+                self.errors.append(check.description or f"The check {check.check_name} failed")
+                self.is_fatal |= bool(
+                    check.metadata.get("is_fatal", dg.BoolMetadataValue(False)).value
+                )
+
+    def run_op(self, name: str, /, **config: object) -> Any:
+        """Run a job of one op, and return the op's result."""
+        result = self._definitions.resolve_job_def(name).execute_in_process(
+            _QUIET | {"ops": {f"{name}_op": {"config": config}}},
+            self._instance,
+            tags={COMMAND_TAG: self._command},
+        )
+        return result.output_for_node(f"{name}_op")
+
+    def prepare(self) -> None:
+        """Bring the clean series up to date, and stop if none of the input is usable."""
+        self.run("prepare")
+        if self.is_fatal:
+            raise UserError(self.errors.pop())
+        # Folds follow the data, and a download's extent is only known now.
+        if any(source.path is None for source in self._project.sources):
+            self._definitions = build_definitions(self._project)
+
+
+@contextmanager
+def launcher(project: Project, command: str) -> Iterator[Launcher]:
+    """Hold the data directory for one command. Errors found on the way are raised at its end."""
+    for name in ("dagster", "dagster.builtin", "alembic"):
+        logging.getLogger(name).propagate = False
+    with (
+        exclusive(project),
+        silenced(),
+        dg.DagsterInstance.from_config(str(instance_home(project))) as instance,
+    ):
+        _close_dead_runs(instance)
+        jobs = Launcher(project, command, instance)
+        try:
+            yield jobs
+        except Exception as error:
+            notify(project, f"`{command}` failed: {error}")
+            if isinstance(error, UserError):
+                raise UserError("\n".join([*jobs.errors, str(error)])) from None
+            raise
+    if jobs.errors:
+        raise UserError("\n".join(jobs.errors))
+
+
+def _close_dead_runs(instance: dg.DagsterInstance) -> None:
+    """A command holds the lock while its run lives, so any other unfinished one was killed."""
+    unfinished = [dg.DagsterRunStatus.NOT_STARTED, dg.DagsterRunStatus.STARTED]
+    for run in instance.get_runs(dg.RunsFilter(statuses=unfinished)):
+        if COMMAND_TAG in run.tags and run.parent_run_id is None:
+            instance.report_run_failed(run, "The command's process was stopped.")

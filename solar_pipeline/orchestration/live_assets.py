@@ -1,0 +1,115 @@
+"""Assets of the live service: training, forecasting, and what the forecasts are scored against."""
+
+import logging
+from collections.abc import Callable, Iterator
+from datetime import timedelta
+from typing import Any
+
+import dagster as dg
+import pandas as pd
+
+from solar_pipeline.config.project import Project
+from solar_pipeline.errors import UserError
+from solar_pipeline.forecasting.issue_times import LATEST, latest_supported, resolve_issue_times
+from solar_pipeline.forecasting.issuing import issue, store_outcomes
+from solar_pipeline.forecasting.retraining import retrain
+from solar_pipeline.forecasting.task import Task, configured_tasks
+from solar_pipeline.orchestration.preparation_assets import clean_inputs
+from solar_pipeline.orchestration.previews import plot
+from solar_pipeline.orchestration.results import check_result, table_result
+from solar_pipeline.storage.lake import read_partitions
+
+logger = logging.getLogger(__name__)
+GROUP = "live"
+
+
+class IssueConfig(dg.Config):
+    """`issue_time`: latest, now, due, missed, or a time in ISO 8601. No `tasks` means all."""
+
+    issue_time: str = LATEST
+    tasks: list[str] | None = None
+
+
+def live_assets(project: Project) -> list[dg.AssetsDefinition]:
+    """The registry, the forecasts and their outcomes."""
+    return [_training(project), _forecasts(project), _outcomes(project)]
+
+
+def _for_each(tasks: list[Task], work: Callable[[Task], object]) -> list[str]:
+    """Work on every task, and return the failures: one must not cost the others their forecast."""
+    failures = []
+    for task in tasks:
+        try:
+            work(task)
+        except (OSError, MemoryError):
+            raise
+        except Exception as error:
+            logger.debug("%s failed", task.name, exc_info=True)
+            failures.append(
+                str(error) if isinstance(error, UserError) else f"{task.name}: {error!r}"
+            )
+    return failures
+
+
+def _training(project: Project) -> dg.AssetsDefinition:
+    trained = dg.AssetCheckSpec("training_ran", asset="model_versions")
+    versions = dg.AssetSpec(
+        "model_versions",
+        deps=clean_inputs(project),
+        description="Trains a challenger, and promotes it if it beats the champion on recent days.",
+    )
+    importances = dg.AssetSpec(
+        "importances", deps=["model_versions"], description="What each champion relies on."
+    )
+
+    @dg.multi_asset(specs=[versions, importances], check_specs=[trained], group_name=GROUP)
+    def training() -> Iterator[Any]:
+        failures = _for_each(configured_tasks(project), lambda t: retrain(t, latest_supported(t)))
+        for name in ("model_versions", "importances"):
+            rows = read_partitions(project, name).drop(columns="settings", errors="ignore")
+            yield table_result(project, name, rows.iloc[::-1])
+        yield check_result(project, trained, failures, is_error=True)
+
+    return training
+
+
+def _forecasts(project: Project) -> dg.AssetsDefinition:
+    issued = dg.AssetCheckSpec("every_task_issued", asset="forecasts")
+    regular = dg.AssetCheckSpec("no_site_needed_a_fallback", asset="forecasts")
+    daily = dg.FreshnessPolicy.time_window(timedelta(hours=30), warn_window=timedelta(hours=25))
+    by_site = dg.AssetSpec(
+        "forecasts",
+        deps=["model_versions", *clean_inputs(project)],
+        description="The champions' forecasts, with a marked fallback where inputs are missing.",
+        freshness_policy=daily if configured_tasks(project) else None,
+    )
+    total = dg.AssetSpec("fleet_forecasts", deps=["forecasts"], description="The fleet's total.")
+
+    @dg.multi_asset(specs=[by_site, total], check_specs=[issued, regular], group_name=GROUP)
+    def issuing(config: IssueConfig) -> Iterator[Any]:
+        made: list[dict[str, pd.DataFrame]] = []
+        tasks = [t for t in configured_tasks(project) if t.name in (config.tasks or [t.name])]
+        failures = _for_each(
+            tasks,
+            lambda t: made.extend(issue(t, at) for at in resolve_issue_times(t, config.issue_time)),
+        )
+        fallbacks: list[str] = []
+        for name in ("forecasts", "fleet_forecasts"):
+            rows = pd.concat([tables.get(name, pd.DataFrame()) for tables in made or [{}]])
+            yield table_result(project, name, rows, plot(name, rows))
+            if "fallback_reason" in rows:
+                causes = rows[["task", "site_id", "fallback_reason"]].dropna().drop_duplicates()
+                fallbacks = [": ".join(cause) for cause in causes.itertuples(index=False)]
+        yield check_result(project, issued, failures, is_error=True)
+        yield check_result(project, regular, fallbacks)
+
+    return issuing
+
+
+def _outcomes(project: Project) -> dg.AssetsDefinition:
+    @dg.asset(deps=["forecasts", *clean_inputs(project)], group_name=GROUP)
+    def outcomes() -> dg.MaterializeResult[None]:
+        """What was measured in the intervals that have been forecast."""
+        return table_result(project, "outcomes", store_outcomes(project))
+
+    return outcomes

@@ -1,0 +1,74 @@
+"""What assets and checks show in the UI."""
+
+import base64
+import io
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import dagster as dg
+import pandas as pd
+
+from solar_pipeline.config.project import Project
+from solar_pipeline.orchestration.webhook import notify
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_PREVIEW_ROWS, _PREVIEW_COLUMNS = 8, 14
+
+
+def table_metadata(rows: pd.DataFrame, count: int | None = None) -> dict[str, Any]:
+    """A row count and a preview."""
+    metadata: dict[str, Any] = {"dagster/row_count": len(rows) if count is None else count}
+    if len(rows):
+        preview = rows.iloc[:_PREVIEW_ROWS, :_PREVIEW_COLUMNS].astype(object)
+        text = preview.where(preview.notna(), None).to_markdown(index=False, floatfmt=".4g")
+        metadata["preview"] = dg.MetadataValue.md(text)
+    return metadata
+
+
+def table_result(
+    project: Project,
+    name: str,
+    rows: pd.DataFrame,
+    figure: "Figure | None" = None,
+    count: int | None = None,
+) -> dg.MaterializeResult[None]:
+    """The materialization of a table, labelled if the project's data is simulated."""
+    metadata = table_metadata(rows, count)
+    if any(site.is_simulated for site in project.sites):
+        metadata["data"] = "simulated"
+    if figure is not None:
+        if "data" in metadata:
+            figure.suptitle("Simulated data", x=0.99, ha="right", fontsize=9)
+        image = io.BytesIO()
+        figure.savefig(image, format="png", dpi=80)
+        encoded = base64.b64encode(image.getvalue()).decode()
+        metadata["plot"] = dg.MetadataValue.md(f"![{name}](data:image/png;base64,{encoded})")
+    return dg.MaterializeResult(asset_key=name, metadata=metadata)
+
+
+def check_result(
+    project: Project,
+    spec: dg.AssetCheckSpec,
+    problems: Sequence[object],
+    *,
+    is_error: bool = False,
+    is_fatal: bool = False,
+    alert: bool = True,
+) -> dg.AssetCheckResult:
+    """A check that passes without `problems`. No check stops a run: a forecast is still owed.
+
+    Commands exit non-zero after an error, and a fatal one ends them once ingestion is done.
+    """
+    messages = list(dict.fromkeys(map(str, problems)))
+    if messages and alert:
+        notify(project, "\n".join(messages))
+    return dg.AssetCheckResult(
+        asset_key=spec.asset_key,
+        check_name=spec.name,
+        passed=not messages,
+        severity=dg.AssetCheckSeverity.ERROR if is_error else dg.AssetCheckSeverity.WARN,
+        description="\n".join(messages) or None,
+        metadata={"problems": len(messages), "is_fatal": is_fatal and bool(messages)},
+    )

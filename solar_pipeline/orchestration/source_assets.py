@@ -1,0 +1,121 @@
+"""Assets from the sources to the lake, partitioned by month."""
+
+import logging
+from collections.abc import Iterator
+from typing import Any, get_args
+
+import dagster as dg
+import pandas as pd
+
+from solar_pipeline.config.project import Project
+from solar_pipeline.config.source import Role
+from solar_pipeline.errors import ProviderError
+from solar_pipeline.orchestration.results import check_result, table_result
+from solar_pipeline.sources.base import Window
+from solar_pipeline.sources.ingestion import ingest, whole_window
+from solar_pipeline.storage.catalog import write_catalog
+from solar_pipeline.storage.lake import preview_partitions
+
+logger = logging.getLogger(__name__)
+GROUP = "sources"
+
+
+def month_keys(project: Project) -> list[str]:
+    """The partition key of every month of the project's data."""
+    window = whole_window(project)
+    months = pd.date_range(window.start, window.end, freq="MS", inclusive="left")
+    return list(months.strftime("%Y-%m-%d"))
+
+
+def source_assets(project: Project) -> list[dg.AssetsDefinition]:
+    """The catalog, the monthly tables, and the frame store if there is a camera."""
+    keys, today = month_keys(project), pd.Timestamp.now().to_period("M")
+    ahead = max(0, (pd.Period(keys[-1], "M") - today).n)
+    months = dg.MonthlyPartitionsDefinition(start_date=keys[0], end_offset=1 + ahead)
+    assets = [_catalog(project), _tables(project, months)]
+    if any(source.kind == "sky_images" for source in project.sources):
+        assets.append(_frames(project, months))
+    return assets
+
+
+def _window(context: dg.AssetExecutionContext) -> Window:
+    start, end = context.partition_time_window
+    return Window(pd.Timestamp(start).tz_convert("UTC"), pd.Timestamp(end).tz_convert("UTC"))
+
+
+def _catalog(project: Project) -> dg.AssetsDefinition:
+    tables = ("project_sites", "project_sources", "project_tasks")
+    specs = [dg.AssetSpec(name, description="From the project file.") for name in tables]
+
+    @dg.multi_asset(specs=specs, group_name=GROUP)
+    def project_catalog() -> Iterator[dg.MaterializeResult[None]]:
+        for name, rows in write_catalog(project).items():
+            yield table_result(project, name, rows)
+
+    return project_catalog
+
+
+def _tables(project: Project, months: dg.PartitionsDefinition[str]) -> dg.AssetsDefinition:
+    roles = get_args(Role)
+    readable = dg.AssetCheckSpec("files_are_readable", asset="raw_files")
+    answered = dg.AssetCheckSpec("providers_answered", asset="raw_files")
+    specs = [dg.AssetSpec("raw_files", description="Files on disk, and downloads as they came.")]
+    specs += [
+        dg.AssetSpec(f"raw_{role}", deps=["raw_files"], description="Parsed rows, in UTC.")
+        for role in roles
+    ]
+
+    @dg.multi_asset(
+        specs=specs,
+        check_specs=[readable, answered],
+        group_name=GROUP,
+        partitions_def=months,
+        backfill_policy=dg.BackfillPolicy.single_run(),
+    )
+    def raw_tables(context: dg.AssetExecutionContext) -> Iterator[Any]:
+        logger.info("Reading the sources")
+        report = ingest(project, _window(context))
+        tables = {role: preview_partitions(project, f"raw_{role}") for role in roles}
+        if report.errors and not any(count for _, count in tables.values()):
+            raise report.errors[0]
+        outages = [error for error in report.errors if isinstance(error, ProviderError)]
+        faults = [error for error in report.errors if error not in outages]
+        for error in outages:
+            logger.warning("%s", error)
+        files = pd.DataFrame(
+            {"file": report.files, "parsed": [f in report.parsed for f in report.files]}
+        )
+        yield table_result(project, "raw_files", files)
+        yield check_result(project, answered, outages)
+        yield check_result(project, readable, faults, is_error=True, is_fatal=not report.files)
+        for role, (rows, count) in tables.items():
+            result = table_result(project, f"raw_{role}", rows, count=count)
+            changed = sorted(month for name, month in report.changed if name == role)
+            metadata = {**(result.metadata or {}), "months_rewritten": ", ".join(changed) or "none"}
+            yield dg.MaterializeResult(asset_key=result.asset_key, metadata=metadata)
+
+    return raw_tables
+
+
+def _frames(project: Project, months: dg.PartitionsDefinition[str]) -> dg.AssetsDefinition:
+    clocks = dg.AssetCheckSpec("camera_clocks_agree", asset="sky_frames")
+
+    @dg.asset(
+        group_name=GROUP,
+        partitions_def=months,
+        backfill_policy=dg.BackfillPolicy.single_run(),
+        check_specs=[clocks],
+    )
+    def sky_frames(context: dg.AssetExecutionContext) -> Iterator[Any]:
+        """All-sky frames, cropped and reduced."""
+        from solar_pipeline.nowcast.sky.ingestion import clock_drift, ingest_frames
+
+        yield table_result(project, "sky_frames", ingest_frames(project, _window(context)))
+        drifting = [
+            f"{row.site_id}: file names and modification times differ by up to {row.max_drift_s:.0f} s"
+            for row in clock_drift(project).itertuples()
+            if not row.passed
+        ]
+        yield check_result(project, clocks, drifting, alert=False)
+
+    return sky_frames
