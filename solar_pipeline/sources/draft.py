@@ -128,7 +128,9 @@ def _time_keys(table: Table, guess: Guess) -> list[str]:
     else:
         note = "The stamps are read in the site's zone. If the logger's clock differs, name it"
         lines += [f"# {note}:", '# timezone = "UTC"']
-    label = "end" if {"end", "ending", "he"} & set(words.split()) else "start"
+    last = table.text(guess.time[-1])
+    has_24 = len(guess.time) < 5 and last.str.contains(r"^24(?:00)?$|(?:^|[ T])24:00").any()
+    label = "end" if has_24 or {"end", "ending", "he"} & set(words.split()) else "start"
     return [*lines, f'label = "{label}"  # whether a stamp is its interval\'s "start" or "end"']
 
 

@@ -16,7 +16,8 @@ def check_duplicates(rows: pd.DataFrame, columns: list[str]) -> Verdict | None:
     values = rows[columns].astype(float)
     times = values.groupby([rows[key] for key in keys])
     lowest, highest = times.min(), times.max()
-    differs = highest - lowest > _ROUNDING * values.abs().quantile(0.9)
+    size = values.abs().quantile(0.9)
+    differs = highest - lowest > _ROUNDING * size
     conflicts = differs.any(axis="columns")
     if not conflicts.any():
         return None
@@ -28,7 +29,8 @@ def check_duplicates(rows: pd.DataFrame, columns: list[str]) -> Verdict | None:
         f"times, first at {when:%Y-%m-%d %H:%M} UTC ({column} {lowest[column].iloc[first]:g} and "
         f"{highest[column].iloc[first]:g})"
     )
-    if conflicts.sum() < max(12, 0.5 * (highest.abs() > 0).any(axis="columns").sum()):
+    by_day = (highest.abs() > 0.1 * size).any(axis="columns")  # all plants agree at night
+    if conflicts.sum() < max(12, 0.5 * by_day.sum()):
         return "warning", f"{seen}. If one export corrects another, remove the older rows"
     hint = "; if it holds several runs, name the `issue_column`" if len(keys) == 2 else ""
     return "error", (

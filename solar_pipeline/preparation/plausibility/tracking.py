@@ -26,7 +26,7 @@ def check_tracking(power: pd.DataFrame, light: pd.DataFrame, capacity_mw: float)
     }
     seen = f"does not track the plant: over {len(days)} days they correlate at {by_lag[0]:.2f}"
     lag = max(by_lag, key=lambda lag: np.nan_to_num(by_lag[lag], nan=-1))
-    if by_lag[lag] > max(0.6, by_lag[0] + 0.3):
+    if by_lag[lag] > max(0.6, by_lag[0] + 0.35):
         return "error", (
             f"{seen}, but at {by_lag[lag]:.2f} with the weather moved {abs(lag)} day(s) "
             f"{'earlier' if lag > 0 else 'later'}. Check `time_column` in both sources: for a "

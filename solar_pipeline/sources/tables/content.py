@@ -49,6 +49,7 @@ def read_bytes(path: Path) -> bytes:
         OSError,
         EOFError,
         RuntimeError,
+        ValueError,
         zlib.error,
         lzma.LZMAError,
         zipfile.BadZipFile,

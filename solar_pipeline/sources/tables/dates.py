@@ -63,7 +63,7 @@ def _only_sensible(readings: list[pd.Series], codes: np.ndarray, form: Form) -> 
         key=lambda days: days.max() - days.min() if most else 0,
     )
     for other in others:
-        differs = (other != best) & best.notna()
+        differs = (other != best) & best.notna() & other.notna()
         if not differs.any():
             continue
         # Three days in a row, read the wrong way round, are scattered over months or years.

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
 from solar_pipeline.errors import UserError
@@ -14,6 +15,7 @@ from solar_pipeline.sources.tables.form import Form
 _NUMERIC = re.compile(r"[-+.,]?\d[\d\s.,:/+\-TZeE]*(?:UTC|[AP]M)?")
 
 
+@lru_cache(maxsize=20_000)
 def fold(name: str) -> str:
     """A name without what varies between exports: case, accents, spacing, invisible marks."""
     letters = unicodedata.normalize("NFKD", name.replace("_", " ").casefold())

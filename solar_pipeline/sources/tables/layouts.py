@@ -107,10 +107,8 @@ class Delimited:
 
 
 def _marks_in(head: list[str]) -> list[str]:
-    return [mark for mark in _DELIMITERS if sum(mark in line for line in head) > len(head) / 4] or [
-        *_DELIMITERS,
-        " ",
-    ]
+    marks = [mark for mark in _DELIMITERS if sum(mark in line for line in head) >= 2]
+    return marks or [*_DELIMITERS, " "]
 
 
 def _cells(line: str, mark: str) -> list[str]:
