@@ -38,7 +38,7 @@ CASES = {
 LIVE_ISSUES = 50
 
 
-def accuracy(inputs: Inputs, case: str) -> pd.DataFrame:
+def accuracy(inputs: Inputs, case: str, cache: Path) -> pd.DataFrame:
     loss, dead = CASES[case]
     settings = inputs.project.nowcast.model_copy(update={"loss": loss})
     task = NowcastTask(inputs.project.model_copy(update={"nowcast": settings}))
@@ -47,7 +47,7 @@ def accuracy(inputs: Inputs, case: str) -> pd.DataFrame:
     folds = plan_folds(settings.backtest, days.min().date(), days.max().date())
     station.loc[days >= pd.Timestamp(folds[1].start), list(dead)] = np.nan
     samples = task.samples(dataclasses.replace(inputs, station=station), "none")
-    rows = backtest(task, samples, folds, task.weather_bases()[0]).query("is_scored")
+    rows = backtest(task, samples, folds, task.weather_bases()[0], cache / loss).query("is_scored")
     coverage = rows["actual"].between(rows["p10"], rows["p90"]).groupby(rows["model"]).mean()
     table = score(rows.assign(forecast=rows["p50"])).set_index("model")
     ensemble = rows[rows["model"] == "ensemble"]
@@ -111,7 +111,11 @@ def main() -> None:
             return
         pipeline.ingest()
         for case in arguments.cases:
-            print(accuracy(pipeline.inputs(), case).round(2).to_string(), end="\n\n", flush=True)
+            print(
+                accuracy(pipeline.inputs(), case, Path(data_dir) / "fits").round(2).to_string(),
+                end="\n\n",
+                flush=True,
+            )
 
 
 if __name__ == "__main__":

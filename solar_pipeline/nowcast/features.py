@@ -4,6 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
+from pandas.api.typing import Rolling
 
 from solar_pipeline.config.site import Site
 from solar_pipeline.nowcast.clear_periods import clear_so_far
@@ -61,30 +63,48 @@ def channels(means: pd.DataFrame, sun: pd.DataFrame, step: pd.Timedelta) -> dict
     }
 
 
-def summaries(values: dict[str, np.ndarray]) -> Iterator[tuple[str, np.ndarray]]:
+def summaries(values: dict[str, np.ndarray]) -> Iterator[tuple[str, ArrayLike]]:
     """Trailing statistics of the `channels` over so many intervals, skipping gaps and the dark."""
     is_lit = values["clear_sky_wm2"] >= MIN_REFERENCE_WM2
-    index = pd.Series(np.where(is_lit, values["clear_sky_index"], np.nan))
-    dni = pd.Series(values["dni_index"])
-    sunshine = (dni > _SUNSHINE_WM2 / _SOLAR_CONSTANT_WM2).astype(float).where(dni.notna())
-    plan = (
+    index = np.where(is_lit, values["clear_sky_index"], np.nan)
+    dni, dhi = values["dni_index"], values["dhi_index"]
+    sunshine = np.where(np.isnan(dni), np.nan, dni > _SUNSHINE_WM2 / _SOLAR_CONSTANT_WM2)
+    plain = (
         ("clear_sky_index", index, "mean", _WINDOWS),
         ("clear_sky_index", index, "std", (5, 15, 60)),
-        ("clear_sky_index", index, "median", (15, 60)),
         ("clear_sky_index", index, "min", (15, 60)),
         ("clear_sky_index", index, "max", (15, 60)),
-        ("clear_sky_index_jump", index.diff().abs(), "mean", (5, 15, 60, 180)),
         ("dni_index", dni, "mean", (5, 15, 60, 180)),
         ("dni_index", dni, "std", (15,)),
         ("dni_index", dni, "max", (15, 60)),
         ("dni_sunshine", sunshine, "mean", (15, 60)),
-        ("dhi_index", pd.Series(values["dhi_index"]), "mean", (15, 60)),
-        ("dhi_index", pd.Series(values["dhi_index"]), "std", (15,)),
+        ("dhi_index", dhi, "mean", (15, 60)),
     )
-    for name, series, statistic, windows in plan:
+    for name, series, statistic, windows in plain:
         for window in windows:
-            rolling = series.rolling(window, min_periods=1)
-            yield f"{name}_{statistic}{window}", getattr(rolling, statistic)().to_numpy()
+            yield f"{name}_{statistic}{window}", getattr(_last(window, series), statistic)()
+
+    # Faint ripples and drifts tell of clouds near the sun. Logarithms let a network see them.
+    for name, series in (("clear_sky_index", index), ("dni_index", dni), ("dhi_index", dhi)):
+        jump = np.abs(np.diff(series, prepend=np.nan))
+        for window in (3, 15, 60):
+            yield f"{name}_roughness{window}", np.log(_last(window, jump).mean() + 1e-3)
+    for name, series in (("clear_sky_index", index), ("dhi_index", dhi)):
+        for window in (2, 5, 15):
+            yield f"{name}_drift{window}", np.arcsinh(100 * (series - _last(window, series).mean()))
+    yield "clear_sky_index_log", np.log(index + 0.02)
+    yield "dni_index_log", np.log(dni + 0.003)
+    yield "dhi_fraction", dhi / (index + 0.01)
+
+    # How far the index would move if the sky went back to one of its recent states.
+    beam = (index - dhi).clip(min=0)
+    for window in (15, 60, 180):
+        yield f"dni_headroom{window}", _last(window, beam).max() - beam
+        for name, level in (("low", 0.25), ("high", 0.75)):
+            yield f"clear_sky_index_{name}{window}", _last(window, index).quantile(level) - index
     for name in ("temp_air_c", "relative_humidity_pct"):
-        series = pd.Series(values[name])
-        yield f"{name}_rise30", (series - series.rolling(30, min_periods=1).mean()).to_numpy()
+        yield f"{name}_rise30", values[name] - _last(30, values[name]).mean()
+
+
+def _last(window: int, values: np.ndarray) -> Rolling:
+    return pd.Series(values, copy=False).rolling(window, min_periods=1)

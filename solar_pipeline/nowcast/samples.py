@@ -193,7 +193,7 @@ class _Station:
         for name in _UNLAGGED:
             yield name, self.channels[name][newest]
         for name, values in features.summaries(self.channels):
-            yield name, values[newest]
+            yield name, np.asarray(values)[newest]
         index = np.nan_to_num(self.channels["clear_sky_index"][newest], nan=features.TYPICAL_INDEX)
         yield "persistence_wm2", index * self.channels["clear_sky_wm2"][target]
         for name in ("clear_sky_wm2", "cos_zenith"):
@@ -223,4 +223,4 @@ _CONDITIONS = np.array([None, "cloudy", "clear"])
 def _error_scale(columns: dict[str, np.ndarray]) -> np.ndarray:
     """Errors grow with the clear sky, and with how much the index has varied of late."""
     unrest = (columns["clear_sky_index_std15"] + columns["clear_sky_index_std60"]) / 2
-    return (0.03 + np.nan_to_num(unrest, nan=0.15)) * (columns["target_clear_sky_wm2"] + 10.0)
+    return (0.02 + np.nan_to_num(unrest, nan=0.15)) * (columns["target_clear_sky_wm2"] + 10.0)

@@ -90,6 +90,6 @@ def _variants(budget: Budget) -> list[Variant]:
         Variant("smart_persistence", "smart_persistence"),
         searched("ridge", 10),
         searched("random_forest", 25, n_estimators=100 if is_paper else 40, max_samples=None),
-        searched("gradient_boosting", 50, n_estimators=100),
+        searched("gradient_boosting", 50, n_estimators=100, extra_trees=False),
         Variant("lstm", "lstm", lstm),
     ]

@@ -16,23 +16,24 @@ from solar_pipeline.nowcast.columns import channel_and_lag, side_input_positions
 from solar_pipeline.nowcast.models.learner import Learner, LearnerOptions
 
 _MAX_DEVIATIONS = 6.0
+_MIN_BATCHES = 16  # an epoch, so that a short record still gets enough steps
 
 
 class _NetworkOptions(LearnerOptions):
-    hidden: tuple[PositiveInt, ...] = (64, 64)
-    dropout: float = Field(default=0.1, ge=0, lt=1)
+    hidden: tuple[PositiveInt, ...] = (128, 128)
+    dropout: float = Field(default=0.25, ge=0, lt=1)
     scaling: Literal["standard", "range"] = "standard"
     epochs: PositiveInt = 15
-    max_steps: PositiveInt = 3000
+    max_steps: PositiveInt = 4000
     batch_size: PositiveInt = 256
     learning_rate: float = Field(default=3e-3, gt=0)
-    weight_decay: float = Field(default=0.1, ge=0)
+    weight_decay: float = Field(default=0.5, ge=0)
     patience: PositiveInt | None = None
 
 
 class _RecurrentOptions(_NetworkOptions):
-    units: PositiveInt = 32
-    hidden: tuple[PositiveInt, ...] = (64,)
+    units: PositiveInt = 16
+    hidden: tuple[PositiveInt, ...] = (128,)
 
 
 class _Network(Learner):
@@ -68,9 +69,10 @@ class _Network(Learner):
             training.Examples([inputs[rows]], target[rows], weights[rows])
             for rows in (slice(cut), slice(cut, None))
         )
-        steps = {"epochs", "max_steps", "batch_size", "learning_rate", "weight_decay", "patience"}
+        steps = {"epochs", "max_steps", "learning_rate", "weight_decay", "patience"}
         schedule = training.Schedule(
             **options.model_dump(include=steps),
+            batch_size=min(options.batch_size, max(8, cut // _MIN_BATCHES)),
             one_cycle=options.patience is None,
             loss="pinball" if self.loss == "l1" else "l2",
             quantiles=self.context.quantiles,

@@ -29,17 +29,21 @@ class _Tabular(Learner):
         shares = values / (values.sum() or 1)
         return pd.DataFrame({"method": method, "feature": self._columns, "value": shares})
 
-    def _build(self, drawn: Params) -> regressors.Regressor:
-        params = self._defaults | drawn | self.options.params
-        return self._regressor_type(self.loss, seed=self.context.seed, **params)
+    def _sized_for(self, rows: int) -> Params:
+        """The defaults that depend on the amount of data."""
+        return {}
 
     def _fit(self, x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> None:
+        def build(drawn: Params) -> regressors.Regressor:
+            params = self._defaults | self._sized_for(len(y)) | drawn | self.options.params
+            return self._regressor_type(self.loss, seed=self.context.seed, **params)
+
         best: Params = {}
         if self.options.search_trials:
             draws = random_draws(self._space, self.options.search_trials, self.context.seed)
             share = self.options.validation_share
-            best = search(self._build, [{}, *draws], x, y, weights, share, len(y) // 200)[0].params
-        self._regressor = self._build(best).fit(x, y, weights)
+            best = search(build, [{}, *draws], x, y, weights, share, len(y) // 200)[0].params
+        self._regressor = build(best).fit(x, y, weights)
 
     def _predict(self, x: np.ndarray) -> np.ndarray:
         return self._regressor.predict(x)
@@ -78,10 +82,9 @@ class GradientBoosting(_Tabular):
 
     _regressor_type = boosting.LightGbm
     _defaults: ClassVar[Params] = {
-        "n_estimators": 300,
-        "learning_rate": 0.04,
+        "learning_rate": 0.05,
+        "extra_trees": True,
         "num_leaves": 31,
-        "min_child_samples": 100,
         "feature_fraction": 0.3,
         "bagging_fraction": 0.5,
         "bagging_freq": 1,
@@ -92,6 +95,11 @@ class GradientBoosting(_Tabular):
         "max_depth": range(2, 9),
         "min_child_samples": range(25, 201),
     }
+
+    def _sized_for(self, rows: int) -> Params:
+        # Neighbouring rows are much alike, so a leaf needs many; a short record cannot spare them.
+        leaf = int(np.clip(rows // 20, 2, 300))
+        return {"min_child_samples": leaf, "n_estimators": int(np.clip(rows // 100, 100, 300))}
 
 
 class XgBoost(_Tabular):
