@@ -1,6 +1,15 @@
+import os
+import shutil
 from pathlib import Path
 
 import pytest
+
+from solar_pipeline.api import open_project
+from tests import builders
+
+# Two test workers share two cores, and no test may reach a model hub or a real webhook.
+os.environ.update(OMP_NUM_THREADS="1", HF_HUB_OFFLINE="1")
+os.environ.pop("SOLAR_PIPELINE_WEBHOOK_URL", None)
 
 
 @pytest.fixture(scope="session")
@@ -10,3 +19,30 @@ def shared():
     if not (folder / "data").is_dir():
         pytest.skip("needs the real data in ../shared")
     return folder
+
+
+@pytest.fixture(scope="session")
+def finished(tmp_path_factory):
+    """A small project with all three tasks, after `run`. Tests that write to it take a copy."""
+    folder = tmp_path_factory.mktemp("finished")
+    file = builders.write_project(folder, builders.ALL_TASKS)
+    done = builders.command("run", "--project", file)
+    assert done.returncode == 0, done.stderr
+    (folder / "stdout.txt").write_text(done.stdout)
+    (folder / "stderr.txt").write_text(done.stderr)
+    return open_project(file)
+
+
+@pytest.fixture
+def copied(finished, tmp_path):
+    """A private copy of the finished project."""
+    shutil.copytree(finished.project.file.parent, tmp_path / "copy")
+    return open_project(tmp_path / "copy" / "solar.toml")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Keeps the users of `finished` on one worker, so that it is built once."""
+    for item in items:
+        if "finished" in item.fixturenames:
+            item.add_marker(pytest.mark.xdist_group("finished"))

@@ -20,7 +20,7 @@ _SCORES = """
         max(value) filter (metric = 'skill') as "skill %",
         max(value) filter (metric = 'coverage') as "in 10-90 %"
     from scores where site_id = 'all'
-    group by all order by task, weather_basis = 'observed', "nMAE %"
+    group by task, model, weather_basis order by task, weather_basis = 'observed', "nMAE %"
 """
 _INGESTED = """
     select

@@ -84,7 +84,8 @@ class Project(Section):
                 raise ValueError(f"source {number} names the unknown site {source.site!r}; {hint}")
             if seen.setdefault(source.id, number) != number:
                 raise ValueError(
-                    f"sources {seen[source.id]} and {number} are the same; merge them, or `name` each"
+                    f"sources {seen[source.id]} and {number} are the same; "
+                    "merge them, or give a file source its own `name`"
                 )
         for task in ("day_ahead", "intraday"):
             if getattr(self, task) is None:

@@ -25,6 +25,8 @@ from solar_pipeline.storage.dbt_workspace import (
 from solar_pipeline.storage.lake import write_schemas
 
 logger = logging.getLogger(__name__)
+# Unit tests check the SQL and not the data, so they run with the test suite instead.
+_BUILD = ["build", "--exclude-resource-type", "unit_test"]
 
 
 class _ByName(DagsterDbtTranslator):
@@ -57,7 +59,7 @@ def dbt_build(project: Project, tag: str, progress: str) -> dg.AssetsDefinition:
         # A fixed folder: by default every call would leave one of its own behind.
         target = manifest_path(project).parents[1] / "last-run"
         shutil.rmtree(target, ignore_errors=True)
-        call = dbt.cli(["build"], context=context, target_path=target, raise_on_error=False)
+        call = dbt.cli(_BUILD, context=context, target_path=target, raise_on_error=False)
         with redirect_stdout(io.StringIO()):  # dagster-dbt echoes dbt's log, which is on disk too
             events = list(call.stream())
         outputs = [event for event in events if isinstance(event, dg.Output)]

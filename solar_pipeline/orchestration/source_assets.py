@@ -112,7 +112,7 @@ def _frames(project: Project, months: dg.PartitionsDefinition[str]) -> dg.Assets
 
         yield table_result(project, "sky_frames", ingest_frames(project, _window(context)))
         drifting = [
-            f"{row.site_id}: file names and modification times differ by up to {row.max_drift_s:.0f} s"
+            f"{row.site_id}: file names and file times differ by up to {row.max_drift_s:.0f} s"
             for row in clock_drift(project).itertuples()
             if not row.passed
         ]

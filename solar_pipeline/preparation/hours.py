@@ -14,7 +14,7 @@ def with_sky(site: Site, hours: pd.DataFrame, weather: pd.DataFrame) -> pd.DataF
     starts = pd.DatetimeIndex(hours["valid_at"])
     local = starts.tz_convert(site.timezone).tz_localize(None)
     sun = sun_over(site, starts).set_index(hours.index)
-    result = pd.concat([hours, sun], axis=1).assign(day=local.normalize(), hour=local.hour)
+    result = hours.assign(**sun, day=local.normalize(), hour=local.hour)
     if weather.empty:
         return result.assign(irradiance_wm2=float("nan"), irradiance_at=hours["available_at"])
     measured = weather.set_index("valid_at").reindex(starts).set_index(hours.index)

@@ -29,12 +29,12 @@ from solar_pipeline.storage.lake import partition_path, write_partition
 logger = logging.getLogger(__name__)
 
 ALL_TIME = Window(pd.Timestamp("1900", tz="UTC"), pd.Timestamp("2200", tz="UTC"))
-_PARSER_VERSION = 1  # raise it when a parser's output changes, so that files are read again
+_PARSER_VERSION = 1  # raise it when a parser's output changes, to read files again
 
 
 @dataclass
 class IngestReport:
-    """What one ingestion did. `files` could be read; `changed` counts rewritten rows by role and month."""
+    """What one ingestion did: the files it could read, and rows rewritten by role and month."""
 
     files: list[str] = field(default_factory=list)
     parsed: list[str] = field(default_factory=list)

@@ -31,7 +31,7 @@ def manifest_path(project: Project) -> Path:
 
 
 def prepare_workspace(project: Project) -> Path:
-    """Copy and parse the dbt project, unless this release has already done so. Returns its folder."""
+    """Copy and parse the dbt project, unless this release has done so. Returns its folder."""
     folder = project.data_dir / "build" / "dbt"
     digest = hashlib.sha256(version("dbt-core").encode())
     for path in sorted(_PACKAGED.rglob("*.*")):

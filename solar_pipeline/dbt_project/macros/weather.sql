@@ -49,10 +49,10 @@
         {{ keys }}, hour_at as valid_at, priority,
         {{ hour_available_at(is_forecast="issued_at" in keys) }} as available_at,
         {{ hour_mean(weather_columns(with_direction=false)) }},
-        (degrees(atan2(
+        round(degrees(atan2(
             sum(sin(radians(wind_direction_deg)) * overlap_s),
             sum(cos(radians(wind_direction_deg)) * overlap_s)
-        )) + 360) % 360 as wind_direction_deg
+        )) + 360, 6) % 360 as wind_direction_deg
     from ({{ split_into_hours(relation) }})
     group by {{ keys }}, hour_at, priority
 {% endmacro %}

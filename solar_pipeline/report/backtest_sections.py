@@ -1,0 +1,182 @@
+"""How each task's models did in the backtest."""
+
+import pandas as pd
+
+from solar_pipeline.forecasting.task import Task
+from solar_pipeline.report import figures
+from solar_pipeline.report.blocks import Block, Chart, Section, Table, Verdict
+from solar_pipeline.report.reading import (
+    LOCAL_TIME,
+    MODEL_LABEL,
+    SITE_LABEL,
+    TITLES,
+    UNITS,
+    Reader,
+    quantiles,
+)
+
+_SHOWN_DAYS = {"day_ahead": 14, "intraday": 7, "nowcast": 3}
+_SPLITS = (
+    ("Error by hour", "scores_by_hour", "local_hour", "Local hour"),
+    ("Error by month", "scores_by_month", "strftime(local_month, '%Y-%m')", "Month"),
+    ("Error by horizon", "scores_by_horizon", "horizon_minutes", "Minutes ahead"),
+    ("Error by sky", "scores_by_sky", "sky_condition", "Sky"),
+)
+
+
+def verdicts(read: Reader, task: Task) -> list[Block]:
+    """Whether the live model beats every baseline, and whether its interval can be trusted."""
+    scores = _pooled(read, task).query("weather_basis != 'observed'").set_index("model")
+    if task.live_model() not in scores.index:
+        return []
+    live = scores.loc[task.live_model()]
+    of = "the mean measurement" if task.name == "nowcast" else "capacity"
+    found: list[Block] = [
+        Verdict(f"{live['nmae']:.1f} % error", f"MAE over {of}, on {live['n']:,} backtest rows.")
+    ]
+    baselines = [name for name, spec in task.models.items() if spec.is_baseline]
+    rivals = scores["nmae"].filter(baselines).drop(task.live_model(), errors="ignore").sort_values()
+    if len(rivals):
+        better = list(rivals.index[rivals <= live["nmae"]])
+        headline = f"Does not beat {better[0]}" if better else "Beats every baseline"
+        detail = ", ".join(f"{name} {error:.1f} %" for name, error in rivals.items())
+        found.append(Verdict(headline, detail, "bad" if better else "good"))
+    tone = "good" if 76 <= live["coverage"] <= 84 else "bad"
+    detail = "of measurements fell in the 10-90 % interval; 80 % should."
+    return [*found, Verdict(f"{live['coverage']:.0f} % covered", detail, tone)]
+
+
+def backtest(read: Reader, task: Task) -> Section:
+    """Scores, forecast against actual, the splits and calibration."""
+    scores = _pooled(read, task)
+    notes = ["Walk-forward, on measured daylight rows that every model forecast."]
+    if (scores["weather_basis"] == "observed").any():
+        notes.append(
+            "Rows with observed weather are a hindcast: that weather is unknown in advance."
+        )
+    if (scores["weather_basis"] == "forecast_assumed").any():
+        notes.append(
+            "The weather forecasts have no issue times, and are assumed to have come in time."
+        )
+    unit = UNITS[task.name][1]
+    names = {
+        "label": "Model",
+        "weather_basis": "Weather",
+        "nmae": "nMAE, %",
+        "mae": f"MAE, {unit}",
+        "rmse": f"RMSE, {unit}",
+        "bias": f"Bias, {unit}",
+        "skill": f"Skill over {task.reference_model}, %",
+        "coverage": "In 10-90 %",
+        "n": "Rows",
+    }
+    blocks: list[Block] = [
+        Table("Scores", scores.filter(names).rename(columns=names)),
+        _against_actual(read, task),
+        *(_split(read, task, *split) for split in _SPLITS),
+        _calibration(read, task),
+        _importances(read, task),
+        Table("nMAE by site, %", _by_site(read, task)),
+        Table("Is the difference real?", _comparisons(read, task), "Negative favours the first."),
+    ]
+    return Section(f"{TITLES[task.name]} backtest", blocks, notes)
+
+
+def _pooled(read: Reader, task: Task) -> pd.DataFrame:
+    return read(
+        f"""pivot (
+            select {MODEL_LABEL} as label, model, weather_basis, n, metric, value
+            from scores where task = '{task.name}' and site_id = 'all'
+        ) on metric in (nmae, mae, rmse, bias, skill, coverage) using first(value)
+        order by weather_basis = 'observed', nmae"""
+    )
+
+
+def _by_site(read: Reader, task: Task) -> pd.DataFrame:
+    rows = read(
+        f"""select site_id as "Site", {MODEL_LABEL} as model, value from scores
+        where task = ? and metric = 'nmae' and site_id <> 'all'""",
+        task.name,
+    )
+    table = rows.pivot(index="Site", columns="model", values="value").reset_index()
+    return table if len(table) > 1 else table.iloc[:0]
+
+
+def _against_actual(read: Reader, task: Task) -> Chart:
+    suffix, unit = UNITS[task.name]
+    rows = read(
+        f"""select site_id, {LOCAL_TIME}, {quantiles(task.name)}, actual_{suffix} as actual
+        from {task.name}_backtest join sites using (site_id)
+        where model = ? and weather_basis <> 'observed'
+        qualify valid_at > max(valid_at) filter (is_scored) over (partition by site_id) - to_days(?)
+            and row_number() over (partition by site_id, valid_at order by issued_at desc, seed) = 1
+        order by site_id, valid_at""",
+        task.live_model(),
+        _SHOWN_DAYS[task.name],
+    )
+    plots = figures.for_each(rows, "site_id", lambda site: figures.interval(site, unit))
+    note = f"{task.live_model()}, over the last days of the test, at the shortest horizon."
+    return Chart("Forecast against actual", plots, note, is_wide=True)
+
+
+def _split(read: Reader, task: Task, title: str, table: str, key: str, axis: str) -> Chart:
+    rows = read(
+        f"""select {SITE_LABEL} as site, {MODEL_LABEL} as label, {key} as "{axis}",
+            value as "nMAE, %"
+        from {table} where task = ? and metric = 'nmae'
+        order by site_id <> 'all', site, label, 3""",
+        task.name,
+    )
+    steps = rows[axis].nunique()
+    kind = "scatter" if steps > 4 else "bar"
+    plots = figures.for_each(
+        rows, "site", lambda r: figures.lines(r, axis, "nMAE, %", "label", kind)
+    )
+    return Chart(title, plots if steps > 1 else {})
+
+
+def _calibration(read: Reader, task: Task) -> Chart:
+    suffix = UNITS[task.name][0]
+    rows = read(
+        f"""select label, replace(name[2:-{len(suffix) + 2}], '_', '.')::double as "Quantile, %",
+            share as "Measured below it, %"
+        from (
+            select {MODEL_LABEL} as label,
+                100 * avg((sign(columns('^p[0-9]') - actual_{suffix}) + 1) / 2)
+            from {task.name}_backtest where is_scored group by label
+        ) unpivot (share for name in (columns(* exclude (label)))) order by all"""
+    )
+    if rows.empty:
+        return Chart("Calibration", {})
+    figure = figures.lines(rows, "Quantile, %", "Measured below it, %", "label")
+    ideal = {
+        "x": [0, 100],
+        "y": [0, 100],
+        "mode": "lines",
+        "line": {"dash": "dot", "color": "grey"},
+    }
+    figure["data"].append({**ideal, "name": "ideal"})
+    return Chart("Calibration", {"": figure}, "Trustworthy quantiles lie on the dotted line.")
+
+
+def _importances(read: Reader, task: Task) -> Chart:
+    rows = read(
+        """select model || ', ' || method as source, feature, value as "Importance"
+        from feature_importances where task = ? and isfinite(value)
+        qualify row_number() over (partition by model, method order by abs(value) desc) <= 14
+        order by source, abs(value) desc""",
+        task.name,
+    )
+    plots = figures.for_each(rows, "source", lambda r: figures.ranking(r, "feature", "Importance"))
+    return Chart("What the live models rely on", plots)
+
+
+def _comparisons(read: Reader, task: Task) -> pd.DataFrame:
+    return read(
+        f"""select model_a as "First", model_b as "Second", weather_basis as "Weather",
+            test as "Test", difference as "MAE difference, {UNITS[task.name][1]}",
+            ci_low as "95 % from", ci_high as "to", p_value as "p", n
+        from model_comparisons where task = ? and ? in (model_a, model_b) order by all""",
+        task.name,
+        task.live_model(),
+    )

@@ -1,0 +1,83 @@
+"""What a report is made of: sections of verdicts, charts and tables."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+Figure = dict[str, Any]  # Plotly's JSON form
+_MAX_ROWS = 500
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A headline finding. `tone` is good, bad or plain."""
+
+    headline: str
+    detail: str
+    tone: str = "plain"
+    kind: str = "verdict"
+
+
+@dataclass(frozen=True)
+class Chart:
+    """A plot, or several behind a selector, which is what keeps a hundred plants readable."""
+
+    title: str
+    figures: dict[str, Figure]
+    note: str = ""
+    is_wide: bool = False
+    kind: str = "chart"
+
+    def __bool__(self) -> bool:
+        return bool(self.figures)
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of text and numbers."""
+
+    title: str
+    rows: pd.DataFrame
+    note: str = ""
+    is_wide: bool = True
+    kind: str = "table"
+
+    def __bool__(self) -> bool:
+        return not self.rows.empty
+
+    @property
+    def is_numeric(self) -> list[bool]:
+        """Which columns to align right."""
+        return [dtype.kind in "iuf" for dtype in self.rows.dtypes]
+
+    @property
+    def cells(self) -> list[list[str]]:
+        """The rows to show, as text."""
+        return [
+            [_text(value) for value in row] for row in self.rows.head(_MAX_ROWS).to_numpy(object)
+        ]
+
+
+Block = Verdict | Chart | Table
+
+
+@dataclass(frozen=True)
+class Section:
+    """A heading, the notes a reader needs, and its blocks. Empty blocks are left out."""
+
+    title: str
+    blocks: list[Block]
+    notes: list[str] = field(default_factory=list)
+
+
+def _text(value: Any) -> str:
+    if pd.api.types.is_scalar(value) and pd.isna(value):
+        return ""
+    if pd.api.types.is_bool(value):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.{2 if abs(value) >= 1 else 3}f}"
+    if isinstance(value, pd.Timestamp):
+        return f"{value:%Y-%m-%d %H:%M %Z}".strip().removesuffix(" 00:00")
+    return f"{value:,}" if isinstance(value, int) and abs(value) >= 10_000 else str(value)

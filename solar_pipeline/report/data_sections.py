@@ -1,0 +1,75 @@
+"""What the data is like: quality, imputation, clusters and curtailment."""
+
+from solar_pipeline.report import figures
+from solar_pipeline.report.blocks import Chart, Section, Table
+from solar_pipeline.report.reading import SITE_LABEL, Reader
+
+
+def quality(read: Reader) -> Section:
+    """Flags by plant, and how well gaps are filled."""
+    flags = ("missing", "out_of_range", "stale", "night_power", "dead_day", "duplicate")
+    counts = ", ".join(f"count(*) filter (quality_flag = '{flag}') as {flag}" for flag in flags)
+    hours = read(
+        f"""select site_id as "Plant", min(valid_at)::date as "From", max(valid_at)::date as "To",
+            count(*) as "Hours", {counts}, count(*) filter (is_imputed) as imputed,
+            count(*) filter (is_curtailed) as curtailed
+        from generation_hourly group by all order by all"""
+    )
+    plots = {}
+    if read.has("imputation_scores"):
+        rows = read(
+            f"""select {SITE_LABEL} as site, method, gap_hours as "Gap, hours",
+                nmae_pct as "nMAE, %"
+            from imputation_scores order by site_id <> 'all', site, method, gap_hours"""
+        )
+        plots = figures.for_each(
+            rows, "site", lambda r: figures.lines(r, "Gap, hours", "nMAE, %", "method", "bar")
+        )
+    note = f"Known hours were hidden and filled again. In use: {read.project.imputation.method}."
+    blocks = [Table("Hours by flag", hours), Chart("Imputation error", plots, note, is_wide=True)]
+    return Section("Data quality", [*blocks])
+
+
+def clusters(read: Reader) -> Section:
+    """The dendrogram, and the Pearson matrix as a check on it."""
+    if not (read.has("cluster_dendrogram") and read.has("site_similarity")):
+        return Section("Clusters", [])
+    corners = read(
+        """select *, site_id || ' (' || cluster_id || ')' as label
+        from cluster_dendrogram left join site_clusters using (site_id) order by link, corner"""
+    )
+    order = corners.dropna(subset="site_id").sort_values("position")["site_id"].unique()
+    pairs = read("from site_similarity")
+    matrix = pairs.pivot(index="site_id", columns="other_site_id", values="pearson_r")
+    note = "The number is the plant's cluster. A cluster's plants train together."
+    return Section(
+        "Clusters",
+        [
+            Chart("Dendrogram", {"": figures.dendrogram(corners)}, note),
+            Chart(
+                "Pearson correlation", {"": figures.heatmap(matrix.reindex(order, columns=order))}
+            ),
+        ],
+    )
+
+
+def curtailment(read: Reader) -> Section:
+    """Energy lost to limits."""
+    monthly = read(
+        """select coalesce(site_id, 'All sites') as site, strftime(local_day, '%Y-%m') as "Month",
+            reason, sum(curtailed_mwh) as "MWh"
+        from curtailed_energy group by "Month", reason, rollup (site_id)
+        order by site_id nulls first, "Month", reason"""
+    )
+    totals = read(
+        """select site_id as "Plant", reason as "Reason", sum(curtailed_hours) as "Hours",
+            sum(curtailed_mwh) as "MWh", bool_or(is_estimated) as "Estimated"
+        from curtailed_energy group by all order by "MWh" desc"""
+    )
+    plots = figures.for_each(
+        monthly, "site", lambda r: figures.lines(r, "Month", "MWh", "reason", "bar")
+    )
+    return Section(
+        "Curtailment",
+        [Chart("Curtailed energy", plots), Table("By plant and reason", totals, is_wide=False)],
+    )

@@ -1,0 +1,109 @@
+"""Plotly figures from frames. Names are escaped, as Plotly reads tags in its labels."""
+
+import html
+import json
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+
+from solar_pipeline.report.blocks import Figure
+
+_ACCENT, _BAND, _INK = "#c2570c", "rgba(234, 138, 30, 0.25)", "#1f2933"
+
+
+def for_each(
+    rows: pd.DataFrame, key: str, draw: Callable[[pd.DataFrame], Figure]
+) -> dict[str, Figure]:
+    """One figure per value of `key`, in order of appearance."""
+    return {str(name): draw(group) for name, group in rows.groupby(key, sort=False)}
+
+
+def interval(rows: pd.DataFrame, unit: str) -> Figure:
+    """`p50` in its 10-90 % band over `time`, beside `actual` where that is given."""
+    time = _values(rows["time"])
+    edge = {"x": time, "mode": "lines", "line": {"width": 0, "color": _BAND}}
+    traces = [
+        {**edge, "y": _values(rows["p90"]), "name": "90 %", "showlegend": False},
+        {
+            **edge,
+            "y": _values(rows["p10"]),
+            "name": "10-90 %",
+            "fill": "tonexty",
+            "fillcolor": _BAND,
+        },
+        {"x": time, "y": _values(rows["p50"]), "name": "Forecast", "line": {"color": _ACCENT}},
+    ]
+    if "actual" in rows:
+        line = {"color": _INK, "width": 1.2}
+        traces.append({"x": time, "y": _values(rows["actual"]), "name": "Measured", "line": line})
+    return _figure(traces, "Local time", unit, hovermode="x unified")
+
+
+def lines(
+    rows: pd.DataFrame, x: str, y: str, by: str, kind: str = "scatter", log_y: bool = False
+) -> Figure:
+    """One line, or with kind="bar" one set of bars, per value of `by`."""
+    traces = [
+        {"type": kind, "x": _values(group[x]), "y": _values(group[y]), "name": _label(name)}
+        for name, group in rows.groupby(by, sort=False)
+    ]
+    figure = _figure(traces, x, y, showlegend=True)
+    if kind == "bar" or not pd.api.types.is_numeric_dtype(rows[x]):
+        figure["layout"]["xaxis"]["type"] = "category"
+    if log_y:
+        figure["layout"]["yaxis"] |= {"type": "log", "rangemode": "normal"}
+    return figure
+
+
+def ranking(rows: pd.DataFrame, label: str, value: str) -> Figure:
+    """Horizontal bars, the first row on top."""
+    bars = {"type": "bar", "orientation": "h", "marker": {"color": _ACCENT}}
+    figure = _figure([{**bars, "x": _values(rows[value]), "y": _values(rows[label])}], value, "")
+    figure["layout"]["yaxis"] |= {"autorange": "reversed", "type": "category", "dtick": 1}
+    return figure
+
+
+def heatmap(matrix: pd.DataFrame) -> Figure:
+    """A square matrix of correlations."""
+    names = _values(matrix.index.to_series())
+    cells = [_values(row) for _, row in matrix.iterrows()]
+    trace = {"type": "heatmap", "x": names, "y": names, "z": cells, "colorscale": "Viridis"}
+    figure = _figure([trace], "", "")
+    for axis in ("xaxis", "yaxis"):
+        figure["layout"][axis]["type"] = "category"
+    return figure
+
+
+def dendrogram(corners: pd.DataFrame) -> Figure:
+    """The `cluster_dendrogram` table, drawn."""
+    style = {"mode": "lines", "line": {"color": _INK, "width": 1.5}, "hoverinfo": "y"}
+    traces = [
+        {**style, "x": _values(link["position"]), "y": _values(link["dtw_distance"])}
+        for _, link in corners.groupby("link")
+    ]
+    figure = _figure(traces, "", "DTW distance", showlegend=False)
+    leaves = corners.dropna(subset="label")
+    ticks = {"tickvals": _values(leaves["position"]), "ticktext": _values(leaves["label"])}
+    figure["layout"]["xaxis"] |= {**ticks, "showgrid": False, "zeroline": False}
+    return figure
+
+
+def _figure(traces: list[dict[str, Any]], x_title: str, y_title: str, **layout: Any) -> Figure:
+    axes = {
+        "xaxis": {"title": {"text": _label(x_title)}, "automargin": True},
+        "yaxis": {"title": {"text": _label(y_title)}, "automargin": True, "rangemode": "tozero"},
+    }
+    return {"data": traces, "layout": axes | layout}
+
+
+def _label(name: object) -> str:
+    return html.escape(str(name), quote=False)
+
+
+def _values(series: pd.Series) -> list[Any]:
+    if pd.api.types.is_datetime64_any_dtype(series):
+        return list(series.dt.strftime("%Y-%m-%d %H:%M"))
+    if pd.api.types.is_numeric_dtype(series):
+        return list(json.loads(series.to_json(orient="values", double_precision=5)))
+    return [_label(value) for value in series]

@@ -1,0 +1,144 @@
+"""A small simulated project in users' own file formats, and ways to run it."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+
+from solar_pipeline.config.project import load_project
+from solar_pipeline.config.site import Site
+from solar_pipeline.preparation.generation import clean_generation
+from solar_pipeline.solar.position import HOUR, sun_over
+from solar_pipeline.storage.lake import write_partition
+
+ZONE = "America/Bahia"
+START = pd.Timestamp("2024-03-01", tz=ZONE).tz_convert("UTC")
+PLANTS = {"north": 10.0, "<b>=O'Hara</b>": 20.0}
+PLACE = {"latitude": -13.3, "longitude": -43.3, "timezone": ZONE}
+DELAYS = {"power": "0h", "observed": "2h", "forecast": "6h", "station": "0h"}
+STATION_STEP = pd.Timedelta(minutes=15)
+
+LIGHT_TASK = """
+[day_ahead]
+models = ["persistence", "climatology", "lightgbm", "ensemble"]
+options.lightgbm.trees = 15
+backtest = { start = 2024-03-27, end = 2024-04-14 }
+"""
+ALL_TASKS = """
+[day_ahead]
+models = ["persistence", "climatology", "physical", "lightgbm", "mlp", "tft", "ensemble"]
+quantiles = [0.025, 0.75]
+options.lightgbm.trees = 15
+options.mlp = { networks = 1, epochs = 2 }
+options.tft = { epochs = 1, hidden_size = 4 }
+backtest = { start = 2024-03-27, end = 2024-04-14, refit = "never" }
+
+[intraday]
+horizons = ["1h", "3h"]
+options.ftdnn.epochs = 2
+options.lightgbm.trees = 5
+backtest = { start = 2024-04-05, refit = "never" }
+
+[nowcast]
+resolution = "15min"
+horizons = ["15min"]
+backtest = { start = 2024-04-05, refit = "never" }
+"""
+
+
+def simulate(days=45):
+    """The project's four tables, by file name."""
+    random = np.random.default_rng(0)
+    site = Site(id="any", **PLACE)
+    hours = pd.date_range(START, periods=24 * (days + 4), freq="h")
+    clearness = np.repeat(random.uniform(0.35, 1, days + 4), 24) * random.uniform(
+        0.9, 1, len(hours)
+    )
+    ghi = 1000 * sun_over(site, hours)["cos_zenith"].to_numpy() * clearness
+    sky = pd.DataFrame({"time": hours, "ghi": ghi, "temp": 20 + ghi / 100})
+    known = sky.iloc[: 24 * days]
+
+    power = pd.concat(
+        known.assign(site=name, mw=mw * known["ghi"] / 1050 * random.uniform(0.95, 1, len(known)))
+        for name, mw in PLANTS.items()
+    )[["site", "time", "mw"]].reset_index(drop=True)
+    power["limited"] = power.index.isin(range(24 * 9 + 10, 24 * 9 + 13))
+    power.loc[power["limited"], "mw"] = 1.0
+    power = power.drop(index=range(24 * 20 + 10, 24 * 20 + 13))
+
+    runs = []
+    for run in pd.date_range(START.normalize(), periods=days + 1, freq="D"):
+        ahead = sky[sky["time"].between(run, run + 59 * HOUR)]
+        runs.append(ahead.assign(run=run, ghi=ahead["ghi"] * random.uniform(0.9, 1.1)))
+    steps = pd.date_range(START, periods=96 * days, freq=STATION_STEP)
+    station = 1000 * sun_over(site, steps, STATION_STEP)["cos_zenith"].to_numpy()
+    station *= np.repeat(clearness[: 24 * days], 4) * random.uniform(0.85, 1, len(steps))
+    return {
+        "power": power,
+        "observed": pd.concat(known.assign(site=name) for name in PLANTS),
+        "forecast": pd.concat(pd.concat(runs).assign(site=name) for name in PLANTS),
+        "station": pd.DataFrame({"time": steps, "ghi": station}),
+    }
+
+
+def write_project(folder, tasks=LIGHT_TASK, tables=None):
+    """Writes the project file and its input, and returns the file's path."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, table in (tables or simulate()).items():
+        table.to_csv(folder / f"{name}.csv", index=False, float_format="%.4f")
+    place = "\n".join(f"{key} = {value!r}" for key, value in PLACE.items())
+    text = 'name = "small"\n'
+    for name, mw in [*PLANTS.items(), ("mast", None)]:
+        capacity = f"capacity_mw = {mw}" if mw else ""
+        text += f'[[sites]]\nid = "{name}"\n{place}\nis_simulated = true\n{capacity}\n'
+    weather = 'site_column = "site"\ncolumns = { ghi_wm2 = "ghi", temp_air_c = "temp" }'
+    for name, role, keys in [
+        (
+            "power",
+            "generation",
+            'site_column = "site"\ncolumns = { power_mw = "mw", is_curtailed = "limited" }',
+        ),
+        ("observed", "weather_observed", weather),
+        ("forecast", "weather_forecast", f'issue_column = "run"\n{weather}'),
+        ("station", "weather_observed", 'site = "mast"\ncolumns = { ghi_wm2 = "ghi" }'),
+    ]:
+        text += f'[[sources]]\nkind = "file"\nrole = "{role}"\npath = "{name}.csv"\n'
+        text += f'time_column = "time"\ntimezone = "UTC"\ndelay = "{DELAYS[name]}"\n{keys}\n'
+    (folder / "solar.toml").write_text(f"{text}\n[compute]\nworkers = 1\n{tasks}")
+    return folder / "solar.toml"
+
+
+def reported(power, delay="0h"):
+    """Rows as dbt's `int_generation_hourly` gives them, from site, time and mw."""
+    known_at = power["time"] + HOUR + pd.Timedelta(delay)
+    return pd.DataFrame(
+        {
+            "site_id": power["site"],
+            "valid_at": power["time"],
+            "measured_mw": power["mw"],
+            "available_at": known_at.where(power["mw"].notna()),
+            "has_conflict": False,
+            "scheduled_mw": np.nan,
+            "reported_capacity_mw": np.nan,
+            "capacity_known_at": known_at,
+            "is_curtailed": power.get("limited", False),
+            "curtailment_known_at": known_at,
+        }
+    )
+
+
+def project_without_weather(folder, tasks=LIGHT_TASK, power=None):
+    """A project whose clean generation is in the lake, put there without Dagster or dbt."""
+    tables = simulate()
+    project = load_project(write_project(folder, tasks, tables))
+    project = project.model_copy(update={"sources": project.sources[:1]})
+    rows = reported(tables["power"] if power is None else power)
+    write_partition(project, "clean_generation", clean_generation(project, rows, pd.DataFrame()))
+    return project
+
+
+def command(*arguments, **options):
+    """Runs the command line in a process of its own."""
+    line = [sys.executable, "-m", "solar_pipeline", *map(str, arguments)]
+    return subprocess.run(line, capture_output=True, text=True, timeout=900, **options)

@@ -1,0 +1,53 @@
+import dagster as dg
+import pytest
+
+from solar_pipeline.orchestration.definitions import defs
+from solar_pipeline.orchestration.instance import PROJECT_VARIABLE, instance_home
+
+
+@pytest.fixture
+def definitions(copied, monkeypatch):
+    monkeypatch.setenv(PROJECT_VARIABLE, str(copied.project.file))
+    return defs()
+
+
+def test_lineage_runs_unbroken_from_raw_files_to_the_report(definitions):
+    dg.Definitions.validate_loadable(definitions)
+    graph = definitions.resolve_asset_graph()
+    assert graph.external_asset_keys == set()
+    upstream = dg.AssetSelection.assets("scores").upstream().resolve(graph)
+    expected = {"raw_files", "stg_generation", "clean_generation", "day_ahead_folds", "backtests"}
+    assert expected <= {key.to_user_string() for key in upstream}
+    assert (
+        dg.AssetSelection.assets("report").upstream().resolve(graph) == graph.get_all_asset_keys()
+    )
+    assert "scores_are_finite" in {check.name for check in graph.asset_check_keys}
+
+
+def test_schedules_are_in_the_projects_zone(definitions):
+    crons = {s.name: (s.cron_schedule, s.execution_timezone) for s in definitions.schedules}
+    assert crons == {
+        "nightly_retrain": ("0 2 * * *", "America/Bahia"),
+        "daily_forecast": ("0 13 * * *", "America/Bahia"),
+        "hourly_forecast": ("5 * * * *", "America/Bahia"),
+    }
+
+
+def test_the_sensor_fires_once_for_a_changed_file(definitions, copied):
+    sensor = definitions.resolve_sensor_def("new_files")
+    context = dg.build_sensor_context(instance=dg.DagsterInstance.ephemeral())
+    assert isinstance(sensor(context), dg.SkipReason)
+    (copied.project.file.parent / "power.csv").touch()
+    assert sensor(context).tags["dagster/asset_partition_range_end"] == "2024-04-01"
+    assert isinstance(sensor(context), dg.SkipReason)
+
+
+def test_a_commands_runs_and_previews_are_in_the_projects_instance(finished):
+    with dg.DagsterInstance.from_config(str(instance_home(finished.project))) as instance:
+        assert not instance.telemetry_enabled
+        assert {"prepare", "deliver"} <= {r.job_name for r in instance.get_runs() if r.is_success}
+        for name, keys in (("scores", {"preview"}), ("clean_generation", {"preview", "plot"})):
+            event = instance.get_latest_materialization_event(dg.AssetKey(name))
+            metadata = event.asset_materialization.metadata
+            assert keys <= metadata.keys()
+            assert metadata["dagster/row_count"].value > 0

@@ -1,0 +1,45 @@
+import os
+import shutil
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+from tests import builders
+
+OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+
+
+def test_the_report_draws_every_chart_offline_without_an_error(finished):
+    browser_path = shutil.which("chromium") or shutil.which("google-chrome")
+    if browser_path is None and not os.environ.get("CI"):
+        pytest.skip("needs chromium or google-chrome on the PATH")
+    address = (finished.project.data_dir / "report" / "index.html").as_uri()
+    errors, requests = [], []
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=browser_path, args=OFFLINE).new_page()
+        page.on("console", lambda message: message.type == "error" and errors.append(message.text))
+        page.on("pageerror", lambda error: errors.append(str(error)))
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto(address)
+
+        assert page.locator("h2").first.inner_text().startswith("Forecast for")
+        assert page.locator(".badge").inner_text() == "Simulated data"
+        assert "beat" in page.locator(".verdict").nth(1).inner_text().lower()
+        headings = page.locator("h2").all_inner_texts()
+        for title in ("Day-ahead backtest", "Clusters", "Curtailment", "Nowcast backtest"):
+            assert title in headings
+        for chart in page.locator(".chart").all():
+            chart.scroll_into_view_if_needed()
+            chart.locator(".main-svg").first.wait_for()
+
+        odd_name = list(builders.PLANTS)[1]
+        page.locator("select").first.select_option(label=odd_name)
+        drawn = page.evaluate("document.querySelector('.plot').data[2].y")
+        expected = finished.query(
+            "select p50_mw from day_ahead_forecasts where site_id = ? order by valid_at", odd_name
+        )
+        assert drawn == pytest.approx(expected["p50_mw"].tolist(), abs=1e-4)
+        assert odd_name in page.locator("td").all_inner_texts()
+        assert odd_name in page.locator(".ytick text").all_text_contents()
+    assert errors == []
+    assert [url for url in requests if not url.startswith(("data:", "blob:"))] == [address]
