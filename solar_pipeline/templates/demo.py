@@ -11,7 +11,7 @@ import tomlkit
 
 from solar_pipeline.config.site import Site
 from solar_pipeline.solar.position import HOUR
-from solar_pipeline.sources.ons_sets import SETS, TIME
+from solar_pipeline.sources.ons_sets import ID, SETS, TIME
 from solar_pipeline.templates import template_text, write_project
 from solar_pipeline.templates.ons_format import simulate_ons_table
 from solar_pipeline.templates.simulation import is_in_gap, simulate_weather
@@ -102,6 +102,8 @@ def write_demo_inputs(
         table = simulate_ons_table(dataset, fleet, hours, seed)
         name = f"{SETS[dataset].monthly_stem}_%Y_%m.csv"
         _write_months(table, TIME, folder / "ons", name, ";")
+        if dataset == "capacity_factor":
+            _write_months(_metered(fleet, table), "Time", folder / "meters", "%Y-%m.csv")
     observed = [_measured(plant, hours, HOUR, seed).drop(columns=["DNI", "DHI"]) for plant in fleet]
     _write_months(pd.concat(observed), "Time", folder / "masts", "%Y-%m.csv")
     runs = pd.date_range(end=end + timedelta(days=1), periods=days + 2, tz="UTC")
@@ -115,6 +117,13 @@ def write_demo_inputs(
 def _intervals(end: date, days: int, step: pd.Timedelta) -> pd.DatetimeIndex:
     first, stop = end - timedelta(days=days - 1), end + timedelta(days=1)
     return pd.date_range(first, stop, freq=step, tz=_ZONE, inclusive="left").tz_convert("UTC")
+
+
+def _metered(fleet: Sequence[Site], reported: pd.DataFrame) -> pd.DataFrame:
+    """The readings behind the operator's table, with the same gaps."""
+    site_ids = reported[ID].map({plant.ons_ids[0]: plant.id for plant in fleet})
+    energy_kwh = (1000 * reported[SETS["capacity_factor"].required["power_mw"]]).round()
+    return pd.DataFrame({"Site": site_ids, "Time": reported[TIME], "Energy": energy_kwh})
 
 
 def _measured(site: Site, starts: pd.DatetimeIndex, step: pd.Timedelta, seed: int) -> pd.DataFrame:
