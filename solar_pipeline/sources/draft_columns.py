@@ -31,7 +31,7 @@ _WEATHER = {
     "poa_wm2": r"\b(poa|gti|gii)\b|plane of array|tilted|inclina",
     "dni_wm2": r"\bdni\b|direct normal",
     "dhi_wm2": r"\bdhi\b|diffus|difus",
-    "ghi_wm2": r"^(?!.*dire).*(\b(ghi|dwsw|ssrd|sw dwn)\b|global|irrad|radia[ct]|strahlung|insolation)",
+    "ghi_wm2": r"^(?!.*dire).*(\b(ghi|dwsw|ssrd|sw dwn)\b|global|irrad|radia[ct]|strahl|insol)",
     "temp_air_c": r"^(?!.*(mod|panel|cell|inverter|dew|orvalho)).*(temp|\bt ?amb|\bt2m\b)",
     "relative_humidity_pct": r"humid|umidade|humedad|feuchte|\brh(2m)?\b|relhum",
     "pressure_hpa": r"press|presion|druck",
