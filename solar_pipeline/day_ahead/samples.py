@@ -109,7 +109,8 @@ def _shared(
     plant: PlantHistory, hours: pd.DataFrame, basis: WeatherBasis, stale_after: timedelta
 ) -> pd.DataFrame:
     has_none = hours[weather.weather_columns(hours)].isna().all(axis=1)
-    lacks_weather = hours["is_daylight"] & has_none & (basis != "none")
+    lost_irradiance = hours["estimate"].isna() & hours["estimate"].notna().cummax()
+    lacks_weather = hours["is_daylight"] & (has_none | lost_irradiance) & (basis != "none")
     reasons = {
         NEW_SITE: hours["is_new"],
         WEATHER_MISSING: lacks_weather.groupby(hours["target_day"]).transform("any"),

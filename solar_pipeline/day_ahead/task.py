@@ -54,7 +54,10 @@ class DayAheadTask(Task):
         "tft": ModelSpec(f"{_MODELS}.tft:Tft", is_seeded=True, per_cluster=True),
         "tft_joint": ModelSpec(f"{_MODELS}.tft:JointTft", is_seeded=True, per_cluster=True),
     }
-    default_models = ("persistence", "climatology", "physical", "lightgbm", "mlp", "tft", ENSEMBLE)
+    default_models = (
+        *("persistence", "climatology", "physical", "lightgbm", "mlp", "lstm", "tft"),
+        ENSEMBLE,
+    )
     reference_model = "persistence"
     fallbacks: ClassVar[Mapping[str, tuple[str, ...]]] = {
         WEATHER_MISSING: ("climatology", "physical"),
@@ -132,6 +135,14 @@ class DayAheadTask(Task):
         if self.settings.models is None and any(map(_gives_schedule, self.project.sources)):
             return (listed[0], _SCHEDULE, *listed[1:])
         return listed
+
+    def members(self) -> tuple[str, ...]:
+        members = super().members()
+        is_default = self.settings.models is None and self.settings.ensemble_members is None
+        # Without weather the learners know little more than climatology, and err differently.
+        if is_default and self.weather_bases()[0] == "none":
+            return (*members, "climatology")
+        return members
 
     def _has_role(self, role: str) -> bool:
         return any(role in source.roles for source in self.project.sources)

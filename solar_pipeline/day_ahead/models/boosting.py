@@ -23,14 +23,16 @@ class Boosting(Learner):
         trees: int = Field(default=300, ge=1)
         learning_rate: float = Field(default=0.04, gt=0, le=1)
         leaves: int = Field(default=24, ge=2)
-        min_leaf_rows: int = Field(default=60, ge=1)
-        feature_share: float = Field(default=0.3, gt=0, le=1)
+        min_leaf_rows: int = Field(default=100, ge=1)
+        feature_share: float = Field(default=0.2, gt=0, le=1)
 
     def _learn(
         self, samples: pd.DataFrame, table: pd.DataFrame, share: np.ndarray, weights: np.ndarray
     ) -> None:
         quantiles, options = self.context.quantiles, self.options
         rows = int(np.isfinite(share).sum())
+        # LightGBM reads a gap it never met as zero, which for humidity or pressure is absurd.
+        self.state["medians"] = table[np.isfinite(share)].median().astype(float).to_dict()
         self._trees = LightGbm(
             "pinball",
             quantiles if len(quantiles) <= len(_ANCHOR_LEVELS) else _ANCHOR_LEVELS,
@@ -44,10 +46,10 @@ class Boosting(Learner):
             bagging_freq=1,
             max_bin=63,
             extra_trees=True,
-        ).fit(table, share, weights)
+        ).fit(table.fillna(self.state["medians"]), share, weights)
 
     def _shares(self, samples: pd.DataFrame, table: pd.DataFrame) -> np.ndarray:
-        shares = np.sort(self._trees.predict(table), axis=1)
+        shares = np.sort(self._trees.predict(table.fillna(self.state["medians"])), axis=1)
         return interpolate_levels(shares, self._trees.quantiles, self.context.quantiles)
 
     def _importances(self, samples: pd.DataFrame) -> dict[str, dict[str, float]]:

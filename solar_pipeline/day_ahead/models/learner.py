@@ -39,8 +39,11 @@ class Learner(Forecaster):
         known = table[is_target]
         self.state["features"] = list(table.columns[known.max() > known.min()])
         table = table[self.state["features"]]
-        self.state["pearson"] = _pearson(table[is_target], share[is_target])
-        self._learn(samples, table, share.to_numpy(float), self._weights(samples))
+        weights = self._weights(samples)
+        # Twilight's shares are noise, which the fit all but ignores and so does the screening.
+        counts = is_target & (weights >= np.median(weights[is_target]) / 2)
+        self.state["pearson"] = _pearson(table[counts], share[counts])
+        self._learn(samples, table, share.to_numpy(float), weights)
 
     def predict(self, samples: pd.DataFrame) -> np.ndarray:
         shares = self._shares(samples, self._features(samples)[self.state["features"]])

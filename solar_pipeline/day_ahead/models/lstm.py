@@ -12,6 +12,7 @@ class Lstm(SequenceLearner):
 
     class Options(SequenceOptions):
         hidden_size: int = Field(default=48, ge=2)
+        weight_decay: float = Field(default=0.5, ge=0)
 
     def _build(self, layout: Layout) -> nn.Module:
         return _EncoderDecoder(layout, self.options.hidden_size, self.options.dropout)

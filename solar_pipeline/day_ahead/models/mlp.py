@@ -17,11 +17,11 @@ class Mlp(Learner):
     class Options(Section):
         hidden: tuple[PositiveInt, ...] = (64, 64)
         networks: int = Field(default=3, ge=1)
-        epochs: int = Field(default=15, ge=1)
+        epochs: int = Field(default=8, ge=1)
         max_steps: int = Field(default=3000, ge=1)
         learning_rate: float = Field(default=0.005, gt=0, le=1)
-        dropout: float = Field(default=0.1, ge=0, lt=1)
-        weight_decay: float = Field(default=0.1, ge=0)
+        dropout: float = Field(default=0.2, ge=0, lt=1)
+        weight_decay: float = Field(default=0.5, ge=0)
 
     def _learn(
         self, samples: pd.DataFrame, table: pd.DataFrame, share: np.ndarray, weights: np.ndarray

@@ -26,7 +26,7 @@ _CLEARNESS_KNOTS = (0.2, 0.6, 0.95)  # the spread of errors is learnt around eac
 class Physical(Forecaster):
     """Irradiance to output for each plant's mount, gain and inverter limit.
 
-    The day's energy is corrected by the last month's ratio of output to estimate.
+    The day's energy is corrected by the last weeks' ratio of output to estimate.
     Where no irradiance is forecast, the mount's clear-sky curve takes the recent days' energy.
     """
 
@@ -118,7 +118,8 @@ def _median(plant: dict[str, Any], rows: pd.DataFrame) -> tuple[np.ndarray, np.n
         return np.asarray(curve * (theirs / np.where(own > 0, own, np.nan))[issue])
 
     # Haze, dust, snow and a weather model's bias all change with the season.
-    corrected = plant["correction"] * matching(forecast, rows["estimate"] * rows["gain_30d"])
+    recent_gain = (rows["gain_7d"] + rows["gain_30d"]) / 2
+    corrected = plant["correction"] * matching(forecast, rows["estimate"] * recent_gain)
     has_history = rows["known_days"].groupby(issue).transform("max") >= _MIN_RECENT_DAYS
     forecast = np.where(has_history & ~np.isnan(corrected), corrected, forecast)
     usual = matching(clear, (rows["median_14d"] + rows["median_30d"]) / 2)

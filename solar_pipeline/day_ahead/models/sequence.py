@@ -31,9 +31,9 @@ class SequenceOptions(Section):
     """What every sequence model can be told."""
 
     hidden_size: int = Field(default=16, ge=2)
-    dropout: float = Field(default=0.1, ge=0, lt=1)
+    dropout: float = Field(default=0.2, ge=0, lt=1)
     encoder_days: int = Field(default=1, ge=1, le=len(LAGS))
-    epochs: int = Field(default=15, ge=1)
+    epochs: int = Field(default=10, ge=1)
     max_steps: int = Field(default=1000, ge=1)
     batch_size: int = Field(default=32, ge=1)
     learning_rate: float = Field(default=0.01, gt=0, le=1)

@@ -61,6 +61,9 @@ class Tft(SequenceLearner):
 class JointTft(Tft):
     """One network with an output for each plant of a cluster, which reads all their inputs."""
 
+    class Options(Tft.Options):
+        epochs: int = Field(default=20, ge=1)  # it has one window a day, not one for each plant
+
     is_joint = True
 
     def _known(self, table: pd.DataFrame) -> list[str]:

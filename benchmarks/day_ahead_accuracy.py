@@ -1,0 +1,71 @@
+"""Day-ahead errors of every model on a project's test period, and of the fleet's total.
+
+python benchmarks/day_ahead_accuracy.py PROJECT.toml [--data-dir INGESTED] [--also MODEL ...]
+"""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+import pandas as pd
+
+from solar_pipeline.api import open_project
+from solar_pipeline.evaluation import metrics
+from solar_pipeline.evaluation.backtest import combine_folds, quantile_columns, run_folds
+from solar_pipeline.evaluation.folds import WARM_UP, plan_folds
+from solar_pipeline.forecasting.task import ENSEMBLE, load_task
+
+
+def scores(rows: pd.DataFrame, quantiles: tuple[float, ...]) -> pd.Series:
+    shares = rows[["actual", *quantile_columns(quantiles)]].div(rows["capacity"], axis=0)
+    actual = shares.pop("actual")
+    return pd.Series(
+        {
+            "nmae_pct": 100 * metrics.mae(actual, shares["p50"]),
+            "nrmse_pct": 100 * metrics.rmse(actual, shares["p50"]),
+            "pinball_pct": 100 * metrics.pinball(actual, shares, quantiles),
+            "coverage_pct": metrics.coverage(actual, shares["p10"], shares["p90"]),
+            "n": len(rows),
+        }
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("project")
+    parser.add_argument("--data-dir", help="an ingested data directory; by default a new one")
+    parser.add_argument("--also", nargs="*", default=[], help="models to add, but not to blend")
+    parser.add_argument("--cache", type=Path, help="a folder of finished fits, to resume from")
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        pipeline = open_project(arguments.project, arguments.data_dir or scratch)
+        if arguments.data_dir is None:
+            pipeline.ingest()
+        inputs = pipeline.inputs()
+
+    task = load_task(inputs.project, "day_ahead")
+    task.settings = task.settings.model_copy(
+        update={
+            "models": (*task.listed_models(), *arguments.also),
+            "ensemble_members": task.members(),
+        }
+    )
+    basis = task.weather_bases()[0]
+    samples = task.samples(inputs, basis)
+    days = samples["target_day"].dt.date
+    folds = plan_folds(task.settings.backtest, days.min(), days.max())
+    fitted = run_folds(task, samples, folds, arguments.cache)
+    table = combine_folds(task, samples, list(fitted.values()), basis)
+
+    rows = table[table["is_scored"] & (table["fold"] != WARM_UP)]
+    has_all = rows.groupby(["site_id", "valid_at"])["model"].transform("nunique")
+    rows = rows[has_all == rows["model"].nunique()]
+    if len(inputs.project.plants) > 1:
+        total = task.total(table[table["model"] == ENSEMBLE]).assign(model="fleet total")
+        rows = pd.concat([rows, total[total["is_scored"] & (total["fold"] != WARM_UP)]])
+    result = rows.groupby("model", sort=False).apply(scores, task.settings.quantiles)
+    print(f"{inputs.project.name}, weather basis {basis}\n{result.round(2).to_string()}")
+
+
+if __name__ == "__main__":
+    main()

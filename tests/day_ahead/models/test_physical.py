@@ -1,0 +1,20 @@
+import json
+
+import pytest
+
+from solar_pipeline.day_ahead.models.physical import Physical
+from solar_pipeline.forecasting.forecaster import ModelContext
+from solar_pipeline.forecasting.samples import training_rows
+from solar_pipeline.solar.pv import Mount
+from tests.day_ahead.plants import project_of, samples_of, simulate
+
+
+@pytest.mark.parametrize("mount", [Mount(is_tracking=True), Mount(35, 90), Mount(25, 0)])
+def test_an_unknown_mount_is_found_from_history(mount, tmp_path):
+    project = project_of(1)
+    model = Physical(ModelContext(project))
+    model.fit(training_rows(samples_of(simulate(project, mount=mount))))
+    model.save(tmp_path)
+    plant = json.loads((tmp_path / "plants.json").read_text())["plant.0"]
+    assert Mount(**plant["mount"]) == mount
+    assert plant["gain"] == pytest.approx(0.85, abs=0.02)
