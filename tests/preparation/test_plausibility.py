@@ -92,6 +92,12 @@ def test_a_wrong_zone(hours, message):
     assert "ghi_wm2 of source 2" in only(check(BERLIN, year, moved(year, hours)), "daylight")
 
 
+@pytest.mark.parametrize(("hours", "zone"), [(3, "UTC"), (-3, "America/Bahia")])
+def test_a_slip_between_utc_and_local_time_names_the_zone(hours, zone):
+    found = check(BAHIA, moved(simulated(BAHIA), hours), timezone="America/Bahia")
+    assert f'timezone = "{zone}"' in only(found, "daylight")
+
+
 def test_ignored_daylight_saving():
     year = simulated(BERLIN)
     summer = year["valid_at"].dt.month.between(4, 10).astype(int)

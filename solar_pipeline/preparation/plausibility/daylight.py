@@ -104,6 +104,12 @@ def _clock_fix(site: Site, lit: pd.DataFrame, offset: float) -> str:
         f"Check the source's `timezone`: its stamps seem to be {max(round(abs(offset)), 1)} h "
         f"{'ahead of' if offset > 0 else 'behind'} the zone they were read in"
     )
+    winter = pd.Timestamp(2024, 1 if site.latitude > 0 else 7, 15, tz=site.timezone)
+    zone_h = (winter.tz_localize(None) - winter.tz_convert(None)) / pd.Timedelta(hours=1)
+    # The usual slip is between UTC and local time, which summer time may widen by an hour.
+    for sign, zone in ((-1, "UTC"), (1, site.timezone)):
+        if zone_h and -0.5 < sign * offset - zone_h < 1.2:
+            fix += f', which timezone = "{zone}" would explain'
     if abs(offset) < 1.5 * lit["width"].median():
         side = "end" if offset > 0 else "start"
         fix += f'. If they mark the {side} of each interval, set label = "{side}"'

@@ -23,6 +23,10 @@ def fold(name: str) -> str:
     return " ".join(kept.split())
 
 
+def _key(name: str) -> str:
+    return fold(name.lstrip("#")).replace(" ", "")
+
+
 @dataclass(frozen=True)
 class Header:
     """A header's names and its row. `reading` is the delimiter or sheet that it was found with."""
@@ -37,14 +41,14 @@ def find_header(readings: dict[str, list[list[str]]], wanted: Sequence[str]) -> 
 
     `readings` holds the file's first rows once for each delimiter or sheet that is in question.
     """
-    keys = {fold(name) for name in wanted}
+    keys = {_key(name) for name in wanted}
     best, best_rank = Header([]), (-1, -1, -1)
     for reading, rows in readings.items():
         words, numbers = zip(*map(_census, rows), strict=True) if rows else ((), ())
         for index, row in enumerate(rows[: limits.MAX_TITLE_LINES + 1]):
             if not words[index]:
                 continue
-            found = len(keys & {fold(cell.lstrip("#")) for cell in row[: limits.MAX_COLUMNS + 1]})
+            found = len(keys & {_key(cell) for cell in row[: limits.MAX_COLUMNS + 1]})
             below = max(numbers[index + 1 : index + 6], default=0)
             is_above_data = below > numbers[index]
             rank = (found, is_above_data, words[index] + numbers[index])
@@ -69,10 +73,10 @@ def locate(
             f"{path}: it has more than the limit of {limits.MAX_COLUMNS:,} columns. "
             "Export only the columns you need"
         )
-    folded = [fold(name.lstrip("#")) for name in names]
+    folded = [_key(name) for name in names]
     positions = {}
     for wanted in dict.fromkeys([*columns, *optional]):
-        key = fold(wanted)
+        key = _key(wanted)
         found = [i for i, name in enumerate(names) if name == wanted]
         found = found or [i for i, name in enumerate(folded) if name == key]
         if len(found) > 1:

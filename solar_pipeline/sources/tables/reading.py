@@ -1,5 +1,6 @@
 """Opening a table file and picking its columns and rows."""
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
@@ -28,7 +29,7 @@ def read_table(
     """Read `columns`, and those of `optional` that the file has, under the names asked for.
 
     `where` keeps the rows whose cell in a column is one of the given values. Names and values match
-    whatever their case, accents and spacing. Blank rows and repeats of the header are left out.
+    whatever their case, accents and spacing. Rows of blanks, units or the header are left out.
     """
     layout = _open(path, [*columns, *optional], form)
     positions = locate(path, layout.header.names, columns, optional, form)
@@ -42,6 +43,7 @@ def read_table(
     usual = "." if layout.header.reading not in (";", "\t") else None
     sample = pa.array([cell.strip() for row in layout.sample for cell in row[:50]], pa.string())
     table = Table(path, form, cells, lines, decimal_mark(sample), usual)
+    table = table.take(np.arange(len(table)) >= _unit_rows(table))
     for name, values in (where or {}).items():
         if name in table:
             table = table.take(_is_among(table.cells[name], values))
@@ -65,6 +67,16 @@ def _is_among(cells: pa.Array, values: Collection[str]) -> np.ndarray:
     coded = as_text(cells).dictionary_encode()
     matches = np.array([fold(text) in keys for text in coded.dictionary.to_pylist()], dtype=bool)
     return matches[coded.indices.to_numpy()]
+
+
+def _unit_rows(table: Table) -> int:
+    """How many rows without a number lie between the header and the first row with two."""
+    head = [as_text(cells[:4]).to_pylist() for cells in table.cells.values()]
+    for index, row in enumerate(zip(*head, strict=True)):
+        if numbers := sum(cell.lstrip("+-.,")[:1].isdigit() for cell in row):
+            has_digits = any(re.search(r"\d\d", cell) for cells in head for cell in cells[:index])
+            return index if numbers >= 2 and not has_digits else 0
+    return 0
 
 
 def _is_data(table: Table) -> np.ndarray:

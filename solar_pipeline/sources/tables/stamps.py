@@ -120,7 +120,8 @@ def _join(parts: list[pa.Array]) -> pa.Array:
         clock = clock + ":" + part.str.zfill(2)
     # A date without its time must not pass as midnight.
     stamp = (day + " " + clock.mask(clock == "", "?")).mask(cells[0] + clock == "", "")
-    return pa.array(stamp, pa.string())
+    is_footer = (cells[0] != "") & ~cells[0].str.contains(r"\d")
+    return pa.array(stamp.mask(is_footer, cells[0]), pa.string())
 
 
 def _time_of_day(text: pd.Series) -> pd.Series:
@@ -129,6 +130,8 @@ def _time_of_day(text: pd.Series) -> pd.Series:
     is_number = text.str.fullmatch(r"\d{1,6}([.,]\d+)?")
     if not is_number.any() or is_number.mean() < 0.5:
         return text
+    if text[is_number].str.fullmatch(r"\d+|[12][.,]\d[0-5]\d").all():  # 11:38 written as 1,138
+        text = text.mask(is_number, text.str.replace(r"[.,]", "", regex=True))
     numbers = text.where(is_number).str.replace(",", ".").astype(float)
     if (numbers % 1 == 0)[is_number].all():
         width = text[is_number].str.len().max()

@@ -134,6 +134,11 @@ def test_a_row_filter_ignores_case_and_padding_and_other_rows_faults(tmp_path):
     assert list(table.numbers("potência")) == [1234.5, -0.25]
 
 
+def test_a_row_of_units_is_not_data(tmp_path):
+    table = table_of(tmp_path, "Time Stamp,ghi\nUTC,W/m2\n2024-01-01,5\n", ["timeStamp", "ghi"])
+    assert list(table.numbers("ghi")) == [5]
+
+
 def test_a_stray_quote_does_not_swallow_the_rows_after_it(tmp_path):
     table = table_of(tmp_path, 'a,note\n1,"open\n2,x\n3,y\n', ["a"])
     assert list(table.numbers("a")) == [1, 2, 3]

@@ -39,6 +39,7 @@ def times(folder, *rows, zone="UTC", **keys):
         "2024-03-25 00:00:00;14,5",
         "45376;0.604166667",
         "2024;85;1430",
+        "2024;85;1,430",
         "2024;3;25;14;30",
     ],
 )
@@ -73,6 +74,10 @@ def test_midnight(tmp_path, written):
 def test_unpadded_hhmm_is_not_taken_for_hours(tmp_path):
     found = times(tmp_path, "2024-03-25;5", "2024-03-25;105")
     assert found == [utc("2024-03-25 00:05"), utc("2024-03-25 01:05")]
+
+
+def test_a_totals_row_under_split_columns_has_no_time(tmp_path):
+    assert times(tmp_path, "2024;3;25;14", "Total;3;25;14") == [utc("2024-03-25 14:00"), pd.NaT]
 
 
 def test_an_unclear_date_order_names_its_setting(tmp_path):
