@@ -20,6 +20,12 @@ def newest_starts(samples: pd.DataFrame) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(samples["valid_at"]) - horizons
 
 
+def evidence(samples: pd.DataFrame) -> pd.DataFrame:
+    """The few columns that the choice rests on."""
+    wanted = ["valid_at", "horizon_minutes", "actual", "ghi_wm2", "is_clear", "cos_zenith"]
+    return samples[[*wanted, *(name for name in samples if name.startswith("ref_"))]]
+
+
 def fit_surface(site: Site, samples: pd.DataFrame) -> Surface | None:
     """The empirical surface of one station's rows."""
     return Surface.fit(
@@ -36,15 +42,16 @@ def compare_clear_skies(site: Site, samples: pd.DataFrame, setting: str = "auto"
     `auto` chooses the least RMSE. The empirical surface is judged out of sample: each half of the
     rows by the surface of the other.
     """
-    wanted = ["valid_at", "horizon_minutes", "actual", "ghi_wm2", "is_clear", "cos_zenith"]
-    rows = samples[[*wanted, *(name for name in samples if name.startswith("ref_"))]]
+    rows = evidence(samples)
     is_clear = (
         (rows["is_clear"] == 1)
         & (rows["cos_zenith"] > np.cos(np.radians(DAYLIGHT_ZENITH_DEG)))
         & ~newest_starts(rows).duplicated()
     ).to_numpy()
     clear = rows[is_clear]
-    estimates = {name: clear[f"ref_{name}_wm2"].to_numpy(float) for name in CLEAR_SKY_MODELS}
+    estimates: dict[str, np.ndarray] = {
+        name: clear[f"ref_{name}_wm2"].to_numpy(float) for name in CLEAR_SKY_MODELS
+    }
     estimates[EMPIRICAL] = np.full(len(clear), np.nan)
     is_early = np.arange(len(rows)) < len(rows) / 2
     for half in (is_early, ~is_early):

@@ -27,6 +27,8 @@ LAGGED = ("clear_sky_index", "dni_index", "dhi_index")
 
 _GRACE = pd.Timedelta(minutes=10)  # how overdue the next interval may be before a live issue
 _NEVER = np.iinfo(np.int64).max
+_REASONS = np.array([None, TELEMETRY_STALE])
+_CONDITIONS = np.array([None, "cloudy", "clear"])
 _UNLAGGED = (
     *("ghi_wm2", "clear_sky_index_day", "clearness_index", "is_clear", "clear_sky_wm2"),
     *("cos_zenith", "sun_eastward", "relative_humidity_pct"),
@@ -84,9 +86,8 @@ def newest_arrival(inputs: Inputs) -> pd.Timestamp | None:
         if measured := rows["valid_at"][rows["ghi_wm2"].notna()].iloc[-1:].tolist():
             # The last days nearly always hold it, and spare checking the whole record.
             for part in (between(rows, measured[0] - pd.Timedelta(days=7), measured[0]), rows):
-                means = resample(
-                    site, part, grid(site, *part["valid_at"].iloc[[0, -1]], step), step
-                )
+                first, last = part["valid_at"].iloc[[0, -1]]
+                means = resample(site, part, grid(site, first, last, step), step)
                 if means["ghi_wm2"].notna().any():
                     arrivals.append(means["available_at"][means["ghi_wm2"].notna()].iloc[-1])
                     break
@@ -174,7 +175,7 @@ class _Station:
             "capacity": np.nan,
             "ceiling": np.where(self.sun["is_night"].to_numpy()[target], 0.0, ceiling),
             "error_scale": _error_scale(columns),
-            "fallback_reason": pd.array(np.where(is_stale, TELEMETRY_STALE, None), dtype="str"),
+            "fallback_reason": pd.array(_REASONS[is_stale.astype(int)], dtype="str"),
             "actual": actual,
             "actual_available_at": arrived.where(arrived.notna(), valid_at + self.step),
             "is_trained": is_known,
@@ -215,9 +216,6 @@ class _Station:
         name = "cloud_cover_pct"
         cover = forecast_as_of(runs, self.site.id, hours, issued_at.repeat(count), [name])[name]
         return pd.DataFrame(cover.to_numpy().reshape(-1, count)).mean(axis=1).to_numpy()
-
-
-_CONDITIONS = np.array([None, "cloudy", "clear"])
 
 
 def _error_scale(columns: dict[str, np.ndarray]) -> np.ndarray:

@@ -41,6 +41,7 @@ _PUBLISHED = pd.DataFrame(
 )
 _CHANNELS = (*MEASURED, *SUN, "clear_sky_index", "is_clear")
 _AHEAD = ("target_clear_sky_wm2", "persistence_wm2")
+_LSTM: dict[str, Any] = {"units": 25, "hidden": []}
 _PERSISTENCE = Variant("smart_persistence", "smart_persistence")
 _NOTE = (
     "Targets, feature counts and learners are compared on the later half of the training period, "
@@ -117,7 +118,7 @@ def _network(
     else:
         options |= {"learning_rate": 1e-2, "epochs": 12}
     model = "mlp" if label == "mlp" else "lstm"
-    options |= {"hidden": [25]} if model == "mlp" else {"units": 25, "hidden": []}
+    options |= {"hidden": [25]} if model == "mlp" else _LSTM
     return Variant(label, model, options | changes, loss, seeds=3 if budget == "paper" else 1)
 
 

@@ -74,7 +74,8 @@ def run(inputs: Inputs, budget: Budget, folder: Path) -> StudyResult:
     """Run every scale that each station's readings allow."""
     scores, ranks, notes = {}, {}, list(_NOTES)
     for site, own in studied_stations(inputs):
-        by_scale, ranked = {}, {}
+        by_scale: dict[str, pd.DataFrame] = {}
+        ranked = {}
         for scale, (lags, step) in _SCALES.items():
             if station_resolution(own, step) != step:
                 notes.append(

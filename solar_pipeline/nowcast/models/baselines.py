@@ -11,6 +11,7 @@ from solar_pipeline.nowcast import targets
 from solar_pipeline.nowcast.clear_sky_choice import (
     EMPIRICAL,
     compare_clear_skies,
+    evidence,
     fit_surface,
     newest_starts,
 )
@@ -42,7 +43,7 @@ class ClearSky(Forecaster):
         setting = nowcast_settings(project).clear_sky
         self._chosen: dict[str, str | Surface] = {}
         for site_id, positions in samples.groupby("site_id").indices.items():
-            site, rows = project.site(str(site_id)), samples.iloc[positions]
+            site, rows = project.site(str(site_id)), evidence(samples).iloc[positions]
             name: str = setting
             if setting == "auto":
                 name = compare_clear_skies(site, rows).query("is_chosen")["model"].item()

@@ -2,6 +2,7 @@
 
 import json
 from abc import abstractmethod
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -18,6 +19,12 @@ from solar_pipeline.nowcast.stations import nowcast_settings
 from solar_pipeline.storage.atomic import write_json
 
 _MIN_ROWS = 10
+_CHUNK_ROWS = 20_000
+
+
+def chunks(count: int) -> list[slice]:
+    """Slices over this many rows. They spare whole copies of a table with years of minutes."""
+    return [slice(start, start + _CHUNK_ROWS) for start in range(0, max(1, count), _CHUNK_ROWS)]
 
 
 class LearnerOptions(Section):
@@ -71,9 +78,7 @@ class Learner(Forecaster):
         self._fit(x, y[rows], weights / weights.mean())
 
     def predict(self, samples: pd.DataFrame) -> np.ndarray:
-        forecast = targets.decode(
-            self._predict(self._matrix(samples)), samples, self.options.target
-        )
+        forecast = targets.decode(self._map(self._predict, samples), samples, self.options.target)
         forecast[samples["ghi_wm2"].isna().to_numpy()] = np.nan
         return forecast
 
@@ -85,8 +90,21 @@ class Learner(Forecaster):
         self._columns = state["columns"]
         self._load(folder, state["fit"])
 
-    def _matrix(self, samples: pd.DataFrame, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
-        return samples.reindex(columns=self._columns).iloc[rows].to_numpy(np.float32, copy=True)
+    def _matrix(self, samples: pd.DataFrame, rows: np.ndarray | None = None) -> np.ndarray:
+        rows = np.arange(len(samples)) if rows is None else rows
+        x = np.empty((len(rows), len(self._columns)), np.float32)
+        for part in chunks(len(rows)):
+            x[part] = samples.iloc[rows[part]].reindex(columns=self._columns).to_numpy(np.float32)
+        return x
+
+    def _map(
+        self, function: Callable[[np.ndarray], np.ndarray], samples: pd.DataFrame
+    ) -> np.ndarray:
+        """Apply a function of the matrix to all rows."""
+        rows = np.arange(len(samples))
+        return np.concatenate(
+            [function(self._matrix(samples, rows[part])) for part in chunks(len(rows))]
+        )
 
     def _blank_side_inputs(self, x: np.ndarray, random: np.random.Generator) -> None:
         """Hide each side input from a share of the rows. In half of those, all are hidden."""

@@ -13,7 +13,7 @@ from torch import Tensor, nn
 from solar_pipeline.learning import networks, training
 from solar_pipeline.learning.scaling import Scaler
 from solar_pipeline.nowcast.columns import channel_and_lag, side_input_positions
-from solar_pipeline.nowcast.models.learner import Learner, LearnerOptions
+from solar_pipeline.nowcast.models.learner import Learner, LearnerOptions, chunks
 
 _MAX_DEVIATIONS = 6.0
 _MIN_BATCHES = 16  # an epoch, so that a short record still gets enough steps
@@ -55,7 +55,8 @@ class _Network(Learner):
     def _inputs(self, x: np.ndarray) -> np.ndarray:
         """The scaled features, then whether each side input is missing."""
         inputs = np.empty((len(x), x.shape[1] + len(self._side_inputs)), np.float32)
-        inputs[:, : x.shape[1]] = self._features.transform(x, fill=0)
+        for part in chunks(len(x)):
+            inputs[part, : x.shape[1]] = self._features.transform(x[part], fill=0)
         inputs[:, x.shape[1] :] = np.isnan(x[:, self._side_inputs])
         return inputs.clip(-_MAX_DEVIATIONS, _MAX_DEVIATIONS, out=inputs)
 
@@ -135,7 +136,8 @@ class _RecurrentModel(_Network):
 
     def encode(self, samples: pd.DataFrame) -> np.ndarray:
         """The last hidden state and the scaled static inputs: shape (rows, `encoded_size`)."""
-        return training.infer(_Encoder(self._network), [self._inputs(self._matrix(samples))])
+        encoder = _Encoder(self._network)
+        return self._map(lambda x: training.infer(encoder, [self._inputs(x)]), samples)
 
     def _build(self, width: int) -> nn.Module:
         parsed = enumerate(map(channel_and_lag, self._columns))
