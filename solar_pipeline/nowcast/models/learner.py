@@ -90,8 +90,7 @@ class Learner(Forecaster):
         self._columns = state["columns"]
         self._load(folder, state["fit"])
 
-    def _matrix(self, samples: pd.DataFrame, rows: np.ndarray | None = None) -> np.ndarray:
-        rows = np.arange(len(samples)) if rows is None else rows
+    def _matrix(self, samples: pd.DataFrame, rows: np.ndarray) -> np.ndarray:
         x = np.empty((len(rows), len(self._columns)), np.float32)
         for part in chunks(len(rows)):
             x[part] = samples.iloc[rows[part]].reindex(columns=self._columns).to_numpy(np.float32)

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
-import pandas as pd
 import torch
 from pydantic import Field, PositiveInt
 from torch import Tensor, nn
@@ -113,31 +112,14 @@ class _Unrolled(nn.Module):
         super().__init__()
         self.core, self.steps, self.static = core, torch.tensor(steps), torch.tensor(static).long()
 
-    def encode(self, rows: Tensor) -> Tensor:
+    def forward(self, rows: Tensor) -> Tensor:
         padded = nn.functional.pad(rows, (0, 1))  # position -1 reads zero: a lag that is left out
-        return self.core.encode(padded[:, self.steps], rows[:, self.static])
-
-    def forward(self, rows: Tensor) -> Tensor:
-        return self.core.head(self.encode(rows))
-
-
-class _Encoder(nn.Module):
-    def __init__(self, network: Any) -> None:
-        super().__init__()
-        self.network = network
-
-    def forward(self, rows: Tensor) -> Tensor:
-        return self.network.encode(rows)
+        return self.core(padded[:, self.steps], rows[:, self.static])
 
 
 class _RecurrentModel(_Network):
     Options = _RecurrentOptions
     _core: type[networks.Lstm | networks.Elman]
-
-    def encode(self, samples: pd.DataFrame) -> np.ndarray:
-        """The last hidden state and the scaled static inputs: shape (rows, `encoded_size`)."""
-        encoder = _Encoder(self._network)
-        return self._map(lambda x: training.infer(encoder, [self._inputs(x)]), samples)
 
     def _build(self, width: int) -> nn.Module:
         parsed = enumerate(map(channel_and_lag, self._columns))
