@@ -33,7 +33,8 @@ def quantile_columns(quantiles: Sequence[float]) -> list[str]:
 
 def forecast_table(task: Task, rows: pd.DataFrame, forecast: np.ndarray) -> pd.DataFrame:
     """Samples without their features, beside a forecast's `quantile_columns`."""
-    levels = pd.DataFrame(forecast, columns=quantile_columns(task.settings.quantiles))
+    # The last bits of a weighted sum depend on memory layout; a watt is precision enough.
+    levels = pd.DataFrame(forecast.round(6), columns=quantile_columns(task.settings.quantiles))
     kept = rows.filter([*SHARED_COLUMNS, "fold"]).drop(columns="fallback_reason")
     return pd.concat([kept.reset_index(drop=True), levels], axis=1)
 

@@ -90,7 +90,7 @@ def cache_path(cache: Path, fit: Fit) -> Path:
     settings = project.model_dump_json(exclude={"file", "data_dir", "compute", "operations"})
     context = (fit.context.quantiles, fit.context.seed, sorted(fit.context.options.items()))
     data = (fingerprint(training_rows(fit.train)), fingerprint(prediction_rows(fit.test)))
-    key = repr((fit.spec, context, settings, data, _code_fingerprint()))
+    key = repr((fit.spec, context, settings, data, code_fingerprint()))
     return cache / f"{hashlib.sha256(key.encode()).hexdigest()[:24]}.npz"
 
 
@@ -102,7 +102,8 @@ def fingerprint(frame: pd.DataFrame) -> str:
 
 
 @functools.cache
-def _code_fingerprint() -> str:
+def code_fingerprint() -> str:
+    """A digest of the package's source, so that no cached result outlives the code that made it."""
     digest = hashlib.sha256()
     for path in sorted(Path(__file__).parents[1].rglob("*.py")):
         digest.update(path.read_bytes())

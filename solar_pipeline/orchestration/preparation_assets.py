@@ -7,7 +7,7 @@ from typing import Any
 import dagster as dg
 
 from solar_pipeline.config.project import Project
-from solar_pipeline.forecasting.history import current_inputs
+from solar_pipeline.forecasting.history import store_analysis
 from solar_pipeline.forecasting.task import Analysis, configured_tasks
 from solar_pipeline.orchestration.previews import plot
 from solar_pipeline.orchestration.results import check_result, table_result
@@ -93,9 +93,7 @@ def _analysis(project: Project, analysis: Analysis) -> dg.AssetsDefinition:
         group_name="analyses",
     )
     def table() -> dg.MaterializeResult[None]:
-        logger.info("Computing %s", analysis.name)
-        rows = analysis.compute(current_inputs(project))
-        write_partition(project, analysis.name, rows)
+        rows = store_analysis(project, analysis)
         return table_result(project, analysis.name, rows, plot(analysis.name, rows))
 
     return table

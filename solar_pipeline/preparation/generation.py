@@ -56,7 +56,10 @@ def _clean_plant(
     return hours.assign(
         imputed_mw=imputed,
         imputed_at=closed_at.clip(lower=hours["settled_at"]).where(imputed.notna()),
-        filled_mw=impute(hours, known, irradiance, method).where(is_fillable),
+        # Metered energy at night is suspect, but it stays in the totals that analysts add up.
+        filled_mw=impute(hours, known, irradiance, method).where(
+            is_fillable & (hours["quality_flag"] != "night_power")
+        ),
         uncurtailed_mw=impute(hours, unlimited, irradiance, method).where(hours["is_curtailed"]),
     )
 

@@ -16,6 +16,7 @@ from solar_pipeline.preparation.quality import UNUSABLE_FLAGS
 
 _GAP_HOURS = (1, 3, 24)
 _SHARE_OF_DAYS = 0.25
+_NEED_THE_SAME_DAY = ("linear", "day_mean")  # on a whole day their score would be the default's
 _COLUMNS = {
     "site_id": "The plant, or `all` for every plant's rows pooled.",
     "method": "The imputation method.",
@@ -37,6 +38,8 @@ def score_imputation(inputs: Inputs) -> pd.DataFrame:
             hidden = _hide(hours, is_truth, gap_hours)
             truth = hours.loc[hidden & is_truth, ["site_id", "measured_mw", "capacity_mw"]]
             for method in get_args(ImputationMethod) if len(truth) else ():
+                if gap_hours == 24 and method in _NEED_THE_SAME_DAY:
+                    continue
                 estimate = impute(hours, known.mask(hidden), hours["irradiance_wm2"], method)
                 error = nmae(truth["measured_mw"], estimate[truth.index], truth["capacity_mw"])
                 trials.append((site_id, method, gap_hours, error, len(truth)))

@@ -32,8 +32,8 @@ def publish(project: Project, analyses: Sequence[Analysis]) -> dict[str, int]:
     with replacing(path) as scratch:
         with duckdb.connect() as db:
             db.execute(f"attach {_text(build_database(project))} as build (read_only)")
-            # An older storage format lets older DuckDB clients open the file.
-            db.execute(f"attach {_text(scratch)} as target (storage_version 'v1.0.0'); use target")
+            # The oldest format that refuses the write-ahead log of another file.
+            db.execute(f"attach {_text(scratch)} as target (storage_version 'v1.4.0'); use target")
             for mart in marts:
                 if mart["meta"].get("published", True):
                     db.execute(f"create table {mart['name']} as from build.{mart['name']}")
@@ -59,7 +59,7 @@ def publish(project: Project, analyses: Sequence[Analysis]) -> dict[str, int]:
 
 @contextmanager
 def open_warehouse(project: Project) -> Iterator[duckdb.DuckDBPyConnection]:
-    """A read-only connection in UTC; to a snapshot, if someone holds the file read-write."""
+    """A read-only connection in UTC; to a snapshot, if another connection gets in the way."""
     check_format(project)
     path = warehouse_path(project)
     if not path.exists():
@@ -84,7 +84,7 @@ def query(project: Project, sql: str, parameters: Sequence[object] = ()) -> pd.D
 
 
 def _set_aside_log(path: Path) -> None:
-    """DuckDB would replay an analyst's write-ahead log onto the new file."""
+    """DuckDB would not open the new file beside an analyst's log of the old one."""
     log = path.with_name(f"{path.name}.wal")
     try:
         log.replace(log.with_suffix(".wal-of-replaced-file"))

@@ -43,7 +43,7 @@ def analyst(copied):
 
 def count(copied):
     with duckdb.connect(warehouse_path(copied.project)) as db:
-        return db.sql("select count(*) from sites").fetchone()[0]
+        return db.execute("select count(*) from sites").fetchone()[0]
 
 
 @pytest.mark.parametrize("mode", ["ro", "rw"])
@@ -65,6 +65,10 @@ def test_an_analysts_log_is_not_replayed_onto_the_new_file(copied, analyst, writ
     process.kill()
     process.wait()
     assert len(copied.query("from sites")) == 3
+    if not writes_before_the_swap:
+        with pytest.raises(duckdb.IOException, match="WAL does not match"):
+            count(copied)
+        publish(copied.project, [])
     assert count(copied) == 3
 
 

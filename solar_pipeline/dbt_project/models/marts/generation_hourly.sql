@@ -2,7 +2,8 @@ select
     site_id,
     valid_at,
     case
-        when quality_flag in ('ok', 'dead_day') then clean.measured_mw else filled_mw
+        when quality_flag in ('ok', 'dead_day', 'night_power') then clean.measured_mw
+        else filled_mw
     end as power_mw,
     filled_mw is not null as is_imputed,
     clean.is_curtailed,
