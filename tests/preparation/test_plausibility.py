@@ -1,3 +1,4 @@
+import importlib.util
 from functools import cache
 from pathlib import Path
 
@@ -38,13 +39,13 @@ def simulated(place, tilt=25, azimuth=None, seed=0):
     return frame.resample("h").mean().rename_axis("valid_at").reset_index()
 
 
-def check(place, power, weather=None, **site):
+def check(place, power, weather=None, step_s=3600, **site):
     site = SITE | {"latitude": place[0], "longitude": place[1]} | site
     project = project_in(Path("/project"), {}, WEATHER, sites=[site])
     frames = [power[["valid_at", "power_mw"]]]
     frames += [] if weather is None else [weather.drop(columns="power_mw")]
     rows = {
-        source.role: frame.assign(site_id="a", step_s=3600, source_id=source.id)
+        source.role: frame.assign(site_id="a", step_s=step_s, source_id=source.id)
         for source, frame in zip(project.sources, frames, strict=False)
     }
     return findings(project, rows)
@@ -102,6 +103,20 @@ def test_ignored_daylight_saving():
     year = simulated(BERLIN)
     summer = year["valid_at"].dt.month.between(4, 10).astype(int)
     assert "daylight saving" in only(check(BERLIN, moved(year, summer)), "daylight")
+
+
+def test_a_real_logger_whose_daylight_saving_is_undeclared():
+    # PVDAQ system 50 is published as UTC-7, but its clock follows Denver's.
+    folder = Path(importlib.util.find_spec("pvanalytics").origin).parent / "data"
+    raw = pd.read_parquet(folder / "system_50_ac_power_2_full_DST.parquet")
+    published = raw["measured_on"]
+    true = published.dt.tz_localize(None).dt.tz_localize("America/Denver", "NaT", "NaT")
+    found = []
+    for times in (true, published):
+        rows = pd.DataFrame({"valid_at": times, "power_mw": raw["ac_power_2"] / 1e6}).dropna()
+        found.append(check((39.7406, -105.1775), rows, step_s=900, capacity_mw=0.0034))
+    assert found[0] == []
+    assert "daylight saving" in only(found[1], "daylight")
 
 
 @pytest.mark.parametrize("typed", [(13.4, 52.5), (-52.5, 13.4), (52.5, -13.4)])

@@ -40,7 +40,8 @@ def _lit(hours: pd.DataFrame, full_sun: float) -> pd.DataFrame:
 
 
 def _is_dark(lit: pd.DataFrame, shift: np.ndarray | float = 0) -> np.ndarray:
-    distance = np.abs(wrap(lit["from_noon"].to_numpy() - shift)) - lit["width"].to_numpy() / 2
+    centre = lit["from_noon"].to_numpy() + lit["lean"].to_numpy() - shift
+    distance = np.abs(wrap(centre)) - lit["step"].to_numpy() / 2
     return np.asarray(distance > lit["half_day"].to_numpy())
 
 
@@ -62,7 +63,7 @@ def _offset(lit: pd.DataFrame) -> float:
 def _unused(lit: pd.DataFrame) -> float:
     """How many hours of daylight even the longest days of output leave empty."""
     _, first, day = np.unique(lit["day"], return_index=True, return_inverse=True)
-    length = np.bincount(day, lit["width"])
+    length = np.bincount(day, lit["step"].clip(lower=1))
     return float(np.quantile(2 * lit["half_day"].to_numpy()[first] - length, 0.1))
 
 
@@ -110,7 +111,7 @@ def _clock_fix(site: Site, lit: pd.DataFrame, offset: float) -> str:
     for sign, zone in ((-1, "UTC"), (1, site.timezone)):
         if zone_h and -0.5 < sign * offset - zone_h < 1.2:
             fix += f', which timezone = "{zone}" would explain'
-    if abs(offset) < 1.5 * lit["width"].median():
+    if abs(offset) < 1.5 * lit["step"].median():
         side = "end" if offset > 0 else "start"
         fix += f'. If they mark the {side} of each interval, set label = "{side}"'
     if place := _better_place(site, lit):

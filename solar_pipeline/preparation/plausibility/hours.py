@@ -15,13 +15,21 @@ _EQUATION_OF_TIME_H = solarposition.equation_of_time_spencer71(_DAYS_OF_YEAR) / 
 
 
 def hourly(rows: pd.DataFrame, column: str) -> pd.DataFrame:
-    """Columns `value`, `middle` (hours since 1970, UTC) and `width` (hours), by UTC hour."""
+    """The mean `value` of each UTC hour, with times in hours.
+
+    `middle` counts from 1970, and `step` is the rows' own. `lean` is how far after the middle the
+    output is centred, which keeps what finer rows know about sunrise and sunset.
+    """
     rows = rows[rows[column].notna()]
-    width = rows["step_s"].to_numpy(float) / 3600
-    middle = rows["valid_at"].dt.as_unit("s").astype("int64").to_numpy() / 3600 + width / 2
-    frame = pd.DataFrame({"value": rows[column].to_numpy(float), "middle": middle, "width": width})
-    means = frame.groupby(np.floor(middle).astype(np.int64)).mean()
-    return means.assign(width=means["width"].clip(lower=1))
+    value, step = rows[column].to_numpy(float), rows["step_s"].to_numpy(float) / 3600
+    middle = rows["valid_at"].dt.as_unit("s").astype("int64").to_numpy() / 3600 + step / 2
+    hour = np.unique(np.floor(middle), return_inverse=True)[1]
+    count = np.bincount(hour)
+    parts = {"value": value, "middle": middle, "step": step}
+    means = pd.DataFrame({name: np.bincount(hour, part) / count for name, part in parts.items()})
+    weight = value.clip(min=1e-12)
+    means["lean"] = np.bincount(hour, weight * middle) / np.bincount(hour, weight) - means["middle"]
+    return means
 
 
 def with_sun(hours: pd.DataFrame, latitude: float, longitude: float) -> pd.DataFrame:
