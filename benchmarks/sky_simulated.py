@@ -57,7 +57,7 @@ def main() -> None:
             inputs = Inputs(project_with(clock, folder), station=station)
             tables = sky_images.run(inputs, "quick", folder / "fits").tables
             tests = tables["significance"][["model", "difference", "ci_low", "ci_high", "p_value"]]
-            table = tables["scores"].merge(tests, how="left").drop(columns="horizon_minutes")
+            table = tables["scores"][["model", "n", "mae_wm2", "rmse_wm2"]].merge(tests, how="left")
             print(f"\nSimulated skies, 15 minutes ahead, clock {title}")
             print(table.to_string(index=False, na_rep="", float_format="{:.4g}".format), flush=True)
 

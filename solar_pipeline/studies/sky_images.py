@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from solar_pipeline.errors import UserError
-from solar_pipeline.evaluation import metrics
 from solar_pipeline.evaluation.fits import Fit, run_fits
 from solar_pipeline.evaluation.folds import plan_folds
 from solar_pipeline.evaluation.significance import diebold_mariano
 from solar_pipeline.forecasting.inputs import Inputs
+from solar_pipeline.nowcast.experiments import score, stacked
 from solar_pipeline.nowcast.sky.backbones import require_extra
 from solar_pipeline.nowcast.sky.camera import require_camera
 from solar_pipeline.nowcast.sky.ingestion import clock_drift
@@ -78,7 +78,7 @@ def run(inputs: Inputs, budget: Budget, folder: Path) -> StudyResult:
     train, test = _split(task, samples, task.settings.backtest.model_dump(include={"start", "end"}))
     rows, forecasts = _forecast(task, budget, {m: (m, {}) for m in _INPUTS}, train, test, folder)
     scores = _scores(rows, forecasts)
-    scores.insert(1, "inputs", scores["model"].map(_INPUTS))
+    scores.insert(2, "inputs", scores["model"].map(_INPUTS))
     tests = _significance(rows, forecasts)
     tables = {"scores": scores, "significance": tests, "clock_drift": clock_drift(project)}
 
@@ -154,20 +154,10 @@ def _forecast(
 
 
 def _scores(rows: pd.DataFrame, forecasts: pd.DataFrame) -> pd.DataFrame:
-    """Errors in W/m2, averaged over seeds, with the MAE skill over smart persistence."""
-    records = []
-    for horizon, actual in rows.groupby("horizon_minutes")["actual"]:
-        own = forecasts.loc[actual.index]
-        reference = metrics.mae(actual, own["smart_persistence"].iloc[:, 0])
-        for label in own.columns.unique(0):
-            by_seed = own[label].to_numpy().T
-            mae, rmse = (
-                float(np.mean([measure(actual, forecast) for forecast in by_seed]))
-                for measure in (metrics.mae, metrics.rmse)
-            )
-            records.append((label, horizon, mae, rmse, metrics.skill(mae, reference), len(actual)))
-    columns = ["model", "horizon_minutes", "mae_wm2", "rmse_wm2", "skill_pct", "n"]
-    return pd.DataFrame(records, columns=columns)
+    """Each trial's errors, by horizon."""
+    values = forecasts.melt(var_name=["model", "seed"], value_name="forecast", ignore_index=False)
+    horizons = values.join(rows[["horizon_minutes", "actual"]]).groupby("horizon_minutes")
+    return stacked({horizon: score(part) for horizon, part in horizons}, "horizon_minutes")
 
 
 def _significance(rows: pd.DataFrame, forecasts: pd.DataFrame) -> pd.DataFrame:

@@ -102,7 +102,7 @@ def stream_archive(path: Path) -> Iterator[ImageFile]:
                 read = None if content is None else partial(bytes, content)
                 yield ImageFile(member.name, member.size, member.mtime, read)
             # tarfile takes a damaged or missing header for the end; a true end is all zeros.
-            rest = archive.fileobj.read(2**20)
+            rest = archive.fileobj and archive.fileobj.read(2**20)
             if not rest or any(rest):
                 raise tarfile.ReadError("it ends early")
     except (tarfile.TarError, EOFError, OSError, zlib.error, lzma.LZMAError) as error:

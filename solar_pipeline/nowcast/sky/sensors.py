@@ -6,20 +6,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from torch import Tensor, nn
+from torch import nn
 
 from solar_pipeline.forecasting.forecaster import ModelContext
 from solar_pipeline.nowcast.models.neural import LstmModel
 from solar_pipeline.nowcast.stations import nowcast_settings
-
-
-class _Headless(nn.Module):
-    def __init__(self, network: Any) -> None:
-        super().__init__()
-        self.network = network
-
-    def forward(self, rows: Tensor) -> Tensor:
-        return self.network.encode(rows)
 
 
 class Sensors(LstmModel):
@@ -31,11 +22,12 @@ class Sensors(LstmModel):
 
     def branch(self, is_imported: bool) -> nn.Module:
         """A copy of the network without its output layers, with the fitted weights or new ones."""
-        network = copy.deepcopy(self._network)
+        network: Any = copy.deepcopy(self._network)
         if not is_imported:
             network.core.cell.reset_parameters()
-        return _Headless(network)
+        network.core.head = nn.Identity()
+        return network
 
     def branch_inputs(self, samples: pd.DataFrame) -> np.ndarray:
         """What `branch` takes."""
-        return self._inputs(self._matrix(samples))
+        return self._map(self._inputs, samples)
