@@ -5,13 +5,14 @@ that order.
 """
 
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from solar_pipeline.config.site import Site
 
-Times = pd.Series | pd.DatetimeIndex
+Times: TypeAlias = pd.Series | pd.DatetimeIndex
 
 _NEVER = np.iinfo(np.int64).max
 _NO_READING = ("missing", "out_of_range", "stale", "night_power", "duplicate")

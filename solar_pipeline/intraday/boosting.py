@@ -8,7 +8,7 @@ import pandas as pd
 
 from solar_pipeline.errors import UserError
 from solar_pipeline.forecasting.forecaster import IMPORTANCE_COLUMNS, Forecaster
-from solar_pipeline.intraday.options import BoostingOptions, task_loss
+from solar_pipeline.intraday.options import BoostingOptions
 from solar_pipeline.learning.boosting import LightGbm
 from solar_pipeline.storage.atomic import write_json
 
@@ -38,7 +38,7 @@ class Boosting(Forecaster):
             raise UserError(f"fewer than {_MIN_ROWS} measured rows to learn from; add earlier data")
         features = _features(rows).dropna(axis="columns", how="all")
         self._columns = list(features.columns)
-        loss, scale = task_loss(self.context), _scale(rows)
+        loss, scale = self.options.loss, _scale(rows)
         self._booster = LightGbm(
             loss,
             seed=self.context.seed,

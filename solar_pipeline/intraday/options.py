@@ -105,13 +105,14 @@ class MlpOptions(GridOptions):
 
 
 class BoostingOptions(Section):
-    """The size of the boosted model."""
+    """The boosted model. On validation months, L1 gave it a lower RMSE than L2 did."""
 
+    loss: Literal["l1", "l2"] = "l1"
     trees: Count = 300
     leaves: int = Field(default=15, ge=2)
     learning_rate: float = Field(default=0.025, gt=0, le=1)
 
 
 def task_loss(context: ModelContext) -> Literal["l1", "l2"]:
-    """The loss that every intraday model is trained for."""
+    """The section's loss, which the time-delay models are trained for."""
     return (context.project.intraday or IntradaySettings()).loss

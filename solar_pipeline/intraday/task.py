@@ -73,7 +73,14 @@ class IntradayTask(Task):
                 tables.append(plant_samples(inputs, history, issues, self.settings, basis))
         if not tables:
             raise self._no_telemetry()
-        return pd.concat(tables, ignore_index=True)
+        samples = pd.concat(tables, ignore_index=True)
+        if issued_at is None and not samples["is_scored"].any():
+            raise UserError(
+                f"{self.project.file}: no [intraday] horizon falls on a measured daylight hour, as "
+                "happens when generation arrives once a day. Add a source of hourly telemetry, "
+                "choose longer `horizons`, or remove the section"
+            )
+        return samples
 
     def last_issue_time(self, inputs: Inputs) -> pd.Timestamp:
         """When the newest usable hour of any plant arrived."""

@@ -28,17 +28,7 @@ def train_weights(
         error = network.swarm_error(x, y, loss)
         best = OPTIMISERS[options.trainer](error, -limit, limit, options.swarm, seed)
         return best.position.astype(float), best.history
-    return _descend(network, x, y, options, loss, seed)
 
-
-def _descend(
-    network: Network,
-    x: np.ndarray,
-    y: np.ndarray,
-    options: FtdnnOptions,
-    loss: Literal["l1", "l2"],
-    seed: int,
-) -> tuple[np.ndarray, list[float]]:
     with seeded(seed):
         module = Mlp(network.inputs, [network.units], network.outputs, network.activation)
     schedule = Schedule(

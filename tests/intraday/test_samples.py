@@ -96,11 +96,19 @@ def test_a_plant_without_data_gets_an_ordered_last_resort_on_its_local_hours():
         task.last_issue_time(inputs)
 
 
+def in_batches(inputs, period):
+    arrival = inputs.generation["available_at"].dt.ceil(period)
+    return replace(inputs, generation=inputs.generation.assign(available_at=arrival))
+
+
+def test_a_daily_file_is_refused_as_telemetry():
+    with pytest.raises(UserError, match="arrives once a day"):
+        samples_of(in_batches(simulate(5), "D"))
+
+
 def test_hours_that_arrive_together_make_one_issue():
-    inputs = simulate(5)
-    daily = inputs.generation["available_at"].dt.ceil("D")
-    inputs = replace(inputs, generation=inputs.generation.assign(available_at=daily))
-    assert samples_of(inputs)["issued_at"].nunique() == 5
+    inputs = in_batches(simulate(5), "12h")
+    assert samples_of(inputs)["issued_at"].nunique() == 10
     assert load_task(inputs.project, "intraday").last_issue_time(inputs) == at("2024-03-06")
 
 
