@@ -116,7 +116,7 @@ def _shared(
         WEATHER_MISSING: lacks_weather.groupby(hours["target_day"]).transform("any"),
         HISTORY_STALE: hours["issued_at"] - (hours["newest_at"] + HOUR) > stale_after,
     }
-    first_reason = np.select(list(reasons.values()), np.array(list(reasons), object), None)
+    first_reason = np.select(list(reasons.values()), list(reasons), "")
     capacity = plant.capacity(hours["valid_at"], hours["issued_at"])
     return pd.DataFrame(
         {
@@ -126,7 +126,7 @@ def _shared(
             "capacity": capacity,
             "ceiling": plant.ceiling(hours["valid_at"], hours["issued_at"]) * ~hours["is_night"],
             "error_scale": capacity * (hours["clear_sky"] + 0.05),
-            "fallback_reason": pd.Series(first_reason, dtype="str"),
+            "fallback_reason": pd.Series(first_reason, dtype="str").mask(first_reason == ""),
         }
     )
 

@@ -107,4 +107,5 @@ class Learner(Forecaster):
 def _pearson(table: pd.DataFrame, target: pd.Series) -> dict[str, float]:
     stride = 1 + len(table) // _SCREENED_ROWS
     with np.errstate(invalid="ignore", divide="ignore"):
-        return dict(table.iloc[::stride].corrwith(target.iloc[::stride]).dropna().items())
+        found = table.iloc[::stride].corrwith(target.iloc[::stride]).dropna()
+    return {name: float(value) for name, value in found.items()}

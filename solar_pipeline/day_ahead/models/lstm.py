@@ -24,8 +24,8 @@ class _EncoderDecoder(nn.Module):
         self.plants = layout.plants
         self.read = nn.Linear(len(layout.known), units)
         self.categories = nn.ModuleList(nn.Embedding(n, units) for n in layout.static.values())
-        for embedding in self.categories:
-            nn.init.zeros_(embedding.weight)
+        for weights in self.categories.parameters():
+            nn.init.zeros_(weights)
         self.encoder = nn.LSTM(len(layout.past), units, batch_first=True)
         self.decoder = nn.LSTM(units, units, batch_first=True)
         self.dropout = nn.Dropout(dropout)

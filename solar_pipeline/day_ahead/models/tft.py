@@ -1,6 +1,5 @@
 """The Temporal Fusion Transformer (Lim et al. 2021), one network per cluster of plants."""
 
-import numpy as np
 import pandas as pd
 import torch
 from pydantic import Field
@@ -8,6 +7,7 @@ from pydantic import Field
 from solar_pipeline.day_ahead.models.sequence import Layout, SequenceLearner, SequenceOptions
 from solar_pipeline.day_ahead.models.tft_network import TftNetwork, train_tft
 from solar_pipeline.learning.training import Examples, Schedule
+from solar_pipeline.noise import silenced
 
 _EXPLAINED_WINDOWS = 256
 
@@ -24,7 +24,8 @@ class Tft(SequenceLearner):
     def _build(self, layout: Layout) -> TftNetwork:
         options = self.options
         sizes = (options.hidden_size, options.variable_size, options.attention_heads)
-        return TftNetwork(layout, *sizes, options.dropout).speed_up()
+        with silenced():
+            return TftNetwork(layout, *sizes, options.dropout).speed_up()
 
     def _known(self, table: pd.DataFrame) -> list[str]:
         # The decoder sees the neighbouring hours for itself, and each variable costs a network.
@@ -52,7 +53,7 @@ class Tft(SequenceLearner):
             "attention": (steps, attention),
         }
         return {
-            method: dict(zip(names, np.array(values.flatten(0, -2).mean(0), float), strict=True))
+            method: dict(zip(names, values.flatten(0, -2).mean(0).tolist(), strict=True))
             for method, (names, values) in weights.items()
             if names
         }

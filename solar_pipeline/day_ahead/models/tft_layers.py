@@ -16,6 +16,8 @@ class BatchedSelection(nn.Module):
     copies the given module's weights into stacks and uses batched matrix products.
     """
 
+    widen: Tensor
+
     def __init__(self, stock: Any) -> None:
         super().__init__()
         self.names = list(stock.input_sizes)
