@@ -32,6 +32,7 @@ class Site(Section):
     tracking: Literal["fixed", "single_axis"] | None = None
     ons_ids: tuple[str, ...] = ()
     ons_name: str | None = None
+    accept: tuple[Literal["daylight", "capacity", "units", "tracking", "duplicates"], ...] = ()
     is_simulated: bool = False
 
     @field_validator("id")

@@ -19,6 +19,7 @@ from solar_pipeline.forecasting.inputs import Inputs
 
 ENSEMBLE = "ensemble"
 TASK_NAMES = ("day_ahead", "intraday", "nowcast")
+_LATE_TELEMETRY = ". This task also needs prompt telemetry, not a source that publishes once a day"
 
 
 @dataclass(frozen=True)
@@ -120,6 +121,7 @@ class Task(ABC):
             f"{self.project.file}: the history is too short: {days} days of measurements were "
             f"available before {start}, and {self.name} needs {self.min_training_days}. "
             f"Add earlier data, or set a later `start` under [{self.name}.backtest]"
+            + ("" if days or self.name == "day_ahead" else _LATE_TELEMETRY)
         )
 
     def empty_backtest_error(self) -> UserError:

@@ -34,7 +34,7 @@ def check_project(project: Project) -> CheckReport:
         for model in task.settings.options.keys() & task.models.keys():
             task.models[model].build(task.model_context(model, 0))
     rows = _read_sources(project, report)
-    for finding in findings(project, rows):
+    for finding in _unaccepted(project, rows):
         messages = report.errors if finding.severity == "error" else report.warnings
         messages.append(f"{finding.site_id}: {finding.message}")
     if rows:
@@ -56,7 +56,7 @@ def check_project(project: Project) -> CheckReport:
 def stored_findings(project: Project) -> list[Finding]:
     """Plausibility findings on the lake's rows from the project's current sources and sites."""
     rows = {role: _stored_rows(project, role) for role in get_args(Role)}
-    return findings(project, {role: frame for role, frame in rows.items() if len(frame)})
+    return _unaccepted(project, {role: frame for role, frame in rows.items() if len(frame)})
 
 
 def stale_sites(project: Project, generation: pd.DataFrame, observed: pd.DataFrame) -> list[str]:
@@ -72,6 +72,10 @@ def stale_sites(project: Project, generation: pd.DataFrame, observed: pd.DataFra
         for site in project.sites
         if site.id not in newest or newest[site.id] < limit
     ]
+
+
+def _unaccepted(project: Project, rows: dict[Role, pd.DataFrame]) -> list[Finding]:
+    return [f for f in findings(project, rows) if f.check not in project.site(f.site_id).accept]
 
 
 def _stored_rows(project: Project, role: Role, source_id: str = "*") -> pd.DataFrame:

@@ -111,3 +111,10 @@ def test_a_file_that_turns_bad_is_reported_and_its_rows_stay(copied, capsys):
     assert status == 1
     assert "power.csv" in err.splitlines()[-1]
     pd.testing.assert_frame_equal(copied.query("from generation_hourly"), before)
+
+
+def test_a_site_can_accept_a_finding(tmp_path, capsys):
+    file = builders.write_project(tmp_path)
+    accepted = 'capacity_mw = 0.01\naccept = ["capacity"]'
+    file.write_text(file.read_text().replace("capacity_mw = 10.0", accepted))
+    assert call(capsys, "check", "--project", file)[0] == 0
