@@ -40,7 +40,11 @@ def _folds(task: Task) -> dg.AssetsDefinition:
     @dg.asset(
         name=f"{task.name}_folds",
         description="Raw forecasts of models fitted on what was known at each fold's first issue.",
-        deps=clean_inputs(task.project),
+        # A backfill from the UI reaches only partitioned assets that are directly linked.
+        deps=[
+            dg.AssetDep(f"raw_{task.target_role}", partition_mapping=dg.AllPartitionMapping()),
+            *clean_inputs(task.project),
+        ],
         group_name=GROUP,
         partitions_def=dg.StaticPartitionsDefinition([fold.key for fold in folds]),
         backfill_policy=dg.BackfillPolicy.single_run(),

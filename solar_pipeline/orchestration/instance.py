@@ -54,4 +54,5 @@ def serve(project: Project, port: int) -> NoReturn:
     address = ["--host", "127.0.0.1", "--port", str(port)]
     quiet = ["--log-level", "warning", "--code-server-log-level", "warning"]
     command = [sys.executable, "-m", "dagster", "dev", *location, *address, *quiet]
+    os.chdir(project.data_dir)  # Dagster reads settings from the current folder
     os.execve(sys.executable, command, environment)

@@ -18,6 +18,7 @@ from solar_pipeline.storage.lake import preview_partitions
 
 logger = logging.getLogger(__name__)
 GROUP = "sources"
+_LIVE_MONTHS = 2
 
 
 def month_keys(project: Project) -> list[str]:
@@ -29,13 +30,21 @@ def month_keys(project: Project) -> list[str]:
 
 def source_assets(project: Project) -> list[dg.AssetsDefinition]:
     """The catalog, the monthly tables, and the frame store if there is a camera."""
-    keys, today = month_keys(project), pd.Timestamp.now().to_period("M")
-    ahead = max(0, (pd.Period(keys[-1], "M") - today).n)
-    months = dg.MonthlyPartitionsDefinition(start_date=keys[0], end_offset=1 + ahead)
+    months = _months(project)
     assets = [_catalog(project), _tables(project, months)]
     if any(source.kind == "sky_images" for source in project.sources):
         assets.append(_frames(project, months))
     return assets
+
+
+def _months(project: Project) -> dg.MonthlyPartitionsDefinition:
+    """Open-ended for live data. Old data gets an end, or the UI would offer only empty months."""
+    keys = month_keys(project)
+    last = pd.Period(keys[-1], "M")
+    ahead = (last - pd.Timestamp.now().to_period("M")).n
+    if ahead < -_LIVE_MONTHS:
+        return dg.MonthlyPartitionsDefinition(start_date=keys[0], end_date=f"{last + 1}-01")
+    return dg.MonthlyPartitionsDefinition(start_date=keys[0], end_offset=1 + max(0, ahead))
 
 
 def _window(context: dg.AssetExecutionContext) -> Window:

@@ -11,6 +11,8 @@ from solar_pipeline.solar.position import HOUR
 from solar_pipeline.sources.base import ASSUMED_LEAD
 from solar_pipeline.storage.schemas import conform, empty_table
 
+_LIMITS_WAIT = pd.Timedelta(days=2)
+
 
 def clean_generation(
     project: Project, reported: pd.DataFrame, weather: pd.DataFrame
@@ -36,10 +38,14 @@ def _clean_plant(
 ) -> pd.DataFrame:
     hours = with_sky(site, _full_grid(site, reported), weather)
     hours["capacity_mw"] = _capacity(site, hours)
-    hours["settled_at"] = _settled_at(site, hours)
-    hours["is_limited"] = hours["is_curtailed"] & (
-        hours["curtailment_known_at"] <= hours["available_at"]
+    # Output held at a limit looks stuck, so that flag waits for a slightly later report of limits.
+    power_at, limits_at = (
+        _day_known_at(site, hours, c) for c in ("available_at", "curtailment_known_at")
     )
+    hours["awaits_limits"] = (limits_at > power_at) & (limits_at <= power_at + _LIMITS_WAIT)
+    hours["settled_at"] = power_at.mask(hours["awaits_limits"], limits_at).cummax()
+    judged_at = hours["available_at"].mask(hours["awaits_limits"], hours["settled_at"])
+    hours["is_limited"] = hours["is_curtailed"] & (hours["curtailment_known_at"] <= judged_at)
     # A new section of a plant must not look out of range in the days before its capacity is known.
     is_reported = hours["capacity_known_at"] <= hours["available_at"]
     largest = pd.concat([hours["capacity_mw"], hours["reported_capacity_mw"][is_reported]], axis=1)
@@ -89,15 +95,15 @@ def _capacity(site: Site, hours: pd.DataFrame) -> pd.Series:
     return capacity
 
 
-def _settled_at(site: Site, hours: pd.DataFrame) -> pd.Series:
+def _day_known_at(site: Site, hours: pd.DataFrame, column: str) -> pd.Series:
     """When the hour's whole local day had arrived, or would have if it had been reported."""
     next_day = (hours["day"] + pd.Timedelta(days=1)).dt.tz_localize(
         site.timezone, ambiguous=[True] * len(hours), nonexistent="shift_forward"
     )
-    delay = hours["available_at"] - hours["valid_at"] - HOUR
+    delay = hours[column] - hours["valid_at"] - HOUR
     due = next_day.dt.tz_convert("UTC") + delay.groupby(hours["day"]).transform("min").ffill()
-    arrived = hours["available_at"].groupby(hours["day"]).transform("max")
-    return due.mask(arrived > due, arrived).cummax()
+    arrived = hours[column].groupby(hours["day"]).transform("max")
+    return due.mask(arrived > due, arrived)
 
 
 def _is_fillable(hours: pd.DataFrame, known: pd.Series, max_gap_hours: float) -> pd.Series:

@@ -21,7 +21,7 @@ def flag_hours(hours: pd.DataFrame) -> pd.DataFrame:
     """`quality_flag` and `flagged_at`, the time the flag could first be known.
 
     `hours` is a gapless hourly grid with measured_mw, capacity_mw, available_at, settled_at, day,
-    has_conflict, is_limited and the sun's columns. No flag depends on a later day.
+    has_conflict, is_limited, awaits_limits and the sun's columns. No flag depends on a later day.
     """
     share = hours["measured_mw"] / hours["capacity_mw"]
     is_out_of_range = (share > _HIGHEST) | (share < _LOWEST)
@@ -32,7 +32,7 @@ def flag_hours(hours: pd.DataFrame) -> pd.DataFrame:
         ("duplicate", hours["has_conflict"], hours["available_at"]),
         ("out_of_range", is_out_of_range, hours["available_at"]),
         ("night_power", hours["is_night"] & (share > _NIGHT_POWER), hours["available_at"]),
-        ("stale", stale_at.notna(), stale_at),
+        ("stale", stale_at.notna(), stale_at.mask(hours["awaits_limits"], hours["settled_at"])),
         ("dead_day", _is_dead_day(hours, share) & ~hours["is_night"], hours["settled_at"]),
     ]
     flag = pd.Series("ok", index=hours.index, dtype="str")

@@ -115,7 +115,7 @@ def _against_actual(read: Reader, task: Task) -> Chart:
         _SHOWN_DAYS[task.name],
     )
     plots = figures.for_each(rows, "site_id", lambda site: figures.interval(site, unit))
-    note = f"{task.live_model()}, over the last days of the test, at the shortest horizon."
+    note = f"The newest {task.live_model()} forecast for each time, in the test's last days."
     return Chart("Forecast against actual", plots, note, is_wide=True)
 
 
@@ -172,9 +172,10 @@ def _importances(read: Reader, task: Task) -> Chart:
 
 
 def _comparisons(read: Reader, task: Task) -> pd.DataFrame:
+    unit = UNITS[task.name][1] if task.name == "nowcast" else "% of capacity"
     return read(
         f"""select model_a as "First", model_b as "Second", weather_basis as "Weather",
-            test as "Test", difference as "MAE difference, {UNITS[task.name][1]}",
+            test as "Test", difference as "MAE difference, {unit}",
             ci_low as "95 % from", ci_high as "to", p_value as "p", n
         from model_comparisons where task = ? and ? in (model_a, model_b) order by all""",
         task.name,

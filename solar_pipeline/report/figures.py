@@ -85,7 +85,12 @@ def dendrogram(corners: pd.DataFrame) -> Figure:
     figure = _figure(traces, "", "DTW distance", showlegend=False)
     leaves = corners.dropna(subset="label")
     ticks = {"tickvals": _values(leaves["position"]), "ticktext": _values(leaves["label"])}
-    figure["layout"]["xaxis"] |= {**ticks, "showgrid": False, "zeroline": False}
+    figure["layout"]["xaxis"] |= {
+        **ticks,
+        "showgrid": False,
+        "zeroline": False,
+        "range": [-0.5, len(leaves) - 0.5],
+    }
     return figure
 
 

@@ -24,6 +24,12 @@ def test_lineage_runs_unbroken_from_raw_files_to_the_report(definitions):
     assert "scores_are_finite" in {check.name for check in graph.asset_check_keys}
 
 
+def test_a_backfill_of_months_reaches_the_folds(definitions):
+    folds = definitions.resolve_asset_graph().get(dg.AssetKey("day_ahead_folds"))
+    assert dg.AssetKey("raw_generation") in folds.parent_keys
+    assert folds.partitions_def.get_partition_keys() == ["warm-up", "2024-03-27"]
+
+
 def test_schedules_are_in_the_projects_zone(definitions):
     crons = {s.name: (s.cron_schedule, s.execution_timezone) for s in definitions.schedules}
     assert crons == {

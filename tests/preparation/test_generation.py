@@ -64,6 +64,14 @@ def test_a_stuck_value_is_only_known_from_its_fourth_hour(project, power):
     assert flagged(clean(project, power.assign(limited=power["mw"] == 2.5))) == {}
 
 
+def test_output_held_at_a_limit_that_is_reported_next_day_is_not_stuck(project, power):
+    power.loc[5 * DAY + 9 : 5 * DAY + 13, "mw"] = 2.5
+    known_at = power["time"] + pd.Timedelta(hours=25)
+    assert flagged(clean(project, power.assign(limited=True), curtailment_known_at=known_at)) == {}
+    rows = clean(project, power, curtailment_known_at=known_at)
+    assert rows.loc[133, "flagged_at"] == builders.START + pd.Timedelta(days=7)
+
+
 def test_a_dead_day_stays_measured_and_is_known_once_the_day_is_in(project, power):
     power.loc[5 * DAY : 6 * DAY - 1, "mw"] = 0.0
     rows = clean(project, power, delay="14h")

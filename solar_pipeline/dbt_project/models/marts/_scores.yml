@@ -99,6 +99,7 @@ models:
       - name: difference
         description: >-
           Mean absolute error of `model_a` minus that of `model_b`; negative favours `model_a`.
+          In percent of capacity for plants, and in W/m2 for stations.
       - name: ci_low
         description: Lower end of the difference's 95 % interval.
       - name: ci_high
