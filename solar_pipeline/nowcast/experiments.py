@@ -31,6 +31,7 @@ MEASURED = (
 SUN = ("cos_zenith", "sun_eastward", "clear_sky_wm2")
 
 _SAME_PLACE_DEG = 0.03
+_AS_IN_THE_PAPERS = {"sensor_dropout": 0, "denoise": False}
 
 
 @dataclass(frozen=True)
@@ -131,8 +132,10 @@ class Experiment:
         for variant, seed in runs:
             settings = self.settings.model_copy(update={"loss": variant.loss})
             project = self.project.model_copy(update={"nowcast": settings})
-            context = ModelContext(project, (0.5,), seed, variant.options)
-            fits.append(Fit(variant.label, NowcastTask.models[variant.model], context, train, test))
+            spec = NowcastTask.models[variant.model]
+            options = variant.options if spec.is_baseline else _AS_IN_THE_PAPERS | variant.options
+            context = ModelContext(project, (0.5,), seed, options)
+            fits.append(Fit(variant.label, spec, context, train, test))
         tables = []
         for (variant, seed), result in zip(
             runs, run_fits(self.project, fits, self.folder), strict=True

@@ -7,6 +7,7 @@ import pandas as pd
 
 Target = Literal["ghi", "clear_sky_index", "persistence_residual"]
 
+_MAX_SMOOTHING_MINUTES = 30
 _MIN_SCALE_WM2 = 20.0  # keeps twilight's ratios in the range of the day's
 
 
@@ -25,6 +26,22 @@ def decode(values: np.ndarray, samples: pd.DataFrame, target: Target) -> np.ndar
 def loss_weights(samples: pd.DataFrame, target: Target, loss: str) -> np.ndarray:
     """Row weights that make the loss on the target equal the loss in W/m2."""
     return _offset_and_scale(samples, target)[1] ** (2 if loss == "l2" else 1)
+
+
+def smoothed(samples: pd.DataFrame) -> pd.DataFrame:
+    """Training rows whose `actual` follows the mean clear-sky index of the targets around it.
+
+    The window is as wide as the horizon, up to half an hour. It leaves the expected value nearly
+    as it was and takes out noise, but it would distort a median.
+    """
+    index = encode(samples, "clear_sky_index")
+    times = pd.DatetimeIndex(samples["valid_at"])
+    for (_, horizon), rows in samples.groupby(["site_id", "horizon_minutes"]).indices.items():
+        rows = rows[np.argsort(times.asi8[rows], kind="stable")]
+        window = f"{min(horizon, _MAX_SMOOTHING_MINUTES)}min"
+        near = pd.Series(index[rows], times[rows]).rolling(window, center=True, closed="neither")
+        index[rows] = np.where(np.isnan(index[rows]), np.nan, near.mean())
+    return samples.assign(actual=decode(index, samples, "clear_sky_index"))
 
 
 def _offset_and_scale(samples: pd.DataFrame, target: Target) -> tuple[np.ndarray, np.ndarray]:

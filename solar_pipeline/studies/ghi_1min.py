@@ -99,7 +99,6 @@ def _options(budget: Budget, features: Sequence[str]) -> dict[str, Any]:
     return {
         "target": "clear_sky_index",
         "features": list(features),
-        "sensor_dropout": 0,
         "max_rows": rows,
     }
 

@@ -65,7 +65,7 @@ def run(inputs: Inputs, budget: Budget, folder: Path) -> StudyResult:
 
 def _variants(budget: Budget) -> list[Variant]:
     is_paper = budget == "paper"
-    shared = {"target": "ghi", "sensor_dropout": 0, "validation_share": 0.5 if is_paper else 0.2}
+    shared = {"target": "ghi", "validation_share": 0.5 if is_paper else 0.2}
     newest = [f"{name}_lag0" for name in _CHANNELS]
     tabular = shared | {"features": [*newest, *_WITH_HISTORY, *_AHEAD]}
 

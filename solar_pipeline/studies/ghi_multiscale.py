@@ -153,7 +153,7 @@ def _rank(train: pd.DataFrame, *methods: str) -> pd.DataFrame:
 def _variants(train: pd.DataFrame, budget: Budget, with_networks: bool) -> Iterator[Variant]:
     def learner(label: str, features: list[str]) -> Variant:
         model = label.split("_")[0]
-        options: dict[str, object] = {"target": "ghi", "features": features, "sensor_dropout": 0}
+        options: dict[str, object] = {"target": "ghi", "features": features}
         if model == "elman":
             inputs = len({channel_and_lag(name)[0] for name in features})
             options |= {"units": max(1, round(0.8 * inputs)), "hidden": [], "dropout": 0}

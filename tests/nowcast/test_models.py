@@ -103,6 +103,14 @@ def test_weighted_loss_on_any_target_is_the_loss_in_watts(target, loss, power, s
     np.testing.assert_allclose(targets.loss_weights(rows, target, loss) * 0.1**power, in_watts)
 
 
+def test_smoothing_averages_the_index_over_the_horizon_and_fills_no_gap(split):
+    rows = split[0].iloc[60:66].assign(target_clear_sky_wm2=100.0)
+    rows["actual"] = [30, 60, 120, np.nan, 10, 20]
+    np.testing.assert_allclose(targets.smoothed(rows)["actual"], [45, 70, 90, np.nan, 15, 15])
+    one_step = rows.assign(horizon_minutes=5)
+    np.testing.assert_allclose(targets.smoothed(one_step)["actual"], rows["actual"])
+
+
 def test_features_select_channels_and_a_typo_is_named(split):
     model = build("ridge", {"features": ["dni_index", "is_clear"]})
     model.fit(split[0])

@@ -33,6 +33,7 @@ class LearnerOptions(Section):
     target: targets.Target = "persistence_residual"
     features: tuple[str, ...] | None = Field(default=None, min_length=1)
     sensor_dropout: float = Field(default=0.15, ge=0, lt=1)
+    denoise: bool = True
     max_rows: int = Field(default=300_000, ge=_MIN_ROWS)
     validation_share: float = Field(default=0.2, gt=0, lt=1)
 
@@ -59,7 +60,8 @@ class Learner(Forecaster):
         return list(dict.fromkeys(name for found in chosen.values() for name in found)) or columns
 
     def fit(self, samples: pd.DataFrame) -> None:
-        y = targets.encode(samples, self.options.target)
+        denoises = self.options.denoise and self.loss == "l2"
+        y = targets.encode(targets.smoothed(samples) if denoises else samples, self.options.target)
         rows = np.flatnonzero(~np.isnan(y))
         if len(rows) < _MIN_ROWS:
             raise UserError(
@@ -74,7 +76,9 @@ class Learner(Forecaster):
         self._columns = [name for name in names if samples[name].notna().to_numpy()[rows].any()]
         x = self._matrix(samples, rows)
         self._blank_side_inputs(x, random)
-        weights = targets.loss_weights(samples, self.options.target, self.loss)[rows]
+        # Squared weights lead to the same mean, but rest the fit on a few summer noons.
+        weighting = "l1" if denoises else self.loss
+        weights = targets.loss_weights(samples, self.options.target, weighting)[rows]
         self._fit(x, y[rows], weights / weights.mean())
 
     def predict(self, samples: pd.DataFrame) -> np.ndarray:
