@@ -80,6 +80,8 @@ def launcher(project: Project, command: str) -> Iterator[Launcher]:
         jobs = Launcher(project, command, instance)
         try:
             yield jobs
+        except dg.DagsterExecutionInterruptedError:
+            raise KeyboardInterrupt from None
         except Exception as error:
             notify(project, f"`{command}` failed: {error}")
             if isinstance(error, UserError):

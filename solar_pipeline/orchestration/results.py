@@ -2,11 +2,13 @@
 
 import base64
 import io
+import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import dagster as dg
 import pandas as pd
+from tabulate import tabulate
 
 from solar_pipeline.config.project import Project
 from solar_pipeline.orchestration.webhook import notify
@@ -15,14 +17,16 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PREVIEW_ROWS, _PREVIEW_COLUMNS = 8, 14
+_MARKUP = r"[\\<>\[\]|*`]"
 
 
 def table_metadata(rows: pd.DataFrame, count: int | None = None) -> dict[str, Any]:
     """A row count and a preview."""
     metadata: dict[str, Any] = {"dagster/row_count": len(rows) if count is None else count}
     if len(rows):
-        preview = rows.iloc[:_PREVIEW_ROWS, :_PREVIEW_COLUMNS].astype(object)
-        text = preview.where(preview.notna(), None).to_markdown(index=False, floatfmt=".4g")
+        preview = rows.iloc[:_PREVIEW_ROWS, :_PREVIEW_COLUMNS]
+        cells = [list(map(_cell, row)) for row in preview.to_numpy(object)]
+        text = tabulate(cells, list(preview.columns), "pipe", disable_numparse=True)
         metadata["preview"] = dg.MetadataValue.md(text)
     return metadata
 
@@ -72,3 +76,9 @@ def check_result(
         description="\n".join(messages) or None,
         metadata={"problems": len(messages), "is_fatal": is_fatal and bool(messages)},
     )
+
+
+def _cell(value: object) -> str:
+    if pd.isna(value) is True:
+        return ""
+    return f"{value:.6g}" if isinstance(value, float) else re.sub(_MARKUP, r"\\\g<0>", str(value))

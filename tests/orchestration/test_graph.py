@@ -1,8 +1,10 @@
 import dagster as dg
+import pandas as pd
 import pytest
 
 from solar_pipeline.orchestration.definitions import defs
 from solar_pipeline.orchestration.instance import PROJECT_VARIABLE, instance_home
+from solar_pipeline.orchestration.results import table_metadata
 
 
 @pytest.fixture
@@ -37,6 +39,12 @@ def test_schedules_are_in_the_projects_zone(definitions):
         "daily_forecast": ("0 13 * * *", "America/Bahia"),
         "hourly_forecast": ("5 * * * *", "America/Bahia"),
     }
+
+
+def test_a_preview_shows_names_as_text_and_nulls_as_nothing():
+    rows = pd.DataFrame({"site_id": ["<b>|x", "007", None], "mw": [1.5, 2, None]})
+    lines = table_metadata(rows)["preview"].value.replace(" ", "").splitlines()
+    assert lines[2:] == [r"|\<b\>\|x|1.5|", "|007|2|", "|||"]
 
 
 def test_the_sensor_fires_once_for_a_changed_file(definitions, copied):
