@@ -58,7 +58,8 @@ def missing_models(task: Task, backtests: list[pd.DataFrame]) -> list[str]:
 
 
 def _results(task: Task) -> dict[str, pd.DataFrame]:
-    backtests, fleets, comparisons = [], [], []
+    backtests: list[pd.DataFrame] = []
+    fleets, comparisons = [], []
     for basis in task.weather_bases():
         names = [f"{basis}/{fold.key}" for fold in task_folds(task)]
         paths = [partition_path(task.project, f"{task.name}_folds", name) for name in names]

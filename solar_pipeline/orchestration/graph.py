@@ -23,7 +23,7 @@ def build_definitions(project: Project) -> dg.Definitions:
     open_data_dir(project)
 
     # Every run initialises its I/O manager once, which makes it the place to hold the lock.
-    @dg.io_manager
+    @dg.io_manager  # type: ignore[arg-type]  # its hints leave out generators
     def locked_data_dir() -> Iterator[dg.IOManager]:
         with exclusive(project), silenced():
             yield dg.InMemoryIOManager()

@@ -26,8 +26,8 @@ def quality(read: Reader) -> Section:
             rows, "site", lambda r: figures.lines(r, "Gap, hours", "nMAE, %", "method", "bar")
         )
     note = f"Known hours were hidden and filled again. In use: {read.project.imputation.method}."
-    blocks = [Table("Hours by flag", hours), Chart("Imputation error", plots, note, is_wide=True)]
-    return Section("Data quality", [*blocks])
+    chart = Chart("Imputation error", plots, note, is_wide=True)
+    return Section("Data quality", [Table("Hours by flag", hours), chart])
 
 
 def clusters(read: Reader) -> Section:

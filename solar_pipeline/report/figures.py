@@ -23,7 +23,7 @@ def interval(rows: pd.DataFrame, unit: str) -> Figure:
     """`p50` in its 10-90 % band over `time`, beside `actual` where that is given."""
     time = _values(rows["time"])
     edge = {"x": time, "mode": "lines", "line": {"width": 0, "color": _BAND}}
-    traces = [
+    traces: list[dict[str, Any]] = [
         {**edge, "y": _values(rows["p90"]), "name": "90 %", "showlegend": False},
         {
             **edge,
