@@ -63,8 +63,18 @@ def channels(means: pd.DataFrame, sun: pd.DataFrame, step: pd.Timedelta) -> dict
     }
 
 
-def summaries(values: dict[str, np.ndarray]) -> Iterator[tuple[str, ArrayLike]]:
-    """Trailing statistics of the `channels` over so many intervals, skipping gaps and the dark."""
+def summaries(values: dict[str, np.ndarray], at: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
+    """Trailing statistics of the `channels` at these positions, skipping gaps and the dark.
+
+    The number that ends a name is the window, in intervals.
+    """
+    first = max(0, at.min() - max(_WINDOWS)) if len(at) else 0
+    needed = {name: series[first : at.max(initial=0) + 1] for name, series in values.items()}
+    for name, series in _statistics(needed):
+        yield name, np.asarray(series)[at - first]
+
+
+def _statistics(values: dict[str, np.ndarray]) -> Iterator[tuple[str, ArrayLike]]:
     is_lit = values["clear_sky_wm2"] >= MIN_REFERENCE_WM2
     index = np.where(is_lit, values["clear_sky_index"], np.nan)
     dni, dhi = values["dni_index"], values["dhi_index"]

@@ -193,8 +193,7 @@ class _Station:
                 yield f"{name}_lag{lag}", padded[(newest - lag).clip(min=-1)]
         for name in _UNLAGGED:
             yield name, self.channels[name][newest]
-        for name, values in features.summaries(self.channels):
-            yield name, np.asarray(values)[newest]
+        yield from features.summaries(self.channels, newest)
         index = np.nan_to_num(self.channels["clear_sky_index"][newest], nan=features.TYPICAL_INDEX)
         yield "persistence_wm2", index * self.channels["clear_sky_wm2"][target]
         for name in ("clear_sky_wm2", "cos_zenith"):
