@@ -47,7 +47,7 @@ def scores(pipeline: Pipeline) -> None:
     """The pooled backtest scores, with what a reader must know about them."""
     rows = pipeline.query(_SCORES)
     print(f"\nBacktest scores{_simulated(pipeline)}, on measured daylight rows:\n")
-    table(rows, ".2f")
+    table(rows)
     if (rows["weather"] == "observed").any():
         print("\n`observed` rows are a hindcast: that weather is not known in advance.")
     if (rows["weather"] == "forecast_assumed").any():
@@ -71,7 +71,7 @@ def forecast(pipeline: Pipeline, rows: pd.DataFrame) -> None:
         **{f"peak_{median}": (median, "max"), "fallback": ("fallback_reason", "first")},
     )
     print(f"\nForecast issued at {rows['issued_at'].iloc[0]}{_simulated(pipeline)}:\n")
-    table(summary.reset_index(), ".2f")
+    table(summary.reset_index())
 
 
 def versions(rows: pd.DataFrame) -> None:

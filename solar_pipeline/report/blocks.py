@@ -77,7 +77,9 @@ def _text(value: Any) -> str:
     if pd.api.types.is_bool(value):
         return "yes" if value else "no"
     if isinstance(value, float):
-        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.{2 if abs(value) >= 1 else 3}f}"
+        if 0 < abs(value) < 0.1:  # a rooftop's megawatts, or a p-value
+            return f"{value:.2g}"
+        return f"{value:,.{0 if abs(value) >= 1000 else 2}f}"
     if isinstance(value, pd.Timestamp):
         return f"{value:%Y-%m-%d %H:%M %Z}".strip().removesuffix(" 00:00")
     return f"{value:,}" if isinstance(value, int) and abs(value) >= 10_000 else str(value)

@@ -110,5 +110,5 @@ def _values(series: pd.Series) -> list[Any]:
     if pd.api.types.is_datetime64_any_dtype(series):
         return list(series.dt.strftime("%Y-%m-%d %H:%M"))
     if pd.api.types.is_numeric_dtype(series):
-        return list(json.loads(series.to_json(orient="values", double_precision=5)))
+        return list(json.loads(series.to_json(orient="values", double_precision=6)))
     return [_label(value) for value in series]
