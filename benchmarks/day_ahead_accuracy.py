@@ -3,13 +3,11 @@
 python benchmarks/day_ahead_accuracy.py PROJECT.toml [--data-dir INGESTED] [--also MODEL ...]
 """
 
-import argparse
-import tempfile
 from pathlib import Path
 
 import pandas as pd
+from ingested import project_inputs, project_parser
 
-from solar_pipeline.api import open_project
 from solar_pipeline.evaluation import metrics
 from solar_pipeline.evaluation.backtest import combine_folds, quantile_columns, run_folds
 from solar_pipeline.evaluation.folds import WARM_UP, plan_folds
@@ -31,17 +29,11 @@ def scores(rows: pd.DataFrame, quantiles: tuple[float, ...]) -> pd.Series:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("project")
-    parser.add_argument("--data-dir", help="an ingested data directory; by default a new one")
+    parser = project_parser(__doc__)
     parser.add_argument("--also", nargs="*", default=[], help="models to add, but not to blend")
     parser.add_argument("--cache", type=Path, help="a folder of finished fits, to resume from")
     arguments = parser.parse_args()
-    with tempfile.TemporaryDirectory() as scratch:
-        pipeline = open_project(arguments.project, arguments.data_dir or scratch)
-        if arguments.data_dir is None:
-            pipeline.ingest()
-        inputs = pipeline.inputs()
+    inputs = project_inputs(arguments)
 
     task = load_task(inputs.project, "day_ahead")
     task.settings = task.settings.model_copy(

@@ -10,7 +10,6 @@ stopping, on every core; `tft` runs with its defaults, on one. neuralforecast is
     PYTHONPATH=/tmp/rival python benchmarks/tft_speed.py ...
 """  # noqa: E501
 
-import argparse
 import importlib.util
 import math
 import tempfile
@@ -21,10 +20,10 @@ import lightning.pytorch as lightning
 import numpy as np
 import pandas as pd
 import torch
+from ingested import project_inputs, project_parser
 from pytorch_forecasting import QuantileLoss, TemporalFusionTransformer, TimeSeriesDataSet
 from pytorch_forecasting.data import GroupNormalizer
 
-from solar_pipeline.api import open_project
 from solar_pipeline.evaluation.fits import Fit, run_fits
 from solar_pipeline.evaluation.metrics import nmae
 from solar_pipeline.forecasting.task import Task, load_task
@@ -146,17 +145,11 @@ def neural(series: pd.DataFrame, cut: int, limit_s: int) -> Outcome:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("project")
-    parser.add_argument("--data-dir", help="an ingested data directory; by default a new one")
+    parser = project_parser(__doc__)
     parser.add_argument("--days", type=int, default=100, help="days to train and validate on")
     parser.add_argument("--limit", type=int, default=270, help="seconds that a library may train")
     arguments = parser.parse_args()
-    with tempfile.TemporaryDirectory() as scratch:
-        pipeline = open_project(arguments.project, arguments.data_dir or scratch)
-        if arguments.data_dir is None:
-            pipeline.ingest()
-        inputs = pipeline.inputs()
+    inputs = project_inputs(arguments)
 
     task = load_task(inputs.project, "day_ahead")
     samples = thesis_samples(inputs, task.settings, task.weather_bases()[0])

@@ -74,12 +74,20 @@ class Physical(Forecaster):
         output = (rows["actual"] / rows["capacity"]).to_numpy()
         limit = float(np.quantile(output, 0.995))
         chain = expected_output if has_weather else clear_sky_output
-        trials = {
-            mount: _best_gain(chain(mount, rows), output, limit)
+        curves = {
+            mount: chain(mount, rows)
             for mount in pv.possible_mounts(self.context.project.site(site_id))
         }
-        mount = min(trials, key=lambda mount: trials[mount][1])
-        gain = trials[mount][0]
+        day = issue_numbers(rows)
+
+        def misfit(mount: pv.Mount) -> float:
+            if has_weather:
+                return _best_gain(curves[mount], output, limit)[1]
+            # Only each day's shape counts, or a cloudy summer would pass for a steep tilt.
+            return float(np.nanmean(np.abs(_matching(curves[mount], output, day) - output)))
+
+        mount = min(curves, key=misfit)
+        gain = _best_gain(curves[mount], output, limit)[0]
         # A history that never reached the inverter's limit says nothing of where it lies.
         is_clipped = np.mean(output > 0.97 * limit) > 0.05
         plant = self._unfitted(site_id) | {
@@ -104,6 +112,13 @@ def _best_gain(dc: np.ndarray, output: np.ndarray, limit: float) -> tuple[float,
     return float(gains[errors.argmin()]), float(errors.min())
 
 
+def _matching(curve: np.ndarray, model: np.ndarray | pd.Series, day: np.ndarray) -> np.ndarray:
+    """The curve, scaled to each day's energy in `model`."""
+    is_paired = ~np.isnan(curve + np.asarray(model))
+    own, theirs = (np.bincount(day, np.where(is_paired, values, 0)) for values in (curve, model))
+    return np.asarray(curve * (theirs / np.where(own > 0, own, np.nan))[day])
+
+
 def _median(plant: dict[str, Any], rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     """Output per unit of capacity, and the clearness it assumes."""
     mount = pv.Mount(**plant["mount"])
@@ -111,18 +126,12 @@ def _median(plant: dict[str, Any], rows: pd.DataFrame) -> tuple[np.ndarray, np.n
     forecast = np.minimum(plant["gain"] * expected_output(mount, rows), plant["limit"])
     issue = issue_numbers(rows)
 
-    def matching(curve: np.ndarray, recent: pd.Series) -> np.ndarray:
-        """The curve, scaled to each day's energy in `recent`."""
-        is_paired = ~np.isnan(curve + recent.to_numpy())
-        own, theirs = (np.bincount(issue, np.where(is_paired, v, 0)) for v in (curve, recent))
-        return np.asarray(curve * (theirs / np.where(own > 0, own, np.nan))[issue])
-
     # Haze, dust, snow and a weather model's bias all change with the season.
     recent_gain = (rows["gain_7d"] + rows["gain_30d"]) / 2
-    corrected = plant["correction"] * matching(forecast, rows["estimate"] * recent_gain)
+    corrected = plant["correction"] * _matching(forecast, rows["estimate"] * recent_gain, issue)
     has_history = rows["known_days"].groupby(issue).transform("max") >= _MIN_RECENT_DAYS
     forecast = np.where(has_history & ~np.isnan(corrected), corrected, forecast)
-    usual = matching(clear, (rows["median_14d"] + rows["median_30d"]) / 2)
+    usual = _matching(clear, (rows["median_14d"] + rows["median_30d"]) / 2, issue)
     median = np.minimum(np.where(np.isnan(forecast), usual, forecast), plant["limit"])
     return median, (median + 0.02) / (clear + 0.02)
 
