@@ -10,7 +10,8 @@ from collections.abc import Sequence
 from solar_pipeline.cli.arguments import build_parser
 from solar_pipeline.errors import UserError
 
-_DISK_FULL = ("No space left on device", "database or disk is full", "Disk quota exceeded")
+# SQLite, which holds Dagster's runs, has the last two words for it.
+_DISK_FULL = ("No space left on device", "Disk quota exceeded", "disk is full", "disk I/O error")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -46,7 +47,7 @@ def _plain_message(error: Exception) -> str | None:
     """What to tell the user, or None for a fault of ours, which keeps its traceback."""
     chain = "".join(traceback.format_exception(error))
     if any(text in chain for text in _DISK_FULL):
-        return "The disk is full. Nothing stored was lost; free some space and run again"
+        return "The disk is full or failing. Nothing stored was lost; free some space and run again"
     if isinstance(error, UserError):
         return str(error)
     if isinstance(error, OSError) and error.filename:

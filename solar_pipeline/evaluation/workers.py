@@ -27,7 +27,11 @@ def run_all(
     else:
         workers = project.compute.workers or min(joblib.cpu_count(), _DEFAULT_WORKER_LIMIT)
         parallel = joblib.Parallel(
-            1 if inline else workers, return_as="generator_unordered", batch_size=1, max_nbytes=None
+            1 if inline else workers,
+            return_as="generator_unordered",
+            batch_size=1,
+            max_nbytes=None,
+            pre_dispatch="n_jobs",
         )
         finished = parallel(joblib.delayed(_numbered)(function, *job) for job in enumerate(jobs))
     yield from tqdm(finished, "fitting", len(jobs), leave=False, unit="fit", disable=None)

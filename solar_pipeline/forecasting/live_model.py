@@ -73,13 +73,13 @@ class LiveModel:
     def raw_forecasts(self, samples: pd.DataFrame) -> Forecasts:
         """Each model's own forecast. One that fails is left out."""
         parts, forecasts = [], []
-        for part, model in self.parts:
-            try:
-                with threadpool_limits(1):
+        with threadpool_limits(1):
+            for part, model in self.parts:
+                try:
                     forecasts.append(forecast_with(model, part.rows(samples)))
-                parts.append(part)
-            except Exception as error:
-                logger.warning("%s of %s failed: %r", part.name, self.version.version, error)
+                    parts.append(part)
+                except Exception as error:
+                    logger.warning("%s of %s failed: %r", part.name, self.version.version, error)
         return assemble(samples, parts, forecasts)
 
     def blend(self, unseen: pd.DataFrame, raw: Forecasts, as_of: pd.Timestamp) -> Blend:
