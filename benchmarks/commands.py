@@ -1,4 +1,4 @@
-"""Time and memory of `run` on the demo or on given projects: from nothing, and then again.
+"""Time and memory of `run` on the demo or on given projects, from an empty data directory.
 
 python benchmarks/commands.py [PROJECT.toml ...] [--keep FOLDER]
 """
@@ -25,9 +25,9 @@ def main() -> None:
             write_template("demo", folder / "demo")
         for file in arguments.projects or [folder / "demo" / "solar.toml"]:
             line = ("run", "--project", file, "--data-dir", folder / file.stem)
-            rows.append((file.name, *measure(*line), measure(*line)[0]))
-        rows.append(("--help", *measure("--help"), None))
-    columns = ["project", "first run, s", "peak GB", "unchanged data, s"]
+            rows.append((file.name, *measure(*line)))
+        rows.append(("--help", *measure("--help")))
+    columns = ["project", "seconds", "peak GB"]
     print(pd.DataFrame(rows, columns=columns).round(2).to_string(index=False))
 
 

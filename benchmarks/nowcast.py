@@ -6,7 +6,6 @@ python benchmarks/nowcast.py speed PROJECT      the backtest's time and memory; 
 
 import argparse
 import dataclasses
-import subprocess
 import sys
 import tempfile
 import time
@@ -14,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import psutil
+from measuring import measure
 
 from solar_pipeline.api import open_project
 from solar_pipeline.evaluation import metrics
@@ -57,25 +56,6 @@ def accuracy(inputs: Inputs, case: str, cache: Path) -> pd.DataFrame:
     return table.assign(p10_p90_pct=100 * coverage)
 
 
-def timed_backtest(project: Path, data_dir: str) -> tuple[float, float]:
-    """Seconds, and the peak of the summed resident GB of the command and all its children."""
-    command = [Path(sys.executable).with_name("solar-pipeline"), "backtest"]
-    started, peak = time.perf_counter(), 0
-    process = psutil.Popen(
-        [*command, "--project", project, "--data-dir", data_dir], stdout=subprocess.DEVNULL
-    )
-    while process.poll() is None:
-        try:
-            family = [process, *process.children(recursive=True)]
-            peak = max(peak, sum(member.memory_info().rss for member in family))
-        except psutil.NoSuchProcess:
-            continue
-        time.sleep(0.1)
-    if process.returncode:
-        sys.exit("the backtest failed")
-    return time.perf_counter() - started, peak / 1e9
-
-
 def latency(inputs: Inputs) -> pd.DataFrame:
     """Milliseconds from the station's rows in memory to a forecast, at daylight issue times."""
     task = NowcastTask(inputs.project)
@@ -105,7 +85,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as data_dir:
         pipeline = open_project(arguments.project, data_dir)
         if arguments.what == "speed":
-            seconds, gigabytes = timed_backtest(arguments.project, data_dir)
+            seconds, gigabytes = measure(
+                "backtest", "--project", arguments.project, "--data-dir", data_dir
+            )
             print(f"backtest, with ingestion: {seconds:.0f} s, peak {gigabytes:.2f} GB")
             print("one nowcast, ms", latency(pipeline.inputs()).round(1), sep="\n")
             return

@@ -74,6 +74,19 @@ def feature_table(samples: pd.DataFrame, weather: Sequence[str]) -> pd.DataFrame
     return pd.DataFrame(table).astype(np.float32)
 
 
+def weather_table(samples: pd.DataFrame, weather: Sequence[str]) -> pd.DataFrame:
+    """The sun, and the weather of the hour, its neighbours and its day, without any history."""
+    days, azimuth = _Days(samples), np.radians(samples["azimuth_deg"])
+    own = ("cos_zenith", "solar_hour", "clear_sky", "estimate", "regional_clearness")
+    table = {name: samples[name] for name in own}
+    table |= {"sun_east": np.sin(azimuth), "sun_north": np.cos(azimuth)}
+    table |= {f"clearness_{hours:+}h": days.shift(samples["clearness"], hours) for hours in (-2, 2)}
+    for name, values in _plain_weather(samples.reindex(columns=["clearness", *weather])).items():
+        table |= {name: values, f"{name}_day": days.mean(values)}
+        table |= {f"{name}_{hours:+}h": days.shift(values, hours) for hours in (-1, 1)}
+    return pd.DataFrame(table).astype(np.float32)
+
+
 def _plain_weather(given: pd.DataFrame) -> dict[str, pd.Series]:
     """Weather as numbers whose differences mean something."""
     columns = dict(given.items())

@@ -50,6 +50,7 @@ class DayAheadTask(Task):
         "physical": ModelSpec(f"{_MODELS}.physical:Physical"),
         "lightgbm": ModelSpec(f"{_MODELS}.boosting:Boosting", is_seeded=True),
         "mlp": ModelSpec(f"{_MODELS}.mlp:Mlp", is_seeded=True),
+        "seasonal_mlp": ModelSpec(f"{_MODELS}.seasonal_mlp:SeasonalMlp", is_seeded=True),
         "lstm": ModelSpec(f"{_MODELS}.lstm:Lstm", is_seeded=True),
         "tft": ModelSpec(f"{_MODELS}.tft:Tft", is_seeded=True, per_cluster=True),
         "tft_joint": ModelSpec(f"{_MODELS}.tft:JointTft", is_seeded=True, per_cluster=True),
@@ -132,9 +133,11 @@ class DayAheadTask(Task):
 
     def listed_models(self) -> tuple[str, ...]:
         listed = super().listed_models()
-        if self.settings.models is None and any(map(_gives_schedule, self.project.sources)):
-            return (listed[0], _SCHEDULE, *listed[1:])
-        return listed
+        if self.settings.models is not None:
+            return listed
+        schedule = [_SCHEDULE] if any(map(_gives_schedule, self.project.sources)) else []
+        seasonal = [] if self.weather_bases()[0] == "none" else ["seasonal_mlp"]
+        return (listed[0], *schedule, *listed[1:-1], *seasonal, listed[-1])
 
     def members(self) -> tuple[str, ...]:
         members = super().members()

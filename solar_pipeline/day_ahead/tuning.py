@@ -44,6 +44,7 @@ _SPACES: dict[str, dict[str, Any]] = {
         "feature_share": Real(0.15, 1.0),
     },
     "mlp": _NETWORK,
+    "seasonal_mlp": _NETWORK,
     "lstm": _SEQUENCE,
     "tft": _TFT,
     "tft_joint": _TFT,

@@ -1,9 +1,11 @@
 """Running independent jobs here, in local processes, or on a Dask cluster."""
 
+import multiprocessing
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
 import joblib
+from joblib.externals.loky import get_reusable_executor
 from tqdm import tqdm
 
 from solar_pipeline.config.project import Project
@@ -35,6 +37,12 @@ def run_all(
         )
         finished = parallel(joblib.delayed(_numbered)(function, *job) for job in enumerate(jobs))
     yield from tqdm(finished, "fitting", len(jobs), leave=False, unit="fit", disable=None)
+
+
+def release_workers() -> None:
+    """Stop the idle local processes, each of which holds most of a gigabyte."""
+    if multiprocessing.active_children():
+        get_reusable_executor(reuse=True).shutdown()
 
 
 def _numbered(function: Callable[[Job], Result], position: int, job: Job) -> tuple[int, Result]:

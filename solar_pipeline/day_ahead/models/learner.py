@@ -73,14 +73,19 @@ class Learner(Forecaster):
     def _features(self, samples: pd.DataFrame) -> pd.DataFrame:
         return feature_table(samples, self.state["weather"])
 
+    def _envelope(self, samples: pd.DataFrame) -> pd.Series:
+        return envelope(samples)
+
     def _to_share(self, samples: pd.DataFrame) -> pd.Series:
-        return samples["actual"].clip(lower=0) / (samples["capacity"] * envelope(samples))
+        return samples["actual"].clip(lower=0) / (samples["capacity"] * self._envelope(samples))
 
     def _from_share(self, samples: pd.DataFrame, shares: np.ndarray) -> np.ndarray:
-        return np.array(shares * (samples["capacity"] * envelope(samples)).to_numpy()[:, None])
+        return np.array(
+            shares * (samples["capacity"] * self._envelope(samples)).to_numpy()[:, None]
+        )
 
     def _weights(self, samples: pd.DataFrame) -> np.ndarray:
-        return envelope(samples).to_numpy(float)
+        return self._envelope(samples).to_numpy(float)
 
     def _importances(self, samples: pd.DataFrame) -> dict[str, dict[str, float]]:
         return {}

@@ -39,7 +39,10 @@ def periods():
     return Fold("test", date(2024, 4, 20), date(2024, 4, 29)).split(samples)
 
 
-@pytest.fixture(scope="module", params=["physical", "lightgbm", "mlp", "lstm", "tft", "tft_joint"])
+@pytest.fixture(
+    scope="module",
+    params=["physical", "lightgbm", "mlp", "seasonal_mlp", "lstm", "tft", "tft_joint"],
+)
 def fitted(request, periods):
     return request.param, fit(build(request.param), periods[0])
 
