@@ -6,8 +6,8 @@ All three get the same plant, days, hours (07 to 17) and weather forecast, and k
 the evening before. The other two run at the thesis's settings with its M8 inputs and early
 stopping, on every core; `tft` runs with its defaults, on one. neuralforecast is no dependency:
 
-    pip install --no-deps --target /tmp/rival neuralforecast coreforecast utilsforecast ray msgpack tensorboardX
-    PYTHONPATH=/tmp/rival python benchmarks/tft_speed.py ...
+    pip install --no-deps --target build/rival neuralforecast coreforecast utilsforecast ray msgpack tensorboardX
+    PYTHONPATH=build/rival python benchmarks/tft_speed.py ...
 """  # noqa: E501
 
 import importlib.util

@@ -14,6 +14,7 @@ from solar_pipeline.evaluation.stored_backtest import (
     store_folds,
     task_folds,
 )
+from solar_pipeline.evaluation.workers import release_workers
 from solar_pipeline.forecasting.task import Task, configured_tasks
 from solar_pipeline.orchestration.preparation_assets import clean_inputs
 from solar_pipeline.orchestration.previews import plot
@@ -68,6 +69,7 @@ def _results(project: Project, tasks: list[Task]) -> dg.AssetsDefinition:
     @dg.multi_asset(specs=specs, check_specs=[complete], group_name=GROUP)
     def backtest_results() -> Iterator[Any]:
         logger.info("Blending and calibrating the backtests")
+        release_workers()
         stored = store_backtests(project)
         for name, tables in stored.items():
             shown = tables[0] if tables else pd.DataFrame()

@@ -27,7 +27,14 @@ from solar_pipeline.storage.lake import write_schemas
 
 logger = logging.getLogger(__name__)
 # Unit tests check the SQL and not the data, so they run with the test suite instead.
-_BUILD = ["build", "--exclude-resource-type", "unit_test"]
+_BUILD = [
+    "build",
+    "--exclude-resource-type",
+    "unit_test",
+    "--log-level-file",
+    "info",
+    "--no-write-json",
+]
 
 
 class _ByName(DagsterDbtTranslator):

@@ -10,6 +10,7 @@ import pandas as pd
 
 from solar_pipeline.config.project import Project
 from solar_pipeline.errors import UserError
+from solar_pipeline.evaluation.workers import release_workers
 from solar_pipeline.forecasting.issue_times import LATEST, latest_supported, resolve_issue_times
 from solar_pipeline.forecasting.issuing import issue, store_outcomes
 from solar_pipeline.forecasting.retraining import retrain
@@ -62,9 +63,16 @@ def _training(project: Project) -> dg.AssetsDefinition:
         "importances", deps=["model_versions"], description="What each champion relies on."
     )
 
-    @dg.multi_asset(specs=[versions, importances], check_specs=[trained], group_name=GROUP)
+    # First among the steps that are ready, so that the workers are gone before the others load.
+    @dg.multi_asset(
+        specs=[versions, importances],
+        check_specs=[trained],
+        group_name=GROUP,
+        op_tags={"dagster/priority": 1},
+    )
     def training() -> Iterator[Any]:
         failures = _for_each(configured_tasks(project), lambda t: retrain(t, latest_supported(t)))
+        release_workers()
         for name in ("model_versions", "importances"):
             rows = read_partitions(project, name).drop(columns="settings", errors="ignore")
             yield table_result(project, name, rows.iloc[::-1])

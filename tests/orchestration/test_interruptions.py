@@ -8,6 +8,7 @@ import sys
 import time
 
 import pandas as pd
+import pytest
 
 from solar_pipeline.api import open_project
 from tests import builders
@@ -59,6 +60,8 @@ def kill_during_dbt(file):
     return process
 
 
+# With the other long group, so that it runs beside the fourteen nights and not after them.
+@pytest.mark.xdist_group("finished")
 def test_kill_9_at_each_stage_and_then_two_runs_at_once(tmp_path):
     tables = builders.simulate()
     earlier = {**tables, "power": tables["power"].query("time < '2024-04-12T00:00Z'")}
