@@ -12,6 +12,7 @@ from solar_pipeline.errors import UserError
 from solar_pipeline.evaluation import metrics
 from solar_pipeline.evaluation.fits import fingerprint, run_fits
 from solar_pipeline.evaluation.folds import Fold
+from solar_pipeline.evaluation.workers import release_workers
 from solar_pipeline.forecasting.history import past_samples
 from solar_pipeline.forecasting.live_model import LiveModel, blended_members, finish, problem_of
 from solar_pipeline.forecasting.planning import Forecasts, assemble, fitted_models, plan_parts
@@ -130,6 +131,7 @@ def _fit(
             for part, fit in zip(parts, fits, strict=True)
         ]
     results = run_fits(task.project, fits)
+    release_workers()  # this process is about to load the same libraries
     fitted = [(p, result) for p, result in zip(parts, results, strict=True) if not result.error]
     version.parts = [part for part, _ in fitted]
     version.fit_seconds = round(sum(result.seconds for result in results), 1)

@@ -13,7 +13,6 @@ from dagster_dbt import DagsterDbtTranslator, DbtCliResource, dbt_assets
 
 from solar_pipeline.config.project import Project
 from solar_pipeline.errors import UserError
-from solar_pipeline.evaluation.workers import release_workers
 from solar_pipeline.orchestration.results import table_metadata
 from solar_pipeline.orchestration.webhook import notify
 from solar_pipeline.storage.dbt_workspace import (
@@ -62,7 +61,6 @@ def dbt_build(project: Project, tag: str, progress: str) -> dg.AssetsDefinition:
     )
     def build(context: dg.AssetExecutionContext, dbt: DbtCliResource) -> Iterator[Any]:
         logger.info(progress)
-        release_workers()
         write_schemas(project)
         free_build_database(project)
         # A fixed folder: by default every call would leave one of its own behind.

@@ -10,7 +10,6 @@ import pandas as pd
 
 from solar_pipeline.config.project import Project
 from solar_pipeline.errors import UserError
-from solar_pipeline.evaluation.workers import release_workers
 from solar_pipeline.forecasting.issue_times import LATEST, latest_supported, resolve_issue_times
 from solar_pipeline.forecasting.issuing import issue, store_outcomes
 from solar_pipeline.forecasting.retraining import retrain
@@ -72,7 +71,6 @@ def _training(project: Project) -> dg.AssetsDefinition:
     )
     def training() -> Iterator[Any]:
         failures = _for_each(configured_tasks(project), lambda t: retrain(t, latest_supported(t)))
-        release_workers()
         for name in ("model_versions", "importances"):
             rows = read_partitions(project, name).drop(columns="settings", errors="ignore")
             yield table_result(project, name, rows.iloc[::-1])
