@@ -8,10 +8,10 @@ from pathlib import Path
 import pandas as pd
 from ingested import project_inputs, project_parser
 
-from solar_pipeline.evaluation import metrics
-from solar_pipeline.evaluation.backtest import combine_folds, quantile_columns, run_folds
-from solar_pipeline.evaluation.folds import WARM_UP, plan_folds
-from solar_pipeline.forecasting.task import ENSEMBLE, load_task
+from solar_pipeline import metrics
+from solar_pipeline.backtest.walk_forward import combine_folds, quantile_columns, run_folds
+from solar_pipeline.tasks.folds import WARM_UP, plan_folds
+from solar_pipeline.tasks.task import ENSEMBLE, load_task
 
 
 def scores(rows: pd.DataFrame, quantiles: tuple[float, ...]) -> pd.Series:

@@ -4,7 +4,7 @@ import argparse
 import tempfile
 
 from solar_pipeline.api import open_project
-from solar_pipeline.forecasting.inputs import Inputs
+from solar_pipeline.cleaning.inputs import Inputs
 
 
 def project_parser(description: str) -> argparse.ArgumentParser:

@@ -8,12 +8,12 @@ import tempfile
 
 import pandas as pd
 
+from solar_pipeline import metrics
 from solar_pipeline.api import open_project
-from solar_pipeline.evaluation import metrics
-from solar_pipeline.evaluation.backtest import backtest
-from solar_pipeline.evaluation.folds import plan_folds
-from solar_pipeline.forecasting.inputs import Inputs
-from solar_pipeline.forecasting.task import load_task
+from solar_pipeline.backtest.walk_forward import backtest
+from solar_pipeline.cleaning.inputs import Inputs
+from solar_pipeline.tasks.folds import plan_folds
+from solar_pipeline.tasks.task import load_task
 
 
 def forecasts(inputs: Inputs) -> pd.DataFrame:

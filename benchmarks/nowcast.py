@@ -15,17 +15,17 @@ import numpy as np
 import pandas as pd
 from measuring import measure
 
+from solar_pipeline import metrics
 from solar_pipeline.api import open_project
-from solar_pipeline.evaluation import metrics
-from solar_pipeline.evaluation.backtest import backtest
-from solar_pipeline.evaluation.folds import plan_folds
-from solar_pipeline.forecasting.history import past_samples
-from solar_pipeline.forecasting.inputs import Inputs
-from solar_pipeline.forecasting.live_model import LiveModel, finish
-from solar_pipeline.forecasting.retraining import retrain
-from solar_pipeline.nowcast.experiments import score
-from solar_pipeline.nowcast.quality import READINGS
-from solar_pipeline.nowcast.task import NowcastTask
+from solar_pipeline.backtest.walk_forward import backtest
+from solar_pipeline.cleaning.inputs import Inputs
+from solar_pipeline.cleaning.irradiance_flags import READINGS
+from solar_pipeline.forecasting.sample_cache import past_samples
+from solar_pipeline.service.live_model import LiveModel, finish
+from solar_pipeline.service.retraining import retrain
+from solar_pipeline.studies.irradiance_experiments import score
+from solar_pipeline.tasks.folds import plan_folds
+from solar_pipeline.tasks.irradiance.task import NowcastTask
 
 # Each case's loss, and the columns blanked in the test period only.
 CASES = {

@@ -14,8 +14,8 @@ import pandas as pd
 import tomlkit
 
 from solar_pipeline.config.project import load_project
-from solar_pipeline.sources import ons
 from solar_pipeline.sources.base import RawFile
+from solar_pipeline.sources.providers import ons
 
 SITES = 10
 LIMIT = 2.0

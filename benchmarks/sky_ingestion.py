@@ -21,10 +21,10 @@ import pandas as pd
 from PIL import Image
 
 from solar_pipeline.config.project import load_project
-from solar_pipeline.nowcast.sky.ingestion import ingest_frames
-from solar_pipeline.nowcast.sky.lens import square_grid
-from solar_pipeline.nowcast.sky.simulation import CloudLayer
+from solar_pipeline.features.sky.lens import square_grid
 from solar_pipeline.sources.base import Window
+from solar_pipeline.sources.sky.ingestion import ingest_frames
+from solar_pipeline.templates.sky_simulation import CloudLayer
 
 START = pd.Timestamp("2016-06-01", tz="UTC")
 PROJECT = """

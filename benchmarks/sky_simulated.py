@@ -13,12 +13,12 @@ from pathlib import Path
 
 import pandas as pd
 
+from solar_pipeline.cleaning.inputs import Inputs
 from solar_pipeline.config.project import Project, load_project
-from solar_pipeline.forecasting.inputs import Inputs
-from solar_pipeline.nowcast.sky.ingestion import ingest_frames
-from solar_pipeline.nowcast.sky.simulation import simulate_camera
 from solar_pipeline.sources.base import Window
+from solar_pipeline.sources.sky.ingestion import ingest_frames
 from solar_pipeline.studies import sky_images
+from solar_pipeline.templates.sky_simulation import simulate_camera
 
 MINUTES = pd.date_range("2024-04-15", periods=60 * 1440, freq="min", tz="UTC")
 PROJECT = """

@@ -11,9 +11,9 @@ import time
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from solar_pipeline.intraday.network import Network
-from solar_pipeline.intraday.options import SwarmOptions
-from solar_pipeline.intraday.swarm import OPTIMISERS, Objective
+from solar_pipeline.models.time_delay.network import Network
+from solar_pipeline.models.time_delay.options import SwarmOptions
+from solar_pipeline.models.time_delay.swarm import OPTIMISERS, Objective
 
 ROWS, INPUTS, UNITS = 6000, 50, 5
 

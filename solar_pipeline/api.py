@@ -14,13 +14,13 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from solar_pipeline.cleaning.inputs import Inputs
+from solar_pipeline.cleaning.store import load_inputs
 from solar_pipeline.config.project import Project, load_project
 from solar_pipeline.errors import UserError
-from solar_pipeline.forecasting.inputs import Inputs
-from solar_pipeline.forecasting.task import Task, configured_tasks, required_tasks
-from solar_pipeline.storage import warehouse
-from solar_pipeline.storage.data_dir import check_format
-from solar_pipeline.storage.inputs import load_inputs
+from solar_pipeline.lake.data_dir import check_format
+from solar_pipeline.tasks.task import Task, configured_tasks, required_tasks
+from solar_pipeline.warehouse import publishing
 
 if TYPE_CHECKING:
     from solar_pipeline.orchestration.launch import Launcher
@@ -53,7 +53,7 @@ class Pipeline:
 
         Returns that issue's rows for the first configured task.
         """
-        from solar_pipeline.forecasting.issue_times import NOW, parse_issue_time
+        from solar_pipeline.service.issue_times import NOW, parse_issue_time
 
         table = f"{required_tasks(self.project)[0].name}_forecasts"
         at = None if issue_time is None else parse_issue_time(self.project, issue_time)
@@ -79,7 +79,7 @@ class Pipeline:
 
     def query(self, sql: str, *parameters: object) -> pd.DataFrame:
         """Run a read-only query on the warehouse. `?` marks stand for the parameters."""
-        return warehouse.query(self.project, sql, parameters)
+        return publishing.query(self.project, sql, parameters)
 
     def inputs(self) -> Inputs:
         """The clean series of the last ingestion, with the time each value became known."""

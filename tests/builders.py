@@ -6,11 +6,11 @@ import sys
 import numpy as np
 import pandas as pd
 
+from solar_pipeline.cleaning.generation import clean_generation
 from solar_pipeline.config.project import load_project
 from solar_pipeline.config.site import Site
-from solar_pipeline.preparation.generation import clean_generation
+from solar_pipeline.lake.partitions import write_partition
 from solar_pipeline.solar.position import HOUR, sun_over
-from solar_pipeline.storage.lake import write_partition
 
 ZONE = "America/Bahia"
 START = pd.Timestamp("2024-03-01", tz=ZONE).tz_convert("UTC")

@@ -4,8 +4,8 @@ import pandas as pd
 import tomlkit
 
 from solar_pipeline.config.project import load_project
+from solar_pipeline.lake.partitions import read_partitions
 from solar_pipeline.sources.ingestion import ingest, whole_window
-from solar_pipeline.storage.lake import read_partitions
 
 _SITE = {"id": "a", "latitude": -13.3, "longitude": -43.3, "timezone": "America/Bahia"}
 

@@ -76,7 +76,9 @@ class Providers:
         self.url = f"http://127.0.0.1:{self._server.server_port}"
         if monkeypatch is not None:
             monkeypatch.setattr("solar_pipeline.clock.now", lambda: self.now)
-            monkeypatch.setattr("solar_pipeline.sources.http_client.sleep", self.waits.append)
+            monkeypatch.setattr(
+                "solar_pipeline.sources.providers.http_client.sleep", self.waits.append
+            )
             monkeypatch.delenv("OPEN_METEO_API_KEY", raising=False)
             monkeypatch.setenv("no_proxy", "127.0.0.1")
 

@@ -8,11 +8,11 @@ import pandas as pd
 import tomlkit
 from PIL import Image
 
+from solar_pipeline.cleaning.inputs import Inputs
 from solar_pipeline.config.project import load_project
-from solar_pipeline.forecasting.inputs import Inputs
-from solar_pipeline.nowcast.sky.ingestion import ingest_frames
-from solar_pipeline.nowcast.sky.simulation import simulate_camera
 from solar_pipeline.sources.base import Window
+from solar_pipeline.sources.sky.ingestion import ingest_frames
+from solar_pipeline.templates.sky_simulation import simulate_camera
 
 os.environ["HF_HUB_OFFLINE"] = "1"
 

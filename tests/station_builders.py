@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
+from solar_pipeline.cleaning.inputs import Inputs
 from solar_pipeline.config.project import Project
-from solar_pipeline.forecasting.inputs import Inputs
 from solar_pipeline.solar.clear_sky import clear_sky_over
 
 SITE = {"id": "mast", "latitude": 45.0, "longitude": 10.0, "timezone": "Europe/Rome"}

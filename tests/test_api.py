@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from solar_pipeline import metrics
 from solar_pipeline.api import UserError, open_project
-from solar_pipeline.evaluation import metrics
 from solar_pipeline.solar.position import sun_over
 from tests import builders
 

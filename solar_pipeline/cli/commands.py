@@ -11,8 +11,8 @@ from solar_pipeline.cli import printing
 from solar_pipeline.config.file_source import BLANK
 from solar_pipeline.config.project import Project
 from solar_pipeline.errors import UserError
-from solar_pipeline.forecasting.task import configured_tasks, load_task, required_tasks
-from solar_pipeline.storage.lake import read_partitions
+from solar_pipeline.lake.partitions import read_partitions
+from solar_pipeline.tasks.task import configured_tasks, load_task, required_tasks
 from solar_pipeline.templates import write_project, write_template
 
 _DRAFT_FLAGS = ("latitude", "longitude", "timezone", "capacity_mw")
@@ -21,7 +21,7 @@ _DRAFT_FLAGS = ("latitude", "longitude", "timezone", "capacity_mw")
 def init(arguments: Namespace) -> None:
     known = {name: getattr(arguments, name) for name in _DRAFT_FLAGS}
     if arguments.file:
-        from solar_pipeline.sources.draft import draft_project
+        from solar_pipeline.sources.files.draft import draft_project
 
         write_project(arguments.folder, draft_project(arguments.file, arguments.folder, **known))
     elif any(value is not None for value in known.values()):
@@ -35,7 +35,7 @@ def init(arguments: Namespace) -> None:
 
 
 def check(arguments: Namespace) -> None:
-    from solar_pipeline.preparation.checking import check_project
+    from solar_pipeline.service.checking import check_project
 
     found = check_project(_project(arguments))
     if len(found.coverage):
@@ -105,7 +105,7 @@ def sql(arguments: Namespace) -> None:
 
 
 def export(arguments: Namespace) -> None:
-    from solar_pipeline.storage.export import export_forecasts
+    from solar_pipeline.warehouse.export import export_forecasts
 
     project = _project(arguments)
     task = arguments.task or required_tasks(project)[0].name
@@ -114,9 +114,9 @@ def export(arguments: Namespace) -> None:
 
 
 def models(arguments: Namespace) -> None:
-    from solar_pipeline.forecasting.retraining import roll_back
+    from solar_pipeline.lake.data_dir import exclusive
     from solar_pipeline.orchestration.launch import launcher
-    from solar_pipeline.storage.data_dir import exclusive
+    from solar_pipeline.service.retraining import roll_back
 
     project = _project(arguments)
     if arguments.rollback is not None:
@@ -129,7 +129,7 @@ def models(arguments: Namespace) -> None:
 
 
 def plants(arguments: Namespace) -> None:
-    from solar_pipeline.sources.ons_plants import add_plants, list_plants
+    from solar_pipeline.sources.providers.ons_plants import add_plants, list_plants
 
     file = getattr(arguments, "project", Path("solar.toml"))
     is_wanted = arguments.add or hasattr(arguments, "project") or file.exists()

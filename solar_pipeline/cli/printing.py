@@ -7,7 +7,7 @@ import pandas as pd
 from tabulate import tabulate
 
 from solar_pipeline.api import Pipeline
-from solar_pipeline.storage.warehouse import warehouse_path
+from solar_pipeline.warehouse.publishing import warehouse_path
 
 LONG_TABLE = 40
 

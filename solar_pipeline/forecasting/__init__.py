@@ -1,1 +1,1 @@
-"""The task and forecaster interfaces, and the live service built on them."""
+"""The one policy: fit, blend, calibrate, fall back, add up."""

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from solar_pipeline.evaluation.fits import bounded
-from solar_pipeline.forecasting.samples import prediction_rows
-from solar_pipeline.forecasting.task import Task
+from solar_pipeline.forecasting.fits import bounded
+from solar_pipeline.schema.samples import prediction_rows
+from solar_pipeline.tasks.task import Task
 
 FIT_FAILED = "fit_failed"
 

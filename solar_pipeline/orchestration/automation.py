@@ -7,13 +7,13 @@ from typing import Any
 import dagster as dg
 
 from solar_pipeline.config.project import Project
-from solar_pipeline.forecasting.issue_times import DUE, MISSED
-from solar_pipeline.forecasting.task import configured_tasks
 from solar_pipeline.orchestration.instance import COMMAND_TAG
 from solar_pipeline.orchestration.jobs import issue_config, partition_range
 from solar_pipeline.orchestration.source_assets import month_keys
 from solar_pipeline.orchestration.webhook import notify
+from solar_pipeline.service.issue_times import DUE, MISSED
 from solar_pipeline.sources.ingestion import local_files, table_sources
+from solar_pipeline.tasks.task import configured_tasks
 
 _RECENT_MONTHS = 2
 _WEATHER_LEAD = timedelta(minutes=20)

@@ -7,18 +7,18 @@ from typing import Any
 import dagster as dg
 import pandas as pd
 
-from solar_pipeline.config.project import Project
-from solar_pipeline.evaluation.stored_backtest import (
+from solar_pipeline.backtest.stored import (
     missing_models,
     store_backtests,
     store_folds,
     task_folds,
 )
-from solar_pipeline.evaluation.workers import release_workers
-from solar_pipeline.forecasting.task import Task, configured_tasks
+from solar_pipeline.config.project import Project
+from solar_pipeline.forecasting.workers import release_workers
 from solar_pipeline.orchestration.preparation_assets import clean_inputs
 from solar_pipeline.orchestration.previews import plot
 from solar_pipeline.orchestration.results import check_result, table_result
+from solar_pipeline.tasks.task import Task, configured_tasks
 
 logger = logging.getLogger(__name__)
 GROUP = "backtests"

@@ -13,16 +13,16 @@ from dagster_dbt import DagsterDbtTranslator, DbtCliResource, dbt_assets
 
 from solar_pipeline.config.project import Project
 from solar_pipeline.errors import UserError
+from solar_pipeline.lake.partitions import write_schemas
 from solar_pipeline.orchestration.results import table_metadata
 from solar_pipeline.orchestration.webhook import notify
-from solar_pipeline.storage.dbt_workspace import (
+from solar_pipeline.warehouse.dbt_workspace import (
     dbt_executable,
     free_build_database,
     manifest_path,
     prepare_workspace,
     preview_models,
 )
-from solar_pipeline.storage.lake import write_schemas
 
 logger = logging.getLogger(__name__)
 # Unit tests check the SQL and not the data, so they run with the test suite instead.

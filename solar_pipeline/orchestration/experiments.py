@@ -5,7 +5,7 @@ from typing import Any
 import dagster as dg
 
 from solar_pipeline.config.project import Project
-from solar_pipeline.forecasting.history import current_inputs
+from solar_pipeline.forecasting.sample_cache import current_inputs
 from solar_pipeline.studies.runner import run_study
 
 
@@ -32,7 +32,7 @@ def experiment_jobs(project: Project) -> list[dg.JobDefinition]:
 
     @dg.op
     def tune_op(config: TuningConfig) -> Any:
-        from solar_pipeline.day_ahead import tuning
+        from solar_pipeline.backtest import tuning
 
         folder = project.data_dir / "tuning"
         folder.mkdir(exist_ok=True)

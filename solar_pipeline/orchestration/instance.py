@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import NoReturn
 
 from solar_pipeline.config.project import Project
-from solar_pipeline.storage.atomic import write_bytes
-from solar_pipeline.storage.data_dir import open_data_dir
+from solar_pipeline.lake.atomic import write_bytes
+from solar_pipeline.lake.data_dir import open_data_dir
 
 PROJECT_VARIABLE = "SOLAR_PIPELINE_PROJECT"
 DATA_DIR_VARIABLE = "SOLAR_PIPELINE_DATA_DIR"

@@ -5,9 +5,9 @@ from typing import Any
 import dagster as dg
 
 from solar_pipeline.config.project import Project
-from solar_pipeline.forecasting.issue_times import MISSED, NOW
-from solar_pipeline.forecasting.task import configured_tasks
 from solar_pipeline.orchestration.preparation_assets import FLEET_ANALYSES
+from solar_pipeline.service.issue_times import MISSED, NOW
+from solar_pipeline.tasks.task import configured_tasks
 
 _groups, _assets = dg.AssetSelection.groups, dg.AssetSelection.assets
 

@@ -9,13 +9,13 @@ import dagster as dg
 
 from solar_pipeline.config.project import Project
 from solar_pipeline.errors import UserError
-from solar_pipeline.noise import silenced
+from solar_pipeline.lake.data_dir import exclusive
+from solar_pipeline.library_logs import silenced
 from solar_pipeline.orchestration.graph import build_definitions
 from solar_pipeline.orchestration.instance import COMMAND_TAG, instance_home
 from solar_pipeline.orchestration.jobs import issue_config, partition_range
 from solar_pipeline.orchestration.source_assets import month_keys
 from solar_pipeline.orchestration.webhook import notify
-from solar_pipeline.storage.data_dir import exclusive
 
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 

@@ -10,14 +10,14 @@ import pandas as pd
 
 from solar_pipeline.config.project import Project
 from solar_pipeline.errors import UserError
-from solar_pipeline.forecasting.issue_times import LATEST, latest_supported, resolve_issue_times
-from solar_pipeline.forecasting.issuing import issue, store_outcomes
-from solar_pipeline.forecasting.retraining import retrain
-from solar_pipeline.forecasting.task import Task, configured_tasks
+from solar_pipeline.lake.partitions import read_partitions
 from solar_pipeline.orchestration.preparation_assets import clean_inputs
 from solar_pipeline.orchestration.previews import plot
 from solar_pipeline.orchestration.results import check_result, table_result
-from solar_pipeline.storage.lake import read_partitions
+from solar_pipeline.service.issue_times import LATEST, latest_supported, resolve_issue_times
+from solar_pipeline.service.issuing import issue, store_outcomes
+from solar_pipeline.service.retraining import retrain
+from solar_pipeline.tasks.task import Task, configured_tasks
 
 logger = logging.getLogger(__name__)
 GROUP = "live"

@@ -6,22 +6,22 @@ from typing import Any
 
 import dagster as dg
 
-from solar_pipeline.config.project import Project
-from solar_pipeline.forecasting.history import store_analysis
-from solar_pipeline.forecasting.task import Analysis, configured_tasks
-from solar_pipeline.orchestration.previews import plot
-from solar_pipeline.orchestration.results import check_result, table_result
-from solar_pipeline.preparation.checking import stale_sites, stored_findings
-from solar_pipeline.preparation.cluster_tables import (
+from solar_pipeline.cleaning.cluster_tables import (
     CLUSTER_DENDROGRAM,
     SITE_CLUSTERS,
     SITE_SIMILARITY,
 )
-from solar_pipeline.preparation.generation import clean_generation
-from solar_pipeline.preparation.imputation_scores import IMPUTATION_SCORES
-from solar_pipeline.storage.dbt_workspace import read_model
-from solar_pipeline.storage.inputs import export_weather
-from solar_pipeline.storage.lake import write_partition
+from solar_pipeline.cleaning.generation import clean_generation
+from solar_pipeline.cleaning.imputation_scores import IMPUTATION_SCORES
+from solar_pipeline.cleaning.store import export_weather
+from solar_pipeline.config.project import Project
+from solar_pipeline.forecasting.sample_cache import store_analysis
+from solar_pipeline.lake.partitions import write_partition
+from solar_pipeline.orchestration.previews import plot
+from solar_pipeline.orchestration.results import check_result, table_result
+from solar_pipeline.service.checking import stale_sites, stored_findings
+from solar_pipeline.tasks.task import Analysis, configured_tasks
+from solar_pipeline.warehouse.dbt_workspace import read_model
 
 logger = logging.getLogger(__name__)
 GROUP = "preparation"

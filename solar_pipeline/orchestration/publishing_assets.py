@@ -9,7 +9,7 @@ import pandas as pd
 from solar_pipeline.config.project import Project
 from solar_pipeline.orchestration.preparation_assets import all_analyses
 from solar_pipeline.orchestration.results import table_result
-from solar_pipeline.storage.warehouse import publish
+from solar_pipeline.warehouse.publishing import publish
 
 logger = logging.getLogger(__name__)
 GROUP = "publishing"

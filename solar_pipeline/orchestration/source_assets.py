@@ -10,11 +10,11 @@ import pandas as pd
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.source import Role
 from solar_pipeline.errors import ProviderError
+from solar_pipeline.lake.partitions import preview_partitions
 from solar_pipeline.orchestration.results import check_result, table_result
 from solar_pipeline.sources.base import Window
 from solar_pipeline.sources.ingestion import ingest, whole_window
-from solar_pipeline.storage.catalog import write_catalog
-from solar_pipeline.storage.lake import preview_partitions
+from solar_pipeline.warehouse.catalog import write_catalog
 
 logger = logging.getLogger(__name__)
 GROUP = "sources"
@@ -117,7 +117,7 @@ def _frames(project: Project, months: dg.PartitionsDefinition[str]) -> dg.Assets
     )
     def sky_frames(context: dg.AssetExecutionContext) -> Iterator[Any]:
         """All-sky frames, cropped and reduced."""
-        from solar_pipeline.nowcast.sky.ingestion import clock_drift, ingest_frames
+        from solar_pipeline.sources.sky.ingestion import clock_drift, ingest_frames
 
         yield table_result(project, "sky_frames", ingest_frames(project, _window(context)))
         drifting = [

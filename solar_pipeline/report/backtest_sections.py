@@ -2,7 +2,6 @@
 
 import pandas as pd
 
-from solar_pipeline.forecasting.task import Task
 from solar_pipeline.report import figures
 from solar_pipeline.report.blocks import Block, Chart, Section, Table, Verdict
 from solar_pipeline.report.reading import (
@@ -14,6 +13,7 @@ from solar_pipeline.report.reading import (
     Reader,
     quantiles,
 )
+from solar_pipeline.tasks.task import Task
 
 _SHOWN_DAYS = {"day_ahead": 14, "intraday": 7, "nowcast": 3}
 _SPLITS = (

@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from solar_pipeline.forecasting.task import Task
 from solar_pipeline.report import figures
 from solar_pipeline.report.blocks import Block, Chart, Section, Table
 from solar_pipeline.report.reading import LOCAL_TIME, TITLES, UNITS, Reader, quantiles
+from solar_pipeline.tasks.task import Task
 
 
 def newest_forecast(read: Reader, task: Task, verdicts: list[Block]) -> Section:

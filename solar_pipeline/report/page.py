@@ -8,13 +8,13 @@ from plotly.offline import get_plotlyjs
 
 from solar_pipeline import clock
 from solar_pipeline.config.project import Project
-from solar_pipeline.forecasting.task import configured_tasks
+from solar_pipeline.lake.atomic import write_bytes
 from solar_pipeline.report import backtest_sections, data_sections, figures, forecast_sections
 from solar_pipeline.report.blocks import Block, Chart, Section, Table
 from solar_pipeline.report.reading import Reader
-from solar_pipeline.storage.atomic import write_bytes
-from solar_pipeline.storage.warehouse import open_warehouse
 from solar_pipeline.studies.runner import stored_studies
+from solar_pipeline.tasks.task import configured_tasks
+from solar_pipeline.warehouse.publishing import open_warehouse
 
 
 def write_report(project: Project) -> Path:

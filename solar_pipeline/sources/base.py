@@ -1,6 +1,7 @@
 """The contract between a source module and ingestion.
 
-A source of kind K is the module `sources.K`, with two functions:
+A source of kind K is the module `sources.providers.K`, or `sources.files.reader` for a user's own
+files. It has two functions:
 
     fetch(source, project, window) -> Iterable[RawFile | UserError]
     parse(source, project, raw) -> dict[Role, pd.DataFrame]

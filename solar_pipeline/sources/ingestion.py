@@ -22,9 +22,9 @@ from solar_pipeline import clock
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.source import Role, Source
 from solar_pipeline.errors import ProviderError, UserError
+from solar_pipeline.lake.atomic import write_json
+from solar_pipeline.lake.partitions import partition_path, write_partition
 from solar_pipeline.sources.base import RawFile, Window
-from solar_pipeline.storage.atomic import write_json
-from solar_pipeline.storage.lake import partition_path, write_partition
 
 logger = logging.getLogger(__name__)
 
@@ -189,7 +189,8 @@ def _ingest_file(
 
 
 def _module(source: Source) -> Any:
-    return importlib.import_module(f"solar_pipeline.sources.{source.kind}")
+    name = "files.reader" if source.kind == "file" else f"providers.{source.kind}"
+    return importlib.import_module(f"solar_pipeline.sources.{name}")
 
 
 def _local_days(project: Project, rows: pd.DataFrame) -> pd.Series:

@@ -8,11 +8,11 @@ from typing import Any
 
 import pandas as pd
 
-from solar_pipeline.evaluation.folds import Fold
-from solar_pipeline.forecasting.inputs import Inputs
-from solar_pipeline.nowcast import targets
-from solar_pipeline.nowcast.clear_sky_choice import compare_clear_skies
-from solar_pipeline.nowcast.experiments import (
+from solar_pipeline.cleaning.inputs import Inputs
+from solar_pipeline.features.irradiance.clear_sky_choice import compare_clear_skies
+from solar_pipeline.models.irradiance import targets
+from solar_pipeline.studies.base import Budget, StudyResult
+from solar_pipeline.studies.irradiance_experiments import (
     FOLSOM,
     MEASURED,
     SUN,
@@ -23,8 +23,8 @@ from solar_pipeline.nowcast.experiments import (
     stacked,
     studied_stations,
 )
-from solar_pipeline.nowcast.ranking import rank_features
-from solar_pipeline.studies.base import Budget, StudyResult
+from solar_pipeline.tasks.folds import Fold
+from solar_pipeline.tasks.irradiance.ranking import rank_features
 
 # Tables 41 to 45 of the dissertation: Folsom, 2016, after training on 2014 and 2015.
 _PUBLISHED = pd.DataFrame(

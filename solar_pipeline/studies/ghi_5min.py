@@ -5,8 +5,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from solar_pipeline.forecasting.inputs import Inputs
-from solar_pipeline.nowcast.experiments import (
+from solar_pipeline.cleaning.inputs import Inputs
+from solar_pipeline.studies.base import Budget, StudyResult
+from solar_pipeline.studies.irradiance_experiments import (
     FOLSOM,
     MEASURED,
     SUN,
@@ -17,7 +18,6 @@ from solar_pipeline.nowcast.experiments import (
     stacked,
     studied_stations,
 )
-from solar_pipeline.studies.base import Budget, StudyResult
 
 # Table 6 of the paper: Folsom, 2016.
 _PUBLISHED = pd.DataFrame(

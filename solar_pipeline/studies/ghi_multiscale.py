@@ -7,11 +7,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from solar_pipeline.cleaning.inputs import Inputs
 from solar_pipeline.config.site import Site
 from solar_pipeline.errors import UserError
-from solar_pipeline.forecasting.inputs import Inputs
-from solar_pipeline.nowcast.columns import channel_and_lag
-from solar_pipeline.nowcast.experiments import (
+from solar_pipeline.features.irradiance.columns import channel_and_lag
+from solar_pipeline.features.irradiance.stations import nowcast_settings
+from solar_pipeline.studies.base import Budget, StudyResult
+from solar_pipeline.studies.irradiance_experiments import (
     MEASURED,
     SUN,
     Experiment,
@@ -22,9 +24,7 @@ from solar_pipeline.nowcast.experiments import (
     station_resolution,
     studied_stations,
 )
-from solar_pipeline.nowcast.ranking import rank_features
-from solar_pipeline.nowcast.stations import nowcast_settings
-from solar_pipeline.studies.base import Budget, StudyResult
+from solar_pipeline.tasks.irradiance.ranking import rank_features
 
 _SCALES = {
     "12x5min": (12, timedelta(minutes=5)),

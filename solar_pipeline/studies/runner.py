@@ -6,9 +6,9 @@ from dataclasses import asdict
 
 from solar_pipeline.config.project import Project
 from solar_pipeline.errors import UserError
-from solar_pipeline.forecasting.history import current_inputs
-from solar_pipeline.storage.atomic import write_bytes, write_json
-from solar_pipeline.storage.lake import read_partitions, table_folder, write_partition
+from solar_pipeline.forecasting.sample_cache import current_inputs
+from solar_pipeline.lake.atomic import write_bytes, write_json
+from solar_pipeline.lake.partitions import read_partitions, table_folder, write_partition
 from solar_pipeline.studies import STUDY_NAMES
 from solar_pipeline.studies.base import Budget, Curve, StudyResult
 

@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from solar_pipeline.backtest.significance import diebold_mariano
+from solar_pipeline.cleaning.inputs import Inputs
 from solar_pipeline.errors import UserError
-from solar_pipeline.evaluation.fits import Fit, run_fits
-from solar_pipeline.evaluation.folds import plan_folds
-from solar_pipeline.evaluation.significance import diebold_mariano
-from solar_pipeline.forecasting.inputs import Inputs
-from solar_pipeline.nowcast.experiments import score, stacked
-from solar_pipeline.nowcast.sky.backbones import require_extra
-from solar_pipeline.nowcast.sky.camera import require_camera
-from solar_pipeline.nowcast.sky.ingestion import clock_drift
-from solar_pipeline.nowcast.sky.samples import MIN_TRAINING_ROWS, has_frames
-from solar_pipeline.nowcast.stations import nowcast_settings
-from solar_pipeline.nowcast.task import NowcastTask
+from solar_pipeline.features.irradiance.stations import nowcast_settings
+from solar_pipeline.features.sky.camera import require_camera
+from solar_pipeline.features.sky.frames import MIN_TRAINING_ROWS, has_frames
+from solar_pipeline.forecasting.fits import Fit, run_fits
+from solar_pipeline.models.sky.backbones import require_extra
+from solar_pipeline.sources.sky.ingestion import clock_drift
 from solar_pipeline.studies.base import Budget, StudyResult
+from solar_pipeline.studies.irradiance_experiments import score, stacked
+from solar_pipeline.tasks.folds import plan_folds
+from solar_pipeline.tasks.irradiance.task import NowcastTask
 
 Options = dict[str, Any]
 Trials = Mapping[str, tuple[str, Options]]  # by label: a model, and options on top of its usual

@@ -11,7 +11,7 @@ import tomlkit
 
 from solar_pipeline.config.site import Site
 from solar_pipeline.solar.position import HOUR
-from solar_pipeline.sources.ons_sets import ID, SETS, TIME
+from solar_pipeline.sources.providers.ons_sets import ID, SETS, TIME
 from solar_pipeline.templates import template_text, write_project
 from solar_pipeline.templates.ons_format import simulate_ons_table
 from solar_pipeline.templates.simulation import is_in_gap, simulate_weather

@@ -6,7 +6,7 @@ import pandas as pd
 
 from solar_pipeline.config.provider_sources import OnsDataset
 from solar_pipeline.config.site import Site
-from solar_pipeline.sources.ons_sets import ZONE
+from solar_pipeline.sources.providers.ons_sets import ZONE
 from solar_pipeline.templates.simulation import is_in_gap, simulate_generation
 
 _GAP_SHARE = 0.012

@@ -46,7 +46,7 @@ def test_export_in_utc_and_in_local_time(finished, capsys, tmp_path):
 
 def test_an_exported_name_is_never_a_formula(finished, capsys, tmp_path, monkeypatch):
     rows = pd.DataFrame({"site_id": ["=1+1", "@a", "a-b"], "p50_mw": -0.5})
-    monkeypatch.setattr("solar_pipeline.storage.export.read_forecasts", lambda *_: rows)
+    monkeypatch.setattr("solar_pipeline.warehouse.export.read_forecasts", lambda *_: rows)
     call(capsys, "export", tmp_path / "f.csv", "--project", finished.project.file)
     written = pd.read_csv(io.StringIO((tmp_path / "f.csv").read_text()))
     assert written["site_id"].tolist() == ["'=1+1", "'@a", "a-b"]

@@ -1,6 +1,6 @@
 import subprocess
 
-from solar_pipeline.storage.dbt_workspace import dbt_executable
+from solar_pipeline.warehouse.dbt_workspace import dbt_executable
 
 
 def test_the_sql_unit_tests_pass(copied):

@@ -2,9 +2,9 @@ import pandas as pd
 import pytest
 
 from solar_pipeline.config.project import load_project
+from solar_pipeline.lake.partitions import read_partitions
 from solar_pipeline.sources.base import Window
 from solar_pipeline.sources.ingestion import ingest, whole_window
-from solar_pipeline.storage.lake import read_partitions
 from tests import builders
 
 APRIL = Window(pd.Timestamp("2024-04", tz="UTC"), pd.Timestamp("2024-05", tz="UTC"))

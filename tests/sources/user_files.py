@@ -4,7 +4,7 @@ import pandas as pd
 
 from solar_pipeline.config.project import Project
 from solar_pipeline.errors import UserError
-from solar_pipeline.sources import file
+from solar_pipeline.sources.files import reader
 
 SITE = {"id": "a", "latitude": 52.5, "longitude": 13.4, "timezone": "UTC", "capacity_mw": 10}
 SOURCE = {
@@ -30,10 +30,10 @@ def project_in(folder, *sources, sites=(SITE,)):
 
 def rows_of(project, number=0):
     source, frames = project.sources[number], []
-    for raw in file.fetch(source, project, None):
+    for raw in reader.fetch(source, project, None):
         if isinstance(raw, UserError):
             raise raw
-        frames += file.parse(source, project, raw).values()
+        frames += reader.parse(source, project, raw).values()
     return pd.concat(frames, ignore_index=True)
 
 

@@ -2,10 +2,10 @@ from dataclasses import replace
 
 import pandas as pd
 
-from solar_pipeline.intraday.task import IntradayTask
 from solar_pipeline.studies.ftdnn_swarm import run
 from solar_pipeline.studies.ftdnn_swarm.cases import EFFORTS, variants
-from tests.intraday.plants import simulate
+from solar_pipeline.tasks.plant_power.intraday import IntradayTask
+from tests.telemetry import simulate
 
 SWARM = {"particles": 4, "generations": 3}
 

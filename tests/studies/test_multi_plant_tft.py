@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 from solar_pipeline.errors import UserError
-from solar_pipeline.evaluation import fits
-from solar_pipeline.forecasting.forecaster import ModelContext
+from solar_pipeline.forecasting import fits
+from solar_pipeline.models.forecaster import ModelContext
 from solar_pipeline.studies.multi_plant_tft import data, models, presets, run
-from tests.day_ahead.plants import project_of, simulate
+from tests.plants import project_of, simulate
 
 
 @pytest.fixture(scope="module")

@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 from solar_pipeline.errors import UserError
-from solar_pipeline.nowcast.sky.options import CnnOptions, HybridOptions
+from solar_pipeline.models.sky.options import CnnOptions, HybridOptions
 from solar_pipeline.studies import sky_images
 from tests.sky_builders import camera_project, simulated_inputs
 

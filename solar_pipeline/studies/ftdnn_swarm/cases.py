@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from solar_pipeline.learning.search import Space, grid
+from solar_pipeline.models.regressors.search import Space, grid
 from solar_pipeline.studies.base import Budget
 
 Options = dict[str, Any]

@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from solar_pipeline import metrics
+from solar_pipeline.cleaning.inputs import Inputs
 from solar_pipeline.errors import UserError
-from solar_pipeline.evaluation import metrics
-from solar_pipeline.evaluation.fits import Fit, FitResult, cache_path, forecast_with, run_fits
-from solar_pipeline.evaluation.folds import Fold, plan_folds
-from solar_pipeline.forecasting.forecaster import ModelContext
-from solar_pipeline.forecasting.inputs import Inputs
-from solar_pipeline.forecasting.task import Task, load_task
-from solar_pipeline.intraday.ftdnn import Ftdnn
+from solar_pipeline.forecasting.fits import Fit, FitResult, cache_path, forecast_with, run_fits
+from solar_pipeline.models.forecaster import ModelContext
+from solar_pipeline.models.time_delay.ftdnn import Ftdnn
 from solar_pipeline.studies.base import Budget, Curve, StudyResult
 from solar_pipeline.studies.ftdnn_swarm.cases import EFFORTS, Options, Variant, variants
+from solar_pipeline.tasks.folds import Fold, plan_folds
+from solar_pipeline.tasks.task import Task, load_task
 
 _MEDIAN = (0.5,)
 _CURVE_POINTS = 200

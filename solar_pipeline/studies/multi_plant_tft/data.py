@@ -5,16 +5,16 @@ from datetime import date, time, timedelta
 
 import pandas as pd
 
+from solar_pipeline.cleaning.clustering import cluster_sites
+from solar_pipeline.cleaning.inputs import Inputs
 from solar_pipeline.config.day_ahead import DayAheadSettings
 from solar_pipeline.config.source import WeatherBasis
-from solar_pipeline.day_ahead.calendar import DAY
-from solar_pipeline.day_ahead.history import LAGS
-from solar_pipeline.day_ahead.samples import build_samples
 from solar_pipeline.errors import UserError
-from solar_pipeline.evaluation.folds import Fold
-from solar_pipeline.forecasting.inputs import Inputs
-from solar_pipeline.preparation.clustering import cluster_sites
+from solar_pipeline.features.recent_output import LAGS
 from solar_pipeline.solar.position import HOUR
+from solar_pipeline.tasks.folds import Fold
+from solar_pipeline.tasks.plant_power.rows import build_samples
+from solar_pipeline.tasks.schedule import DAY
 
 HOURS = range(7, 18)
 _THESIS_FIRST, _THESIS_LAST = date(2020, 1, 1), date(2023, 12, 31)

@@ -5,17 +5,17 @@ from pathlib import Path
 
 import pandas as pd
 
+from solar_pipeline.cleaning.inputs import Inputs
 from solar_pipeline.config.day_ahead import DayAheadSettings
 from solar_pipeline.config.source import WeatherBasis
-from solar_pipeline.day_ahead.task import DayAheadTask
 from solar_pipeline.errors import UserError
-from solar_pipeline.evaluation.fits import Fit, cache_path, run_fits
-from solar_pipeline.forecasting.forecaster import ModelContext, ModelSpec
-from solar_pipeline.forecasting.inputs import Inputs
-from solar_pipeline.forecasting.samples import prediction_rows
+from solar_pipeline.forecasting.fits import Fit, cache_path, run_fits
+from solar_pipeline.models.forecaster import ModelContext, ModelSpec
+from solar_pipeline.schema.samples import prediction_rows
 from solar_pipeline.studies.base import Budget, StudyResult
 from solar_pipeline.studies.multi_plant_tft import data, presets
 from solar_pipeline.studies.multi_plant_tft.tables import thesis_tables
+from solar_pipeline.tasks.plant_power.day_ahead import DayAheadTask
 
 _MODULE = "solar_pipeline.studies.multi_plant_tft.models"
 _NETWORKS = {name: ModelSpec(f"{_MODULE}:Thesis{name.title()}") for name in ("tft", "mlp", "lstm")}

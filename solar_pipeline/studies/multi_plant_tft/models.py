@@ -8,14 +8,14 @@ import torch
 from torch import Tensor, nn
 
 from solar_pipeline.config.base import Section
-from solar_pipeline.day_ahead.features import issue_numbers
-from solar_pipeline.day_ahead.history import LAGS
-from solar_pipeline.day_ahead.models.lstm import Lstm
-from solar_pipeline.day_ahead.models.sequence import Layout, SequenceLearner, SequenceOptions
-from solar_pipeline.day_ahead.models.tft import Tft
-from solar_pipeline.forecasting.forecaster import Rule
-from solar_pipeline.learning.networks import Mlp
-from solar_pipeline.learning.scaling import Scaler
+from solar_pipeline.features.day_context import issue_numbers
+from solar_pipeline.features.recent_output import LAGS
+from solar_pipeline.models.forecaster import Rule
+from solar_pipeline.models.networks.layers import Mlp
+from solar_pipeline.models.regressors.scaling import Scaler
+from solar_pipeline.models.sequence.lstm import Lstm
+from solar_pipeline.models.sequence.sequence_learner import Layout, SequenceLearner, SequenceOptions
+from solar_pipeline.models.sequence.tft import Tft
 from solar_pipeline.studies.multi_plant_tft.data import HOURS
 
 

@@ -5,7 +5,7 @@ from dataclasses import asdict
 import numpy as np
 import pandas as pd
 
-from solar_pipeline.evaluation.significance import diebold_mariano, paired_t, wilcoxon
+from solar_pipeline.backtest.significance import diebold_mariano, paired_t, wilcoxon
 from solar_pipeline.studies.multi_plant_tft import presets
 
 _ENTRY = ["model", "method", "weather_basis", "site_id"]

@@ -1,0 +1,1 @@
+"""The forecasting policy over past issues."""

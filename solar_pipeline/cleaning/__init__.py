@@ -1,0 +1,1 @@
+"""From parsed rows to clean series: resampling, flags, capacity and imputation."""

@@ -1,0 +1,178 @@
+"""Whether power or irradiance follows the sun.
+
+Orientation, tracking, shade and curtailment all change the shape of a day, but none makes light
+after dark. So an error always rests on output while the sun is down, and on a change of clock or
+coordinates that would remove it.
+"""
+
+import numpy as np
+import pandas as pd
+
+from solar_pipeline.cleaning.plausibility.finding import Verdict
+from solar_pipeline.cleaning.plausibility.hours import dates_of, with_sun, wrap
+from solar_pipeline.config.site import Site
+
+_LIT_SHARE_OF_PEAK = 0.007
+_MIN_DAYS = 3
+_SHIFT_H = 0.6  # a steep east or west array moves its lit hours by less
+_DARK_DAY_SHARE = 0.06  # in hourly data an hour's shift seldom puts a whole hour in the dark
+_UNUSED_DAYLIGHT_H = 4
+_MIDNIGHT_SUN_H = 11
+
+
+def check_daylight(site: Site, hours: pd.DataFrame, full_sun: float) -> Verdict | None:
+    """Compare the hours with output to those with sun. `full_sun` is the value at a clear noon."""
+    lit = _lit(hours, full_sun)
+    if lit["day"].nunique() < _MIN_DAYS:
+        return None
+    return _wrong_clock(site, lit) or _wrong_place(site, lit) or _odd_days(site, lit)
+
+
+def _lit(hours: pd.DataFrame, full_sun: float) -> pd.DataFrame:
+    """The hours with output, weighted so that all but the dimmest count alike."""
+    floor, peak = hours["value"].quantile([0.1, 0.99])
+    peak = max(peak, full_sun / 2)  # or twilight would count in a record of winter alone
+    floor = floor if 0 < floor < 0.03 * peak else 0  # a sensor's offset at night
+    share = (hours["value"] - floor) / peak
+    month = hours["day"].to_numpy().astype("datetime64[D]").astype("datetime64[M]").astype(int)
+    lit = hours.assign(weight=(share / 0.04).clip(upper=1), month=month)
+    return lit[(share > _LIT_SHARE_OF_PEAK) & (hours["half_day"] < _MIDNIGHT_SUN_H)]
+
+
+def _is_dark(lit: pd.DataFrame, shift: np.ndarray | float = 0) -> np.ndarray:
+    centre = lit["from_noon"].to_numpy() + lit["lean"].to_numpy() - shift
+    distance = np.abs(wrap(centre)) - lit["step"].to_numpy() / 2
+    return np.asarray(distance > lit["half_day"].to_numpy())
+
+
+def _dark_share(lit: pd.DataFrame, shift: np.ndarray | float = 0) -> float:
+    """The share of days with output in the dark, once the clock is put back by `shift`."""
+    days = lit["day"].to_numpy()
+    return len(np.unique(days[_is_dark(lit, shift)])) / max(len(np.unique(days)), 1)
+
+
+def _pointers(lit: pd.DataFrame) -> pd.Series:
+    return lit["weight"] * np.exp(1j * np.pi / 12 * lit["from_noon"])
+
+
+def _offset(lit: pd.DataFrame) -> float:
+    """How many hours after solar noon the lit hours are centred."""
+    return float(np.angle(_pointers(lit).sum()) * 12 / np.pi)
+
+
+def _unused(lit: pd.DataFrame) -> float:
+    """How many hours of daylight even the longest days of output leave empty."""
+    _, first, day = np.unique(lit["day"], return_index=True, return_inverse=True)
+    length = np.bincount(day, lit["step"].clip(lower=1))
+    return float(np.quantile(2 * lit["half_day"].to_numpy()[first] - length, 0.1))
+
+
+def _wrong_clock(site: Site, lit: pd.DataFrame) -> Verdict | None:
+    by_month = _pointers(lit).groupby(lit["month"]).transform("sum")
+    offsets = np.angle(by_month) * 12 / np.pi
+    is_off = np.abs(offsets) >= _SHIFT_H
+    off = lit[is_off]
+    days, share = off["day"].nunique(), _dark_share(off)
+    if days * share < _MIN_DAYS or share < _DARK_DAY_SHARE:
+        return None
+    # Curtailment and the array's direction move the centre, so look on either side of it.
+    if min(_dark_share(off, offsets[is_off] + h) for h in (0, -0.4, 0.4, -0.8, 0.8)) > share / 2:
+        return None
+    offset = _offset(off)
+    seen = (
+        f"runs {abs(offset):.1f} h {'behind' if offset > 0 else 'ahead of'} the sun, with output "
+        f"in the dark on {share:.0%} of days"
+    )
+    # Hourly data blurs a month's offset, so months just under the bar side with those over it.
+    in_step = lit[np.abs(wrap(offsets - offset)) > max(0.65, abs(offset) / 2)]
+    if in_step["day"].nunique() < 0.15 * lit["day"].nunique():
+        return "error", f"{seen}. {_clock_fix(site, lit, offset)}"
+    months = sorted({str(np.datetime64(int(month), "M")) for month in off["month"].unique()})
+    listed = ", ".join(months[:12]) + (", ..." if len(months) > 12 else "")
+    fix = (
+        "This looks like daylight saving. Set the source's `timezone` to the region's name if the "
+        'logger changes its clock, or to a fixed zone if it does not ("Etc/GMT-1" is UTC+1)'
+        if abs(wrap(offset - _offset(in_step))) < 1.5
+        else "The clock changed along the way. Give each period a source with its own `timezone`, "
+        "or leave one out with `start` and `end`"
+    )
+    is_much = days >= 20 and days >= 0.25 * lit["day"].nunique()
+    return "error" if is_much else "warning", f"{seen}, in {listed} only. {fix}"
+
+
+def _clock_fix(site: Site, lit: pd.DataFrame, offset: float) -> str:
+    fix = (
+        f"Check the source's `timezone`: its stamps seem to be {max(round(abs(offset)), 1)} h "
+        f"{'ahead of' if offset > 0 else 'behind'} the zone they were read in"
+    )
+    winter = pd.Timestamp(2024, 1 if site.latitude > 0 else 7, 15, tz=site.timezone)
+    zone_h = (winter.tz_localize(None) - winter.tz_convert(None)) / pd.Timedelta(hours=1)
+    # The usual slip is between UTC and local time, which summer time may widen by an hour.
+    for sign, zone in ((-1, "UTC"), (1, site.timezone)):
+        if zone_h and -0.5 < sign * offset - zone_h < 1.2:
+            fix += f', which timezone = "{zone}" would explain'
+    if abs(offset) < 1.5 * lit["step"].median():
+        side = "end" if offset > 0 else "start"
+        fix += f'. If they mark the {side} of each interval, set label = "{side}"'
+    if place := _better_place(site, lit):
+        return f"{fix}. Or the coordinates are wrong: {place}"
+    return f"{fix}. If the clock is right, check the site's longitude ({site.longitude:g})"
+
+
+def _better_place(site: Site, lit: pd.DataFrame) -> str | None:
+    """The slip in typing the coordinates that would explain the data, if one does."""
+    lat, lon = site.latitude, site.longitude
+    slips = [(lon, lat), (-lat, lon), (lat, -lon), (-lat, -lon)]
+    fits = []
+    for latitude, longitude in slips:
+        if abs(latitude) <= 90:
+            there = with_sun(lit, latitude, longitude)
+            is_centred = abs(_offset(there)) < _SHIFT_H and _unused(there) < _UNUSED_DAYLIGHT_H
+            if is_centred and _dark_share(there) < _dark_share(lit) / 4:
+                fits.append((_dark_share(there), latitude, longitude))
+    if not fits:
+        return None
+    _, latitude, longitude = min(fits)
+    slip = "swapped" if (latitude, longitude) == slips[0] else "south and west are negative"
+    return f"latitude = {latitude:g}, longitude = {longitude:g} fits the data ({slip})"
+
+
+def _wrong_place(site: Site, lit: pd.DataFrame) -> Verdict | None:
+    is_dark = _is_dark(lit)
+    dark_days = pd.Series(is_dark).groupby([lit["month"].to_numpy(), lit["day"].to_numpy()]).any()
+    dark_days = dark_days[dark_days & (dark_days.groupby(level=0).transform("mean") >= 0.4)]
+    if len(dark_days) < max(_MIN_DAYS, 0.05 * lit["day"].nunique()):
+        return None
+    energy = lit["value"][is_dark].sum() / lit["value"].sum()
+    seen = (
+        f"has output while the sun is down on {len(dark_days)} days from "
+        f"{dates_of(dark_days.index.get_level_values(1))} ({energy:.1%} of its total)"
+    )
+    if place := _better_place(site, lit):
+        return "error", f"{seen}. Check the site's coordinates: {place}"
+    fix = (
+        f"Check the site's latitude and longitude ({site.latitude:g}, {site.longitude:g}), the "
+        "source's `timezone`, and that the column is solar alone, without a battery. If it is a "
+        "meter's running total, list it in `accumulated`"
+    )
+    return "error" if energy > 0.25 else "warning", f"{seen}. {fix}"
+
+
+def _odd_days(site: Site, lit: pd.DataFrame) -> Verdict | None:
+    """Output that stays within daylight, but fills only a part of it."""
+    if lit["day"].nunique() < 14:
+        return None
+    offset, unused = _offset(lit), _unused(lit)
+    faces_sideways = site.azimuth_deg is not None and 30 < site.azimuth_deg % 180 < 150
+    has_room = _dark_share(lit, offset) <= _dark_share(lit) + _DARK_DAY_SHARE
+    if abs(offset) >= 0.75 and has_room and not faces_sideways:
+        return "warning", (
+            f"is centred {abs(offset):.1f} h {'after' if offset > 0 else 'before'} solar noon. "
+            f"Unless shade or the array's direction explains it: {_clock_fix(site, lit, offset)}"
+        )
+    if unused > _UNUSED_DAYLIGHT_H:
+        return "warning", (
+            f"lasts {unused:.0f} h less than daylight even on its longest days. Unless shade "
+            f"explains it, check the site's latitude ({site.latitude:g}; south is negative)"
+        )
+    return None

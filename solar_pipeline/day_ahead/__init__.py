@@ -1,1 +1,0 @@
-"""Tomorrow's hourly output for a fleet of plants."""

@@ -1,1 +1,0 @@
-"""The day-ahead forecasters, one family a module."""

@@ -1,1 +1,0 @@
-"""Folds, backtests, metrics, significance and calibration, shared by all tasks."""

@@ -1,0 +1,1 @@
+"""What was known at an issue time, as columns for the models."""

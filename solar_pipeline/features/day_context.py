@@ -1,0 +1,118 @@
+"""What the learners read: each row's own columns, set against the rest of its issue.
+
+Outputs are divided by the `envelope`, so plants of any size and season look alike.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from solar_pipeline.features.weather import weather_columns
+
+_PRIOR_DAYS = 3  # days of history at which the recent peak and the clear-sky model count the same
+_MIN_WEATHER_DAYS = 30
+_LEVELS = ("lag_1", "median_7d", "median_30d", "recent_low", "recent_q25", "recent_q75")
+
+
+def issue_numbers(samples: pd.DataFrame) -> np.ndarray:
+    """A number for each row that is shared by the rows of one plant and issue."""
+    return np.asarray(samples.groupby(["site_id", "issued_at"], sort=False).ngroup())
+
+
+def envelope(samples: pd.DataFrame) -> pd.Series:
+    """Output per unit of capacity on a good day: the recent peak, leaning on the clear sky."""
+    trust = samples["known_days"] / (samples["known_days"] + _PRIOR_DAYS)
+    peak = trust * samples["recent_peak"].fillna(0) + (1 - trust) * 0.9 * samples["clear_sky"]
+    return peak + 0.02
+
+
+def learnable_weather(training: pd.DataFrame) -> list[str]:
+    """The weather columns with enough history to learn from."""
+    rows = training[training["actual"].notna()]
+    needed = min(_MIN_WEATHER_DAYS, rows["target_day"].nunique() / 2)
+    return [
+        name
+        for name in weather_columns(rows)
+        if rows.loc[rows[name].notna(), "target_day"].nunique() >= max(needed, 1)
+    ]
+
+
+def feature_table(samples: pd.DataFrame, weather: Sequence[str]) -> pd.DataFrame:
+    """Every feature of every row. `weather` names the source columns to use."""
+    top = envelope(samples)
+    days = _Days(samples)
+    table = {name: samples[name] for name in ("cos_zenith", "solar_hour", "clear_sky")}
+    table["envelope"] = top
+    table |= {name: samples[name] / top for name in _LEVELS}
+    table["lag_1_day"] = days.mean(table["lag_1"])
+    if not weather:
+        # What is left to learn is persistence, and curtailment on the day of least demand.
+        usual = samples[["median_7d", "median_14d", "median_30d"]].mean(axis=1) / top
+        table["lag_2"] = samples["lag_2"] / top
+        table["usual"] = usual
+        table["usual_3h"] = (days.shift(usual, -1) + usual + days.shift(usual, 1)) / 3
+        table["is_sunday"] = samples["target_day"].dt.dayofweek == 6
+        return pd.DataFrame(table).astype(np.float32)
+
+    table["peak_index"] = days.mean(top / (samples["clear_sky"] + 0.02))
+    table["median_7d_day"] = days.mean(table["median_7d"])
+    clearness = samples["clearness"]
+    table["estimate"] = samples["estimate"] / top
+    table["adjusted_estimate"] = samples["estimate"] * samples["gain_30d"] / top
+    table["gain_30d"] = samples["gain_30d"]
+    table["gain_7d_day"] = days.mean(samples["gain_7d"] / samples["gain_30d"])
+    for name in ("clearness", "regional_clearness"):
+        table[name] = samples[name]
+        table[f"{name}_day"] = days.mean(samples[name])
+    table["clearness_spread"] = days.mean((clearness - table["clearness_day"]).abs())
+    table |= {f"clearness_{hours:+}h": days.shift(clearness, hours) for hours in (-2, -1, 1, 2)}
+    for name, values in _plain_weather(samples.reindex(columns=list(weather))).items():
+        table[name] = values
+        table[f"{name}_day"] = days.mean(values)
+        table[f"{name}_trend"] = days.shift(values, 1) - days.shift(values, -1)
+    return pd.DataFrame(table).astype(np.float32)
+
+
+def weather_table(samples: pd.DataFrame, weather: Sequence[str]) -> pd.DataFrame:
+    """The sun, and the weather of the hour, its neighbours and its day, without any history."""
+    days, azimuth = _Days(samples), np.radians(samples["azimuth_deg"])
+    own = ("cos_zenith", "solar_hour", "clear_sky", "estimate", "regional_clearness")
+    table = {name: samples[name] for name in own}
+    table |= {"sun_east": np.sin(azimuth), "sun_north": np.cos(azimuth)}
+    table |= {f"clearness_{hours:+}h": days.shift(samples["clearness"], hours) for hours in (-2, 2)}
+    for name, values in _plain_weather(samples.reindex(columns=["clearness", *weather])).items():
+        table |= {name: values, f"{name}_day": days.mean(values)}
+        table |= {f"{name}_{hours:+}h": days.shift(values, hours) for hours in (-1, 1)}
+    return pd.DataFrame(table).astype(np.float32)
+
+
+def _plain_weather(given: pd.DataFrame) -> dict[str, pd.Series]:
+    """Weather as numbers whose differences mean something."""
+    columns = dict(given.items())
+    if (direction := columns.pop("wind_direction_deg", None)) is not None:
+        speed = columns.get("wind_speed_ms", 1.0)
+        columns["wind_east"] = -speed * np.sin(np.radians(direction))
+        columns["wind_north"] = -speed * np.cos(np.radians(direction))
+    if "precipitation_mmh" in columns:
+        columns["precipitation_mmh"] = np.sqrt(columns["precipitation_mmh"].clip(lower=0))
+    return columns
+
+
+class _Days:
+    """Arithmetic within one plant's issue, which never sees another issue's rows."""
+
+    def __init__(self, samples: pd.DataFrame) -> None:
+        self._issue = issue_numbers(samples)
+        self._sun = samples["clear_sky"].to_numpy(float)
+
+    def mean(self, values: pd.Series) -> pd.Series:
+        """The day's mean, with each hour weighted by its clear-sky output."""
+        weights = self._sun * values.notna().to_numpy()
+        total = np.bincount(self._issue, weights)
+        sums = np.bincount(self._issue, weights * values.fillna(0).to_numpy())
+        return pd.Series((sums / np.where(total, total, np.nan))[self._issue], values.index)
+
+    def shift(self, values: pd.Series, hours: int) -> pd.Series:
+        """The value this many hours later, or the row's own beyond the day's edge."""
+        return values.groupby(self._issue).shift(-hours).fillna(values)

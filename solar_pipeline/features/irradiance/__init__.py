@@ -1,0 +1,1 @@
+"""What a station's own readings say of its sky."""

@@ -1,0 +1,1 @@
+"""What a camera's frames say of the sky."""

@@ -1,0 +1,86 @@
+"""Which fits a task needs for a set of models: one per model, seed and cluster."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from solar_pipeline.forecasting.blending import mean_over_seeds
+from solar_pipeline.forecasting.fits import Fit
+from solar_pipeline.schema.samples import training_rows
+from solar_pipeline.tasks.task import ENSEMBLE, Task
+
+Forecasts = dict[tuple[str, int], np.ndarray]  # by model and seed; shape (rows, quantiles)
+
+
+@dataclass(frozen=True)
+class Part:
+    """One fit's share of the work. `sites` is None when it serves every site."""
+
+    model: str
+    seed: int
+    cluster_id: int | None = None
+    sites: tuple[str, ...] | None = None
+
+    @property
+    def name(self) -> str:
+        """A label that is also safe as a folder name."""
+        cluster = "" if self.cluster_id is None else f"-cluster{self.cluster_id}"
+        return f"{self.model}-seed{self.seed}{cluster}"
+
+    def rows(self, samples: pd.DataFrame) -> pd.DataFrame:
+        """The samples of this part's sites."""
+        return samples if self.sites is None else samples[samples["site_id"].isin(self.sites)]
+
+    def fit(self, task: Task, train: pd.DataFrame, test: pd.DataFrame) -> Fit:
+        """The fit to run for this part."""
+        context = task.model_context(self.model, self.seed)
+        return Fit(self.name, task.models[self.model], context, self.rows(train), self.rows(test))
+
+
+def fitted_models(task: Task, published: Iterable[str]) -> list[str]:
+    """The models to fit in order to publish these: with members and fallbacks for `ensemble`."""
+    names = list(published)
+    if ENSEMBLE in names:
+        names += task.members()
+    if task.live_model() in names:
+        names += [name for chain in task.fallbacks.values() for name in chain]
+    return [name for name in dict.fromkeys(names) if name != ENSEMBLE]
+
+
+def plan_parts(task: Task, models: Sequence[str], train: pd.DataFrame) -> list[Part]:
+    """The parts for these models, with clusters judged on the training rows alone."""
+    clusters: dict[int, list[str]] = {}
+    if any(task.models[name].per_cluster for name in models):
+        for site_id, cluster_id in task.clusters(training_rows(train)).items():
+            clusters.setdefault(int(cluster_id), []).append(site_id)
+    parts = []
+    for name in models:
+        spec = task.models[name]
+        for seed in dict.fromkeys(task.settings.seeds[: None if spec.is_seeded else 1]):
+            if spec.per_cluster:
+                parts += [
+                    Part(name, seed, key, tuple(ids)) for key, ids in sorted(clusters.items())
+                ]
+            else:
+                parts.append(Part(name, seed))
+    return parts
+
+
+def assemble(
+    samples: pd.DataFrame, parts: Sequence[Part], forecasts: Sequence[np.ndarray]
+) -> Forecasts:
+    """Join the parts' forecasts for their own rows into arrays aligned with `samples`."""
+    joined: Forecasts = {}
+    for part, forecast in zip(parts, forecasts, strict=True):
+        empty = np.full((len(samples), forecast.shape[1]), np.nan)
+        rows = slice(None) if part.sites is None else samples["site_id"].isin(part.sites).to_numpy()
+        joined.setdefault((part.model, part.seed), empty)[rows] = forecast
+    return joined
+
+
+def by_model(forecasts: Forecasts, models: Iterable[str]) -> dict[str, np.ndarray]:
+    """Each of these models' forecast, averaged over its seeds. Unfitted models are left out."""
+    seeds = {m: [values for (name, _), values in forecasts.items() if name == m] for m in models}
+    return {name: mean_over_seeds(values) for name, values in seeds.items() if values}

@@ -1,1 +1,0 @@
-"""Plant power one to six hours ahead."""

@@ -1,0 +1,1 @@
+"""The data directory: Parquet partitions, atomic writes, the lock and migrations."""

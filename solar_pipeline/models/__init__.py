@@ -1,0 +1,1 @@
+"""The forecasters, one family a file or folder."""

@@ -1,0 +1,1 @@
+"""Plant power, one row at a time."""

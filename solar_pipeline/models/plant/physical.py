@@ -1,0 +1,146 @@
+"""The pvlib chain, with whatever the project file leaves open fitted to the plant's history."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from solar_pipeline.config.base import Section
+from solar_pipeline.features.day_context import issue_numbers
+from solar_pipeline.features.weather import clear_sky_output, expected_output
+from solar_pipeline.lake.atomic import write_json
+from solar_pipeline.models.forecaster import Forecaster
+from solar_pipeline.models.plant.baselines import typical_output
+from solar_pipeline.solar import pv
+
+_MIN_ROWS = 40
+_MIN_RECENT_DAYS = 7
+_USUAL_GAIN = 0.9  # output per unit of capacity at standard conditions, after losses
+_CLEARNESS_KNOTS = (0.2, 0.6, 0.95)  # the spread of errors is learnt around each of these
+
+
+class Physical(Forecaster):
+    """Irradiance to output for each plant's mount, gain and inverter limit.
+
+    The day's energy is corrected by the last weeks' ratio of output to estimate.
+    Where no irradiance is forecast, the mount's clear-sky curve takes the recent days' energy.
+    """
+
+    class Options(Section):
+        history_days: int = Field(default=365, ge=7)
+
+    def fit(self, samples: pd.DataFrame) -> None:
+        self._plants: dict[str, dict[str, Any]] = {}
+        for site_id, rows in samples[samples["clear_sky"] > 0.02].groupby("site_id"):
+            rows = rows[rows["actual"].notna()]
+            since = rows["target_day"].max() - pd.Timedelta(days=self.options.history_days)
+            if len(rows := rows[rows["target_day"] > since]) >= _MIN_ROWS:
+                self._plants[site_id] = self._fit_plant(site_id, rows)
+
+    def predict(self, samples: pd.DataFrame) -> np.ndarray:
+        quantiles = self.context.quantiles
+        forecast = np.full((len(samples), len(quantiles)), np.nan)
+        for site_id, positions in samples.groupby("site_id").indices.items():
+            rows = samples.iloc[positions]
+            plant = self._plants.get(site_id) or self._unfitted(site_id)
+            median, clearness = _median(plant, rows)
+            spread = np.column_stack(
+                [np.interp(clearness, _CLEARNESS_KNOTS, at) for at in np.transpose(plant["spread"])]
+            )
+            median = median * rows["capacity"].to_numpy()
+            forecast[positions] = median[:, None] + spread * rows[["error_scale"]].to_numpy()
+        return np.where(np.isnan(forecast), typical_output(samples, quantiles), forecast)
+
+    def save(self, folder: Path) -> None:
+        write_json(folder / "plants.json", self._plants)
+
+    def load(self, folder: Path) -> None:
+        self._plants = json.loads((folder / "plants.json").read_text())
+
+    def _unfitted(self, site_id: str) -> dict[str, Any]:
+        mount = pv.likely_mount(self.context.project.site(site_id))
+        spread = [[0.6 * (level - 0.5) for level in self.context.quantiles]] * len(_CLEARNESS_KNOTS)
+        usual = {"gain": _USUAL_GAIN, "limit": 1.0, "correction": 1.0}
+        return {"mount": asdict(mount), "spread": spread, **usual}
+
+    def _fit_plant(self, site_id: str, rows: pd.DataFrame) -> dict[str, Any]:
+        has_weather = rows["estimate"].notna().sum() >= _MIN_ROWS
+        if has_weather:
+            rows = rows[rows["estimate"].notna()]
+        output = (rows["actual"] / rows["capacity"]).to_numpy()
+        limit = float(np.quantile(output, 0.995))
+        chain = expected_output if has_weather else clear_sky_output
+        curves = {
+            mount: chain(mount, rows)
+            for mount in pv.possible_mounts(self.context.project.site(site_id))
+        }
+        day = issue_numbers(rows)
+
+        def misfit(mount: pv.Mount) -> float:
+            if has_weather:
+                return _best_gain(curves[mount], output, limit)[1]
+            # Only each day's shape counts, or a cloudy summer would pass for a steep tilt.
+            return float(np.nanmean(np.abs(_matching(curves[mount], output, day) - output)))
+
+        mount = min(curves, key=misfit)
+        gain = _best_gain(curves[mount], output, limit)[0]
+        # A history that never reached the inverter's limit says nothing of where it lies.
+        is_clipped = np.mean(output > 0.97 * limit) > 0.05
+        plant = self._unfitted(site_id) | {
+            "mount": asdict(mount),
+            "gain": gain,
+            "limit": limit if is_clipped else max(limit, 1.0),
+        }
+        if has_weather:
+            plant["correction"] = _best_gain(_median(plant, rows)[0], output, plant["limit"])[0]
+        median, clearness = _median(plant, rows)
+        errors = ((output - median) * rows["capacity"] / rows["error_scale"]).to_numpy()
+        known = ~np.isnan(errors)
+        if known.sum() >= _MIN_ROWS:
+            plant["spread"] = _spread(errors[known], clearness[known], self.context.quantiles)
+        return plant
+
+
+def _best_gain(dc: np.ndarray, output: np.ndarray, limit: float) -> tuple[float, float]:
+    """The gain with the least absolute error, and that error."""
+    gains = output.sum() / max(dc.sum(), 1e-9) * np.linspace(0.8, 1.5, 36)
+    errors = np.abs(np.minimum(gains[:, None] * dc, limit) - output).mean(axis=1)
+    return float(gains[errors.argmin()]), float(errors.min())
+
+
+def _matching(curve: np.ndarray, model: np.ndarray | pd.Series, day: np.ndarray) -> np.ndarray:
+    """The curve, scaled to each day's energy in `model`."""
+    is_paired = ~np.isnan(curve + np.asarray(model))
+    own, theirs = (np.bincount(day, np.where(is_paired, values, 0)) for values in (curve, model))
+    return np.asarray(curve * (theirs / np.where(own > 0, own, np.nan))[day])
+
+
+def _median(plant: dict[str, Any], rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """Output per unit of capacity, and the clearness it assumes."""
+    mount = pv.Mount(**plant["mount"])
+    clear = np.minimum(plant["gain"] * clear_sky_output(mount, rows), plant["limit"])
+    forecast = np.minimum(plant["gain"] * expected_output(mount, rows), plant["limit"])
+    issue = issue_numbers(rows)
+
+    # Haze, dust, snow and a weather model's bias all change with the season.
+    recent_gain = (rows["gain_7d"] + rows["gain_30d"]) / 2
+    corrected = plant["correction"] * _matching(forecast, rows["estimate"] * recent_gain, issue)
+    has_history = rows["known_days"].groupby(issue).transform("max") >= _MIN_RECENT_DAYS
+    forecast = np.where(has_history & ~np.isnan(corrected), corrected, forecast)
+    usual = _matching(clear, (rows["median_14d"] + rows["median_30d"]) / 2, issue)
+    median = np.minimum(np.where(np.isnan(forecast), usual, forecast), plant["limit"])
+    return median, (median + 0.02) / (clear + 0.02)
+
+
+def _spread(errors: np.ndarray, clearness: np.ndarray, quantiles: tuple[float, ...]) -> list[Any]:
+    """Quantiles of the errors about their median, among the third of the rows nearest each knot."""
+    spread = []
+    for knot in _CLEARNESS_KNOTS:
+        distance = np.abs(clearness - knot)
+        near = errors[distance <= np.quantile(distance, 1 / 3)]
+        spread.append((np.quantile(near, quantiles) - np.median(near)).tolist())
+    return spread

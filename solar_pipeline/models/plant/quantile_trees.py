@@ -1,0 +1,63 @@
+"""Quantile gradient boosting over all plants at once."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from solar_pipeline.config.base import Section
+from solar_pipeline.forecasting.calibration import interpolate_levels
+from solar_pipeline.models.plant.share_learner import Learner
+from solar_pipeline.models.regressors.boosted_trees import LightGbm
+
+# Each level costs a booster, so a long list of quantiles is read off these.
+_ANCHOR_LEVELS = (0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98)
+_ROWS_PER_LEAF = 1000  # a day's hours err together, so a short history supports only small trees
+
+
+class Boosting(Learner):
+    """LightGBM with the pinball loss."""
+
+    class Options(Section):
+        trees: int = Field(default=300, ge=1)
+        learning_rate: float = Field(default=0.04, gt=0, le=1)
+        leaves: int = Field(default=24, ge=2)
+        min_leaf_rows: int = Field(default=100, ge=1)
+        feature_share: float = Field(default=0.2, gt=0, le=1)
+
+    def _learn(
+        self, samples: pd.DataFrame, table: pd.DataFrame, share: np.ndarray, weights: np.ndarray
+    ) -> None:
+        quantiles, options = self.context.quantiles, self.options
+        rows = int(np.isfinite(share).sum())
+        # LightGBM reads a gap it never met as zero, which for humidity or pressure is absurd.
+        self.state["medians"] = table[np.isfinite(share)].median().astype(float).to_dict()
+        self._trees = LightGbm(
+            "pinball",
+            quantiles if len(quantiles) <= len(_ANCHOR_LEVELS) else _ANCHOR_LEVELS,
+            self.context.seed,
+            n_estimators=options.trees,
+            learning_rate=options.learning_rate,
+            num_leaves=min(options.leaves, max(4, rows // _ROWS_PER_LEAF)),
+            min_child_samples=min(options.min_leaf_rows, 1 + rows // 10),
+            feature_fraction=options.feature_share,
+            bagging_fraction=0.5,
+            bagging_freq=1,
+            max_bin=63,
+            extra_trees=True,
+        ).fit(table.fillna(self.state["medians"]), share, weights)
+
+    def _shares(self, samples: pd.DataFrame, table: pd.DataFrame) -> np.ndarray:
+        shares = np.sort(self._trees.predict(table.fillna(self.state["medians"])), axis=1)
+        return interpolate_levels(shares, self._trees.quantiles, self.context.quantiles)
+
+    def _importances(self, samples: pd.DataFrame) -> dict[str, dict[str, float]]:
+        gains = self._trees.importances()
+        return {"gain": dict(zip(self.state["features"], gains / (gains.sum() or 1), strict=True))}
+
+    def _save_weights(self, folder: Path) -> None:
+        self._trees.save(folder)
+
+    def _load_weights(self, folder: Path) -> None:
+        self._trees = LightGbm.load(folder)

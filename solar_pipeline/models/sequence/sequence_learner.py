@@ -1,0 +1,230 @@
+"""Models that read recent days and forecast a whole day at once."""
+
+import json
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+from pathlib import Path
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+from torch import nn
+
+from solar_pipeline.config.base import Section
+from solar_pipeline.features.day_context import envelope
+from solar_pipeline.features.recent_output import LAGS
+from solar_pipeline.models.networks import training
+from solar_pipeline.models.plant.share_learner import Learner
+from solar_pipeline.models.regressors.scaling import Scaler
+from solar_pipeline.models.sequence.windows import Windows, longest_day_hours
+
+_WEIGHTS_FILE = "weights.safetensors"
+_MAX_DEVIATIONS = 6.0
+_WARM_SHARE = 3  # a warm start takes a third of the steps, at a third of the learning rate
+_MAX_WARM_STARTS = 4  # in a row: each passes over the same days again, and would overfit in time
+_SHAPE_KEYS = ("features", "known", "sites", "steps", "quantiles", "options")
+
+
+class SequenceOptions(Section):
+    """What every sequence model can be told."""
+
+    hidden_size: int = Field(default=16, ge=2)
+    dropout: float = Field(default=0.2, ge=0, lt=1)
+    encoder_days: int = Field(default=1, ge=1, le=len(LAGS))
+    epochs: int = Field(default=10, ge=1)
+    max_steps: int = Field(default=1000, ge=1)
+    batch_size: int = Field(default=32, ge=1)
+    learning_rate: float = Field(default=0.01, gt=0, le=1)
+    weight_decay: float = Field(default=0.1, ge=0)
+    one_cycle: bool = True
+    validation_days: int = Field(default=0, ge=0)
+    patience: int = Field(default=5, ge=1)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The names and sizes of a network's inputs and outputs.
+
+    It maps `past` (windows, past steps, variables), `known` (windows, steps, variables) and integer
+    `static` (windows, variables) to (windows, steps, plants, quantiles).
+    """
+
+    past: list[str]
+    known: list[str]
+    static: dict[str, int]  # name: number of categories
+    past_steps: int
+    steps: int
+    plants: int
+    quantiles: tuple[float, ...]
+
+
+class SequenceLearner(Learner):
+    """Builds every window once, as tensors, and trains a network on them."""
+
+    Options = SequenceOptions
+    is_joint: ClassVar[bool] = False  # one output per plant, rather than one plant per window
+    _earlier: Path | None = None
+
+    def warm_start(self, folder: Path) -> None:
+        self._earlier = folder
+
+    @abstractmethod
+    def _build(self, layout: Layout) -> nn.Module:
+        """An untrained network."""
+
+    def _train(
+        self,
+        examples: training.Examples,
+        schedule: training.Schedule,
+        validation: training.Examples | None,
+    ) -> None:
+        training.train(self._network, examples, schedule, validation)
+
+    def _steps(self, sites: list[str]) -> int:
+        return max(longest_day_hours(self.context.project.site(name).latitude) for name in sites)
+
+    def _past(self, samples: pd.DataFrame) -> list[pd.DataFrame]:
+        """The encoder's variables for each of its days, oldest first, aligned with the rows."""
+        top = envelope(samples)
+        return [
+            pd.DataFrame({"output": samples[lag] / top, "envelope": top})
+            for lag in reversed(LAGS[: self.options.encoder_days])
+        ]
+
+    def _known(self, table: pd.DataFrame) -> list[str]:
+        """Which features the decoder reads."""
+        return list(table.columns)
+
+    def _static(self, samples: pd.DataFrame) -> dict[str, tuple[np.ndarray, int]]:
+        """Each categorical variable's code by row, and its number of categories."""
+        if self.is_joint:
+            return {}
+        sites = pd.Index(self.state["sites"])
+        return {"site": (sites.get_indexer(samples["site_id"]).clip(min=0), len(sites))}
+
+    def _scaler(self, values: pd.DataFrame) -> Scaler:
+        return Scaler.fit(values)
+
+    def _learn(
+        self, samples: pd.DataFrame, table: pd.DataFrame, share: np.ndarray, weights: np.ndarray
+    ) -> None:
+        options, is_target = self.options, ~np.isnan(share)
+        sites = sorted(samples.loc[is_target, "site_id"].unique())
+        days = samples["target_day"]
+        held_out = min(options.validation_days, days[is_target].nunique() // 3)
+        is_early = (days <= days[is_target].max() - pd.Timedelta(days=held_out)).to_numpy()
+        fitted, past, known = is_target & is_early, self._past(samples)[-1], self._known(table)
+        self.state |= {
+            "sites": sites,
+            "known": known,
+            "past": list(past.columns),
+            "steps": self._steps(sites),
+            "quantiles": list(self.context.quantiles),
+            "options": options.model_dump(mode="json"),
+            "past_scaler": self._scaler(past[fitted]).state(),
+            "known_scaler": self._scaler(table.loc[fitted, known]).state(),
+            "target_scaler": self._scaler(pd.DataFrame({"output": share[fitted]})).state(),
+            "warm_starts": 0,
+        }
+        self.state["static"] = {name: size for name, (_, size) in self._static(samples).items()}
+        with training.seeded(self.context.seed):
+            self._network = self._build(self._layout())
+        self._resume()
+
+        windows = self._windows(samples)
+        target = windows.take(self._scaled("target", share[:, None]), np.nan)
+        arrays = [*self._inputs(samples, table, windows), target, windows.take(weights, 0)]
+        has_target = ~np.isnan(target).all(axis=(1, 2))
+        early, late = (
+            training.Examples([part[rows] for part in arrays[:3]], *(a[rows] for a in arrays[3:]))
+            for rows in (has_target & (is_early[windows.first_rows] == side) for side in (1, 0))
+        )
+        self._train(early, self._schedule(len(early.target)), late if len(late.target) else None)
+
+    def _schedule(self, count: int) -> training.Schedule:
+        options = self.options
+        ease = _WARM_SHARE if self.state["warm_starts"] else 1
+        return training.Schedule(
+            epochs=math.ceil(options.epochs / ease),
+            max_steps=math.ceil(options.max_steps / ease),
+            # A short history still needs enough steps to converge.
+            batch_size=min(options.batch_size, max(8, count // 12))
+            if options.one_cycle
+            else options.batch_size,
+            learning_rate=options.learning_rate / ease,
+            weight_decay=options.weight_decay,
+            one_cycle=options.one_cycle,
+            patience=options.patience,
+            loss="pinball",
+            quantiles=self.context.quantiles,
+            seed=self.context.seed,
+        )
+
+    def _resume(self) -> None:
+        """Take the offered fit's weights and scalers, if it was made for the same inputs."""
+        if self._earlier is None or not (self._earlier / _WEIGHTS_FILE).exists():
+            return
+        earlier = json.loads((self._earlier / "model.json").read_text())
+        is_alike = all(earlier.get(key) == self.state[key] for key in _SHAPE_KEYS)
+        if is_alike and earlier["warm_starts"] < _MAX_WARM_STARTS:
+            training.load_weights(self._network, self._earlier / _WEIGHTS_FILE)
+            self.state |= {key: value for key, value in earlier.items() if key.endswith("_scaler")}
+            self.state["warm_starts"] = earlier["warm_starts"] + 1
+
+    def _shares(self, samples: pd.DataFrame, table: pd.DataFrame) -> np.ndarray:
+        windows = self._windows(samples)
+        if not len(windows.rows):
+            return np.full((len(samples), len(self.context.quantiles)), np.nan)
+        output = training.infer(self._network, self._inputs(samples, table, windows), 256)
+        scaled = windows.scatter(output, len(samples))
+        # The hours that a window leaves out are the day's darkest.
+        shares = np.where(
+            np.isnan(scaled), 0, Scaler.from_state(self.state["target_scaler"]).inverse(scaled)
+        )
+        is_learnt = samples["site_id"].isin(self.state["sites"]).to_numpy()
+        return np.where(is_learnt[:, None], shares, np.nan)
+
+    def _layout(self) -> Layout:
+        state = self.state
+        labels = [f"{site}: " for site in state["sites"]] if self.is_joint else [""]
+        return Layout(
+            past=[label + name for label in labels for name in state["past"]],
+            known=[label + name for label in labels for name in state["known"]],
+            static=dict(sorted(state["static"].items())),
+            past_steps=self.options.encoder_days * state["steps"],
+            steps=state["steps"],
+            plants=len(labels),
+            quantiles=self.context.quantiles,
+        )
+
+    def _windows(self, samples: pd.DataFrame) -> Windows:
+        return Windows.of(
+            samples, self.state["steps"], self.state["sites"] if self.is_joint else ()
+        )
+
+    def _inputs(
+        self, samples: pd.DataFrame, table: pd.DataFrame, windows: Windows
+    ) -> list[np.ndarray]:
+        def tensor(kind: str, values: pd.DataFrame) -> np.ndarray:
+            scaled = np.nan_to_num(self._scaled(kind, values.to_numpy(np.float32)))
+            return windows.take(scaled.clip(-_MAX_DEVIATIONS, _MAX_DEVIATIONS), 0)
+
+        static = self._static(samples)
+        codes = np.array([static[name][0][windows.first_rows] for name in sorted(static)], np.int64)
+        return [
+            np.concatenate([tensor("past", day) for day in self._past(samples)], axis=1),
+            tensor("known", table[self.state["known"]]),
+            codes.reshape(len(static), len(windows.rows)).T,
+        ]
+
+    def _scaled(self, kind: str, values: np.ndarray) -> np.ndarray:
+        return Scaler.from_state(self.state[f"{kind}_scaler"]).transform(values)
+
+    def _save_weights(self, folder: Path) -> None:
+        training.save_weights(self._network, folder / _WEIGHTS_FILE)
+
+    def _load_weights(self, folder: Path) -> None:
+        self._network = self._build(self._layout())
+        training.load_weights(self._network, folder / _WEIGHTS_FILE)

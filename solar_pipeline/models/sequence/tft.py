@@ -1,0 +1,73 @@
+"""The Temporal Fusion Transformer (Lim et al. 2021), one network per cluster of plants."""
+
+import pandas as pd
+import torch
+from pydantic import Field
+
+from solar_pipeline.library_logs import silenced
+from solar_pipeline.models.networks.training import Examples, Schedule
+from solar_pipeline.models.sequence.sequence_learner import Layout, SequenceLearner, SequenceOptions
+from solar_pipeline.models.sequence.tft_network import TftNetwork, train_tft
+
+_EXPLAINED_WINDOWS = 256
+
+
+class Tft(SequenceLearner):
+    """One network for all of a cluster's series, told apart by a static plant id."""
+
+    class Options(SequenceOptions):
+        variable_size: int = Field(default=4, ge=2)
+        attention_heads: int = Field(default=1, ge=1)
+
+    _network: TftNetwork
+
+    def _build(self, layout: Layout) -> TftNetwork:
+        options = self.options
+        sizes = (options.hidden_size, options.variable_size, options.attention_heads)
+        with silenced():
+            return TftNetwork(layout, *sizes, options.dropout).speed_up()
+
+    def _known(self, table: pd.DataFrame) -> list[str]:
+        # The decoder sees the neighbouring hours for itself, and each variable costs a network.
+        return [name for name in table.columns if not name.endswith(("1h", "2h", "_trend"))]
+
+    def _train(self, examples: Examples, schedule: Schedule, validation: Examples | None) -> None:
+        train_tft(self._network, examples, schedule, validation)
+
+    def _importances(self, samples: pd.DataFrame) -> dict[str, dict[str, float]]:
+        """Mean variable weights, and mean attention by step: the encoder's steps are negative."""
+        windows, layout = self._windows(samples), self._layout()
+        if not len(windows.rows):
+            return {}
+        stride = 1 + len(windows.rows) // _EXPLAINED_WINDOWS
+        inputs = self._inputs(samples, self._features(samples), windows)
+        with torch.no_grad():
+            network = self._network.cpu().eval()
+            output = network.outputs(*(torch.as_tensor(values[::stride]) for values in inputs))
+        attention = torch.cat([output["encoder_attention"], output["decoder_attention"]], dim=-1)
+        steps = [f"step {step:+03}" for step in range(-layout.past_steps, layout.steps)]
+        weights = {
+            "static": (list(layout.static), output["static_variables"]),
+            "encoder": (layout.past, output["encoder_variables"]),
+            "decoder": (layout.known, output["decoder_variables"]),
+            "attention": (steps, attention),
+        }
+        return {
+            method: dict(zip(names, values.flatten(0, -2).mean(0).tolist(), strict=True))
+            for method, (names, values) in weights.items()
+            if names
+        }
+
+
+class JointTft(Tft):
+    """One network with an output for each plant of a cluster, which reads all their inputs."""
+
+    class Options(Tft.Options):
+        epochs: int = Field(default=20, ge=1)  # it has one window a day, not one for each plant
+
+    is_joint = True
+
+    def _known(self, table: pd.DataFrame) -> list[str]:
+        # Inputs grow with the number of plants while windows do not, so each plant brings few.
+        wanted = ("envelope", "median_30d", "median_7d", "adjusted_estimate", "clearness_day")
+        return [name for name in wanted if name in table] or super()._known(table)

@@ -1,0 +1,1 @@
+"""Plant power from lagged telemetry: the FTDNN, its trainers and its benchmarks."""

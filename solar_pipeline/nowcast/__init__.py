@@ -1,1 +1,0 @@
-"""Irradiance from minutes to a day ahead."""

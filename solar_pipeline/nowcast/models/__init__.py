@@ -1,1 +1,0 @@
-"""The nowcast's forecasters."""

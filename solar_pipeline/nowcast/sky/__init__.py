@@ -1,1 +1,0 @@
-"""Nowcasts from an all-sky camera: the frame store, image handling and image models."""

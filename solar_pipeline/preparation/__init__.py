@@ -1,1 +1,0 @@
-"""Quality flags, imputation and clustering."""

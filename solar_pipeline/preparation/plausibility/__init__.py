@@ -1,6 +1,0 @@
-"""Mistakes in a project that would ruin its forecasts without making anything fail."""
-
-from solar_pipeline.preparation.plausibility.finding import Finding
-from solar_pipeline.preparation.plausibility.survey import findings
-
-__all__ = ["Finding", "findings"]

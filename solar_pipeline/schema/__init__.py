@@ -1,0 +1,1 @@
+"""Every column, unit and flag, once."""

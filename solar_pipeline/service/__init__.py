@@ -1,0 +1,1 @@
+"""The forecasting policy now, with the registry of trained versions."""

@@ -1,0 +1,162 @@
+"""`kind = "file"`: the user's own tables, turned into canonical rows."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from solar_pipeline.config.file_source import FileSource
+from solar_pipeline.config.project import Project
+from solar_pipeline.config.source import Role
+from solar_pipeline.errors import UserError
+from solar_pipeline.sources.base import ASSUMED_LEAD, KEY_COLUMNS, RawFile, Window
+from solar_pipeline.sources.files.intervals import (
+    MAX_STEP_S,
+    amounts_from_totals,
+    infer_steps,
+    snap,
+)
+from solar_pipeline.sources.files.local import local_files
+from solar_pipeline.sources.files.sites import SiteRows, no_rows_error, read_by_site
+
+_SHARE_BEFORE_STAMP = {"start": 0.0, "middle": 0.5, "end": 1.0}
+
+
+@dataclass(frozen=True)
+class _Times:
+    """A site's stamps, their steps and their runs' issue times, all in seconds."""
+
+    stamps: np.ndarray
+    steps: np.ndarray
+    issues: np.ndarray | None
+
+
+def fetch(source: FileSource, project: Project, window: Window) -> Iterator[RawFile | UserError]:
+    """Every file of the source: only its content says which months a file covers."""
+    return local_files(source, project)
+
+
+def parse(source: FileSource, project: Project, raw: RawFile) -> dict[Role, pd.DataFrame]:
+    """The file's canonical rows, by site and time."""
+    found = read_by_site(source, project, raw)
+    if not found:
+        if _other_files(source, project, raw):
+            return {}  # such as this month's export before its first row
+        raise no_rows_error(source, project, raw)
+    frames = []
+    for rows in found:
+        times = _times(source, rows)
+        times = times or _times(source, rows, _step_of_other_files(source, project, raw))
+        if times is None:
+            raise UserError(
+                f"{raw.path}: one time stamp does not show how long its interval is. "
+                'Set `step` in this source, such as step = "15min"'
+            )
+        frames.append(_canonical(source, rows, times))
+    frame = pd.concat(frames, ignore_index=True)
+    keys = [key for key in ("site_id", "issued_at", "valid_at") if key in frame]
+    return {source.role: frame.sort_values(keys, kind="stable", ignore_index=True)}
+
+
+def _times(source: FileSource, rows: SiteRows, fallback: int | None = None) -> _Times | None:
+    stamps = snap(_seconds(rows.stamped_at))
+    issues = None if rows.issued_at is None else snap(_seconds(rows.issued_at))
+    if source.step is not None:
+        return _Times(stamps, np.full(len(stamps), int(source.step.total_seconds())), issues)
+    steps = infer_steps(stamps, issues, ends=source.label == "end", fallback=fallback)
+    if steps is None and issues is not None:  # one row a run: a forecast at a fixed lead
+        steps = infer_steps(stamps, None, ends=source.label == "end")
+    if steps is None:
+        return None
+    if steps.max() > MAX_STEP_S:
+        raise UserError(
+            f"{rows.table.path}: its rows are {steps.max() / 3600:g} hours apart, and at most "
+            f"{MAX_STEP_S // 3600} can show the course of a day. If the hour has its own column, "
+            'set time_column = ["DATE", "HOUR"]; if rows are missing, set `step`; else export '
+            "finer data"
+        )
+    return _Times(stamps, steps, issues)
+
+
+def _step_of_other_files(source: FileSource, project: Project, raw: RawFile) -> int | None:
+    """The newest step in the source's largest other file, for a file too short to show its own."""
+    others = _other_files(source, project, raw)
+    largest = max(others, key=lambda file: file.path.stat().st_size, default=None)
+    found = [] if largest is None else read_by_site(source, project, largest)
+    times = _times(source, found[0]) if found else None
+    return None if times is None else int(times.steps[times.stamps.argmax()])
+
+
+def _other_files(source: FileSource, project: Project, raw: RawFile) -> list[RawFile]:
+    return [
+        file
+        for file in local_files(source, project)
+        if isinstance(file, RawFile) and file.site_id == raw.site_id and file.path != raw.path
+    ]
+
+
+def _canonical(source: FileSource, rows: SiteRows, times: _Times) -> pd.DataFrame:
+    starts = times.stamps - (times.steps * _SHARE_BEFORE_STAMP[source.label]).astype(np.int64)
+    frame = pd.DataFrame({"site_id": rows.site.id, "valid_at": _utc(starts), "step_s": times.steps})
+    local = frame["valid_at"].dt.tz_convert(rows.site.timezone).dt.tz_localize(None)
+    if times.issues is not None:
+        frame["issued_at"] = _utc(times.issues)
+        frame["available_at"] = frame["issued_at"] + source.delay
+    elif source.assume_available:
+        hour = frame["valid_at"] - (local - local.dt.floor("h"))
+        frame["issued_at"] = frame["available_at"] = hour - ASSUMED_LEAD
+    else:
+        frame["available_at"] = _utc(starts + times.steps) + source.delay
+    frame = frame[list(KEY_COLUMNS[source.role])]
+
+    for quantity, column in rows.columns.items():
+        if quantity == "is_curtailed":
+            frame[quantity] = rows.table.flags(column)
+        elif quantity == "curtailment_reason":
+            frame[quantity] = rows.table.text(column)
+        else:
+            values = _converted(source, quantity, rows, times)
+            if source.unit(quantity).is_share:
+                values = values * _capacity_mw(rows, local)
+            frame[quantity] = values
+    if "wind_u_ms" in frame:
+        east, north = frame.pop("wind_u_ms"), frame.pop("wind_v_ms")
+        if "wind_speed_ms" not in frame:
+            frame["wind_speed_ms"] = np.hypot(east, north)
+        if "wind_direction_deg" not in frame:
+            frame["wind_direction_deg"] = np.degrees(np.arctan2(-east, -north)) % 360
+    return frame
+
+
+def _converted(source: FileSource, quantity: str, rows: SiteRows, times: _Times) -> np.ndarray:
+    values = rows.table.numbers(rows.columns[quantity]).to_numpy() * source.scale.get(quantity, 1)
+    unit = source.unit(quantity)
+    if quantity in source.accumulated:
+        zone = source.timezone or rows.site.timezone
+        clock = _seconds(_utc(times.stamps).dt.tz_convert(zone).dt.tz_localize(None))
+        values = amounts_from_totals(values, times.stamps, times.steps, times.issues, clock)
+    if unit.is_amount or quantity in source.accumulated:
+        values = values * (3600 / times.steps)
+    return values * unit.factor + unit.shift
+
+
+def _capacity_mw(rows: SiteRows, local: pd.Series) -> np.ndarray:
+    site = rows.site
+    if site.capacity_mw is None:
+        raise UserError(
+            f"{rows.table.path}: its power is a share of capacity, but site {site.id!r} has none. "
+            "Set the site's `capacity_mw`"
+        )
+    capacity = np.full(len(local), site.capacity_mw)
+    for change in sorted(site.capacity_changes, key=lambda change: change.since):
+        capacity[local >= pd.Timestamp(change.since)] = change.capacity_mw
+    return capacity
+
+
+def _seconds(times: pd.Series) -> np.ndarray:
+    return times.dt.as_unit("us").astype(np.int64).to_numpy() / 1e6
+
+
+def _utc(seconds: np.ndarray) -> pd.Series:
+    return pd.Series(seconds.astype("datetime64[s]").astype("datetime64[us]")).dt.tz_localize("UTC")

@@ -1,0 +1,8 @@
+"""The one reader behind every file source: CSV, Parquet and Excel, as people really have them."""
+
+from solar_pipeline.sources.files.tables.content import read_text
+from solar_pipeline.sources.files.tables.form import Form
+from solar_pipeline.sources.files.tables.reading import column_names, read_table
+from solar_pipeline.sources.files.tables.table import Table
+
+__all__ = ["Form", "Table", "column_names", "read_table", "read_text"]

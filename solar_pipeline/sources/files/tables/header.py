@@ -1,0 +1,107 @@
+"""Finding the header among title lines, and the wanted columns in it."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+
+from solar_pipeline.errors import UserError
+from solar_pipeline.sources.files.tables import form as limits
+from solar_pipeline.sources.files.tables.form import Form
+
+_NUMERIC = re.compile(r"[-+.,]?\d[\d\s.,:/+\-TZeE]*(?:UTC|[AP]M)?")
+
+
+@lru_cache(maxsize=20_000)
+def fold(name: str) -> str:
+    """A name without what varies between exports: case, accents, spacing, invisible marks."""
+    letters = unicodedata.normalize("NFKD", name.replace("_", " ").casefold())
+    kept = "".join(c for c in letters if unicodedata.category(c) not in ("Mn", "Cf"))
+    return " ".join(kept.split())
+
+
+def _key(name: str) -> str:
+    return fold(name.lstrip("#")).replace(" ", "")
+
+
+@dataclass(frozen=True)
+class Header:
+    """A header's names and its row. `reading` is the delimiter or sheet that it was found with."""
+
+    names: list[str]
+    row: int = 0
+    reading: str = ""
+
+
+def find_header(readings: dict[str, list[list[str]]], wanted: Sequence[str]) -> Header:
+    """The row with most of the wanted names, or else the one that looks most like a header.
+
+    `readings` holds the file's first rows once for each delimiter or sheet that is in question.
+    """
+    keys = {_key(name) for name in wanted}
+    best, best_rank = Header([]), (-1, -1, -1)
+    for reading, rows in readings.items():
+        words, numbers = zip(*map(_census, rows), strict=True) if rows else ((), ())
+        for index, row in enumerate(rows[: limits.MAX_TITLE_LINES + 1]):
+            if not words[index]:
+                continue
+            found = len(keys & {_key(cell) for cell in row[: limits.MAX_COLUMNS + 1]})
+            below = max(numbers[index + 1 : index + 6], default=0)
+            is_above_data = below > numbers[index]
+            rank = (found, is_above_data, words[index] + numbers[index])
+            if rank > best_rank:
+                best, best_rank = Header([cell.strip() for cell in row], index, reading), rank
+    return best
+
+
+def _census(row: list[str]) -> tuple[int, int]:
+    """How many cells are words, and how many are numbers or times."""
+    cells = [text for cell in row[: limits.MAX_COLUMNS + 1] if (text := cell.strip())]
+    numbers = sum(_NUMERIC.fullmatch(cell) is not None for cell in cells)
+    return len(cells) - numbers, numbers
+
+
+def locate(
+    path: Path, names: list[str], columns: Sequence[str], optional: Iterable[str], form: Form
+) -> dict[str, int]:
+    """The position of each wanted column. An exact name goes before a folded one."""
+    if len(names) > limits.MAX_COLUMNS:
+        raise UserError(
+            f"{path}: it has more than the limit of {limits.MAX_COLUMNS:,} columns. "
+            "Export only the columns you need"
+        )
+    folded = [_key(name) for name in names]
+    positions = {}
+    for wanted in dict.fromkeys([*columns, *optional]):
+        key = _key(wanted)
+        found = [i for i, name in enumerate(names) if name == wanted]
+        found = found or [i for i, name in enumerate(folded) if name == key]
+        if len(found) > 1:
+            raise UserError(
+                f"{path}: {len(found)} columns are named {wanted!r}. Give each its own name"
+            )
+        if found:
+            positions[wanted] = found[0]
+        elif wanted in columns:
+            raise missing_column(path, wanted, names, form)
+    return positions
+
+
+def missing_column(path: Path, wanted: str, names: list[str], form: Form) -> UserError:
+    """The message for a column that the file lacks."""
+    by_key = {fold(name): name for name in names if name}
+    shown = ", ".join(repr(name[:60]) for name in list(by_key.values())[:30]) or "none"
+    fix = "Correct the name in the project file"
+    if close := difflib.get_close_matches(fold(wanted), by_key, n=1):
+        fix += f" (did you mean {by_key[close[0]]!r}?)"
+    if not (wanted + shown).isascii():
+        fix += '; if letters look garbled, set `encoding`, such as "cp1251" or "gbk"'
+    if len(by_key) == 1:
+        fix += "; if the cells were not told apart, set `delimiter`"
+    more = ", ..." if len(by_key) > 30 else ""
+    return UserError(
+        f"{path}: there is no column {wanted!r}. The columns are: {shown}{more}. {form.advise(fix)}"
+    )

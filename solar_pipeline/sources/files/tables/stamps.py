@@ -1,0 +1,196 @@
+"""Time stamps from cells of text, before any time zone is applied."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from solar_pipeline.sources.files.tables import form as limits
+from solar_pipeline.sources.files.tables.dates import parse_dates
+from solar_pipeline.sources.files.tables.form import CellError, Form
+
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
+_DATE = (
+    r"(?P<a>\d{1,4}|\pL{3,10})(?:st|nd|rd|th)?[-/. 年]+(?P<b>\d{1,2}|\pL{3,10})(?:st|nd|rd|th)?"
+    r"[-/., 月]+(?P<c>\d{4}|\d{1,2})[.日]?"
+)
+_CLOCK = (
+    r"(?:(?P<hour>\d{1,2})(?:[:h.]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?)?"
+    r" ?(?:h|uhr)? ?(?P<half>[ap]\.? ?m\.?)?"
+    r" ?(?P<utc>z|utc|gmt)? ?(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?"
+    r" ?(?P<abbreviation>[a-z]{3,4})?)"
+)
+_STAMP = f"^{_WEEKDAY}{_DATE}(?:(?:[t_:]|,? (?:at |- )?){_CLOCK})?$"
+# Only abbreviations that mean one offset the world over.
+_ABBREVIATION_HOURS = {
+    **{"utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2},
+    **{"eet": 2, "eest": 3, "brt": -3, "brst": -2, "est": -5, "edt": -4, "mst": -7, "mdt": -6},
+    **{"pst": -8, "pdt": -7, "jst": 9, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13},
+}
+_LOOKS_DATED = r"^\W*\d|^\pL+\W+\d+\W+\d"
+_EXCEL_EPOCH = np.datetime64("1899-12-30", "us")
+_UNIX_EPOCH = np.datetime64("1970-01-01", "us")
+
+
+@dataclass(frozen=True)
+class Stamps:
+    """What the clock showed in each row, and its offset from UTC: NaT where none is written."""
+
+    clock: np.ndarray
+    offset: np.ndarray
+
+    @classmethod
+    def from_arrow(cls, cells: pa.Array) -> "Stamps":
+        """Typed timestamps, with or without a zone."""
+        clock = cells.to_numpy(zero_copy_only=False).astype("datetime64[us]")
+        return cls(clock, _seconds(np.full(len(clock), 0 if cells.type.tz else np.nan)))
+
+    def take(self, rows: np.ndarray) -> "Stamps":
+        """The stamps of these rows."""
+        return Stamps(self.clock[rows], self.offset[rows])
+
+
+def parse_stamps(parts: list[pa.Array], form: Form) -> Stamps:
+    """Stamps from one column, or from the parts that `Table.times` lists.
+
+    A row without a stamp is NaT, and so is a line of words above or below the data.
+    """
+    text = parts[0] if len(parts) == 1 else _join(parts)
+    for kind in (pa.timestamp("us"), pa.timestamp("us", "UTC")):
+        try:
+            text[:20].cast(kind)  # a cast that fails is slow, so try a few cells first
+            return Stamps.from_arrow(text.cast(kind))
+        except pa.ArrowInvalid:
+            continue
+    coded = text.dictionary_encode()
+    codes = coded.indices.to_numpy()
+    distinct = pd.Series(coded.dictionary, dtype="str").str.lower()
+    distinct = distinct.str.replace("[\\s\u00a0\u202f]+", " ", regex=True).str.strip("'\"= ")
+    try:
+        stamps = (_from_counts(distinct) or _from_text(distinct, form)).take(codes)
+    except CellError as error:
+        raise CellError(int((codes == error.position).argmax()), str(error)) from None
+    is_read = ~np.isnat(stamps.clock)
+    is_inside = np.maximum.accumulate(is_read) & np.maximum.accumulate(is_read[::-1])[::-1]
+    is_filled = ((distinct != "") & ~distinct.str.startswith("#")).to_numpy()[codes]
+    is_dated = distinct.str.contains(_LOOKS_DATED).to_numpy()[codes]
+    unread = ~is_read & is_filled & (is_inside | is_dated | ~is_read.any())
+    if unread.any():
+        fix = "Correct it, or `time_column` or `date_order`; 2024-03-31 14:30 is always understood"
+        raise CellError(int(unread.argmax()), f"is not a date and time. {form.advise(fix)}")
+    return stamps
+
+
+def check_span(stamps: Stamps) -> None:
+    """Refuse years that no plant has data for, before anything builds a grid over them."""
+    clock = pd.Series(stamps.clock)
+    if not clock.count():
+        return
+    first, last = clock.min(), clock.max()
+    if first.year < limits.FIRST_YEAR or last.year > limits.LAST_YEAR:
+        problem = f"is outside the years {limits.FIRST_YEAR} to {limits.LAST_YEAR}"
+    elif (last - first).days > 365.25 * limits.MAX_SPAN_YEARS:
+        problem = f"makes the file span more than the limit of {limits.MAX_SPAN_YEARS} years"
+    else:
+        return
+    farthest = int((clock - clock.median()).abs().argmax())
+    raise CellError(farthest, f"{problem}. Correct or remove the row")
+
+
+def _join(parts: list[pa.Array]) -> pa.Array:
+    """One stamp from date and time; year, day of year and time; or year, month, day and so on."""
+    cells = [
+        pd.Series(part, dtype="str").str.replace(r"^(\d+)[.,]0$", r"\1", regex=True)
+        for part in parts
+    ]
+    if len(cells) == 2:
+        day, rest = cells[0].str.replace(r"[T ]00:00:00(\.0+)?$", "", regex=True), cells[1:]
+        if (serials := _from_counts(day)) is not None:
+            day = pd.Series(serials.clock).dt.strftime("%Y-%m-%d").fillna(day)
+    elif len(cells) == 3:
+        ordinal = cells[0] + " " + cells[1]
+        days = pd.to_datetime(ordinal, format="%Y %j", errors="coerce")
+        day, rest = days.dt.strftime("%Y-%m-%d").fillna(ordinal), cells[2:]
+    else:
+        day, rest = cells[0] + "-" + cells[1].str.zfill(2) + "-" + cells[2].str.zfill(2), cells[3:]
+    clock = _time_of_day(rest[0]) if len(rest) == 1 else rest[0].str.zfill(2)
+    for part in rest[1:]:
+        clock = clock + ":" + part.str.zfill(2)
+    # A date without its time must not pass as midnight.
+    stamp = (day + " " + clock.mask(clock == "", "?")).mask(cells[0] + clock == "", "")
+    is_footer = (cells[0] != "") & ~cells[0].str.contains(r"\d")
+    return pa.array(stamp.mask(is_footer, cells[0]), pa.string())
+
+
+def _time_of_day(text: pd.Series) -> pd.Series:
+    """HH:MM for a column of hours, of unpadded HHMM, or of a spreadsheet's fractions of a day."""
+    text = text.str.replace(r"^(1899|1900|1970)-\d\d-\d\d[T ]", "", regex=True)
+    is_number = text.str.fullmatch(r"\d{1,6}([.,]\d+)?")
+    if not is_number.any() or is_number.mean() < 0.5:
+        return text
+    if text[is_number].str.fullmatch(r"\d+|[12][.,]\d[0-5]\d").all():  # 11:38 written as 1,138
+        text = text.mask(is_number, text.str.replace(r"[.,]", "", regex=True))
+    numbers = text.where(is_number).str.replace(",", ".").astype(float)
+    if (numbers % 1 == 0)[is_number].all():
+        width = text[is_number].str.len().max()
+        if width <= 2 and numbers.max() <= 24:
+            return text.mask(is_number, text.str.zfill(2) + ":00")
+        return text.mask(is_number, text.str.zfill(4 if width <= 4 else 6))
+    if text[is_number].str.fullmatch(r"\d\d?[.,][0-5]\d").all() and numbers.max() > 1:
+        return text.str.replace(",", ".")
+    seconds = (numbers.fillna(0) * (86400 if numbers.max() <= 1 else 3600)).round().astype(int)
+    digits = seconds // 3600 * 10000 + seconds // 60 % 60 * 100 + seconds % 60
+    return text.mask(is_number, digits.astype("str").str.zfill(6))
+
+
+def _from_counts(text: pd.Series) -> Stamps | None:
+    """Stamps from a spreadsheet's day numbers or from Unix time, if the column holds those."""
+    is_number = text.str.fullmatch(r"\d+([.,]\d+)?")
+    if not is_number.any() or is_number.mean() < 0.5:
+        return None
+    counts = text.where(is_number).str.replace(",", ".").astype(float).to_numpy()
+    typical = np.nanmedian(counts)
+    if 18_000 < typical < 75_000:
+        return Stamps(_EXCEL_EPOCH + _seconds(np.round(counts * 86400)), _seconds(counts * np.nan))
+    # Unix time up to 2030 stays below 1.9e9; from there on the digits are YYYYMMDDHH.
+    for per_second in (1, 1e3, 1e6, 1e9):
+        if 3e8 < typical / per_second < (1.95e9 if per_second == 1 else 4e9):
+            return Stamps(_UNIX_EPOCH + _seconds(counts / per_second), _seconds(counts * 0))
+    return None
+
+
+def _from_text(text: pd.Series, form: Form) -> Stamps:
+    text = text.str.replace(r"^(\d{4})(\d\d)(\d\d)(?:[t _:]?(\d)|$)", r"\1-\2-\3 \4", regex=True)
+    # Of a range such as 10:00 - 10:15, the first time is the stamp.
+    text = text.str.replace("(:\\d\\d)(?: - | ?\u2013 ?)\\d.*:.*$", r"\1", regex=True).str.strip()
+    found = pc.extract_regex(pa.array(text, pa.string()), _STAMP)
+    parts = pd.DataFrame(
+        {field.name: cells for field, cells in zip(found.type, found.flatten(), strict=True)},
+        dtype="str",
+    )
+    hour, minute, second, hours, minutes = (
+        parts[name].str.replace(",", ".").replace("", "0").astype(float).to_numpy()
+        for name in ("hour", "minute", "second", "hours", "minutes")
+    )
+    half = parts["half"].str[:1]
+    has_half = half.isin(["a", "p"]).to_numpy()
+    is_valid = (minute < 60) & (second < 61) & ~(has_half & (hour > 12))
+    hour = np.where(has_half, hour % 12 + 12 * (half == "p"), hour)
+    seconds = hour * 3600 + minute * 60 + second
+    is_valid &= seconds <= 86400
+
+    offset = parts["sign"].map({"+": 1, "-": -1}).astype(float) * (hours * 3600 + minutes * 60)
+    if offset.nunique() > 6:  # no clock has that many offsets: these are ranges, 10:00-10:15
+        offset[:] = np.nan
+    offset = offset.fillna(parts["abbreviation"].map(_ABBREVIATION_HOURS).astype(float) * 3600)
+    offset = offset.mask(offset.isna() & (parts["utc"].str.len() > 0), 0)
+    is_valid &= ~(offset.abs() > 14 * 3600).to_numpy()
+    clock = parse_dates(parts, form) + _seconds(np.where(is_valid, seconds, np.nan))
+    return Stamps(clock, _seconds(offset.to_numpy()))
+
+
+def _seconds(values: np.ndarray) -> np.ndarray:
+    with np.errstate(invalid="ignore"):
+        return np.round(np.clip(values, -2e11, 2e11) * 1e6).astype("timedelta64[us]")

@@ -1,0 +1,1 @@
+"""Public data providers, and the downloader they share."""

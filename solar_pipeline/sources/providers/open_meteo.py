@@ -1,0 +1,174 @@
+"""Open-Meteo's weather forecasts, with the times at which each could have been used."""
+
+import json
+from collections.abc import Iterator, Sequence
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+
+from solar_pipeline import clock
+from solar_pipeline.config.project import Project
+from solar_pipeline.config.provider_sources import OpenMeteoSource
+from solar_pipeline.config.site import Site
+from solar_pipeline.config.source import Role
+from solar_pipeline.errors import ProviderError, UserError
+from solar_pipeline.solar.position import HOUR
+from solar_pipeline.sources.base import ASSUMED_LEAD, RawFile, Window
+from solar_pipeline.sources.files.local import local_files
+from solar_pipeline.sources.files.tables import read_text
+from solar_pipeline.sources.providers.download import Download, fetch_file, one_outage
+from solar_pipeline.sources.providers.http_client import BadReply
+from solar_pipeline.sources.providers.open_meteo_client import OpenMeteoClient, decode_replies
+from solar_pipeline.sources.providers.open_meteo_replies import Reply, hourly_means, lead_days_in
+from solar_pipeline.sources.providers.open_meteo_runs import HORIZON, RunCollector, read_runs
+from solar_pipeline.sources.providers.periods import day_span, periods_in
+from solar_pipeline.sources.providers.places import match_points, served_sites
+
+_DAY = pd.Timedelta(days=1)
+# A lead of one day would hold runs that are not yet out when tomorrow is forecast.
+_LEAD_DAYS = 2
+
+
+def fetch(
+    source: OpenMeteoSource, project: Project, window: Window
+) -> Iterator[RawFile | UserError]:
+    """Saved replies on disk, or the latest run and the window's archived ones."""
+    if source.path is not None:
+        return local_files(source, project)
+    return one_outage(_download(source, project, window))
+
+
+def parse(source: OpenMeteoSource, project: Project, raw: RawFile) -> dict[Role, pd.DataFrame]:
+    """One row per run and hour."""
+    try:
+        if raw.path.suffix == ".jsonl" and raw.site_id is not None:
+            frames = [rows.assign(site_id=raw.site_id) for rows in _collected_runs(source, raw)]
+        else:
+            body = json.loads(read_text(raw.path))
+            replies = body if isinstance(body, list) else [body]
+            points = [(float(r["latitude"]), float(r["longitude"])) for r in replies]
+            frames = [
+                rows.assign(site_id=site_id)
+                for site_id, index in match_points(project, raw, points).items()
+                for rows in _saved_reply(source, raw, replies[index])
+            ]
+    except (KeyError, TypeError, ValueError) as error:
+        raise UserError(
+            f"{raw.path}: not an Open-Meteo reply with hourly values ({error}). "
+            "Save the reply again as JSON"
+        ) from None
+    if not any(len(frame) for frame in frames):
+        return {}
+    rows = pd.concat(frames).rename_axis("valid_at").reset_index()
+    return {"weather_forecast": rows.assign(step_s=3600)}
+
+
+def _download(
+    source: OpenMeteoSource, project: Project, window: Window
+) -> Iterator[RawFile | UserError]:
+    sites = served_sites(source, project)
+    folder = project.data_dir / "raw" / "open_meteo" / source.model
+    live = RunCollector(source, OpenMeteoClient(source), folder)
+    if source.latest and pd.Period(clock.now().date(), "D") in periods_in(source, window, "D"):
+        try:
+            live.collect_latest(sites)
+        except ProviderError as error:
+            yield error
+    # The archives are other hosts, which may be up when the live one is down.
+    client = OpenMeteoClient(source)
+    archive = RunCollector(source, client, folder)
+    if source.archive == "single_runs":
+        yield from _single_runs(source, archive, sites, window)
+    for month in periods_in(source, window, "M"):
+        for site in sites:
+            for series in ("latest", "single_runs"):
+                if (path := archive.path(series, site, month)).exists():
+                    yield RawFile(path, f"{series}/{path.name}", site.id)
+    if source.archive == "previous_runs":
+        # The window holds issue times, and these files are cut by the hours they are for.
+        reach = Window(window.start, window.end + (_LEAD_DAYS + 1) * _DAY)
+        for month in periods_in(source, reach, "M")[::-1]:
+            for site in sites:
+                target = archive.path("previous_runs", site, month, "json")
+                wanted = _previous_runs(source, client, site, month, target)
+                yield from fetch_file(client, wanted, f"previous_runs/{target.name}", site.id)
+
+
+def _single_runs(
+    source: OpenMeteoSource, archive: RunCollector, sites: Sequence[Site], window: Window
+) -> Iterator[ProviderError]:
+    newest = clock.now() - source.delay
+    starts = [
+        start
+        for day in periods_in(source, window, "D")[::-1]
+        for hour in sorted(set(source.run_hours))
+        if (start := day.start_time.tz_localize("UTC") + hour * HOUR) <= newest
+    ]
+    try:
+        for month in periods_in(source, window, "M")[::-1]:
+            in_month = [s for s in starts if (s.year, s.month) == (month.year, month.month)]
+            yield from archive.collect_archive(sites, month, in_month)
+    except ProviderError as refusal:
+        yield refusal  # it would be the same for every other run
+
+
+def _previous_runs(
+    source: OpenMeteoSource, client: OpenMeteoClient, site: Site, month: pd.Period, target: Path
+) -> Download:
+    now = clock.now()
+    first, last = day_span(source, month)
+    settled_at = last.tz_localize("UTC") + 2 * _DAY
+    # The open month reaches as far as runs have been started for, into the next month if need be.
+    if last == month.end_time.normalize() and now < settled_at - _DAY:
+        last = now.tz_localize(None).normalize() + _DAY
+    days = {"start_date": f"{first:%Y-%m-%d}", "end_date": f"{last:%Y-%m-%d}"}
+    return Download(
+        client.url("previous-runs-api"),
+        target,
+        params=client.params([site], f"_previous_day{_LEAD_DAYS}") | days,
+        fresh_since=min(settled_at, now - HOUR),
+        accept=partial(_has_news, target),
+    )
+
+
+def _has_news(cached: Path, fetched: Path) -> bool:
+    """Replies differ in their timing fields even when their values do not."""
+    (new,) = decode_replies(fetched.read_bytes(), 1)
+    try:
+        return bool(decode_replies(cached.read_bytes(), 1)[0]["hourly"] != new["hourly"])
+    except (FileNotFoundError, BadReply):
+        return True
+
+
+def _collected_runs(source: OpenMeteoSource, raw: RawFile) -> Iterator[pd.DataFrame]:
+    for run in read_runs(raw.path):
+        if run["reply"]:
+            issued_at = pd.Timestamp(run["issued_at"]).tz_convert("UTC")
+            seen_at = pd.Timestamp(run.get("seen_at", issued_at + source.delay)).tz_convert("UTC")
+            rows = hourly_means(run["reply"], source.model)
+            rows = rows.loc[issued_at.floor("h") : issued_at + HORIZON - HOUR]
+            yield rows.assign(issued_at=issued_at, available_at=seen_at)
+
+
+def _saved_reply(source: OpenMeteoSource, raw: RawFile, reply: Reply) -> Iterator[pd.DataFrame]:
+    leads = lead_days_in(reply)
+    if not leads and not source.assume_available:
+        raise UserError(
+            f"{raw.path}: the reply does not say when its run was issued. Save *_previous_dayN "
+            "variables, or set assume_available = true if it was saved in time for the forecast"
+        )
+    for days in leads or [0]:
+        rows = hourly_means(reply, source.model, days)
+        if source.path and not len(rows.columns):
+            raise UserError(
+                f"{raw.path}: it has no known variable of the model {source.model!r}. Set `model` "
+                "to the suffix of its keys, or save shortwave_radiation and the like"
+            )
+        if days:
+            # The latest that the run behind the value at the hour's end can have started.
+            issued_at = rows.index + HOUR - days * _DAY
+            yield rows.assign(issued_at=issued_at, available_at=issued_at + source.delay)
+        else:
+            assumed = rows.index - ASSUMED_LEAD
+            yield rows.assign(issued_at=assumed, available_at=assumed)

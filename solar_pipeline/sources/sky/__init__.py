@@ -1,0 +1,1 @@
+"""All-sky cameras, from image files to the frame store."""

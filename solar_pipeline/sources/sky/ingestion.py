@@ -1,0 +1,177 @@
+"""Filling the frame store, and checking the cameras' clocks."""
+
+import json
+import logging
+from collections import defaultdict
+from pathlib import Path
+
+import pandas as pd
+from filelock import FileLock
+from tqdm import tqdm
+
+from solar_pipeline.config.project import Project
+from solar_pipeline.config.sky_source import SkySource
+from solar_pipeline.errors import UserError
+from solar_pipeline.lake.atomic import PARTIAL_SUFFIX, write_json
+from solar_pipeline.sources.base import Window
+from solar_pipeline.sources.sky import store
+from solar_pipeline.sources.sky.files import ImageFile, digest, find_files, stream_archive, to_frame
+
+logger = logging.getLogger(__name__)
+
+FRAME_COUNT_COLUMNS = {
+    "site_id": "The camera's site.",
+    "source_id": "The camera's folder in the frame store.",
+    "month": "The month in the files' names, or else of their modification, as YYYY-MM.",
+    "stored": "Frames that forecasts can use.",
+    "unreadable": "Files that could not be decoded.",
+    "refused": "Oversized files, links or escaping paths in an archive, and files without a time.",
+}
+_STATUSES = [store.STORED, store.UNREADABLE, store.REFUSED]
+
+
+def ingest_frames(project: Project, window: Window) -> pd.DataFrame:
+    """Store the window's new and changed frames, and return its months' `frame_counts`.
+
+    An archive can only be read from its start, so the first window to meet one stores all its
+    months. A damaged archive is reported after the other files are stored.
+    """
+    failures = []
+    for source in store.cameras(project).values():
+        folder = store.source_folder(project, source)
+        images, archives = _find(project, source, window)
+        folder.mkdir(parents=True, exist_ok=True)
+        with FileLock(folder / ".lock"):
+            for abandoned in folder.rglob(f"*{PARTIAL_SUFFIX}"):
+                abandoned.unlink()
+            _ingest_images(source, images, folder, window)
+            for name, archive in archives.items():
+                try:
+                    _ingest_archive(source, name, archive, folder)
+                except UserError as error:
+                    failures.append(str(error))
+    if failures:
+        raise UserError("\n".join(failures))
+    counts = frame_counts(project)
+    months = pd.to_datetime(counts["month"], format="%Y-%m", utc=True)
+    counts = counts[(months >= window.start) & (months < window.end)].reset_index(drop=True)
+    if skipped := int(counts[[store.UNREADABLE, store.REFUSED]].to_numpy().sum()):
+        logger.warning("%d sky images were skipped; see the table sky_frame_counts", skipped)
+    return counts
+
+
+def frame_counts(project: Project) -> pd.DataFrame:
+    """What became of each camera's files, by month, as `FRAME_COUNT_COLUMNS`."""
+    rows = []
+    for site_id, source in store.cameras(project).items():
+        index = store.read_index(project, source)
+        is_undated = index["taken_at"].isna() & (index["status"] == store.STORED)
+        if is_undated.any() and index["taken_at"].isna().all():
+            raise _undated(f"{project.file}: {source.path}")
+        statuses = index["status"].mask(is_undated, store.REFUSED)
+        for month, found in statuses.groupby(index["part"].str[:7]):
+            rows.append((site_id, source.id, month, *((found == s).sum() for s in _STATUSES)))
+    types = dict.fromkeys(FRAME_COUNT_COLUMNS, "str") | dict.fromkeys(_STATUSES, "int64")
+    return pd.DataFrame(rows, columns=list(FRAME_COUNT_COLUMNS)).astype(types)
+
+
+def clock_drift(project: Project) -> pd.DataFrame:
+    """How far each camera's file names run ahead of its modification times, after the offset.
+
+    `frames` counts those that have both times. `max_drift_s` is the largest drift either way.
+    """
+    rows = []
+    for site_id, source in store.cameras(project).items():
+        index = store.read_index(project, source)
+        named, modified = store.both_clocks(source, index[index["status"] == store.STORED])
+        drift_s = (named - modified).dt.total_seconds().dropna()
+        passed = bool((drift_s.abs() <= source.max_drift.total_seconds()).all())
+        rows.append((site_id, len(drift_s), drift_s.median(), drift_s.abs().max(), passed))
+    columns = ["site_id", "frames", "median_drift_s", "max_drift_s", "passed"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def _find(
+    project: Project, source: SkySource, window: Window
+) -> tuple[list[ImageFile], dict[str, Path]]:
+    if source.path is None:
+        from solar_pipeline.sources.sky.folsom import download_archives
+
+        return [], {path.name: path for path in download_archives(project, source, window)}
+    path = project.resolve(source.path)
+    images, archives = find_files(path)
+    if not images and not archives:
+        raise UserError(
+            f"{project.file}: there are no images or tar archives at {path}; "
+            "correct `path` in the sky_images source"
+        )
+    if source.is_timed_by_name and not archives and not any(i.named_at(source) for i in images):
+        raise _undated(f"{path}: {images[0].name}")
+    return images, {"/".join(archive.parts[len(path.parts) - 1 :]): archive for archive in archives}
+
+
+def _undated(where: str) -> UserError:
+    return UserError(
+        f"{where}: no image has a time such as 20240131_154500 in its name. "
+        'Set `name_format` in the sky_images source, or clock = "modified"'
+    )
+
+
+def _wanted_day(source: SkySource, file: ImageFile) -> str | None:
+    day = store.filing_day(file.named_at(source), file.modified_at)
+    return day if str(source.start or day) <= day <= str(source.end or day) else None
+
+
+def _ingest_images(
+    source: SkySource, images: list[ImageFile], folder: Path, window: Window
+) -> None:
+    """One part a day, so that a live camera's newest frame does not rewrite its month."""
+    days = defaultdict(list)
+    for image in images:
+        if day := _wanted_day(source, image):
+            days[day].append(image)
+    for day, files in tqdm(days.items(), "sky images", leave=False, unit="day", disable=None):
+        if not _touches(source, day, files, window):
+            continue
+        part = folder / day[:7] / f"{day}.parquet"
+        known = store.read_versions(part)
+        changed = {file.name: file for file in files if file.version(source) not in known}
+        if not changed:
+            continue
+        with store.writing_parts() as writer:
+            # Frames outlive their files: cameras delete old ones to make room.
+            for frame in store.read_frames(part):
+                if frame.name not in changed:
+                    writer.add(part, frame)
+            for file in changed.values():
+                writer.add(part, to_frame(file, source))
+
+
+def _touches(source: SkySource, day: str, files: list[ImageFile], window: Window) -> bool:
+    if window.start <= pd.Timestamp(day, tz="UTC") < window.end:
+        return True
+    clocks = [(file.named_at(source), file.modified_at) for file in files]
+    table = pd.DataFrame(clocks, columns=["named_at", "modified_at"], dtype="datetime64[us]")
+    return bool(store.taken_at(source, table).between(window.start, window.end, "left").any())
+
+
+def _ingest_archive(source: SkySource, name: str, archive: Path, folder: Path) -> None:
+    stem = f"archive-{digest(name.encode(errors='replace')) % 2**64:016x}"
+    facts = archive.stat()
+    settings = (source.stored_px, source.name_format, source.start, source.end)
+    version = repr((facts.st_size, facts.st_mtime_ns, *settings))
+    receipt = folder / f"{stem}.json"
+
+    def state() -> dict[str, object]:
+        months = sorted(part.parent.name for part in folder.glob(f"*/{stem}.parquet"))
+        return {"version": version, "months": months}
+
+    if receipt.exists() and json.loads(receipt.read_text()) == state():
+        return
+    with store.writing_parts() as writer:
+        for file in tqdm(stream_archive(archive), name, leave=False, unit="frame", disable=None):
+            if day := _wanted_day(source, file):
+                writer.add(folder / day[:7] / f"{stem}.parquet", to_frame(file, source))
+    for stale in set(folder.glob(f"*/{stem}.parquet")) - set(writer.parts):
+        stale.unlink()
+    write_json(receipt, state())

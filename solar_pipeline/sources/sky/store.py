@@ -1,0 +1,162 @@
+"""The frame store: small JPEGs in Parquet, at `lake/sky_frames/SOURCE/YYYY-MM/PART.parquet`.
+
+A row is one file that was found, usable or not. It keeps both of the file's clocks as they were
+read, so choosing the other clock or an offset needs no new ingestion.
+"""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from datetime import datetime
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from solar_pipeline.config.project import Project
+from solar_pipeline.config.sky_source import SkySource
+from solar_pipeline.errors import UserError
+from solar_pipeline.lake.atomic import replacing
+
+STORED, UNREADABLE, REFUSED = "stored", "unreadable", "refused"
+_BUFFERED_FRAMES = 256
+_SCHEMA = pa.schema(
+    {
+        "name": pa.string(),
+        "version": pa.int64(),
+        "named_at": pa.timestamp("us"),
+        "modified_at": pa.timestamp("us"),
+        "status": pa.string(),
+        "content": pa.int64(),
+        "jpeg": pa.binary(),
+    }
+)
+
+
+class Frame(NamedTuple):
+    """A row of the store."""
+
+    name: str
+    version: int  # changes when the file, or the way it is read, does
+    named_at: datetime | None  # in the camera's own zone
+    modified_at: datetime  # in UTC
+    status: str
+    content: int = 0  # a digest of `jpeg`
+    jpeg: bytes | None = None
+
+
+def cameras(project: Project) -> dict[str, SkySource]:
+    """The project's cameras by site."""
+    found: dict[str, SkySource] = {}
+    for source in project.sources:
+        if not isinstance(source, SkySource):
+            continue
+        if source.site is None and len(project.sites) > 1:
+            raise UserError(f"{project.file}: a sky_images source has no `site`; name its site")
+        site_id = source.site or project.sites[0].id
+        if found.setdefault(site_id, source) is not source:
+            raise UserError(
+                f"{project.file}: site {site_id!r} has two sky_images sources; "
+                "keep one, with a `path` that covers all its frames"
+            )
+    return found
+
+
+def source_folder(project: Project, source: SkySource) -> Path:
+    """Where a camera's monthly partitions lie."""
+    return project.data_dir / "lake" / "sky_frames" / source.id
+
+
+def filing_day(named_at: datetime | None, modified_at: datetime) -> str:
+    """The day a frame is filed under, as YYYY-MM-DD. No choice of clock changes it."""
+    return (named_at or modified_at).date().isoformat()
+
+
+def both_clocks(source: SkySource, files: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+    """Times in UTC by name and by modification, with the offset added to the clock in use."""
+    named = files["named_at"].dt.tz_localize(source.timezone, ambiguous="NaT", nonexistent="NaT")
+    named, modified = named.dt.tz_convert("UTC"), files["modified_at"].dt.tz_localize("UTC")
+    offset = pd.Timedelta(seconds=source.clock_offset_s).as_unit("us")
+    return (named + offset, modified) if source.is_timed_by_name else (named, modified + offset)
+
+
+def taken_at(source: SkySource, files: pd.DataFrame) -> pd.Series:
+    """When each frame was taken by the source's clock. Null where that clock does not say."""
+    named, modified = both_clocks(source, files)
+    return named if source.is_timed_by_name else modified
+
+
+def read_index(project: Project, source: SkySource) -> pd.DataFrame:
+    """A camera's rows from `start` to `end`, without images, with `taken_at`, `part` and `row`."""
+    columns = ["named_at", "modified_at", "status", "content"]
+    empty = _SCHEMA.empty_table().select(columns).to_pandas().assign(part="", row=0)
+    folder = source_folder(project, source)
+    tables = [empty]
+    for path in sorted(folder.glob("*/*.parquet")):
+        table = pq.ParquetFile(path).read(columns).to_pandas()
+        tables.append(table.assign(part=path.relative_to(folder).as_posix(), row=table.index))
+    index = pd.concat(tables, ignore_index=True)
+    day = index["named_at"].fillna(index["modified_at"]).dt.normalize()
+    if source.start:
+        index = index[day >= pd.Timestamp(source.start)]
+    if source.end:
+        index = index[day[index.index] <= pd.Timestamp(source.end)]
+    return index.assign(taken_at=taken_at(source, index))
+
+
+def read_versions(path: Path) -> set[int]:
+    """The file versions that a part holds."""
+    if not path.exists():
+        return set()
+    return set(pq.ParquetFile(path).read(["version"])["version"].to_pylist())
+
+
+def read_frames(path: Path) -> Iterator[Frame]:
+    """A part's rows, a few at a time. None if there is no such part."""
+    if path.exists():
+        with pq.ParquetFile(path) as file:
+            for batch in file.iter_batches(_BUFFERED_FRAMES):
+                yield from (Frame(**row) for row in batch.to_pylist())
+
+
+class PartWriter:
+    """Appends frames to any number of parts while holding only a few in memory."""
+
+    def __init__(self, files: ExitStack) -> None:
+        self._files = files
+        self._pending: dict[Path, list[Frame]] = {}
+        self.parts: dict[Path, pq.ParquetWriter] = {}
+
+    def add(self, path: Path, frame: Frame) -> None:
+        """Queue a frame for the part at `path`."""
+        self._pending.setdefault(path, []).append(frame)
+        if sum(map(len, self._pending.values())) >= _BUFFERED_FRAMES:
+            self.flush()
+
+    def flush(self) -> None:
+        """Write the queued frames."""
+        for path, frames in self._pending.items():
+            if path not in self.parts:
+                scratch = self._files.enter_context(replacing(path))
+                # JPEGs neither compress nor repeat, and their statistics would bloat the footer.
+                writer = pq.ParquetWriter(
+                    scratch,
+                    _SCHEMA,
+                    compression="none",
+                    use_dictionary=False,
+                    write_statistics=False,
+                )
+                self.parts[path] = self._files.enter_context(writer)
+            rows = [frame._asdict() for frame in frames]
+            self.parts[path].write_table(pa.Table.from_pylist(rows, _SCHEMA))
+        self._pending.clear()
+
+
+@contextmanager
+def writing_parts() -> Iterator[PartWriter]:
+    """A writer whose parts replace the stored ones only if the block ends without an error."""
+    with ExitStack() as files:
+        writer = PartWriter(files)
+        yield writer
+        writer.flush()

@@ -1,1 +1,0 @@
-"""The data directory: lake, model store and the published warehouse."""

@@ -1,0 +1,1 @@
+"""Irradiance at a station: the `[nowcast]` section."""

@@ -1,0 +1,228 @@
+"""The nowcast's sample table: one row per newest known interval and horizon."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from solar_pipeline.cleaning import irradiance_flags
+from solar_pipeline.cleaning.inputs import Inputs
+from solar_pipeline.cleaning.station_means import grid, interval_start, resample
+from solar_pipeline.config.site import Site
+from solar_pipeline.errors import UserError
+from solar_pipeline.features.as_of import forecast_as_of
+from solar_pipeline.features.irradiance import channels
+from solar_pipeline.features.irradiance.clear_periods import clear_in_hindsight
+from solar_pipeline.features.irradiance.stations import (
+    between,
+    can_fill,
+    nowcast_settings,
+    stations,
+    within_resolution,
+)
+from solar_pipeline.solar.clear_sky import CLEAR_SKY_MODELS
+from solar_pipeline.solar.position import HOUR
+
+TELEMETRY_STALE = "telemetry_stale"
+LAGGED = ("clear_sky_index", "dni_index", "dhi_index")
+
+_GRACE = pd.Timedelta(minutes=10)  # how overdue the next interval may be before a live issue
+_NEVER = np.iinfo(np.int64).max
+_REASONS = np.array([None, TELEMETRY_STALE])
+_CONDITIONS = np.array([None, "cloudy", "clear"])
+_UNLAGGED = (
+    *("ghi_wm2", "clear_sky_index_day", "clearness_index", "is_clear", "clear_sky_wm2"),
+    *("cos_zenith", "sun_eastward", "relative_humidity_pct"),
+    *("wind_speed_ms", "wind_east_ms", "wind_north_ms"),
+)
+_KNOWN_WITHOUT_TELEMETRY = ("clear_sky_wm2", "cos_zenith", "sun_eastward", "target_", "ref_")
+
+
+def history(inputs: Inputs, lagged: Sequence[str] = LAGGED, every: int = 1) -> pd.DataFrame:
+    """A row for each past interval that had GHI and was the newest when it arrived.
+
+    Targets at night are left out. `every` thins the issues, and `lagged` names the channels whose
+    earlier values become columns.
+    """
+    project = inputs.project
+    settings = nowcast_settings(project)
+    tables = []
+    for site, rows in stations(inputs):
+        rows = within_resolution(project, site, rows)
+        if rows["ghi_wm2"].notna().any():
+            first, last = rows["valid_at"].iloc[[0, -1]]
+            station = _Station(inputs, site, rows, first, last + settings.horizons[-1], lagged)
+            tables.append(station.past_issues(every))
+    if not tables:
+        raise UserError(
+            f"{project.file}: [nowcast] found no GHI measurements; add a source with "
+            'role = "weather_observed" that gives `ghi_wm2` for the station'
+        )
+    return pd.concat(tables, ignore_index=True)
+
+
+def one_issue(inputs: Inputs, issued_at: pd.Timestamp) -> pd.DataFrame:
+    """A row for each station and horizon, from what had arrived by `issued_at`."""
+    settings = nowcast_settings(inputs.project)
+    step, reach = pd.Timedelta(settings.resolution), settings.horizons[-1]
+    issued_at = issued_at.tz_convert("UTC").as_unit("us")
+    first = (
+        issued_at
+        - reach
+        - 2 * step
+        - channels.look_back(step, settings.lags)
+        - irradiance_flags.LOOK_BACK
+    )
+    tables = []
+    for site, rows in stations(inputs):
+        rows = between(rows, first, issued_at)
+        rows = rows[(rows["available_at"] <= issued_at) & can_fill(rows["step_s"], step)]
+        station = _Station(inputs, site, rows, first, issued_at + reach, LAGGED)
+        tables.append(station.issue(issued_at))
+    return pd.concat(tables, ignore_index=True)
+
+
+def newest_arrival(inputs: Inputs) -> pd.Timestamp | None:
+    """When the last interval with usable GHI arrived, at whichever station reported last."""
+    step = pd.Timedelta(nowcast_settings(inputs.project).resolution)
+    arrivals = []
+    for site, rows in stations(inputs):
+        rows = within_resolution(inputs.project, site, rows)
+        if measured := rows["valid_at"][rows["ghi_wm2"].notna()].iloc[-1:].tolist():
+            # The last days nearly always hold it, and spare checking the whole record.
+            for part in (between(rows, measured[0] - pd.Timedelta(days=7), measured[0]), rows):
+                first, last = part["valid_at"].iloc[[0, -1]]
+                means = resample(site, part, grid(site, first, last, step), step)
+                if means["ghi_wm2"].notna().any():
+                    arrivals.append(means["available_at"][means["ghi_wm2"].notna()].iloc[-1])
+                    break
+    return max(arrivals, default=None)
+
+
+class _Station:
+    """One station's intervals over a span, from which rows are cut by position."""
+
+    def __init__(
+        self,
+        inputs: Inputs,
+        site: Site,
+        rows: pd.DataFrame,
+        first: pd.Timestamp,
+        last: pd.Timestamp,
+        lagged: Sequence[str],
+    ) -> None:
+        self.inputs, self.site, self.lagged = inputs, site, lagged
+        self.settings = nowcast_settings(inputs.project)
+        self.step = pd.Timedelta(self.settings.resolution)
+        self.ahead = np.array([horizon // self.step for horizon in self.settings.horizons])
+        self.starts = grid(site, first, last + self.step, self.step)
+        self.sun = channels.geometry(site, self.starts, self.step, self.settings.clear_sky)
+        means = resample(site, rows, self.starts, self.step)
+        self.measured = means["ghi_wm2"].to_numpy()
+        self.arrived = pd.DatetimeIndex(means["available_at"])
+
+        ticks = np.where(self.arrived.isna(), _NEVER, self.arrived.asi8)
+        overtaken = np.append(np.minimum.accumulate(ticks[::-1])[::-1][1:], _NEVER)
+        self.was_newest = (ticks < overtaken) & ~np.isnan(self.measured)
+        # An interval that arrived after a later one is a target, but never an input.
+        means = means.drop(columns="available_at")
+        if (is_late := (ticks > overtaken) & (ticks < _NEVER)).any():
+            means.loc[is_late] = np.nan
+        self.channels = channels.channels(means, self.sun, self.step)
+
+    def past_issues(self, every: int) -> pd.DataFrame:
+        issues = np.flatnonzero(self.was_newest[: len(self.starts) - self.ahead[-1]])
+        issues = issues[issues % every == 0]
+        newest, ahead = issues.repeat(len(self.ahead)), np.tile(self.ahead, len(issues))
+        by_day = ~self.sun["is_night"].to_numpy()[newest + ahead]
+        newest, ahead = newest[by_day], ahead[by_day]
+        return self._table(newest, ahead, self.arrived[newest], np.zeros(len(newest), bool))
+
+    def issue(self, issued_at: pd.Timestamp) -> pd.DataFrame:
+        current = self.starts.get_loc(interval_start(self.site, issued_at, self.step))
+        known = np.flatnonzero(~np.isnan(self.channels["ghi_wm2"]) & (self.arrived <= issued_at))
+        last = known[-1] if len(known) else 0
+        is_recent = len(known) > 0 and issued_at - self.arrived[last] <= self.step + _GRACE
+        is_stale = (last + self.ahead < current) | (not is_recent)
+        times = pd.DatetimeIndex([issued_at] * len(self.ahead))
+        table = self._table(np.where(is_stale, current, last), self.ahead, times, is_stale)
+        return table.sort_values("valid_at", kind="stable")
+
+    def _table(
+        self,
+        newest: np.ndarray,
+        ahead: np.ndarray,
+        issued_at: pd.DatetimeIndex,
+        is_stale: np.ndarray,
+    ) -> pd.DataFrame:
+        target = newest + ahead
+        valid_at = self.starts[target]
+        columns = {}
+        for name, values in self._features(newest, target, issued_at):
+            columns[name] = values.astype(np.float32)
+            if not name.startswith(_KNOWN_WITHOUT_TELEMETRY):
+                columns[name][is_stale] = np.nan
+
+        clear_sky = self.sun["clear_sky_wm2"].to_numpy()
+        actual = self.measured[target]
+        is_known = ~np.isnan(actual)
+        is_daylight = self.sun["is_daylight"].to_numpy()
+        is_clear = clear_in_hindsight(self.measured, clear_sky, self.step)[target]
+        arrived = self.arrived[target]
+        # QCRad's physically possible limit, with the cosine's power of 1.2 rounded down to one.
+        ceiling = 1.5 * self.sun["extraterrestrial"].to_numpy()[target] + 100
+        shared = {
+            "site_id": self.site.id,
+            "issued_at": issued_at,
+            "valid_at": valid_at,
+            "horizon_minutes": ahead * (self.step // pd.Timedelta(minutes=1)),
+            "target_day": valid_at.tz_convert(self.site.timezone).tz_localize(None).normalize(),
+            "capacity": np.nan,
+            "ceiling": np.where(self.sun["is_night"].to_numpy()[target], 0.0, ceiling),
+            "error_scale": _error_scale(columns),
+            "fallback_reason": pd.array(_REASONS[is_stale.astype(int)], dtype="str"),
+            "actual": actual,
+            "actual_available_at": arrived.where(arrived.notna(), valid_at + self.step),
+            "is_trained": is_known,
+            "is_scored": is_known & is_daylight[newest] & is_daylight[target],
+            "sky_condition": pd.array(_CONDITIONS[is_known * (1 + is_clear)], dtype="str"),
+        }
+        return pd.DataFrame(shared | columns)
+
+    def _features(
+        self, newest: np.ndarray, target: np.ndarray, issued_at: pd.DatetimeIndex
+    ) -> Iterator[tuple[str, np.ndarray]]:
+        for name in dict.fromkeys(("clear_sky_index", *self.lagged)):
+            padded = np.append(self.channels[name], np.nan)
+            for lag in range(self.settings.lags):
+                yield f"{name}_lag{lag}", padded[(newest - lag).clip(min=-1)]
+        for name in _UNLAGGED:
+            yield name, self.channels[name][newest]
+        yield from channels.summaries(self.channels, newest)
+        index = np.nan_to_num(self.channels["clear_sky_index"][newest], nan=channels.TYPICAL_INDEX)
+        yield "persistence_wm2", index * self.channels["clear_sky_wm2"][target]
+        for name in ("clear_sky_wm2", "cos_zenith"):
+            yield f"target_{name}", self.channels[name][target]
+        for name in (*CLEAR_SKY_MODELS, "extraterrestrial"):
+            yield f"ref_{name}_wm2", self.sun[name].to_numpy()[newest]
+            yield f"ref_target_{name}_wm2", self.sun[name].to_numpy()[target]
+        if self.settings.cloud_cover:
+            yield "target_cloud_cover_pct", self._cloud_cover(self.starts[target], issued_at)
+
+    def _cloud_cover(self, valid_at: pd.DatetimeIndex, issued_at: pd.DatetimeIndex) -> np.ndarray:
+        """The mean over each target's hours, by the newest run that was available."""
+        count = max(1, self.step // HOUR)
+        hours = valid_at - (valid_at - interval_start(self.site, self.starts[0], HOUR)) % HOUR
+        hours = hours.repeat(count) + np.tile(np.arange(count) * HOUR.to_timedelta64(), len(hours))
+        runs = self.inputs.weather_forecast
+        if not runs.empty:
+            runs = runs[runs["valid_at"].between(hours.min(), hours.max())]
+        name = "cloud_cover_pct"
+        cover = forecast_as_of(runs, self.site.id, hours, issued_at.repeat(count), [name])[name]
+        return pd.DataFrame(cover.to_numpy().reshape(-1, count)).mean(axis=1).to_numpy()
+
+
+def _error_scale(columns: dict[str, np.ndarray]) -> np.ndarray:
+    """Errors grow with the clear sky, and with how much the index has varied of late."""
+    unrest = (columns["clear_sky_index_std15"] + columns["clear_sky_index_std60"]) / 2
+    return (0.02 + np.nan_to_num(unrest, nan=0.15)) * (columns["target_clear_sky_wm2"] + 10.0)

@@ -1,0 +1,22 @@
+"""What the camera adds to the nowcast task. Importing it needs nothing from the `sky` extra."""
+
+from solar_pipeline.models.forecaster import ModelSpec
+from solar_pipeline.sources.sky.ingestion import FRAME_COUNT_COLUMNS, frame_counts
+from solar_pipeline.tasks.task import Analysis
+
+_PACKAGE = "solar_pipeline.models.sky"
+
+SKY_MODELS = {
+    "sky_cnn": ModelSpec(f"{_PACKAGE}.cnn:SkyCnn", is_seeded=True),
+    "sky_hybrid": ModelSpec(f"{_PACKAGE}.hybrid:SkyHybrid", is_seeded=True),
+    "sky_boosting": ModelSpec(f"{_PACKAGE}.cloud_trees:SkyBoosting", is_seeded=True),
+}
+
+SKY_ANALYSES = (
+    Analysis(
+        "sky_frame_counts",
+        "One row per camera and month: what became of its files. Empty without a camera.",
+        FRAME_COUNT_COLUMNS,
+        lambda inputs: frame_counts(inputs.project),
+    ),
+)

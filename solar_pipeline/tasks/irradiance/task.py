@@ -1,0 +1,105 @@
+"""The nowcast task: GHI at a station, from minutes to days ahead."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from solar_pipeline.cleaning.inputs import Inputs
+from solar_pipeline.config.project import Project
+from solar_pipeline.config.source import WeatherBasis
+from solar_pipeline.errors import UserError
+from solar_pipeline.features.irradiance.channels import TYPICAL_INDEX
+from solar_pipeline.features.irradiance.stations import nowcast_settings
+from solar_pipeline.models.forecaster import ModelSpec
+from solar_pipeline.tasks.irradiance.analyses import ANALYSES
+from solar_pipeline.tasks.irradiance.rows import TELEMETRY_STALE, history, newest_arrival, one_issue
+from solar_pipeline.tasks.irradiance.sky import SKY_ANALYSES, SKY_MODELS
+from solar_pipeline.tasks.task import ENSEMBLE, Task
+
+_MODELS = "solar_pipeline.models.irradiance"
+
+
+def _baseline(name: str) -> ModelSpec:
+    return ModelSpec(f"{_MODELS}.baselines:{name}", uses_weather=False, is_baseline=True)
+
+
+class NowcastTask(Task):
+    """Forecasts each time a station's newest interval arrives."""
+
+    name = "nowcast"
+    target_role = "weather_observed"
+    models: ClassVar[Mapping[str, ModelSpec]] = {
+        "clear_sky": _baseline("ClearSky"),
+        "climatology": _baseline("Climatology"),
+        "last_value": _baseline("LastValue"),
+        "smart_persistence": _baseline("SmartPersistence"),
+        "clearness_persistence": _baseline("ClearnessPersistence"),
+        "ridge": ModelSpec(f"{_MODELS}.tabular:Ridge"),
+        "random_forest": ModelSpec(f"{_MODELS}.tabular:RandomForest", is_seeded=True),
+        "gradient_boosting": ModelSpec(f"{_MODELS}.tabular:GradientBoosting", is_seeded=True),
+        "xgboost": ModelSpec(f"{_MODELS}.tabular:XgBoost"),
+        "mlp": ModelSpec(f"{_MODELS}.neural:MlpModel", is_seeded=True),
+        "elman": ModelSpec(f"{_MODELS}.neural:ElmanModel", is_seeded=True),
+        "lstm": ModelSpec(f"{_MODELS}.neural:LstmModel", is_seeded=True),
+        **SKY_MODELS,
+    }
+    default_models = (
+        "smart_persistence",
+        "last_value",
+        "gradient_boosting",
+        "mlp",
+        "lstm",
+        ENSEMBLE,
+    )
+    reference_model = "smart_persistence"
+    fallbacks: ClassVar[Mapping[str, tuple[str, ...]]] = {TELEMETRY_STALE: ("climatology",)}
+    analyses = (*ANALYSES, *SKY_ANALYSES)
+    blend_every_days = 3  # shorter than any warm-up, so that no test day is left uncalibrated
+
+    def __init__(self, project: Project) -> None:
+        super().__init__(project)
+        settings = nowcast_settings(project)
+        known = [site.id for site in project.sites]
+        if unknown := [site_id for site_id in settings.sites or () if site_id not in known]:
+            raise UserError(
+                f"{project.file}: [nowcast] sites names the unknown site {unknown[0]!r}; "
+                f"choose from {', '.join(known)}"
+            )
+        if settings.cloud_cover and project.forecast_basis == "none":
+            raise UserError(
+                f"{project.file}: [nowcast] cloud_cover needs a weather forecast; add a source "
+                "that gives `cloud_cover_pct`, or remove the key"
+            )
+
+    def samples(
+        self, inputs: Inputs, basis: WeatherBasis, issued_at: pd.Timestamp | None = None
+    ) -> pd.DataFrame:
+        inputs = dataclasses.replace(inputs, project=self.project)
+        samples = history(inputs) if issued_at is None else one_issue(inputs, issued_at)
+        if any(source.kind == "sky_images" for source in self.project.sources):
+            from solar_pipeline.features.sky.frames import attach_frames
+
+            return attach_frames(self.project, samples)
+        return samples
+
+    def last_issue_time(self, inputs: Inputs) -> pd.Timestamp:
+        if (arrival := newest_arrival(inputs)) is None:
+            raise UserError(
+                f"{self.project.file}: [nowcast] found no usable GHI; check the station's source, "
+                "its coordinates and its time zone"
+            )
+        return arrival
+
+    def last_resort(self, samples: pd.DataFrame) -> np.ndarray:
+        """The newest clear-sky index, or a typical one, between an overcast and a clear sky."""
+        index = samples["clear_sky_index_lag0"].fillna(TYPICAL_INDEX).to_numpy(float)[:, None]
+        levels = np.asarray(self.settings.quantiles)
+        bound = np.where(levels < 0.5, 0.0, np.maximum(index, 1.1))
+        spread = index + np.abs(2 * levels - 1) * (bound - index)
+        return spread * samples[["target_clear_sky_wm2"]].to_numpy(float)
+
+    def weather_bases(self) -> tuple[WeatherBasis, ...]:
+        return super().weather_bases() if nowcast_settings(self.project).cloud_cover else ("none",)

@@ -1,0 +1,1 @@
+"""dbt's workspace, and the DuckDB file that analysts open."""

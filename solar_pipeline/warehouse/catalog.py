@@ -1,0 +1,39 @@
+"""The project file's sites, sources and tasks as lake tables, for dbt to join."""
+
+import pandas as pd
+
+from solar_pipeline.config.project import Project
+from solar_pipeline.lake.partitions import write_partition
+from solar_pipeline.schema.tables import conform
+from solar_pipeline.tasks.task import configured_tasks
+
+
+def hour_offset_s(timezone: str) -> int:
+    """Seconds past the UTC hour at which the zone's hours start: 1800 in India."""
+    offset = pd.Timestamp("2025-01-01", tz=timezone).utcoffset()
+    return int(-offset.total_seconds() % 3600)
+
+
+def write_catalog(project: Project) -> dict[str, pd.DataFrame]:
+    """Store the three tables, and return them by name."""
+    sites = pd.DataFrame(
+        site.model_dump() | {"site_id": site.id, "hour_offset_s": hour_offset_s(site.timezone)}
+        for site in project.sites
+    )
+    sources = pd.DataFrame(
+        {"source_id": source.id, "kind": source.kind, "priority": priority}
+        for priority, source in enumerate(project.sources)
+    )
+    tasks = pd.DataFrame(
+        {
+            "task": task.name,
+            "reference_model": task.reference_model,
+            "live_model": task.live_model(),
+            "drift_ratio": project.operations.drift_ratio,
+        }
+        for task in configured_tasks(project)
+    )
+    tables = {"project_sites": sites, "project_sources": sources, "project_tasks": tasks}
+    for name, rows in tables.items():
+        write_partition(project, name, rows)
+    return {name: conform(name, rows) for name, rows in tables.items()}

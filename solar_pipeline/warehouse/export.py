@@ -1,0 +1,52 @@
+"""Forecasts as CSV or Parquet files."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from solar_pipeline.config.project import Project
+from solar_pipeline.errors import UserError
+from solar_pipeline.lake.atomic import write_bytes, write_parquet
+from solar_pipeline.warehouse.publishing import query
+
+_FORMULA_START = r"^([=+\-@\t\r])"
+
+
+def read_forecasts(project: Project, task: str, every_issue: bool = False) -> pd.DataFrame:
+    """The task's newest published issue, or all of them, marked if the site is simulated."""
+    table = f"{task}_forecasts"
+    newest = "true" if every_issue else f"issued_at = (select max(issued_at) from {table})"
+    return query(
+        project,
+        f"select {table}.*, is_simulated from {table} left join sites using (site_id) "
+        f"where {newest} order by issued_at, site_id, valid_at",
+    )
+
+
+def export_forecasts(
+    project: Project, task: str, path: Path, local_time: bool = False, every_issue: bool = False
+) -> int:
+    """Write forecasts in the format of `path`'s suffix. Returns the number of rows.
+
+    Local times are ISO 8601 text with their offset, as one column cannot hold several zones.
+    """
+    suffix = path.suffix.lower()
+    if suffix not in (".csv", ".parquet"):
+        raise UserError(f"{path}: unknown format; end the name in .csv or .parquet")
+    rows = read_forecasts(project, task, every_issue)
+    if rows.empty:
+        raise UserError(f"There is no {task} forecast yet. Run `solar-pipeline forecast` first")
+    if local_time or suffix == ".csv":
+        zones = {site.id: site.timezone for site in project.sites if local_time}
+        for column in rows.select_dtypes("datetimetz").columns:
+            rows[column] = [
+                time.tz_convert(zones.get(site_id, "UTC")).isoformat()
+                for site_id, time in zip(rows["site_id"], rows[column], strict=True)
+            ]
+    if suffix == ".parquet":
+        write_parquet(path, rows)
+    else:
+        # A spreadsheet would run a name such as =A1 as a formula; the quote keeps it text.
+        rows["site_id"] = rows["site_id"].str.replace(_FORMULA_START, r"'\1", regex=True)
+        write_bytes(path, rows.to_csv(index=False).encode())
+    return len(rows)

@@ -1,0 +1,114 @@
+"""The published warehouse: built as a private file, then swapped in whole."""
+
+import json
+import shutil
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import duckdb
+import pandas as pd
+
+from solar_pipeline.config.project import Project
+from solar_pipeline.errors import UserError
+from solar_pipeline.lake.atomic import replacing
+from solar_pipeline.lake.data_dir import check_format
+from solar_pipeline.lake.partitions import partition_path, table_folder
+from solar_pipeline.tasks.task import Analysis
+from solar_pipeline.warehouse.dbt_workspace import build_database, manifest_path
+
+
+def warehouse_path(project: Project) -> Path:
+    """The file that analysts open."""
+    return project.data_dir / "warehouse.duckdb"
+
+
+def publish(project: Project, analyses: Sequence[Analysis]) -> dict[str, int]:
+    """Publish dbt's marts, the analyses and the studies. Returns each table's row count."""
+    nodes = json.loads(manifest_path(project).read_text())["nodes"].values()
+    marts = [n for n in nodes if n["resource_type"] == "model" and "mart" in n["tags"]]
+    path = warehouse_path(project)
+    with replacing(path) as scratch:
+        with duckdb.connect() as db:
+            db.execute(f"attach {_text(build_database(project))} as build (read_only)")
+            # The oldest format that refuses the write-ahead log of another file.
+            db.execute(f"attach {_text(scratch)} as target (storage_version 'v1.4.0'); use target")
+            for mart in marts:
+                if mart["meta"].get("published", True):
+                    db.execute(f"create table {mart['name']} as from build.{mart['name']}")
+                    columns = {name: c["description"] for name, c in mart["columns"].items()}
+                    _describe(db, mart["name"], mart["description"], columns)
+            for analysis in analyses:
+                if (file := partition_path(project, analysis.name)).exists():
+                    _load(db, analysis.name, file)
+                    _describe(db, analysis.name, analysis.description, analysis.columns)
+            db.execute("create schema studies")
+            for file in sorted(table_folder(project, "studies").glob("*/*.parquet")):
+                name = f"{file.parent.name}_{file.stem}".replace("-", "_")
+                _load(db, f'studies."{name}"', file)
+            counts = db.sql(
+                "select table_name, estimated_size from duckdb_tables() "
+                "where database_name = 'target' order by 1"
+            ).fetchall()
+            db.execute("checkpoint target")
+        _set_aside_log(path)
+    _set_aside_log(path)
+    return dict(counts)
+
+
+@contextmanager
+def open_warehouse(project: Project) -> Iterator[duckdb.DuckDBPyConnection]:
+    """A read-only connection in UTC; to a snapshot, if another connection gets in the way."""
+    check_format(project)
+    path = warehouse_path(project)
+    if not path.exists():
+        raise UserError(f"{path} does not exist yet. Run `solar-pipeline ingest` or `run` first")
+    with ExitStack() as stack:
+        try:
+            db = duckdb.connect(path, read_only=True)
+        except (duckdb.IOException, duckdb.ConnectionException):
+            folder = stack.enter_context(tempfile.TemporaryDirectory())
+            db = duckdb.connect(shutil.copy(path, folder), read_only=True)
+        stack.enter_context(db).execute("set timezone = 'UTC'")
+        yield db
+
+
+def query(project: Project, sql: str, parameters: Sequence[object] = ()) -> pd.DataFrame:
+    """The result of a read-only query."""
+    with open_warehouse(project) as db:
+        try:
+            return db.execute(sql, parameters).df()
+        except duckdb.Error as error:
+            raise UserError(f"The query failed: {error}") from None
+
+
+def _set_aside_log(path: Path) -> None:
+    """DuckDB would not open the new file beside an analyst's log of the old one."""
+    log = path.with_name(f"{path.name}.wal")
+    try:
+        log.replace(log.with_suffix(".wal-of-replaced-file"))
+    except FileNotFoundError:
+        return
+
+
+def _load(db: duckdb.DuckDBPyConnection, table: str, file: Path) -> None:
+    # Through pandas, as DuckDB would read a path with brackets or stars in it as a pattern.
+    rows = pd.read_parquet(file)
+    db.register("loaded", rows.astype(dict.fromkeys(rows.filter(like="site_id").columns, "string")))
+    db.execute(f"create table {table} as from loaded")
+    db.unregister("loaded")
+
+
+def _describe(
+    db: duckdb.DuckDBPyConnection, table: str, description: str, columns: Mapping[str, str]
+) -> None:
+    db.execute(f"comment on table {table} is {_text(description)}")
+    for name in db.table(table).columns:
+        if name in columns:
+            text = " ".join(columns[name].split())
+            db.execute(f'comment on column {table}."{name}" is {_text(text)}')
+
+
+def _text(value: object) -> str:
+    return "'" + str(value).replace("'", "''") + "'"

@@ -1,0 +1,64 @@
+from datetime import date
+
+import pandas as pd
+import pytest
+
+from solar_pipeline.backtest.walk_forward import backtest, quantile_columns
+from solar_pipeline.errors import UserError
+from solar_pipeline.forecasting.sample_cache import past_samples
+from solar_pipeline.models.plant.quantile_trees import Boosting
+from solar_pipeline.tasks.folds import Fold
+from solar_pipeline.tasks.task import load_task
+from tests import builders
+
+FOLD = Fold("april", date(2024, 4, 1), date(2024, 4, 10))
+
+
+@pytest.fixture(scope="module")
+def task(tmp_path_factory):
+    return load_task(builders.project_without_weather(tmp_path_factory.mktemp("p")), "day_ahead")
+
+
+def run(task, fold=FOLD, cache=None):
+    return backtest(task, past_samples(task), [fold], "none", cache)
+
+
+def fail(*arguments):
+    raise RuntimeError("diverged")
+
+
+def test_quantile_names():
+    assert quantile_columns([0.025, 0.05, 0.1, 0.999]) == ["p2_5", "p05", "p10", "p99_9"]
+
+
+def test_models_never_see_the_outcomes_they_forecast(task, monkeypatch):
+    seen, predict = set(), Boosting.predict
+    monkeypatch.setattr(Boosting, "predict", lambda m, rows: seen.update(rows) or predict(m, rows))
+    run(task)
+    assert "valid_at" in seen
+    assert not seen & {"actual", "is_scored", "actual_available_at", "sky_condition"}
+
+
+def test_a_failed_fit_leaves_the_ensemble_on_a_marked_fallback(task, monkeypatch, caplog):
+    monkeypatch.setattr(Boosting, "fit", fail)
+    result = run(task)
+    assert set(result["model"]) == {"persistence", "climatology", "ensemble"}
+    ensemble = result[result["model"] == "ensemble"]
+    assert len(ensemble) == 2 * 10 * 24
+    assert ensemble["is_fallback"].all()
+    assert "diverged" in caplog.text
+
+
+def test_unchanged_fits_are_not_run_again(task, tmp_path, monkeypatch):
+    first = run(task, cache=tmp_path)
+    monkeypatch.setattr(Boosting, "fit", fail)
+    pd.testing.assert_frame_equal(run(task, cache=tmp_path), first)
+
+
+def test_too_short_a_history_and_an_empty_period_say_what_to_change(task):
+    with pytest.raises(
+        UserError, match=r"solar.toml: the history is too short: 5 days.*later `start`"
+    ):
+        run(task, Fold("early", date(2024, 3, 7), date(2024, 3, 20)))
+    with pytest.raises(UserError, match="covers no day with data"):
+        run(task, Fold("late", date(2030, 1, 1), date(2030, 1, 31)))

@@ -1,0 +1,135 @@
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from solar_pipeline.cleaning.generation import clean_generation
+from solar_pipeline.config.project import load_project
+from solar_pipeline.config.site import CapacityChange, Site
+from solar_pipeline.solar.position import sun_over
+from tests import builders
+
+DAY = 24
+
+
+@pytest.fixture(scope="module")
+def project(tmp_path_factory):
+    return load_project(builders.write_project(tmp_path_factory.mktemp("project")))
+
+
+@pytest.fixture
+def power():
+    return builders.simulate(15)["observed"].query("site == 'north'").eval("mw = ghi / 105").copy()
+
+
+def clean(project, power, delay="0h", **columns):
+    rows = builders.reported(power, delay).assign(**columns)
+    return clean_generation(project, rows, pd.DataFrame())
+
+
+def flagged(rows):
+    return rows.loc[rows["quality_flag"] != "ok", "quality_flag"].to_dict()
+
+
+def test_ordinary_oddities_are_not_flagged(project, power):
+    power.loc[2, "mw"] = -0.05
+    power.loc[DAY + 12, "mw"] = 13.4
+    power.loc[3 * DAY + 9 : 3 * DAY + 14, "mw"] = 13.0
+    assert flagged(clean(project, power)) == {}
+
+
+def test_bad_values_are_flagged_kept_and_imputed(project, power):
+    power.loc[5 * DAY + 12, "mw"] = 16.6
+    power.loc[6 * DAY + 1, "mw"] = 3.0
+    power.loc[7 * DAY + 12, "mw"] = np.nan
+    rows = clean(project, power, has_conflict=power.index == 8 * DAY + 12)
+    assert flagged(rows) == {
+        132: "out_of_range",
+        145: "night_power",
+        180: "missing",
+        204: "duplicate",
+    }
+    assert rows.loc[132, "measured_mw"] == 16.6
+    assert list(rows["imputed_mw"].dropna().index) == [132, 145, 180, 204]
+    assert rows.loc[145, "imputed_mw"] == 0
+    assert rows.loc[132, "imputed_mw"] == pytest.approx(power.loc[132, "ghi"] / 105, rel=0.15)
+
+
+def test_a_stuck_value_is_only_known_from_its_fourth_hour(project, power):
+    power.loc[5 * DAY + 9 : 5 * DAY + 13, "mw"] = 2.5
+    rows = clean(project, power)
+    assert flagged(rows) == dict.fromkeys(range(130, 134), "stale")
+    assert rows.loc[130, "flagged_at"] == rows.loc[132, "available_at"]
+    assert flagged(clean(project, power.assign(limited=power["mw"] == 2.5))) == {}
+
+
+def test_output_held_at_a_limit_that_is_reported_next_day_is_not_stuck(project, power):
+    power.loc[5 * DAY + 9 : 5 * DAY + 13, "mw"] = 2.5
+    known_at = power["time"] + pd.Timedelta(hours=25)
+    assert flagged(clean(project, power.assign(limited=True), curtailment_known_at=known_at)) == {}
+    rows = clean(project, power, curtailment_known_at=known_at)
+    assert rows.loc[133, "flagged_at"] == builders.START + pd.Timedelta(days=7)
+
+
+def test_a_dead_day_stays_measured_and_is_known_once_the_day_is_in(project, power):
+    power.loc[5 * DAY : 6 * DAY - 1, "mw"] = 0.0
+    rows = clean(project, power, delay="14h")
+    assert rows.loc[5 * DAY + 12, "quality_flag"] == "dead_day"
+    assert rows.loc[5 * DAY + 12, "flagged_at"] == builders.START + pd.Timedelta(days=6, hours=14)
+    assert rows["imputed_mw"].isna().all()
+
+
+def test_a_gap_is_imputed_once_it_has_closed_and_a_long_one_never(project, power):
+    rows = clean(project, power.drop(index=range(2 * DAY, 4 * DAY)))
+    assert rows.loc[2 * DAY + 12, "imputed_at"] == rows.loc[4 * DAY, "available_at"]
+    rows = clean(project, power.drop(index=range(2 * DAY, 11 * DAY)))
+    assert len(rows) == 15 * DAY
+    assert rows["imputed_mw"].isna().all()
+
+
+def test_late_irradiance_guides_the_analysts_value_but_not_the_models(project, power):
+    gap = range(5 * DAY, 6 * DAY)
+    late = power["time"] + pd.Timedelta(days=90)
+    weather = pd.DataFrame(
+        {
+            "site_id": "north",
+            "valid_at": power["time"],
+            "available_at": late,
+            "ghi_wm2": power["ghi"],
+        }
+    ).assign(poa_wm2=np.nan)
+    rows = clean_generation(project, builders.reported(power.drop(index=gap)), weather)
+    assert rows["imputed_mw"].equals(clean(project, power.drop(index=gap))["imputed_mw"])
+    assert rows["filled_mw"][gap].to_numpy() == pytest.approx(power["mw"][gap].to_numpy(), abs=0.2)
+
+
+def test_capacity_follows_the_project_file_or_else_what_was_reported_in_time(project, power):
+    reports = np.where(power.index >= 5 * DAY, 30.0, 10.0)
+    power.loc[5 * DAY :, "mw"] *= 3
+    rows = clean(project, power, reported_capacity_mw=reports)
+    assert list(rows.loc[[7 * DAY + 1, 7 * DAY + 2], "capacity_mw"]) == [10, 30]
+    assert flagged(rows) == {}
+    change = CapacityChange(since=date(2024, 3, 6), capacity_mw=28)
+    site = project.sites[0].model_copy(update={"capacity_changes": (change,)})
+    rows = clean(project.model_copy(update={"sites": (site,)}), power, reported_capacity_mw=reports)
+    assert list(rows.loc[[5 * DAY - 1, 5 * DAY, 9 * DAY], "capacity_mw"]) == [10, 28, 28]
+
+
+@pytest.mark.parametrize(
+    ("latitude", "longitude", "zone", "start"),
+    [
+        (78.2, 15.6, "Arctic/Longyearbyen", "2023-12-10"),
+        (78.2, 15.6, "Arctic/Longyearbyen", "2023-06-10"),
+        (-23.5, -46.6, "America/Sao_Paulo", "2018-10-28"),
+        (-33.9, 151.2, "Australia/Sydney", "2024-04-01"),
+    ],
+)
+def test_polar_seasons_and_clock_changes_raise_no_flag(project, latitude, longitude, zone, start):
+    site = Site(id="north", latitude=latitude, longitude=longitude, timezone=zone, capacity_mw=10)
+    hours = pd.date_range(start, periods=14 * DAY, freq="h", tz="UTC")
+    mw = 9 * sun_over(site, hours)["cos_zenith"].to_numpy()
+    power = pd.DataFrame({"site": "north", "time": hours, "mw": mw})
+    rows = clean(project.model_copy(update={"sites": (site,)}), power)
+    assert flagged(rows) == {}
+    assert (rows["settled_at"] - rows["available_at"]).between("0h", "24h").all()

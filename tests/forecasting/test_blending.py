@@ -1,0 +1,51 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from solar_pipeline.forecasting.blending import fit_blend, mean_over_seeds, rolling_blend
+from solar_pipeline.tasks.task import load_task
+from tests.plants import project_of
+
+TASK = load_task(project_of(), "day_ahead")
+HOURS = pd.date_range("2024-01-01", periods=24 * 40, freq="h", tz="UTC")
+SAMPLES = pd.DataFrame(
+    {
+        "issued_at": HOURS.normalize() - pd.Timedelta(hours=11),
+        "valid_at": HOURS,
+        "target_day": HOURS.normalize().tz_localize(None),
+        "actual_available_at": HOURS + pd.Timedelta(hours=15),
+        **{"horizon_minutes": 60, "capacity": 100.0, "ceiling": 100.0, "error_scale": 1.0},
+        **{"actual": 50.0, "is_scored": True, "fallback_reason": None},
+    }
+)
+
+
+def members(**deviations):
+    random = np.random.default_rng(0)
+    return {
+        name: random.normal(50, deviation, (len(HOURS), 1)) + np.array([-1, 0, 1])
+        for name, deviation in deviations.items()
+    }
+
+
+def test_equals_share_the_weight_and_a_laggard_gets_next_to_none():
+    weights = fit_blend(TASK, SAMPLES, members(a=1, b=1, c=5), HOURS[-1]).weights[60]
+    assert min(weights["a"], weights["b"]) > 0.35
+    assert weights["c"] < 0.03
+    assert sum(weights.values()) == pytest.approx(1)
+
+
+def test_later_outcomes_change_only_later_blends():
+    forecasts, issue = members(a=1, b=2), pd.Timestamp("2024-01-20 13:00Z")
+    changed = SAMPLES.assign(actual=np.where(SAMPLES["actual_available_at"] > issue, 55.0, 50.0))
+    before, after = (rolling_blend(TASK, rows, forecasts) for rows in (SAMPLES, changed))
+    is_early = SAMPLES["issued_at"] <= issue
+    np.testing.assert_array_equal(before[is_early], after[is_early])
+    assert not np.allclose(before[-24:], after[-24:])
+
+
+def test_any_member_stands_in_for_the_absent():
+    forecasts = members(a=1, b=9)
+    forecasts["a"][-1] = np.nan
+    assert rolling_blend(TASK, SAMPLES, forecasts)[-1, 1] == pytest.approx(forecasts["b"][-1, 1])
+    assert mean_over_seeds(list(forecasts.values()))[-1] == pytest.approx(forecasts["b"][-1])

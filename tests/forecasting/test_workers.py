@@ -1,0 +1,76 @@
+import subprocess
+import sys
+import time
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+
+from solar_pipeline.config.operations import ComputeSettings
+from solar_pipeline.forecasting.fits import run_fits
+from solar_pipeline.forecasting.parts import Part
+from solar_pipeline.forecasting.sample_cache import past_samples
+from solar_pipeline.tasks.folds import Fold
+from solar_pipeline.tasks.task import load_task
+from tests import builders
+
+# Kills its own worker the first time it is fitted, and is plain LightGBM after that.
+MORTAL = """
+import os, pathlib
+from solar_pipeline.models.plant.quantile_trees import Boosting
+
+class Mortal(Boosting):
+    def fit(self, samples):
+        grave = pathlib.Path(__file__).with_name("killed")
+        if not grave.exists():
+            grave.touch()
+            os.kill(os.getpid(), 9)
+        super().fit(samples)
+"""
+
+
+@pytest.fixture(scope="module")
+def work(tmp_path_factory):
+    project = builders.project_without_weather(tmp_path_factory.mktemp("project"))
+    task = load_task(project, "day_ahead")
+    train, test = Fold("", date(2024, 4, 1), date(2024, 4, 10)).split(past_samples(task))
+    fits = [Part("lightgbm", seed).fit(task, train, test) for seed in range(4)]
+    local = [result.forecast for result in run_fits(project, fits)]
+    assert not np.array_equal(local[0], local[1])
+    return project, fits, local
+
+
+def run_on(project, fits, **compute):
+    results = run_fits(project.model_copy(update={"compute": ComputeSettings(**compute)}), fits)
+    assert [result.error for result in results] == [None] * len(fits)
+    return [result.forecast for result in results]
+
+
+def test_local_processes_and_dask_workers_agree_even_when_one_is_killed(
+    work, tmp_path, monkeypatch
+):
+    project, fits, local = work
+    np.testing.assert_array_equal(run_on(project, fits, workers=2), local)
+
+    (tmp_path / "mortal.py").write_text(MORTAL)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_port": 0}
+    with LocalCluster(n_workers=0, **options) as cluster:
+        address = cluster.scheduler_address
+        line = [sys.executable, "-m", "distributed.cli.dask_worker", address, "--nthreads", "1"]
+        line += ["--no-nanny", "--no-dashboard", "--host", "127.0.0.1"]
+        workers = [subprocess.Popen(line, cwd=tmp_path) for _ in range(2)]
+        try:
+            with Client(address, set_as_default=False) as client:
+                client.wait_for_workers(2, timeout=120)
+            np.testing.assert_array_equal(run_on(project, fits, scheduler=address), local)
+            mortal = [replace(fits[0], spec=replace(fits[0].spec, path="mortal:Mortal")), *fits[1:]]
+            np.testing.assert_array_equal(run_on(project, mortal, scheduler=address), local)
+            time.sleep(0.2)
+            assert {worker.poll() for worker in workers} == {None, -9}
+        finally:
+            for worker in workers:
+                worker.kill()
+                worker.wait()

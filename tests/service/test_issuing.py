@@ -1,0 +1,76 @@
+import shutil
+
+import pandas as pd
+import pytest
+
+from solar_pipeline.errors import UserError
+from solar_pipeline.lake.partitions import read_partitions
+from solar_pipeline.service.issue_times import parse_issue_time, resolve_issue_times
+from solar_pipeline.service.issuing import issue
+from solar_pipeline.service.registry import version_folder
+from solar_pipeline.tasks.task import load_task
+from tests import builders
+
+AT = pd.Timestamp("2024-04-10 16:00", tz="UTC")
+DAY = pd.Timedelta(days=1)
+OTHER = list(builders.PLANTS)[1]
+
+
+@pytest.fixture
+def task(tmp_path):
+    return load_task(builders.project_without_weather(tmp_path), "day_ahead")
+
+
+def reasons(task, at=AT):
+    rows = issue(task, at)["forecasts"]
+    assert rows.groupby("site_id").size().to_dict() == dict.fromkeys(builders.PLANTS, 24)
+    assert (rows.groupby("site_id")["p50"].max() > 1).all()
+    assert rows["is_fallback"].astype(bool).equals(rows["fallback_reason"].notna())
+    return (
+        rows.fillna({"fallback_reason": ""}).groupby("site_id")["fallback_reason"].first().to_dict()
+    )
+
+
+@pytest.mark.parametrize(
+    ("last", "reason"), [("2024-04-01", "history_stale"), ("2000", "new_site")]
+)
+def test_one_bad_site_gets_a_marked_forecast_and_leaves_the_other_alone(tmp_path, last, reason):
+    power = builders.simulate()["power"]
+    power = power[(power["site"] == "north") | (power["time"] < pd.Timestamp(last, tz="UTC"))]
+    task = load_task(builders.project_without_weather(tmp_path, power=power), "day_ahead")
+    assert reasons(task) == {"north": "", OTHER: reason}
+
+
+def test_too_short_a_history_still_gives_a_marked_forecast(task):
+    assert all(reasons(task, AT - 30 * DAY).values())
+
+
+def test_lost_weights_give_a_marked_forecast(task):
+    version = issue(task, AT)["forecasts"]["model_version"][0]
+    shutil.rmtree(version_folder(task.project, "day_ahead", version) / "lightgbm-seed0")
+    assert set(reasons(task).values()) == {"fit_failed"}
+    assert set(read_partitions(task.project, "forecasts")["revision"]) == {1, 2}
+
+
+def test_issuing_again_stores_nothing_twice(task):
+    issue(task, AT), issue(task, AT)
+    assert len(read_partitions(task.project, "forecasts")) == 48
+    assert len(read_partitions(task.project, "fleet_forecasts")) == 24
+
+
+def test_missed_days_are_owed_only_once_the_service_has_started(task, monkeypatch):
+    monkeypatch.setattr("solar_pipeline.clock.now", lambda: AT + pd.Timedelta(minutes=1))
+    assert resolve_issue_times(task, "missed") == []
+    assert resolve_issue_times(task, "due") == [AT]
+    issue(task, AT)
+    assert resolve_issue_times(task, "due") == []
+    monkeypatch.setattr("solar_pipeline.clock.now", lambda: AT + 2.5 * DAY)
+    assert resolve_issue_times(task, "missed") == [AT + DAY, AT + 2 * DAY]
+
+
+def test_issue_times_are_local_unless_they_say_otherwise(task):
+    for text in ("2024-04-10", "2024-04-10 13:00", "2024-04-10T16:00Z", "2024-04-10T18:00+02:00"):
+        assert parse_issue_time(task.project, text) == AT
+    for text, cause in (("04/10/2024", "not an issue time"), ("2199-01-01", "in the future")):
+        with pytest.raises(UserError, match=cause):
+            parse_issue_time(task.project, text)

@@ -1,0 +1,205 @@
+import json
+import logging
+import traceback
+from datetime import date
+
+import pandas as pd
+import pytest
+
+from solar_pipeline.config.provider_sources import OpenMeteoSource
+from solar_pipeline.errors import UserError
+from solar_pipeline.sources.providers import open_meteo_client
+from solar_pipeline.sources.providers.open_meteo_replies import hourly_means
+from solar_pipeline.templates.simulation import simulate_weather
+from tests import provider_replies
+from tests.provider_projects import (
+    ingest_all,
+    ingested,
+    one_site_project,
+    project_from,
+    stored,
+    utc,
+)
+from tests.providers import Providers
+
+HOUR = pd.Timedelta(hours=1)
+ROLE = "weather_forecast"
+
+
+@pytest.fixture
+def providers(monkeypatch):
+    with Providers(monkeypatch, now="2025-03-01 22:00", first_day="2025-02-27") as running:
+        yield running
+
+
+def project_with(providers, folder, **keys):
+    return project_from(folder, providers.project_text({"kind": "open_meteo", **keys}))
+
+
+def runs(rows):
+    return rows.groupby("issued_at")["available_at"].first().to_dict()
+
+
+def test_radiation_is_of_the_preceding_hour_and_units_come_from_the_reply():
+    reply = {
+        "utc_offset_seconds": 3600,
+        "hourly_units": {
+            "time": "iso8601",
+            "shortwave_radiation_icon": "W/m²",
+            "temperature_2m": "°F",
+            "wind_speed_10m": "km/h",
+        },
+        "hourly": {
+            "time": ["2025-01-01T10:00", "2025-01-01T11:00"],
+            "shortwave_radiation_icon": [None, 400],
+            "temperature_2m": [32, 50],
+            "wind_speed_10m": [36, 36],
+        },
+    }
+    assert hourly_means(reply, "icon").loc[utc("2025-01-01 09:00")].to_dict() == pytest.approx(
+        {"ghi_wm2": 400, "temp_air_c": 5, "wind_speed_ms": 10}
+    )
+
+
+def test_archived_runs_have_their_own_times_and_are_fetched_once(providers, tmp_path):
+    project = project_with(providers, tmp_path, latest=False)
+    rows = ingested(project, ROLE)
+    starts = pd.date_range("2025-02-27", "2025-03-01", tz="UTC")
+    assert runs(rows) == {start: start + 8 * HOUR for start in starts}
+    for plant in providers.plants:
+        own = rows[rows["site_id"] == plant.id]
+        issued, valid = (pd.DatetimeIndex(own[key]) for key in ("issued_at", "valid_at"))
+        assert list(own["ghi_wm2"]) == list(
+            simulate_weather(plant, valid, issued_at=issued)["ghi_wm2"]
+        )
+    assert ingest_all(project).parsed == []
+    assert len(providers.requests) == 3
+
+
+def test_a_late_run_is_available_from_when_it_was_first_seen(providers, tmp_path):
+    project = project_with(providers, tmp_path, latest=False, delay="4h")
+    providers.now = utc("2025-03-01 04:30")
+    assert utc("2025-03-01") not in runs(ingested(project, ROLE))
+    providers.now = utc("2025-03-01 09:00")
+    assert runs(ingested(project, ROLE))[utc("2025-03-01")] == providers.now
+
+
+def test_a_run_that_never_came_is_not_asked_for_again(providers, tmp_path):
+    providers.now = utc("2025-03-02 22:00")
+    providers.fail("open_meteo", 404, times=None, match="run=2025-02-27")
+    project = project_with(providers, tmp_path, latest=False)
+    assert len(runs(ingested(project, ROLE))) == 3
+    ingest_all(project)
+    assert len(providers.requests) == 4
+
+
+def test_each_latest_run_is_kept_once_from_when_it_was_fetched(providers, tmp_path):
+    project = project_with(providers, tmp_path, archive="none")
+    # The run changes at 23:00; after midnight it is the same run, with another day at its end.
+    for now in ("02-28 22:00", "02-28 22:30", "02-28 23:10", "03-01 01:00", "03-01 06:00"):
+        providers.now = utc(f"2025-{now}")
+        rows = ingested(project, ROLE)
+    fetched = [utc(f"2025-{now}") for now in ("02-28 22:00", "02-28 23:10", "03-01 06:00")]
+    assert runs(rows) == {time: time for time in fetched}
+    assert (rows["valid_at"] > rows["issued_at"] - HOUR).all()
+
+
+def test_previous_runs_are_out_before_the_forecast_and_no_earlier_than_in_truth(
+    providers, tmp_path
+):
+    project = project_with(providers, tmp_path, archive="previous_runs", latest=False)
+    rows = ingested(project, ROLE)
+    assert not rows.duplicated(["site_id", "valid_at"]).any()
+    truly_out = (rows["valid_at"] + HOUR - 48 * HOUR).dt.floor("6h") + 5 * HOUR
+    assert (rows["available_at"] >= truly_out).all()
+    assert (rows["available_at"] <= rows["valid_at"].dt.normalize() - 14 * HOUR).all()
+    providers.now += 90 * pd.Timedelta(minutes=1)
+    assert ingest_all(project).parsed == []
+
+
+def test_an_outage_loses_nothing_and_the_archive_catches_up(providers, tmp_path):
+    project = project_with(providers, tmp_path)
+    before = ingested(project, ROLE)
+    providers.now += 48 * HOUR
+    providers.fail("open_meteo", "outage", times=None)
+    assert ingest_all(project).errors
+    pd.testing.assert_frame_equal(stored(project, ROLE), before)
+    providers.heal()
+    providers.fail("open_meteo", "garbage")
+    providers.fail("open_meteo", 429)
+    assert {utc("2025-03-02"), utc("2025-03-03"), providers.now} < runs(
+        ingested(project, ROLE)
+    ).keys()
+
+
+def test_a_wrong_model_is_refused_once(providers, tmp_path):
+    (error,) = ingest_all(project_with(providers, tmp_path, model="nope", latest=False)).errors
+    assert "invalid String value" in str(error)
+    assert len(providers.requests) == 1
+
+
+@pytest.mark.parametrize("archive", ["single_runs", "previous_runs"])
+@pytest.mark.parametrize("fault", [400, 503, "outage", "cut"])
+def test_the_key_is_sent_and_never_shown(providers, tmp_path, monkeypatch, caplog, archive, fault):
+    monkeypatch.setenv("OPEN_METEO_API_KEY", "hush+hush")
+    caplog.set_level(logging.DEBUG)
+    providers.plants = providers.plants[:1]
+    project = project_with(providers, tmp_path, archive=archive, start=date(2025, 3, 1))
+    providers.fail("open_meteo", fault, times=None)
+    errors = ingest_all(project).errors
+    providers.heal()
+    rows = ingested(project, ROLE)
+    assert errors
+    assert {request.query["apikey"] for request in providers.requests} == {"hush+hush"}
+    files = [path for path in project.data_dir.rglob("*") if path.is_file()]
+    shown = [caplog.text, rows.to_csv(), files, *map(traceback.format_exception, errors)]
+    assert "hush" not in str([shown, [path.read_bytes() for path in files]])
+
+
+def test_a_key_selects_the_paid_hosts(monkeypatch):
+    source = OpenMeteoSource(kind="open_meteo", start=date(2025, 1, 1))
+    for key, host in (("", "api"), ("key-for-a-test", "customer-api")):
+        monkeypatch.setenv("OPEN_METEO_API_KEY", key)
+        url = open_meteo_client.OpenMeteoClient(source).url("api")
+        assert url == f"https://{host}.open-meteo.com/v1/forecast"
+
+
+def test_a_long_backfill_keeps_to_the_free_limits(providers, monkeypatch):
+    monkeypatch.setattr(open_meteo_client, "monotonic", lambda: sum(providers.waits))
+    allowance, sent = open_meteo_client._Allowance(), []
+    for _ in range(600):
+        allowance.spend(10)
+        sent.append(sum(providers.waits))
+    assert 500 < 10 * sum(at < 60 for at in sent) <= 600
+    assert 4500 < 10 * sum(at < 3600 for at in sent) <= 5000
+
+
+def test_a_saved_reply_without_issue_time_must_be_assumed(shared, tmp_path):
+    path = shared / "data" / "open-meteo" / "forecast_radiation_2026-03.json"
+    source, place = {"kind": "open_meteo", "path": path}, {"latitude": 50, "longitude": 10}
+    with pytest.raises(UserError, match="assume_available"):
+        ingested(one_site_project(tmp_path, source, **place), ROLE)
+    project = one_site_project(tmp_path, source | {"assume_available": True}, **place)
+    hourly = json.loads(path.read_text())["hourly"]
+    ghi = ingested(project, ROLE).set_index("valid_at")["ghi_wm2"]
+    assert ghi[utc("2026-03-02 10:00")] == hourly["shortwave_radiation"][12]
+    assert project.forecast_basis == "forecast_assumed"
+
+
+def test_a_real_previous_runs_reply_of_several_models(shared, tmp_path):
+    path = shared / "data" / "open-meteo" / "previous_runs_models.json"
+    source = {"kind": "open_meteo", "path": path, "model": "gfs_seamless"}
+    last = ingested(one_site_project(tmp_path, source, latitude=52.3, longitude=6.9), ROLE).iloc[-1]
+    assert (last["temp_air_c"], last["issued_at"]) == (14.35, utc("2026-10-02 19:00"))
+
+
+def test_a_host_that_ignores_the_run_is_caught(providers, tmp_path, monkeypatch):
+    honest = provider_replies.open_meteo
+    monkeypatch.setattr(
+        provider_replies,
+        "open_meteo",
+        lambda query, *rest: honest({k: v for k, v in query.items() if k != "run"}, *rest),
+    )
+    project = project_with(providers, tmp_path, latest=False, end=date(2025, 2, 28))
+    with pytest.raises(UserError, match="not the run of 2025-02-28"):
+        ingested(project, ROLE)
