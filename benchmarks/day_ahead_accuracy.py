@@ -9,9 +9,11 @@ import pandas as pd
 from ingested import project_inputs, project_parser
 
 from solar_pipeline import metrics
-from solar_pipeline.backtest.walk_forward import combine_folds, quantile_columns, run_folds
+from solar_pipeline.backtest.walk_forward import combine_folds, run_folds
+from solar_pipeline.schema.columns import quantile_columns
+from solar_pipeline.tasks.configured import load_task
 from solar_pipeline.tasks.folds import WARM_UP, plan_folds
-from solar_pipeline.tasks.task import ENSEMBLE, load_task
+from solar_pipeline.tasks.task import ENSEMBLE
 
 
 def scores(rows: pd.DataFrame, quantiles: tuple[float, ...]) -> pd.Series:

@@ -15,11 +15,12 @@ from pathlib import Path
 import pandas as pd
 
 from solar_pipeline.api import open_project
-from solar_pipeline.backtest.walk_forward import combine_folds, quantile_columns, run_folds
+from solar_pipeline.backtest.walk_forward import combine_folds, run_folds
 from solar_pipeline.cleaning.inputs import Inputs
 from solar_pipeline.metrics import pinball
+from solar_pipeline.schema.columns import quantile_columns
+from solar_pipeline.tasks.configured import load_task
 from solar_pipeline.tasks.folds import WARM_UP, Fold
-from solar_pipeline.tasks.task import load_task
 
 MONTHS = pd.date_range("2013-07", "2014-06", freq="MS")
 LEVELS = tuple(percent / 100 for percent in range(1, 100))

@@ -12,8 +12,8 @@ from solar_pipeline import metrics
 from solar_pipeline.api import open_project
 from solar_pipeline.backtest.walk_forward import backtest
 from solar_pipeline.cleaning.inputs import Inputs
+from solar_pipeline.tasks.configured import load_task
 from solar_pipeline.tasks.folds import plan_folds
-from solar_pipeline.tasks.task import load_task
 
 
 def forecasts(inputs: Inputs) -> pd.DataFrame:

@@ -28,7 +28,8 @@ from solar_pipeline.forecasting.fits import Fit, run_fits
 from solar_pipeline.library_logs import silenced
 from solar_pipeline.metrics import nmae
 from solar_pipeline.studies.multi_plant_tft.data import HOURS, thesis_samples
-from solar_pipeline.tasks.task import Task, load_task
+from solar_pipeline.tasks.configured import load_task
+from solar_pipeline.tasks.task import Task
 
 STEPS, ENCODER, BATCH, EPOCHS, PATIENCE = len(HOURS), 3 * len(HOURS), 128, 100, 10
 VALIDATION_DAYS, TEST_DAYS = 14, 45

@@ -18,6 +18,10 @@ models:
       +materialized: table
       +tags: [prepare]
       +meta: {dagster: {group: intermediate}}
+    clean:
+      +materialized: view
+      +tags: [mart]
+      +meta: {published: false, dagster: {group: marts}}
     marts:
       +materialized: table
       +tags: [mart]

@@ -1,4 +1,4 @@
-"""The Python API: everything the commands do, from a script or a notebook.
+"""The Python API: ingest, backtest, forecast and query from a script or a notebook.
 
 from solar_pipeline.api import open_project
 
@@ -18,8 +18,9 @@ from solar_pipeline.cleaning.inputs import Inputs
 from solar_pipeline.cleaning.store import load_inputs
 from solar_pipeline.config.project import Project, load_project
 from solar_pipeline.errors import UserError
-from solar_pipeline.lake.data_dir import check_format
-from solar_pipeline.tasks.task import Task, configured_tasks, required_tasks
+from solar_pipeline.lake.data_dir import check_format, upgrade
+from solar_pipeline.tasks.configured import configured_tasks, required_tasks
+from solar_pipeline.tasks.task import Task
 from solar_pipeline.warehouse import publishing
 
 if TYPE_CHECKING:
@@ -83,6 +84,7 @@ class Pipeline:
 
     def inputs(self) -> Inputs:
         """The clean series of the last ingestion, with the time each value became known."""
+        upgrade(self.project)
         return load_inputs(self.project)
 
     def _jobs(self, command: str) -> AbstractContextManager["Launcher"]:

@@ -6,11 +6,13 @@ import sys
 import numpy as np
 import pandas as pd
 
-from solar_pipeline.cleaning.generation import clean_generation
+from solar_pipeline.cleaning.series import clean_series
 from solar_pipeline.config.project import load_project
 from solar_pipeline.config.site import Site
 from solar_pipeline.lake.partitions import write_partition
-from solar_pipeline.solar.position import HOUR, sun_over
+from solar_pipeline.schema.tables import empty_table
+from solar_pipeline.solar.grid import HOUR
+from solar_pipeline.solar.position import sun_over
 
 ZONE = "America/Bahia"
 START = pd.Timestamp("2024-03-01", tz=ZONE).tz_convert("UTC")
@@ -109,23 +111,33 @@ def write_project(folder, tasks=LIGHT_TASK, tables=None):
     return folder / "solar.toml"
 
 
-def reported(power, delay="0h"):
-    """Rows as dbt's `int_generation_hourly` gives them, from site, time and mw."""
-    known_at = power["time"] + HOUR + pd.Timedelta(delay)
+def reported(power, delay="0h", step=HOUR):
+    """Rows as dbt's `int_generation` gives them, from site, time and mw."""
     return pd.DataFrame(
         {
             "site_id": power["site"],
-            "valid_at": power["time"],
-            "measured_mw": power["mw"],
-            "available_at": known_at.where(power["mw"].notna()),
-            "has_conflict": False,
-            "scheduled_mw": np.nan,
-            "reported_capacity_mw": np.nan,
-            "capacity_known_at": known_at,
+            "valid_at": power["time"].dt.as_unit("us"),
+            "step_s": int(step.total_seconds()),
+            "priority": 0,
+            "available_at": (power["time"] + step + pd.Timedelta(delay)).dt.as_unit("us"),
+            "power_mw": power["mw"],
             "is_curtailed": power.get("limited", False),
-            "curtailment_known_at": known_at,
+            **{"capacity_mw": np.nan, "scheduled_mw": np.nan},
+            **{"has_conflict": False, "duplicate_rows": 0},
         }
     )
+
+
+def cleaned(project, generation, observed=None, forecast=None):
+    """The `clean_*` tables, from rows by source."""
+    weather = [
+        empty_table(f"raw_weather_{role}").assign(priority=0) for role in ("observed", "forecast")
+    ]
+    observed, forecast = (
+        none if rows is None else pd.concat([none, rows], ignore_index=True)
+        for none, rows in zip(weather, (observed, forecast), strict=True)
+    )
+    return clean_series(project, generation, observed, forecast)
 
 
 def project_without_weather(folder, tasks=LIGHT_TASK, power=None):
@@ -134,7 +146,8 @@ def project_without_weather(folder, tasks=LIGHT_TASK, power=None):
     project = load_project(write_project(folder, tasks, tables))
     project = project.model_copy(update={"sources": project.sources[:1]})
     rows = reported(tables["power"] if power is None else power)
-    write_partition(project, "clean_generation", clean_generation(project, rows, pd.DataFrame()))
+    for name, table in cleaned(project, rows).items():
+        write_partition(project, name, table)
     return project
 
 

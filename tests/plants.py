@@ -9,8 +9,9 @@ import pandas as pd
 from solar_pipeline.cleaning.inputs import Inputs
 from solar_pipeline.config.project import Project
 from solar_pipeline.solar import pv
-from solar_pipeline.solar.position import HOUR, sun_over
-from solar_pipeline.tasks.task import load_task
+from solar_pipeline.solar.grid import HOUR
+from solar_pipeline.solar.position import sun_over
+from solar_pipeline.tasks.configured import load_task
 
 DELAY = 14 * HOUR
 _NETWORK = {"epochs": 6, "hidden_size": 8}

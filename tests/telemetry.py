@@ -8,8 +8,9 @@ import pandas as pd
 
 from solar_pipeline.cleaning.inputs import Inputs
 from solar_pipeline.config.project import Project
-from solar_pipeline.solar.position import HOUR, sun_over
-from solar_pipeline.tasks.task import load_task
+from solar_pipeline.solar.grid import HOUR
+from solar_pipeline.solar.position import sun_over
+from solar_pipeline.tasks.configured import load_task
 
 PLANT = {"id": "plant", "latitude": 20, "longitude": 0, "capacity_mw": 10}
 MAST = {"id": "mast", "latitude": 20, "longitude": 0}

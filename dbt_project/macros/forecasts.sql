@@ -3,10 +3,18 @@
     columns('^p[0-9][0-9_]*$') as "\0_{{ unit }}"
 {%- endmacro %}
 
+{% macro lead_minutes() -%}
+    floor((epoch(valid_at) - epoch(issued_at)) / 60)::bigint
+{%- endmacro %}
+
+{% macro step_and_lead() -%}
+    step_minutes, {{ lead_minutes() }} as lead_minutes
+{%- endmacro %}
+
 {# One forecast per key. One made in time is never displaced by a later replay of its issue. #}
-{% macro standing_forecasts(table, task, keys) %}
+{% macro standing_forecasts(relation, task, keys) %}
     select *, created_at > valid_at as is_replay
-    from {{ source('lake', table) }}
+    from {{ relation }}
     where {{ "task = '" ~ task ~ "'" if task else "true" }}
     qualify row_number() over (
         partition by task, {{ keys }} order by created_at > valid_at, revision desc

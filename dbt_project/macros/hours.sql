@@ -15,23 +15,3 @@
         )
     )
 {% endmacro %}
-
-{# An hour's mean needs three quarters of the hour: less would be biased on a ramp. #}
-{% macro hour_mean(column) -%}
-    case
-        when sum(case when {{ column }} is not null then overlap_s end) >= 2700
-        then weighted_avg({{ column }}, overlap_s)
-    end
-{%- endmacro %}
-
-{# A measured hour whose last part is missing is not known before that part would have been. #}
-{% macro hour_available_at(is_forecast=false) -%}
-    {% if is_forecast -%}
-        max(available_at)
-    {%- else -%}
-        greatest(
-            max(available_at),
-            to_timestamp(epoch(hour_at) + 3600 + min(epoch(available_at) - epoch(valid_at) - step_s))
-        )
-    {%- endif %}
-{%- endmacro %}

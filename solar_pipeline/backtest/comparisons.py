@@ -12,7 +12,7 @@ _COLUMNS = ["model_a", "model_b", "weather_basis", *(field.name for field in fie
 
 
 def compare_models(table: pd.DataFrame) -> pd.DataFrame:
-    """Tests on the scored rows that both models forecast, from a `backtest` table.
+    """Tests on the scored rows that both models forecast, from a backtest's `by_model`.
 
     `difference` is the MAE of `model_a` minus that of `model_b`: in percent of capacity where
     there is one, and else in the task's unit. Diebold-Mariano runs over days, on errors averaged

@@ -7,16 +7,21 @@ import pandas as pd
 
 from solar_pipeline import clock
 from solar_pipeline.backtest.comparisons import compare_models
-from solar_pipeline.backtest.walk_forward import combine_folds, run_folds
+from solar_pipeline.backtest.walk_forward import combine_folds, run_fold, tested
 from solar_pipeline.config.project import Project
+from solar_pipeline.config.source import WeatherBasis
+from solar_pipeline.forecasting.member_log import log_backtest, log_rows
 from solar_pipeline.forecasting.sample_cache import past_samples
+from solar_pipeline.forecasting.totals import totals
 from solar_pipeline.lake.partitions import partition_path, write_partition
+from solar_pipeline.schema.tables import conform
 from solar_pipeline.sources.ingestion import data_spans
-from solar_pipeline.tasks.folds import WARM_UP, Fold, plan_folds
-from solar_pipeline.tasks.task import TASK_NAMES, Task, load_task
+from solar_pipeline.tasks.configured import configured_tasks
+from solar_pipeline.tasks.folds import Fold, plan_folds
+from solar_pipeline.tasks.task import Task
 
 logger = logging.getLogger(__name__)
-_TABLES = ("backtests", "fleet_backtests", "comparisons")
+_TABLES = ("backtests", "fleet_backtests", "group_backtests", "energy_backtests", "comparisons")
 
 
 def task_folds(task: Task) -> list[Fold]:
@@ -30,24 +35,26 @@ def store_folds(task: Task, folds: Sequence[Fold]) -> pd.DataFrame:
     """Fit and store these folds. Returns a summary of each."""
     summary = []
     for basis in task.weather_bases():
-        samples = past_samples(task, basis)
+        samples = _samples(task, basis)
         cache = task.project.data_dir / "cache" / task.name / basis
         for fold in folds:
             logger.info("%s: fold %s, %s to %s", task.name, fold.key, fold.start, fold.end)
-            table = run_folds(task, samples, [fold], cache)[fold.key]
+            table = run_fold(task, samples, fold, cache)
             write_partition(task.project, f"{task.name}_folds", table, f"{basis}/{fold.key}")
-            summary.append((fold.key, basis, fold.start, fold.end, len(table)))
+            rows = int(max(table.groupby(["model", "seed"]).size(), default=0))
+            summary.append((fold.key, basis, fold.start, fold.end, rows))
     return pd.DataFrame(summary, columns=["fold", "weather_basis", "start", "end", "rows"])
 
 
 def store_backtests(project: Project) -> dict[str, list[pd.DataFrame]]:
     """Blend and calibrate every task's stored folds, and replace its results."""
     stored: dict[str, list[pd.DataFrame]] = {table: [] for table in _TABLES}
-    for name in TASK_NAMES:
-        tables = _results(load_task(project, name)) if getattr(project, name) else {}
-        for table, frame in tables.items():
-            stored[table].append(frame.assign(task=name))
-            write_partition(project, table, stored[table][-1], name)
+    for task in configured_tasks(project):
+        for table, frames in _results(task).items():
+            rows = pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
+            rows = rows.drop_duplicates() if table == "comparisons" else rows
+            write_partition(project, table, rows.assign(task=task.name), task.name)
+            stored[table] += [rows.assign(task=task.name)] if len(rows) else []
     return stored
 
 
@@ -57,30 +64,31 @@ def missing_models(task: Task, backtests: list[pd.DataFrame]) -> list[str]:
     return [name for name in task.listed_models() if name not in present]
 
 
-def _results(task: Task) -> dict[str, pd.DataFrame]:
-    backtests: list[pd.DataFrame] = []
-    fleets, comparisons = [], []
+def _samples(task: Task, basis: WeatherBasis) -> pd.DataFrame:
+    folds = task_folds(task)
+    return past_samples(task, basis, (folds[0].start, folds[-1].end))
+
+
+def _results(task: Task) -> dict[str, list[pd.DataFrame]]:
+    """Each table's rows on every weather basis; nothing, if the task's folds have not been run."""
+    results: dict[str, list[pd.DataFrame]] = {table: [] for table in _TABLES}
+    baselines = [name for name, spec in task.models.items() if spec.is_baseline]
     for basis in task.weather_bases():
         names = [f"{basis}/{fold.key}" for fold in task_folds(task)]
         paths = [partition_path(task.project, f"{task.name}_folds", name) for name in names]
-        folds = [pd.read_parquet(path) for path in paths if path.exists()]
-        if not folds:
+        if not (folds := [pd.read_parquet(path) for path in paths if path.exists()]):
             return {}
-        table = combine_folds(task, past_samples(task, basis), folds, basis)
-        live = table[
-            (table["model"] == task.live_model()) & (table["seed"] == task.settings.seeds[0])
-        ]
-        fleet = task.total(live).assign(model=task.live_model(), weather_basis=basis)
-        fleets.append(fleet[fleet["fold"] != WARM_UP] if len(fleet) else fleet)
-        table = table[table["fold"] != WARM_UP]
-        comparisons.append(compare_models(table))
-        # A model that uses no weather is the same on every basis.
-        backtests.append(table[table["weather_basis"] == basis] if backtests else table)
-    backtest = pd.concat(backtests, ignore_index=True)
-    baselines = [name for name, spec in task.models.items() if spec.is_baseline]
-    backtest["is_baseline"] = backtest["model"].isin(baselines)
-    return {
-        "backtests": backtest,
-        "fleet_backtests": pd.concat(fleets, ignore_index=True),
-        "comparisons": pd.concat(comparisons, ignore_index=True).drop_duplicates(),
-    }
+        replay = combine_folds(task, _samples(task, basis), folds, basis)
+        for kind, total in totals(task, replay.final, replay.final).items():
+            labelled = tested(total).assign(model=task.live_model(), weather_basis=basis)
+            results[f"{kind}_backtests"].append(labelled)
+        table = tested(replay.by_model)
+        results["comparisons"].append(compare_models(table))
+        if basis == task.weather_bases()[0]:
+            log_backtest(task, log_rows(task, replay.raw, replay.final))
+        else:
+            # A model that uses no weather is the same on every basis.
+            table = table[table["weather_basis"] == basis]
+        table = table.assign(is_baseline=table["model"].isin(baselines))
+        results["backtests"].append(conform("backtests", table))
+    return results

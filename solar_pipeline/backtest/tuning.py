@@ -22,8 +22,9 @@ from solar_pipeline.forecasting.fits import fingerprint, run_fits
 from solar_pipeline.forecasting.parts import Part, assemble, plan_parts
 from solar_pipeline.metrics import pinball
 from solar_pipeline.schema.samples import known_by
+from solar_pipeline.tasks.configured import load_task
 from solar_pipeline.tasks.folds import Fold, plan_folds
-from solar_pipeline.tasks.task import Task, load_task
+from solar_pipeline.tasks.task import Task
 
 _FOLDS = 2
 _MAX_FOLD_DAYS = 45
@@ -102,7 +103,7 @@ def tune(inputs: Inputs, model: str, trials: int, folder: Path) -> TuningResult:
 
 
 def _validation_splits(task: Task, inputs: Inputs, model: str) -> list[_Split]:
-    samples = task.samples(inputs, task.weather_bases()[0])
+    samples = task.past_samples(inputs, task.weather_bases()[0])
     days = samples["target_day"]
     first = days.min().date()
     start = plan_folds(task.settings.backtest, first, days.max().date())[1].start

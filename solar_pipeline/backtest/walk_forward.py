@@ -4,112 +4,85 @@ Folds are independent: each fits on what was known at its first issue time and s
 raw forecasts. `combine_folds` then walks through them in time to blend and calibrate.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from solar_pipeline.config.source import WeatherBasis
-from solar_pipeline.forecasting.blending import rolling_blend
-from solar_pipeline.forecasting.fallback import with_fallback
+from solar_pipeline.forecasting.blending import blend
+from solar_pipeline.forecasting.calibration_rows import past_forecasts
 from solar_pipeline.forecasting.fits import cache_path, run_fits
-from solar_pipeline.forecasting.parts import (
-    Forecasts,
-    assemble,
-    by_model,
-    fitted_models,
-    plan_parts,
-)
+from solar_pipeline.forecasting.parts import Forecasts, assemble, fitted_models, plan_parts
+from solar_pipeline.forecasting.policy import final_forecast, forecast_table
+from solar_pipeline.schema.columns import quantile_columns
 from solar_pipeline.schema.samples import KEYS, SHARED_COLUMNS
 from solar_pipeline.tasks.folds import WARM_UP, Fold
 from solar_pipeline.tasks.task import ENSEMBLE, Task
 
 
-def quantile_columns(quantiles: Sequence[float]) -> list[str]:
-    """Column names for quantile levels: p05, p10, p97_5."""
-    return [f"p{round(100 * level, 4):02g}".replace(".", "_") for level in quantiles]
+@dataclass(frozen=True)
+class Replay:
+    """A backtest's rows. Those of the warm-up fold are included; they are there to learn from."""
+
+    raw: Forecasts  # aligned with `final`
+    final: pd.DataFrame  # what the live model would have issued
+    by_model: pd.DataFrame  # one row per listed model, seed and sample that it forecast
 
 
-def forecast_table(task: Task, rows: pd.DataFrame, forecast: np.ndarray) -> pd.DataFrame:
-    """Samples without their features, beside a forecast's `quantile_columns`."""
-    # The last bits of a weighted sum depend on memory layout; a watt is precision enough.
-    levels = pd.DataFrame(forecast.round(6), columns=quantile_columns(task.settings.quantiles))
-    kept = rows.filter([*SHARED_COLUMNS, "fold"]).drop(columns="fallback_reason")
-    return pd.concat([kept.reset_index(drop=True), levels], axis=1)
-
-
-def run_folds(
-    task: Task, samples: pd.DataFrame, folds: Sequence[Fold], cache: Path | None = None
-) -> dict[str, pd.DataFrame]:
-    """Each fold's rows by its key, with a column `model|seed|level` for every raw forecast.
+def run_fold(
+    task: Task, samples: pd.DataFrame, fold: Fold, cache: Path | None = None
+) -> pd.DataFrame:
+    """The fold's raw forecasts: one row per model, seed and sample.
 
     `cache` gets a folder per fold, from which fits that no longer apply are removed.
     """
+    train, test = fold.split(samples)
+    if fold.key != WARM_UP and not test.empty:
+        _require_history(task, fold, train)
     models = fitted_models(task, task.listed_models())
-    tables = {}
-    for fold in folds:
-        train, test = fold.split(samples)
-        if fold.key != WARM_UP and not test.empty:
-            _require_history(task, fold, train)
-        parts = [] if train.empty else plan_parts(task, models, train)
-        fits = [part.fit(task, train, test) for part in parts]
-        folder = cache / fold.key if cache else None
-        results = run_fits(task.project, fits, folder)
-        if folder:
-            for path in set(folder.glob("*.npz")) - {cache_path(folder, fit) for fit in fits}:
-                path.unlink()
-        forecasts = assemble(test, parts, [result.forecast for result in results])
-        columns = {
-            f"{model}|{seed}|{level}": values[:, index]
-            for (model, seed), values in forecasts.items()
-            for index, level in enumerate(task.settings.quantiles)
-        }
-        keys = test[KEYS].reset_index(drop=True).assign(fold=fold.key)
-        tables[fold.key] = pd.concat([keys, pd.DataFrame(columns)], axis=1)
-    return tables
+    parts = [] if train.empty else plan_parts(task, models, train)
+    fits = [part.fit(task, train, test) for part in parts]
+    folder = cache / fold.key if cache else None
+    results = run_fits(task.project, fits, folder)
+    if folder:
+        for path in set(folder.glob("*.npz")) - {cache_path(folder, fit) for fit in fits}:
+            path.unlink()
+    keys, levels = test[KEYS].reset_index(drop=True), quantile_columns(task.settings.quantiles)
+    tables = [
+        keys.join(pd.DataFrame(values, columns=levels)).assign(model=model, seed=seed)
+        for (model, seed), values in assemble(test, parts, [r.forecast for r in results]).items()
+    ]
+    return pd.concat(tables or [keys.iloc[:0].assign(model="", seed=0)]).assign(fold=fold.key)
 
 
 def combine_folds(
     task: Task, samples: pd.DataFrame, folds: Sequence[pd.DataFrame], basis: WeatherBasis
-) -> pd.DataFrame:
-    """The final forecasts: one row per model, seed and sample, with `quantile_columns`.
-
-    The warm-up fold's rows are included; they are evidence, not results.
-    """
-    stored = pd.concat(folds, ignore_index=True)
-    position = samples[KEYS].reset_index(names="position")
-    stored = position.merge(stored, on=KEYS)
-    rows = samples.loc[stored["position"]].reset_index(drop=True).assign(fold=stored["fold"])
-    raw = _unpack(task, stored)
-    outcomes = rows[SHARED_COLUMNS]
-
-    final = {
-        (model, seed): rolling_blend(task, outcomes, {model: values})
-        for (model, seed), values in raw.items()
-        if model in task.listed_models()
-    }
-    reasons = None
-    if members := by_model(raw, task.members()):
-        blended = rolling_blend(task, outcomes, members)
-        others = by_model(raw, task.models)
-        final[ENSEMBLE, task.settings.seeds[0]], reasons = with_fallback(
-            task, rows, blended, others
-        )
-
-    tables = []
-    for (model, seed), values in final.items():
-        uses_weather = model == ENSEMBLE or task.models[model].uses_weather
-        table = forecast_table(task, rows, values).assign(
-            model=model,
-            seed=seed,
-            weather_basis=basis if uses_weather else "none",
-            is_fallback=reasons.notna() if model == ENSEMBLE and reasons is not None else False,
-        )
-        tables.append(table[table["p50"].notna()])
-    if not tables or (rows["fold"] == WARM_UP).all():
+) -> Replay:
+    """Blend and calibrate the folds' raw forecasts, walking forward in time."""
+    rows, raw = _aligned(task, samples, pd.concat(folds, ignore_index=True))
+    if (rows["fold"] == WARM_UP).all():
         raise task.empty_backtest_error()
-    return pd.concat(tables, ignore_index=True)
+    final, live = final_forecast(task, rows, raw), task.live_model()
+    tables = {(ENSEMBLE, task.settings.seeds[0]): final} if live == ENSEMBLE else {}
+    shared = rows[[*SHARED_COLUMNS, "fold"]]
+    for (model, seed), values in raw.items():
+        if model == live:
+            one_seed = {key: v for key, v in raw.items() if key[0] != live or key[1] == seed}
+            tables[model, seed] = final_forecast(task, rows, one_seed)
+        elif model in task.listed_models():
+            own = {model: values}
+            calibrated = blend(task.settings, shared, own, past_forecasts(shared, own))
+            tables[model, seed] = forecast_table(task, shared, calibrated).assign(is_fallback=False)
+    labelled = [
+        table.dropna(subset="p50").assign(
+            model=model, seed=seed, weather_basis=_basis(task, model, basis)
+        )
+        for (model, seed), table in tables.items()
+    ]
+    return Replay(raw, final, pd.concat(labelled, ignore_index=True))
 
 
 def backtest(
@@ -118,21 +91,33 @@ def backtest(
     folds: Sequence[Fold],
     basis: WeatherBasis,
     cache: Path | None = None,
-) -> pd.DataFrame:
-    """Run and combine folds in memory, and return the test period's rows."""
-    tables: Mapping[str, pd.DataFrame] = run_folds(task, samples, folds, cache)
-    result = combine_folds(task, samples, list(tables.values()), basis)
-    return result[result["fold"] != WARM_UP].reset_index(drop=True)
+) -> Replay:
+    """Run and combine folds in memory."""
+    return combine_folds(task, samples, [run_fold(task, samples, f, cache) for f in folds], basis)
 
 
-def _unpack(task: Task, stored: pd.DataFrame) -> Forecasts:
-    fits = dict.fromkeys(tuple(name.split("|")[:2]) for name in stored.columns if "|" in name)
-    return {
-        (model, int(seed)): stored.reindex(
-            columns=[f"{model}|{seed}|{level}" for level in task.settings.quantiles]
-        ).to_numpy(float)
-        for model, seed in fits
-    }
+def tested(table: pd.DataFrame) -> pd.DataFrame:
+    """A table's rows without those of the warm-up fold."""
+    return table[table["fold"] != WARM_UP].reset_index(drop=True)
+
+
+def _aligned(
+    task: Task, samples: pd.DataFrame, stored: pd.DataFrame
+) -> tuple[pd.DataFrame, Forecasts]:
+    """The samples that the folds forecast, and each fit's forecast for them."""
+    stored = stored.merge(samples[KEYS].reset_index(names="sample"), on=KEYS)
+    positions, first, row = np.unique(stored["sample"], return_index=True, return_inverse=True)
+    rows = samples.loc[positions].reset_index(drop=True).assign(fold=stored["fold"].array[first])
+    values = stored.reindex(columns=quantile_columns(task.settings.quantiles)).to_numpy(float)
+    raw: Forecasts = {}
+    for (model, seed), own in stored.groupby(["model", "seed"]).indices.items():
+        raw[model, int(seed)] = np.full((len(rows), values.shape[1]), np.nan)
+        raw[model, int(seed)][row[own]] = values[own]
+    return rows, raw
+
+
+def _basis(task: Task, model: str, basis: WeatherBasis) -> WeatherBasis:
+    return basis if model == ENSEMBLE or task.models[model].uses_weather else "none"
 
 
 def _require_history(task: Task, fold: Fold, train: pd.DataFrame) -> None:

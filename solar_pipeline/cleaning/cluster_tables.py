@@ -3,10 +3,10 @@
 import pandas as pd
 from scipy.cluster import hierarchy
 
+from solar_pipeline.cleaning.analysis import Analysis
 from solar_pipeline.cleaning.clustering import Clustering, cluster_sites
 from solar_pipeline.cleaning.inputs import Inputs
 from solar_pipeline.config.day_ahead import ClusterSettings
-from solar_pipeline.tasks.task import Analysis
 
 
 def _clustering(inputs: Inputs) -> Clustering:
@@ -29,7 +29,7 @@ def _similarity(inputs: Inputs) -> pd.DataFrame:
         for a in found.labels
         for b in found.labels
     ]
-    return pd.DataFrame(pairs, columns=[*SITE_SIMILARITY.columns])
+    return pd.DataFrame(pairs, columns=["site_id", "other_site_id", "dtw_distance", "pearson_r"])
 
 
 def _dendrogram(inputs: Inputs) -> pd.DataFrame:
@@ -41,35 +41,21 @@ def _dendrogram(inputs: Inputs) -> pd.DataFrame:
         for link, (xs, ys) in enumerate(zip(tree["icoord"], tree["dcoord"], strict=True)):
             for corner, (x, y) in enumerate(zip(xs, ys, strict=True)):
                 corners.append((link, corner, (x - 5) / 10, y, leaves.get(x) if y == 0 else None))
-    return pd.DataFrame(corners, columns=[*CLUSTER_DENDROGRAM.columns])
+    return pd.DataFrame(corners, columns=["link", "corner", "position", "dtw_distance", "site_id"])
 
 
 SITE_CLUSTERS = Analysis(
     "site_clusters",
     "Groups of plants with similar output, from all the data so far. One row per plant.",
-    {"site_id": "The plant.", "cluster_id": "Plants with the same id train together."},
     _labels,
 )
 SITE_SIMILARITY = Analysis(
     "site_similarity",
     "How alike two plants' output is. One row per ordered pair.",
-    {
-        "site_id": "The plant.",
-        "other_site_id": "The plant it is compared with.",
-        "dtw_distance": "DTW distance between daily means over capacity, per shared day.",
-        "pearson_r": "Pearson correlation over the hours in which both produce.",
-    },
     _similarity,
 )
 CLUSTER_DENDROGRAM = Analysis(
     "cluster_dendrogram",
     "The clustering's dendrogram, as lines to draw. One row per corner of a link.",
-    {
-        "link": "The merge that the corner belongs to.",
-        "corner": "Drawing order within the link, 0 to 3.",
-        "position": "Place along the axis of plants.",
-        "dtw_distance": "Height of the corner.",
-        "site_id": "The plant, where the corner is a leaf.",
-    },
     _dendrogram,
 )

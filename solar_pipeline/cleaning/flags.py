@@ -1,62 +1,65 @@
-"""Quality flags for one plant's hourly power. Values are flagged, never dropped."""
+"""Quality flags for one plant's power. Values are flagged, never dropped."""
 
 import numpy as np
 import pandas as pd
 
-# A dead day is a true measurement of an outage, so it is kept rather than imputed.
-UNUSABLE_FLAGS = ("missing", "out_of_range", "stale", "night_power", "duplicate")
+from solar_pipeline.schema import flags
 
 # Shares of capacity. Nameplates are often understated, and plants draw a little at night.
 _HIGHEST, _LOWEST = 1.5, -0.05
 _NIGHT_POWER = 0.02
 _NO_OUTPUT = 0.005
-_STALE_HOURS = 4
-_LONGEST_CLIPPING_HOURS = 12
+_STUCK_AFTER = pd.Timedelta(hours=4)
+_STUCK_AT_A_LIMIT_AFTER = pd.Timedelta(hours=13)  # longer than any day's clipping
 _CLIPPING_SHARE_OF_PEAK = 0.9
+_PEAK_WINDOW = pd.Timedelta(days=30)
 _STRONG_SUN = 0.25  # cosine of the zenith; under it, a dark winter day can really give nothing
-_DEAD_DAY_HOURS = 4
+_DEAD_DAY_SUN = pd.Timedelta(hours=4)
 
 
-def flag_hours(hours: pd.DataFrame) -> pd.DataFrame:
+def flag_intervals(rows: pd.DataFrame, step: pd.Timedelta) -> pd.DataFrame:
     """`quality_flag` and `flagged_at`, the time the flag could first be known.
 
-    `hours` is a gapless hourly grid with measured_mw, capacity_mw, available_at, settled_at, day,
-    has_conflict, is_limited, awaits_limits and the sun's columns. No flag depends on a later day.
+    `rows` is a gapless grid with measured_mw, reported_mw, capacity_mw, available_at, settled_at,
+    day, has_conflict, is_limited, awaits_limits and the sun. No flag depends on a later day.
     """
-    share = hours["measured_mw"] / hours["capacity_mw"]
+    share = rows["measured_mw"] / rows["capacity_mw"]
     is_out_of_range = (share > _HIGHEST) | (share < _LOWEST)
-    stale_at = _stale_since(hours, share.mask(is_out_of_range))
-    # A flag known at once comes before one known later, so that no hour's flag ever changes.
+    stale_at = _stale_since(rows, share.mask(is_out_of_range), step)
+    # A flag known at once comes before one known later, so that no interval's flag ever changes.
     rules = [
-        ("missing", share.isna(), hours["available_at"]),
-        ("duplicate", hours["has_conflict"], hours["available_at"]),
-        ("out_of_range", is_out_of_range, hours["available_at"]),
-        ("night_power", hours["is_night"] & (share > _NIGHT_POWER), hours["available_at"]),
-        ("stale", stale_at.notna(), stale_at.mask(hours["awaits_limits"], hours["settled_at"])),
-        ("dead_day", _is_dead_day(hours, share) & ~hours["is_night"], hours["settled_at"]),
+        (flags.MISSING, share.isna(), rows["available_at"]),
+        (flags.DUPLICATE, rows["has_conflict"], rows["available_at"]),
+        (flags.OUT_OF_RANGE, is_out_of_range, rows["available_at"]),
+        (flags.NIGHT_POWER, rows["is_night"] & (share > _NIGHT_POWER), rows["available_at"]),
+        (flags.STALE, stale_at.notna(), stale_at.mask(rows["awaits_limits"], rows["settled_at"])),
+        (flags.DEAD_DAY, _is_dead_day(rows, share, step) & ~rows["is_night"], rows["settled_at"]),
     ]
-    flag = pd.Series("ok", index=hours.index, dtype="str")
-    flagged_at = hours["available_at"].mask(flag == "ok")
+    flag = pd.Series(flags.OK, index=rows.index, dtype="str")
+    flagged_at = rows["available_at"].mask(flag == flags.OK)
     for name, applies, known_at in reversed(rules):
         flag, flagged_at = flag.mask(applies, name), flagged_at.mask(applies, known_at)
     return pd.DataFrame({"quality_flag": flag, "flagged_at": flagged_at})
 
 
-def _stale_since(hours: pd.DataFrame, share: pd.Series) -> pd.Series:
-    """When each repeat of a stuck value could be recognised; null for other hours.
+def _stale_since(rows: pd.DataFrame, share: pd.Series, step: pd.Timedelta) -> pd.Series:
+    """When each repeat of a stuck value could be recognised; null for other intervals.
 
     pvanalytics' flatline tests flag nights and clipping, and do not say when a run became evident.
     """
-    run = (hours["measured_mw"] != hours["measured_mw"].shift()).cumsum()
+    run = (rows["reported_mw"] != rows["reported_mw"].shift()).cumsum()
     repeats = run.groupby(run).cumcount() + 1
-    is_clipping = share >= _CLIPPING_SHARE_OF_PEAK * share.rolling(30 * 24, min_periods=1).max()
-    needed = np.where(is_clipping | hours["is_limited"], _LONGEST_CLIPPING_HOURS + 1, _STALE_HOURS)
-    is_evident = (repeats >= needed) & (share > _NIGHT_POWER)
-    evident_at = hours["available_at"].where(is_evident).groupby([run, hours["day"]]).bfill()
-    return evident_at.where(repeats > 1)
+    peak = share.rolling(_PEAK_WINDOW // step, min_periods=1).max()
+    is_at_limit = (share >= _CLIPPING_SHARE_OF_PEAK * peak) | rows["is_limited"]
+    needed = np.where(is_at_limit, _STUCK_AT_A_LIMIT_AFTER / step, _STUCK_AFTER / step)
+    # One long reading fills several intervals without having been repeated.
+    is_repeat = repeats > rows["reported_step_s"].clip(lower=step.seconds) / step.seconds
+    is_evident = (repeats >= needed) & is_repeat & (share > _NIGHT_POWER)
+    evident_at = rows["available_at"].where(is_evident).groupby([run, rows["day"]]).bfill()
+    return evident_at.where(is_repeat)
 
 
-def _is_dead_day(hours: pd.DataFrame, share: pd.Series) -> pd.Series:
-    sunny_hours = share.where(hours["cos_zenith"] > _STRONG_SUN).groupby(hours["day"])
-    peak = share.where(~hours["is_night"]).groupby(hours["day"]).transform("max")
-    return (sunny_hours.transform("count") >= _DEAD_DAY_HOURS) & (peak <= _NO_OUTPUT)
+def _is_dead_day(rows: pd.DataFrame, share: pd.Series, step: pd.Timedelta) -> pd.Series:
+    sunny = share.where(rows["cos_zenith"] > _STRONG_SUN).groupby(rows["day"]).transform("count")
+    peak = share.where(~rows["is_night"]).groupby(rows["day"]).transform("max")
+    return (sunny >= _DEAD_DAY_SUN / step) & (peak <= _NO_OUTPUT)

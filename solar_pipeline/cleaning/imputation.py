@@ -1,6 +1,6 @@
-"""Filling gaps in one plant's hourly power.
+"""Filling gaps in one plant's power.
 
-Every method works on a (day, local hour) matrix and uses only the gap's own day and earlier days.
+Every method works on a (day, time of day) matrix and uses only the gap's own day and earlier days.
 """
 
 from collections.abc import Callable
@@ -10,11 +10,17 @@ import numpy as np
 import pandas as pd
 
 from solar_pipeline.config.operations import ImputationMethod
+from solar_pipeline.solar.grid import DAY, HOUR
 
 _PROFILE_DAYS = 14
 _REACH_HOURS = 2.0
 _SIMILAR_DAYS = 5
 _NEIGHBOURS, _NEIGHBOUR_DAYS = 5, 60
+# A plant without history is taken to give this share of capacity per unit of its guide. That guess
+# counts as much as this much of the guide, such as 0.1 kWh/m2.
+_USUAL_RESPONSE, _RESPONSE_PRIOR = 0.8, 0.1
+# Hours at full output that pull a gap's level towards the usual one, by guide.
+_LEVEL_PRIOR_IRRADIANCE, _LEVEL_PRIOR_SUN = 0.05, 0.02
 
 
 @dataclass(frozen=True)
@@ -28,52 +34,63 @@ class _Days:
 
 
 def impute(
-    hours: pd.DataFrame, known_mw: pd.Series, irradiance_wm2: pd.Series, method: ImputationMethod
+    rows: pd.DataFrame,
+    known_mw: pd.Series,
+    irradiance_wm2: pd.Series,
+    method: ImputationMethod,
+    step: pd.Timedelta = HOUR,
 ) -> pd.Series:
-    """An estimate in MW for every hour in which `known_mw` is NaN; NaN for the others.
+    """An estimate in MW for every interval in which `known_mw` is NaN; NaN for the others.
 
-    `hours` has day, hour, capacity_mw, cos_zenith and is_night. Where a method has nothing to go
+    `rows` has day, slot, capacity_mw, cos_zenith and is_night. Where a method has nothing to go
     on, such as no complete earlier day, the default method stands in.
     """
-    day = (hours["day"] - hours["day"].min()).dt.days.to_numpy()
-    hour = hours["hour"].to_numpy()
+    day = (rows["day"] - rows["day"].min()).dt.days.to_numpy()
+    slot = rows["slot"].to_numpy()
 
     def matrix(values: pd.Series, absent: float) -> np.ndarray:
-        cells = np.full((day.max() + 1, 24), absent)
-        cells[day, hour] = values.to_numpy(float)
+        cells = np.full((day.max() + 1, DAY // step), absent)
+        cells[day, slot] = values.to_numpy(float)
         return cells
 
-    share = (known_mw / hours["capacity_mw"]).clip(lower=0).mask(hours["is_night"], 0.0)
+    share = (known_mw / rows["capacity_mw"]).clip(lower=0).mask(rows["is_night"], 0.0)
     days = _Days(
         matrix(share, np.nan),
         matrix(irradiance_wm2.clip(lower=0) / 1000, np.nan),
-        matrix(hours["cos_zenith"], 0.0),
+        matrix(rows["cos_zenith"], 0.0),
     )
     filled = _METHODS[method](days)
     if method != "irradiance_ratio":
         filled = np.where(np.isnan(filled), _irradiance_ratio(days), filled)
     ceiling = np.fmax(1.0, np.fmax.accumulate(np.fmax.reduce(days.power, axis=1)))
-    estimate = pd.Series(filled[day, hour].clip(0, ceiling[day]), index=hours.index)
-    return (estimate.mask(hours["is_night"], 0.0) * hours["capacity_mw"]).where(known_mw.isna())
+    estimate = pd.Series(filled[day, slot].clip(0, ceiling[day]), index=rows.index)
+    return (estimate.mask(rows["is_night"], 0.0) * rows["capacity_mw"]).where(known_mw.isna())
 
 
 def _irradiance_ratio(days: _Days) -> np.ndarray:
-    """Irradiance times the plant's recent response at that hour, scaled to the nearby known hours.
+    """Irradiance times the plant's recent response at that time of day, scaled to nearby readings.
 
     Without irradiance, the sun's height is the guide.
     """
-    guided = _follow(days.power, days.irradiance, prior=0.05)
-    return np.where(np.isnan(guided), _follow(days.power, days.sun, prior=0.02), guided)
+    guided = _follow(days.power, days.irradiance, _LEVEL_PRIOR_IRRADIANCE)
+    return np.where(np.isnan(guided), _follow(days.power, days.sun, _LEVEL_PRIOR_SUN), guided)
 
 
 def _follow(power: np.ndarray, guide: np.ndarray, prior: float) -> np.ndarray:
     known = ~np.isnan(power) & ~np.isnan(guide)
     made, received = np.where(known, power, 0), np.where(known, guide, 0)
     made_lately, received_lately = _trailing_sum(made), _trailing_sum(received)
-    overall = (made_lately.sum(axis=1) + 0.08) / (received_lately.sum(axis=1) + 0.1)
-    expected = guide * (made_lately + 0.1 * overall[:, None]) / (received_lately + 0.1)
+    hours = np.linspace(0, 24, power.shape[1], endpoint=False)
+    step_h = hours[1]
+    overall = (step_h * made_lately.sum(axis=1) + _USUAL_RESPONSE * _RESPONSE_PRIOR) / (
+        step_h * received_lately.sum(axis=1) + _RESPONSE_PRIOR
+    )
+    response = (made_lately + _RESPONSE_PRIOR * overall[:, None]) / (
+        received_lately + _RESPONSE_PRIOR
+    )
+    expected = guide * response
 
-    nearness = np.exp(-np.abs(np.subtract.outer(np.arange(24), np.arange(24))) / _REACH_HOURS)
+    nearness = step_h * np.exp(-np.abs(np.subtract.outer(hours, hours)) / _REACH_HOURS)
     level = (made @ nearness + prior) / (np.where(known, expected, 0) @ nearness + prior)
     estimate: np.ndarray = expected * level
     return estimate
@@ -125,7 +142,7 @@ def _linear(days: _Days) -> np.ndarray:
 
 def _day_mean(days: _Days) -> np.ndarray:
     mean = pd.DataFrame(np.where(days.sun > 0, days.power, np.nan)).mean(axis=1).to_numpy()
-    return np.repeat(mean[:, None], 24, axis=1)
+    return np.repeat(mean[:, None], days.power.shape[1], axis=1)
 
 
 _METHODS: dict[ImputationMethod, Callable[[_Days], np.ndarray]] = {

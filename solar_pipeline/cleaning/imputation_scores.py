@@ -5,25 +5,19 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 
-from solar_pipeline.cleaning.flags import UNUSABLE_FLAGS
+from solar_pipeline.cleaning.analysis import Analysis
 from solar_pipeline.cleaning.imputation import impute
-from solar_pipeline.cleaning.inputs import Inputs
-from solar_pipeline.cleaning.plant_sky import by_site, with_sky
+from solar_pipeline.cleaning.inputs import Inputs, by_site
+from solar_pipeline.cleaning.plant_sky import with_sky
 from solar_pipeline.config.operations import ImputationMethod
 from solar_pipeline.config.site import POOLED_SITE_ID
 from solar_pipeline.metrics import nmae
-from solar_pipeline.tasks.task import Analysis
+from solar_pipeline.schema.flags import UNUSABLE_FLAGS
 
 _GAP_HOURS = (1, 3, 24)
 _SHARE_OF_DAYS = 0.25
 _NEED_THE_SAME_DAY = ("linear", "day_mean")  # on a whole day their score would be the default's
-_COLUMNS = {
-    "site_id": "The plant, or `all` for every plant's rows pooled.",
-    "method": "The imputation method.",
-    "gap_hours": "Length of the hidden gaps; 24 is a whole day.",
-    "nmae_pct": "Mean absolute error over capacity, on the hidden daylight hours.",
-    "n": "Hidden daylight hours.",
-}
+_COLUMNS = ["site_id", "method", "gap_hours", "nmae_pct", "n"]
 
 
 def score_imputation(inputs: Inputs) -> pd.DataFrame:
@@ -45,9 +39,9 @@ def score_imputation(inputs: Inputs) -> pd.DataFrame:
                 trials.append((site_id, method, gap_hours, error, len(truth)))
     pooled = [
         (POOLED_SITE_ID, *key, np.average(rows["nmae_pct"], weights=rows["n"]), rows["n"].sum())
-        for key, rows in pd.DataFrame(trials, columns=[*_COLUMNS]).groupby(["method", "gap_hours"])
+        for key, rows in pd.DataFrame(trials, columns=_COLUMNS).groupby(["method", "gap_hours"])
     ]
-    return pd.DataFrame(trials + pooled, columns=[*_COLUMNS])
+    return pd.DataFrame(trials + pooled, columns=_COLUMNS)
 
 
 def _hide(hours: pd.DataFrame, is_truth: pd.Series, gap_hours: int) -> pd.Series:
@@ -66,6 +60,5 @@ IMPUTATION_SCORES = Analysis(
     "imputation_scores",
     "Each imputation method's error on known hours that were hidden. One row per plant, method "
     "and gap length.",
-    _COLUMNS,
     score_imputation,
 )

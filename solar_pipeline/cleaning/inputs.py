@@ -1,38 +1,22 @@
 """The clean series that every task builds its samples from."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import pandas as pd
 
 from solar_pipeline.config.project import Project
+from solar_pipeline.solar.grid import HOUR
 
 
 @dataclass(frozen=True)
 class Inputs:
     """All of a project's history, whenever it became known. Tasks apply the availability times.
 
-    Each frame is sorted by site and `valid_at`. Hours start on the site's local hour. A frame
-    may be empty, and a weather column that no source gives is all null.
-
-    `generation` has one row per plant and hour, without holes between the plant's first and last:
-        site_id, valid_at
-        measured_mw, available_at   as reported; both null where nothing was
-        capacity_mw                 in force that hour, as known at the time
-        quality_flag                ok, missing, out_of_range, stale, night_power, dead_day or
-                                    duplicate (conflicting values)
-        flagged_at                  when that flag could be known; until then the value looks ok
-        settled_at                  when no flag can change for this hour any more
-        imputed_mw, imputed_at      a stand-in for a missing or unusable value, and when it could
-                                    have been made; never a target
-        is_curtailed, curtailment_known_at, scheduled_mw
-
-    `weather_observed` has one row per site and measured hour: site_id, valid_at, available_at,
-    `sources.base.WEATHER_COLUMNS` and any `extra_*`. `available_at` covers the whole row.
-
-    `weather_forecast` is the same with `issued_at`: one row per site, run and hour.
-
-    `station` is `weather_observed` before resampling, with `step_s`. It is loaded only for the
-    nowcast task.
+    The frames are the lake's `clean_*` tables, whose columns `schema` describes, sorted by site and
+    `valid_at`. `generation` has no holes between a plant's first and last interval. `station` is
+    observed weather at the sources' own step, and is loaded only for the nowcast. The others are
+    hourly, and `finer` holds them at the shorter steps that tasks use. A frame may be empty.
     """
 
     project: Project
@@ -40,3 +24,23 @@ class Inputs:
     weather_observed: pd.DataFrame = field(default_factory=pd.DataFrame)
     weather_forecast: pd.DataFrame = field(default_factory=pd.DataFrame)
     station: pd.DataFrame = field(default_factory=pd.DataFrame)
+    finer: Mapping[pd.Timedelta, "Inputs"] = field(default_factory=dict)
+
+    def at(self, step: pd.Timedelta) -> "Inputs":
+        """The series at a step. Its `generation` lacks the plants that report more coarsely."""
+        return self if step == HOUR else self.finer.get(step, Inputs(self.project))
+
+    def plant_steps(self, resolution: pd.Timedelta) -> dict[str, pd.Timedelta]:
+        """The step to forecast each plant at: the resolution, or the multiple its data allows."""
+        steps = {plant.id: resolution for plant in self.project.plants}
+        for step in sorted([HOUR, *self.finer], reverse=True):
+            if not step % resolution and len(rows := self.at(step).generation):
+                steps |= dict.fromkeys(rows["site_id"].unique(), step)
+        return steps
+
+
+def by_site(frame: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """A frame's rows for each site, each on a fresh index."""
+    if frame.empty:
+        return {}
+    return {str(key): rows.reset_index(drop=True) for key, rows in frame.groupby("site_id")}

@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from solar_pipeline.cleaning.inputs import Inputs
-from solar_pipeline.features.as_of import site_rows
+from solar_pipeline.cleaning.analysis import Analysis
+from solar_pipeline.cleaning.inputs import Inputs, by_site
+from solar_pipeline.schema.columns import STATION_COLUMNS
 from solar_pipeline.solar.position import sun_over
-from solar_pipeline.tasks.plant_power.intraday_rows import STATION_COLUMNS
-from solar_pipeline.tasks.task import Analysis
 
 _LIMIT = 3.0
 _DTYPES = {
@@ -45,12 +44,12 @@ def find_outliers(inputs: Inputs) -> pd.DataFrame:
 def _daylight_series(inputs: Inputs) -> Iterator[tuple[str, str, pd.Series]]:
     # The night's zeros would be half of every series, and make each noon an outlier.
     tables = [
-        (inputs.generation.rename(columns={"measured_mw": "power_mw"}), ["power_mw"]),
-        (inputs.weather_observed, list(STATION_COLUMNS)),
+        (by_site(inputs.generation.rename(columns={"measured_mw": "power_mw"})), ["power_mw"]),
+        (by_site(inputs.weather_observed), list(STATION_COLUMNS)),
     ]
     for site in inputs.project.sites:
         for table, variables in tables:
-            if (rows := site_rows(table, site.id)).empty:
+            if (rows := table.get(site.id)) is None:
                 continue
             rows = rows.set_index("valid_at").reindex(columns=variables).astype(float)
             rows = rows[sun_over(site, rows.index)["is_daylight"]]
@@ -64,13 +63,5 @@ OUTLIER_REPORTS = Analysis(
         "Daylight hours more than three deviations from the centre of their site's whole series. "
         "A report only: no row is removed or changed."
     ),
-    columns={
-        "site_id": "The plant or weather station.",
-        "variable": "The measured quantity, with its unit.",
-        "method": "z_score (mean, standard deviation) or mad (median, scaled absolute deviation).",
-        "valid_at": "The start of the hour.",
-        "value": "The measurement, in the variable's unit.",
-        "score": "Signed distance from the centre, in deviations.",
-    },
     compute=find_outliers,
 )

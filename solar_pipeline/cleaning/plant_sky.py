@@ -1,29 +1,25 @@
-"""A plant's hours with their local calendar, sun and irradiance, as flags and imputation need."""
+"""A plant's intervals with their local calendar, sun and irradiance, for flags and imputation."""
 
 import pandas as pd
 
 from solar_pipeline.config.site import Site
+from solar_pipeline.solar.grid import HOUR, to_local
 from solar_pipeline.solar.position import sun_over
 
 
-def with_sky(site: Site, hours: pd.DataFrame, weather: pd.DataFrame) -> pd.DataFrame:
-    """Add day, hour, the sun's columns, and measured `irradiance_wm2` with `irradiance_at`.
+def with_sky(
+    site: Site, rows: pd.DataFrame, weather: pd.DataFrame, step: pd.Timedelta = HOUR
+) -> pd.DataFrame:
+    """Add `day`, `slot` within it, the sun, and measured `irradiance_wm2` with `irradiance_at`.
 
     `weather` is the site's own observed weather. GHI is the guide; plane-of-array fills in for it.
     """
-    starts = pd.DatetimeIndex(hours["valid_at"])
-    local = starts.tz_convert(site.timezone).tz_localize(None)
-    sun = sun_over(site, starts).set_index(hours.index)
-    result = hours.assign(**sun, day=local.normalize(), hour=local.hour)
+    starts = pd.DatetimeIndex(rows["valid_at"])
+    local = to_local(starts, site.timezone)
+    sun = sun_over(site, starts, step).set_index(rows.index)
+    result = rows.assign(**sun, day=local.normalize(), slot=(local - local.normalize()) // step)
     if weather.empty:
-        return result.assign(irradiance_wm2=float("nan"), irradiance_at=hours["available_at"])
-    measured = weather.set_index("valid_at").reindex(starts).set_index(hours.index)
+        return result.assign(irradiance_wm2=float("nan"), irradiance_at=rows["available_at"])
+    measured = weather.set_index("valid_at").reindex(starts).set_index(rows.index)
     irradiance = measured["ghi_wm2"].fillna(measured["poa_wm2"])
     return result.assign(irradiance_wm2=irradiance, irradiance_at=measured["available_at"])
-
-
-def by_site(frame: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """A frame's rows for each site, each on a fresh index."""
-    if frame.empty:
-        return {}
-    return {str(key): rows.reset_index(drop=True) for key, rows in frame.groupby("site_id")}

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from solar_pipeline.cleaning.irradiance_flags import IRRADIANCE, Readings
+from solar_pipeline.cleaning.resampling import resample
 from solar_pipeline.config.site import Site
-from solar_pipeline.solar.position import HOUR, sun_over
-
-_MIN_COVERAGE = 0.75
+from solar_pipeline.solar.grid import HOUR
+from solar_pipeline.solar.position import sun_over
 
 
 def interval_start(site: Site, time: pd.Timestamp, step: pd.Timedelta) -> pd.Timestamp:
@@ -28,52 +28,34 @@ def grid(
     return pd.date_range(*ends, freq=step, unit="us")
 
 
-def resample(
+def station_means(
     site: Site, rows: pd.DataFrame, starts: pd.DatetimeIndex, step: pd.Timedelta
 ) -> pd.DataFrame:
-    """Means by interval, and `available_at`: the interval's end plus its readings' longest delay.
+    """Means of the readings that passed their checks, by interval, with `available_at`.
 
     `rows` are in time order, and none is longer than `step`. A mean needs three quarters of its
     interval; beyond an hour, irradiance needs every hour that is not night. Gaps stay NaN. Wind
     becomes `wind_speed_ms`, `wind_east_ms` and `wind_north_ms`.
     """
     fine = min(step, HOUR)
-    parts = step // fine
-    count = len(starts) * parts
-    seconds = rows["step_s"].to_numpy(float)
-    begins, arrivals = (
-        (pd.DatetimeIndex(rows[name]) - starts[0]).total_seconds().to_numpy()
-        for name in ("valid_at", "available_at")
-    )
-    slot = ((begins + seconds / 2) // fine.total_seconds()).astype(int)
-    inside = (slot >= 0) & (slot < count)
     # Where two sources give GHI, the finer one is the station's own.
-    has_ghi = inside & rows["ghi_wm2"].notna().to_numpy()
-    finest = np.full(count, np.inf)
-    np.minimum.at(finest, slot[has_ghi], seconds[has_ghi])
-    inside[has_ghi] = seconds[has_ghi] == finest[slot[has_ghi]]
+    slot = (rows["valid_at"] + pd.to_timedelta(rows["step_s"] / 2, unit="s") - starts[0]) // fine
+    with_ghi = rows["step_s"].where(rows["ghi_wm2"].notna())
+    is_kept = ~(with_ghi > with_ghi.groupby(slot).transform("min"))
 
     values = Readings(site, rows).usable()
     bearing = np.radians(values.pop("wind_direction_deg"))
     values["wind_east_ms"] = -values["wind_speed_ms"] * np.sin(bearing)
     values["wind_north_ms"] = -values["wind_speed_ms"] * np.cos(bearing)
-    means = {}
-    for name, column in values.items():
-        known = inside & ~np.isnan(column)
-        covered = np.bincount(slot[known], seconds[known], count)
-        total = np.bincount(slot[known], (column * seconds)[known], count)
-        means[name] = total / np.where(
-            covered >= _MIN_COVERAGE * fine.total_seconds(), covered, np.nan
-        )
-    if parts > 1:
-        means = _join_hours(site, means, starts)
-
-    interval = slot[inside] // parts
-    unread = ((interval + 1) * step.total_seconds() - (begins + seconds)[inside]).clip(min=0)
-    ready = np.full(len(starts), np.nan)
-    np.fmax.at(ready, interval, arrivals[inside] + unread)
-    available_at = starts[0] + pd.to_timedelta(np.round(ready * 1e6), unit="us")
-    return pd.DataFrame(means | {"available_at": available_at.as_unit("us")}, index=starts)
+    readings = rows[["valid_at", "step_s", "available_at"]].assign(**values)[is_kept]
+    offset = starts[0] - starts[0].floor(fine)
+    cells = resample(site, readings, fine, list(values), offset=offset).set_index("valid_at")
+    cells = cells.reindex(pd.date_range(starts[0], starts[-1] + step, freq=fine, inclusive="left"))
+    if fine == step:
+        return cells.set_axis(starts)
+    means = _join_hours(site, {name: cells[name].to_numpy() for name in values}, starts)
+    delay = (cells["available_at"] - cells.index - fine).groupby((cells.index - starts[0]) // step)
+    return pd.DataFrame(means | {"available_at": starts + step + delay.max().array}, index=starts)
 
 
 def _join_hours(

@@ -12,7 +12,7 @@ from solar_pipeline.config.file_source import BLANK
 from solar_pipeline.config.project import Project
 from solar_pipeline.errors import UserError
 from solar_pipeline.lake.partitions import read_partitions
-from solar_pipeline.tasks.task import configured_tasks, load_task, required_tasks
+from solar_pipeline.tasks.configured import configured_tasks, load_task, required_tasks
 from solar_pipeline.templates import write_project, write_template
 
 _DRAFT_FLAGS = ("latitude", "longitude", "timezone", "capacity_mw")
@@ -116,7 +116,7 @@ def export(arguments: Namespace) -> None:
 def models(arguments: Namespace) -> None:
     from solar_pipeline.lake.data_dir import exclusive
     from solar_pipeline.orchestration.launch import launcher
-    from solar_pipeline.service.retraining import roll_back
+    from solar_pipeline.service.promotion import roll_back
 
     project = _project(arguments)
     if arguments.rollback is not None:

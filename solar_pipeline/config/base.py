@@ -8,6 +8,8 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict
 
 _SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86400}
+# The steps that plant power is cleaned and forecast at.
+STEPS = tuple(timedelta(minutes=minutes) for minutes in (5, 6, 10, 12, 15, 20, 30, 60))
 
 
 class Section(BaseModel):
@@ -35,5 +37,13 @@ def _check_zone(name: str) -> str:
     return name
 
 
+def _check_step(step: timedelta) -> timedelta:
+    if step not in STEPS:
+        choices = ", ".join(f'"{choice.seconds // 60}min"' for choice in STEPS[:-1])
+        raise ValueError(f'must divide an hour; use {choices} or "1h"')
+    return step
+
+
 Duration = Annotated[timedelta, BeforeValidator(_parse_duration)]
 Zone = Annotated[str, AfterValidator(_check_zone)]
+Step = Annotated[Duration, AfterValidator(_check_step)]

@@ -1,11 +1,11 @@
 """The `[day_ahead]` section."""
 
-from datetime import time
+from datetime import time, timedelta
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, TypeAdapter, ValidationError, field_validator
 
-from solar_pipeline.config.base import Section
+from solar_pipeline.config.base import Section, Step
 from solar_pipeline.config.task import TaskSettings
 
 
@@ -18,9 +18,28 @@ class ClusterSettings(Section):
 
 
 class DayAheadSettings(TaskSettings):
-    """Forecasts for each site's next local day, issued at `issue_time` the day before."""
+    """Forecasts for each site's next local `days`, issued at each local `issue_time`."""
 
-    issue_time: time = time(13)
+    resolution: Step = timedelta(hours=1)
+    days: int = Field(default=1, ge=1, le=7)
+    issue_time: time | tuple[time, ...] = time(13)
     target: Literal["delivered", "available"] = "delivered"
     weather: Literal["auto", "forecast", "observed", "none"] = "auto"
     clusters: ClusterSettings = ClusterSettings()
+
+    @property
+    def issue_times(self) -> tuple[time, ...]:
+        """The day's issue times, in order."""
+        return self.issue_time if isinstance(self.issue_time, tuple) else (self.issue_time,)
+
+    @field_validator("issue_time", mode="before")
+    @classmethod
+    def _one_or_several(cls, given: object) -> time | tuple[time, ...]:
+        try:
+            listed = given if isinstance(given, list | tuple) else [given]
+            times = sorted(set(TypeAdapter(list[time]).validate_python(listed)))
+        except (ValidationError, TypeError):
+            times = []
+        if not times:
+            raise ValueError('write a local time like "13:00", or several like ["10:00", "17:00"]')
+        return tuple(times) if len(times) > 1 else times[0]

@@ -1,8 +1,10 @@
 """The project as a whole, and loading it from its file."""
 
 import difflib
+import math
 import tomllib
 from collections import Counter
+from datetime import timedelta
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -19,7 +21,7 @@ from solar_pipeline.config.operations import (
     OperationsSettings,
 )
 from solar_pipeline.config.provider_sources import ProviderSource
-from solar_pipeline.config.site import Site
+from solar_pipeline.config.site import Group, Site
 from solar_pipeline.config.sky_source import SkySource
 from solar_pipeline.config.source import WeatherBasis
 from solar_pipeline.errors import UserError
@@ -34,6 +36,7 @@ class Project(Section):
     timezone: Zone | None = None
     sites: tuple[Site, ...] = Field(min_length=1)
     sources: tuple[AnySource, ...] = Field(min_length=1)
+    groups: tuple[Group, ...] = ()
     day_ahead: DayAheadSettings | None = None
     intraday: IntradaySettings | None = None
     nowcast: NowcastSettings | None = None
@@ -62,6 +65,19 @@ class Project(Section):
         if not sources:
             return "none"
         return "forecast_assumed" if any(s.assumes_availability for s in sources) else "forecast"
+
+    @property
+    def plant_steps(self) -> set[timedelta]:
+        """The steps that plant power is forecast at."""
+        steps = {self.day_ahead.resolution} if self.day_ahead else set()
+        return steps | {self.intraday.step} if self.intraday else steps
+
+    @property
+    def forecast_days(self) -> int:
+        """How many local days after that of its issue a plant's forecast can reach."""
+        daily = self.day_ahead.days if self.day_ahead else 1
+        rolling = math.ceil(self.intraday.window / timedelta(days=1)) if self.intraday else 1
+        return max(daily, rolling)
 
     def site(self, site_id: str) -> Site:
         """The site with this id."""
@@ -94,6 +110,23 @@ class Project(Section):
                 raise ValueError(f"[{task}] needs a plant; set `capacity_mw` on a site")
             if not any("generation" in source.roles for source in self.sources):
                 raise ValueError(f'[{task}] needs a source with role = "generation"; add one')
+        return self
+
+    @model_validator(mode="after")
+    def _groups_hold_plants(self) -> Self:
+        ids, plants = [group.id for group in self.groups], [plant.id for plant in self.plants]
+        for group in self.groups:
+            if ids.count(group.id) > 1:
+                raise ValueError(f"group id {group.id!r} is used twice; give each group its own")
+            for site_id in group.sites:
+                if site_id not in plants:
+                    close = difflib.get_close_matches(site_id, plants, n=1)
+                    hint = f"did you mean {close[0]!r}?" if close else "list sites with a capacity"
+                    raise ValueError(
+                        f"group {group.id!r} names {site_id!r}, which is no plant; {hint}"
+                    )
+                if group.sites.count(site_id) > 1:
+                    raise ValueError(f"group {group.id!r} names {site_id!r} twice; list it once")
         return self
 
 

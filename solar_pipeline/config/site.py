@@ -41,3 +41,10 @@ class Site(Section):
         if value == POOLED_SITE_ID:
             raise ValueError(f"{value!r} names the pooled rows of `scores`; choose another id")
         return value
+
+
+class Group(Section):
+    """Plants whose total is forecast too."""
+
+    id: str = Field(min_length=1, max_length=200)
+    sites: tuple[str, ...] = Field(min_length=1)

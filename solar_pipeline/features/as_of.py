@@ -1,26 +1,45 @@
 """What was known at an issue time: generation, weather, and a plant's capacity and ceiling.
 
-Each function looks up one site, for equally long arrays of times in any order, and answers in
+Each lookup is for one site. It takes equally long arrays of times in any order, and answers in
 that order.
 """
 
 from collections.abc import Sequence
-from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from solar_pipeline.config.site import Site
+from solar_pipeline.schema import flags
+from solar_pipeline.solar.capacity import capacity_at
+from solar_pipeline.solar.grid import HOUR, Times
 
-Times: TypeAlias = pd.Series | pd.DatetimeIndex
-
-_NEVER = np.iinfo(np.int64).max
-_NO_READING = ("missing", "out_of_range", "stale", "night_power", "duplicate")
+NEVER = np.iinfo(np.int64).max
 _HEADROOM = 1.05  # lets a forecast pass the record by a little, as a plant does in spring
 _GENERATION_COLUMNS = [
     *("valid_at", "measured_mw", "available_at", "capacity_mw", "quality_flag", "flagged_at"),
     *("settled_at", "imputed_mw", "imputed_at", "is_curtailed", "curtailment_known_at"),
+    *("scheduled_mw", "reported_step_s"),
 ]
+
+
+def ticks(times: Times | np.ndarray) -> np.ndarray:
+    """Nanoseconds since 1970, with a null later than any time. An array already is that."""
+    if isinstance(times, np.ndarray):
+        return times
+    index = pd.DatetimeIndex(times).as_unit("ns")
+    return np.where(index.isna(), NEVER, index.asi8)
+
+
+def from_ticks(values: np.ndarray) -> pd.DatetimeIndex:
+    """Undo `ticks`."""
+    times = pd.to_datetime(np.where(values == NEVER, 0, values), unit="ns", utc=True)
+    return times.as_unit("us").where(values != NEVER)
+
+
+def take(values: np.ndarray, position: np.ndarray, absent: float = np.nan) -> np.ndarray:
+    """The values at these positions, and `absent` at -1."""
+    return np.asarray(np.append(values, absent)[position])
 
 
 def site_rows(frame: pd.DataFrame, site_id: str) -> pd.DataFrame:
@@ -28,83 +47,88 @@ def site_rows(frame: pd.DataFrame, site_id: str) -> pd.DataFrame:
     return frame if frame.empty else frame[frame["site_id"] == site_id]
 
 
-def newest_as_of(rows: pd.DataFrame, issued_at: Times, known: str = "available_at") -> np.ndarray:
+def newest_as_of(rows: pd.DataFrame, issued_at: Times | np.ndarray) -> np.ndarray:
     """The position of the latest row known at each time, or -1. `rows` are in time order."""
-    if rows.empty:
-        return np.full(len(issued_at), -1)
     # A row counts from when it, or any later row, arrived.
-    arrivals = np.minimum.accumulate(_ticks(rows[known])[::-1])[::-1]
-    return np.searchsorted(arrivals, _ticks(issued_at), side="right") - 1
+    arrivals = np.minimum.accumulate(ticks(rows["available_at"])[::-1])[::-1]
+    return np.searchsorted(arrivals, ticks(issued_at), side="right") - 1
 
 
 class PlantHistory:
     """One plant's rows of `Inputs.generation`, as they looked at any past time."""
 
-    def __init__(self, site: Site, generation: pd.DataFrame) -> None:
-        self.site = site
-        self.rows = site_rows(generation, site.id).reindex(columns=_GENERATION_COLUMNS)
+    def __init__(self, site: Site, generation: pd.DataFrame, step: pd.Timedelta = HOUR) -> None:
+        self.site, self.step = site, step
+        self.rows = rows = generation.reindex(columns=_GENERATION_COLUMNS).reset_index(drop=True)
+        self._starts = ticks(rows["valid_at"])
+        flag = rows["quality_flag"]
+        was_curtailed = rows["is_curtailed"].astype("boolean").fillna(False).to_numpy(bool)
+        flagged_at = ticks(rows["flagged_at"])
+        self._since = {
+            "arrived": ticks(rows["available_at"]),
+            "imputed": ticks(rows["imputed_at"]),
+            "unusable": np.where(flag.isin(flags.UNUSABLE_FLAGS), flagged_at, NEVER),
+            "dead": np.where(flag == flags.DEAD_DAY, flagged_at, NEVER),
+            "curtailed": np.where(was_curtailed, ticks(rows["curtailment_known_at"]), NEVER),
+        }
+        self._was_curtailed = was_curtailed
 
-    def as_of(self, valid_at: Times, issued_at: Times) -> pd.DataFrame:
-        """Each hour as it was known at its issue time.
+    def as_of(
+        self, valid_at: Times | np.ndarray, issued_at: Times | np.ndarray
+    ) -> dict[str, np.ndarray]:
+        """Each interval as it was known at its issue time. Arrays of `ticks` broadcast.
 
         `measured_mw` is null unless it had arrived and no flag had yet ruled it out; a dead day's
         zeros are true readings, and stay. `power_mw` falls back on the imputed value, once there
-        was one. `is_dead` and `is_curtailed` are false until they were known.
+        was one. `is_dead` and `is_curtailed` are false until they were known. `capacity_mw` is null
+        outside the plant's record.
         """
-        now = _ticks(issued_at)
-        position = _positions(self.rows, valid_at)
+        now, position = ticks(issued_at), self._positions(valid_at)
+        known = {name: take(since, position, NEVER) <= now for name, since in self._since.items()}
+        is_usable = known["arrived"] & ~known["unusable"]
+        measured = np.where(is_usable, self._numbers("measured_mw", position), np.nan)
+        imputed = np.where(known["imputed"], self._numbers("imputed_mw", position), np.nan)
+        return {
+            "measured_mw": measured,
+            "power_mw": np.where(np.isnan(measured), imputed, measured),
+            "capacity_mw": self._numbers("capacity_mw", position),
+            "is_dead": known["dead"],
+            "is_curtailed": known["curtailed"],
+        }
 
-        def is_known(column: str, where: pd.Series | bool = True) -> np.ndarray:
-            since = np.where(where, _ticks(self.rows[column]), _NEVER)
-            return np.asarray(_take(since, position, _NEVER) <= now)
-
-        flag = self.rows["quality_flag"]
-        is_usable = is_known("available_at") & ~is_known("flagged_at", flag.isin(_NO_READING))
-        measured = np.where(is_usable, _numbers(self.rows["measured_mw"], position), np.nan)
-        imputed = np.where(
-            is_known("imputed_at"), _numbers(self.rows["imputed_mw"], position), np.nan
-        )
-        was_curtailed = self.rows["is_curtailed"].astype("boolean").fillna(False).astype(bool)
-        return pd.DataFrame(
-            {
-                "measured_mw": measured,
-                "power_mw": np.where(np.isnan(measured), imputed, measured),
-                "is_dead": is_known("flagged_at", flag == "dead_day"),
-                "is_curtailed": is_known("curtailment_known_at", was_curtailed),
-            }
-        )
+    def newest(self, issued_at: Times | np.ndarray) -> np.ndarray:
+        """The start of the latest interval that had arrived by each time, in `ticks`."""
+        return take(self._starts, newest_as_of(self.rows, issued_at), NEVER)
 
     def outcomes(self, valid_at: Times) -> pd.DataFrame:
-        """What each hour turned out to be: `actual`, `actual_available_at` and `is_dead`.
+        """What each interval turned out to be, with hindsight.
 
-        An hour outside the plant's record has no `actual`, and counts as settled when it ends.
+        One outside the plant's record has no `actual`, and counts as settled when it ends.
+        `is_shaped` marks a value that is part of a longer reading.
         """
-        hours = pd.DatetimeIndex(valid_at)
-        position = _positions(self.rows, hours)
-        flag = self.rows["quality_flag"]
-        settled = _take(_ticks(self.rows["settled_at"]), position, _NEVER)
-        settled = np.where(settled == _NEVER, _ticks(hours + pd.Timedelta(hours=1)), settled)
+        position, flag = self._positions(valid_at), self.rows["quality_flag"]
+        settled = take(ticks(self.rows["settled_at"]), position, NEVER)
+        settled = np.where(settled == NEVER, ticks(valid_at) + self.step.value, settled)
+        is_unusable = take(flag.isin(flags.UNUSABLE_FLAGS).to_numpy(bool), position, False)
+        reported_s = self._numbers("reported_step_s", position).clip(max=HOUR.seconds)
         return pd.DataFrame(
             {
-                "actual": _numbers(self.rows["measured_mw"].mask(flag.isin(_NO_READING)), position),
-                "actual_available_at": pd.to_datetime(settled, unit="ns", utc=True).as_unit("us"),
-                "is_dead": _take((flag == "dead_day").to_numpy(bool), position, False),
+                "actual": np.where(is_unusable, np.nan, self._numbers("measured_mw", position)),
+                "actual_available_at": from_ticks(settled),
+                "is_dead": take((flag == flags.DEAD_DAY).to_numpy(bool), position, False),
+                "is_curtailed": take(self._was_curtailed, position, False),
+                "curtailment_known_at": from_ticks(
+                    take(ticks(self.rows["curtailment_known_at"]), position, NEVER)
+                ),
+                "is_shaped": reported_s > self.step.seconds,
+                "scheduled_mw": self._numbers("scheduled_mw", position),
             }
         )
 
     def capacity(self, valid_at: Times, issued_at: Times) -> np.ndarray:
-        """The capacity to expect: the newest reported, unless the project names a later change."""
+        """The capacity to expect, from the project file and the newest known row."""
         newest = newest_as_of(self.rows, issued_at)
-        reported_for = _take(_ticks(self.rows["valid_at"]), newest, -_NEVER)
-        capacity = _numbers(self.rows["capacity_mw"], newest)
-        capacity[np.isnan(capacity)] = self.site.capacity_mw
-        for change in sorted(self.site.capacity_changes, key=lambda change: change.since):
-            since = pd.Timestamp(change.since).tz_localize(
-                self.site.timezone, ambiguous=True, nonexistent="shift_forward"
-            )
-            applies = (reported_for < since.value) & (since.value <= _ticks(valid_at))
-            capacity[applies] = change.capacity_mw
-        return capacity
+        return capacity_at(self.site, valid_at, self._numbers("capacity_mw", newest))
 
     def ceiling(self, valid_at: Times, issued_at: Times) -> np.ndarray:
         """The most the plant can give by day: its capacity, or more if it has been seen to.
@@ -112,77 +136,71 @@ class PlantHistory:
         Listed capacities are often too low. The caller sets the night to zero.
         """
         share = (self.rows["measured_mw"] / self.rows["capacity_mw"]).astype(float)
-        share = share.where(self.rows["quality_flag"] == "ok", 0.0).fillna(0.0).to_numpy()
-        settled = _ticks(self.rows["settled_at"])
+        share = share.where(self.rows["quality_flag"] == flags.OK, 0.0).fillna(0.0).to_numpy()
+        settled = ticks(self.rows["settled_at"])
         order = np.argsort(settled, kind="stable")
-        newest = np.searchsorted(settled[order], _ticks(issued_at), side="right") - 1
-        record = _take(np.maximum.accumulate(share[order]), newest, 0.0)
+        newest = np.searchsorted(settled[order], ticks(issued_at), side="right") - 1
+        record = take(np.maximum.accumulate(share[order]), newest, 0.0)
         return self.capacity(valid_at, issued_at) * np.where(record > 1, _HEADROOM * record, 1.0)
 
+    def _positions(self, valid_at: Times | np.ndarray) -> np.ndarray:
+        """The rows are a grid without holes, so a position is a matter of arithmetic."""
+        first = self._starts[0] if len(self._starts) else 0
+        position = (ticks(valid_at) - first) // self.step.value
+        return np.where((position >= 0) & (position < len(self._starts)), position, -1)
 
-def observed_as_of(
-    weather: pd.DataFrame, site_id: str, valid_at: Times, issued_at: Times, columns: Sequence[str]
-) -> pd.DataFrame:
-    """Measured weather for each hour; null where it had not arrived by the issue time."""
-    rows = site_rows(weather, site_id).reindex(columns=["valid_at", "available_at", *columns])
-    position = _positions(rows, valid_at)
-    position[_take(_ticks(rows["available_at"]), position, _NEVER) > _ticks(issued_at)] = -1
-    return pd.DataFrame(
-        {name: _numbers(rows[name], position) for name in columns}, index=range(len(position))
-    )
+    def _numbers(self, column: str, position: np.ndarray) -> np.ndarray:
+        return take(self.rows[column].to_numpy(float, na_value=np.nan), position)
 
 
-def forecast_as_of(
-    weather: pd.DataFrame, site_id: str, valid_at: Times, issued_at: Times, columns: Sequence[str]
-) -> pd.DataFrame:
-    """Each hour's forecast, from the newest run available at the issue time that gives a value.
+class WeatherHistory:
+    """One site's weather runs, or its measured weather, as they looked at any past time."""
 
-    Columns are looked up one by one, as sources with different runs may each give some of them.
-    """
-    rows = site_rows(weather, site_id).reindex(
-        columns=["valid_at", "issued_at", "available_at", *columns]
-    )
-    runs = pd.DataFrame(
-        {key: _ticks(rows[key]) for key in ("valid_at", "issued_at", "available_at")}
-    ).sort_values(["available_at", "issued_at"], kind="stable")
-    wanted = pd.DataFrame({"valid_at": _ticks(valid_at), "available_at": _ticks(issued_at)})
-    wanted = wanted.sort_values("available_at", kind="stable")
-    lookups: dict[bytes, np.ndarray] = {}  # most columns have their gaps in common
-    found = {}
-    for name in columns:
-        is_given = rows[name].notna().to_numpy()
-        if (gaps := is_given.tobytes()) not in lookups:
-            lookups[gaps] = _newest_run(runs[is_given[runs.index]], wanted)
-        found[name] = _numbers(rows[name], lookups[gaps])
-    return pd.DataFrame(found, index=range(len(wanted)))
+    def __init__(self, rows: pd.DataFrame) -> None:
+        self.rows = rows
+        times = rows.reindex(columns=["valid_at", "available_at", "issued_at"])
+        self._times = pd.DataFrame({name: ticks(times[name]) for name in times})
+        self._indexes: dict[bytes, _RunIndex] = {}  # most columns have their gaps in common
+
+    def as_of(
+        self, valid_at: Times | np.ndarray, issued_at: Times | np.ndarray, columns: Sequence[str]
+    ) -> pd.DataFrame:
+        """Each value from the newest run that had arrived by the issue time and gives it.
+
+        Columns are looked up one by one, as sources with different runs may each give some.
+        """
+        wanted, now = ticks(valid_at), ticks(issued_at)
+        positions: dict[bytes, np.ndarray] = {}
+        found = {}
+        for name, column in self.rows.reindex(columns=list(columns)).items():
+            is_given = column.notna().to_numpy()
+            gaps = np.packbits(is_given).tobytes()
+            if gaps not in self._indexes:
+                self._indexes[gaps] = _RunIndex(self._times[is_given])
+            if gaps not in positions:
+                positions[gaps] = self._indexes[gaps].newest(wanted, now)
+            found[name] = take(column.to_numpy(float, na_value=np.nan), positions[gaps])
+        return pd.DataFrame(found, index=range(len(wanted)))
 
 
-def _newest_run(runs: pd.DataFrame, wanted: pd.DataFrame) -> np.ndarray:
-    position = np.full(len(wanted), -1)
-    if not runs.empty:
+class _RunIndex:
+    """Rows in order of interval and then of arrival, for one bisection per lookup."""
+
+    def __init__(self, times: pd.DataFrame) -> None:
+        times = times.sort_values(["valid_at", "available_at", "issued_at"], kind="stable")
         # An old run that arrives late does not displace a newer one.
-        runs = runs[runs["issued_at"] == runs.groupby("valid_at")["issued_at"].cummax()]
-        joined = pd.merge_asof(
-            wanted, runs.reset_index(names="row"), on="available_at", by="valid_at"
+        times = times[times["issued_at"] == times.groupby("valid_at")["issued_at"].cummax()]
+        self._rows, self._valid = times.index.to_numpy(), times["valid_at"].to_numpy()
+        self._intervals, self._arrivals = np.unique(self._valid), np.unique(times["available_at"])
+        self._keys = self._key(self._valid, times["available_at"].to_numpy())
+
+    def newest(self, valid_at: np.ndarray, issued_at: np.ndarray) -> np.ndarray:
+        place = np.searchsorted(self._keys, self._key(valid_at, issued_at), side="right") - 1
+        return np.where(
+            take(self._valid, place, NEVER) == valid_at, take(self._rows, place, -1), -1
         )
-        position[wanted.index] = joined["row"].fillna(-1).to_numpy(int)
-    return position
 
-
-def _ticks(times: Times) -> np.ndarray:
-    """Nanoseconds since 1970, with a null later than any time."""
-    index = pd.DatetimeIndex(times).as_unit("ns")
-    return np.where(index.isna(), _NEVER, index.asi8)
-
-
-def _positions(rows: pd.DataFrame, valid_at: Times) -> np.ndarray:
-    return np.array(pd.Index(_ticks(rows["valid_at"])).get_indexer(_ticks(valid_at)))
-
-
-def _take(values: np.ndarray, position: np.ndarray, absent: float) -> np.ndarray:
-    """The values at these positions, and `absent` at -1."""
-    return np.asarray(np.append(values, absent)[position])
-
-
-def _numbers(column: pd.Series, position: np.ndarray) -> np.ndarray:
-    return _take(column.to_numpy(float, na_value=np.nan), position, np.nan)
+    def _key(self, valid_at: np.ndarray, known_at: np.ndarray) -> np.ndarray:
+        interval = np.searchsorted(self._intervals, valid_at)
+        arrived = np.searchsorted(self._arrivals, known_at, side="right")
+        return np.asarray(interval * (len(self._arrivals) + 1) + arrived)

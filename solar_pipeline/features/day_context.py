@@ -1,4 +1,4 @@
-"""What the learners read: each row's own columns, set against the rest of its issue.
+"""What the learners read: each row's own columns, set against the rest of its target day.
 
 Outputs are divided by the `envelope`, so plants of any size and season look alike.
 """
@@ -8,23 +8,27 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from solar_pipeline.features.weather import weather_columns
+from solar_pipeline.features.weather import TWILIGHT_PU
+from solar_pipeline.schema.columns import weather_columns
 
 _PRIOR_DAYS = 3  # days of history at which the recent peak and the clear-sky model count the same
 _MIN_WEATHER_DAYS = 30
+USUAL_GAIN = 0.9  # output per unit of capacity at standard conditions, after losses
 _LEVELS = ("lag_1", "median_7d", "median_30d", "recent_low", "recent_q25", "recent_q75")
 
 
-def issue_numbers(samples: pd.DataFrame) -> np.ndarray:
-    """A number for each row that is shared by the rows of one plant and issue."""
-    return np.asarray(samples.groupby(["site_id", "issued_at"], sort=False).ngroup())
+def day_numbers(samples: pd.DataFrame) -> np.ndarray:
+    """A number for each row that is shared by the rows of one plant, issue and target day."""
+    return np.asarray(samples.groupby(["site_id", "issued_at", "target_day"], sort=False).ngroup())
 
 
 def envelope(samples: pd.DataFrame) -> pd.Series:
     """Output per unit of capacity on a good day: the recent peak, leaning on the clear sky."""
     trust = samples["known_days"] / (samples["known_days"] + _PRIOR_DAYS)
-    peak = trust * samples["recent_peak"].fillna(0) + (1 - trust) * 0.9 * samples["clear_sky"]
-    return peak + 0.02
+    peak = (
+        trust * samples["recent_peak"].fillna(0) + (1 - trust) * USUAL_GAIN * samples["clear_sky"]
+    )
+    return peak + TWILIGHT_PU
 
 
 def learnable_weather(training: pd.DataFrame) -> list[str]:
@@ -33,7 +37,7 @@ def learnable_weather(training: pd.DataFrame) -> list[str]:
     needed = min(_MIN_WEATHER_DAYS, rows["target_day"].nunique() / 2)
     return [
         name
-        for name in weather_columns(rows)
+        for name in weather_columns(rows.columns)
         if rows.loc[rows[name].notna(), "target_day"].nunique() >= max(needed, 1)
     ]
 
@@ -42,7 +46,9 @@ def feature_table(samples: pd.DataFrame, weather: Sequence[str]) -> pd.DataFrame
     """Every feature of every row. `weather` names the source columns to use."""
     top = envelope(samples)
     days = _Days(samples)
-    table = {name: samples[name] for name in ("cos_zenith", "solar_hour", "clear_sky")}
+    table = {
+        name: samples[name] for name in ("cos_zenith", "solar_hour", "clear_sky", "horizon_minutes")
+    }
     table["envelope"] = top
     table |= {name: samples[name] / top for name in _LEVELS}
     table["lag_1_day"] = days.mean(table["lag_1"])
@@ -55,7 +61,7 @@ def feature_table(samples: pd.DataFrame, weather: Sequence[str]) -> pd.DataFrame
         table["is_sunday"] = samples["target_day"].dt.dayofweek == 6
         return pd.DataFrame(table).astype(np.float32)
 
-    table["peak_index"] = days.mean(top / (samples["clear_sky"] + 0.02))
+    table["peak_index"] = days.mean(top / (samples["clear_sky"] + TWILIGHT_PU))
     table["median_7d_day"] = days.mean(table["median_7d"])
     clearness = samples["clearness"]
     table["estimate"] = samples["estimate"] / top
@@ -75,9 +81,16 @@ def feature_table(samples: pd.DataFrame, weather: Sequence[str]) -> pd.DataFrame
 
 
 def weather_table(samples: pd.DataFrame, weather: Sequence[str]) -> pd.DataFrame:
-    """The sun, and the weather of the hour, its neighbours and its day, without any history."""
+    """The sun, and the weather of the interval, the hours beside it and its day. No history."""
     days, azimuth = _Days(samples), np.radians(samples["azimuth_deg"])
-    own = ("cos_zenith", "solar_hour", "clear_sky", "estimate", "regional_clearness")
+    own = (
+        "cos_zenith",
+        "solar_hour",
+        "clear_sky",
+        "estimate",
+        "regional_clearness",
+        "horizon_minutes",
+    )
     table = {name: samples[name] for name in own}
     table |= {"sun_east": np.sin(azimuth), "sun_north": np.cos(azimuth)}
     table |= {f"clearness_{hours:+}h": days.shift(samples["clearness"], hours) for hours in (-2, 2)}
@@ -100,19 +113,20 @@ def _plain_weather(given: pd.DataFrame) -> dict[str, pd.Series]:
 
 
 class _Days:
-    """Arithmetic within one plant's issue, which never sees another issue's rows."""
+    """Arithmetic within one plant's target day, which never sees another issue's rows."""
 
     def __init__(self, samples: pd.DataFrame) -> None:
-        self._issue = issue_numbers(samples)
+        self._day = day_numbers(samples)
+        self._minute = samples["valid_at"].dt.minute.to_numpy()
         self._sun = samples["clear_sky"].to_numpy(float)
 
     def mean(self, values: pd.Series) -> pd.Series:
-        """The day's mean, with each hour weighted by its clear-sky output."""
+        """The day's mean, with each interval weighted by its clear-sky output."""
         weights = self._sun * values.notna().to_numpy()
-        total = np.bincount(self._issue, weights)
-        sums = np.bincount(self._issue, weights * values.fillna(0).to_numpy())
-        return pd.Series((sums / np.where(total, total, np.nan))[self._issue], values.index)
+        total = np.bincount(self._day, weights)
+        sums = np.bincount(self._day, weights * values.fillna(0).to_numpy())
+        return pd.Series((sums / np.where(total, total, np.nan))[self._day], values.index)
 
     def shift(self, values: pd.Series, hours: int) -> pd.Series:
         """The value this many hours later, or the row's own beyond the day's edge."""
-        return values.groupby(self._issue).shift(-hours).fillna(values)
+        return values.groupby([self._day, self._minute]).shift(-hours).fillna(values)

@@ -1,72 +1,128 @@
-"""A plant's recent output, and the clear and the usual day that it traces.
+"""A plant's newest readings, set against the clear and the usual day that its history traces.
 
 Learning the clear day from the last two weeks covers tilt, trackers, shade and clipping without
-being told of them. All values are per unit of capacity.
+being told of them. Columns ending in `_pu` are per unit of capacity. An issue's origin is its
+newest known interval, which is lag 1.
 """
 
-from dataclasses import dataclass
+import functools
 
 import numpy as np
 import pandas as pd
+import pvlib
 
-from solar_pipeline.features.as_of import PlantHistory
+from solar_pipeline.features.as_of import NEVER, PlantHistory, newest_as_of, take, ticks
+from solar_pipeline.features.recent_output import same_time_before, sorted_quantile
+from solar_pipeline.features.sun import SunTable
+from solar_pipeline.schema import flags
+from solar_pipeline.solar.grid import DAY, HOUR, Times
 
-DAY = 24
-WINDOW_DAYS = 14
-_MIN_DAYS = 3  # with fewer readings of an hour, the clear-sky model stands in
+POWER_LAGS = 24
+WEATHER_LAGS = 10
+_INDEX_SPANS = {"1h": HOUR, "2h": 2 * HOUR, "4h": 4 * HOUR, "1d": DAY, "3d": 3 * DAY}
+_WINDOW_DAYS = 14
+_MIN_DAYS = 3  # with fewer readings of a time of day, the clear-sky model stands in
 _USUAL_SHARE = 0.7  # of a clear day's output, for a plant without history
 _CLEAR_FLOOR = 0.2  # of the clear-sky model, so that weeks of snow leave something to divide by
+_MIN_CLEAR_PU = 0.1  # a clear day's mean power over an hour or less, for an index to mean anything
+_STANDARD_WM2 = 1000.0
 
 
-@dataclass(frozen=True)
-class Profile:
-    """Arrays of one row per issue. Column k is the hour k hours before the issue's origin.
-
-    `clear` and `usual` have one day of columns, and stand for that hour of any day.
-    """
-
-    power: np.ndarray
-    clear: np.ndarray
-    usual: np.ndarray
-
-    def clear_sky_index(self, hours: int, min_clear: float = 0.1) -> np.ndarray:
-        """Energy of the last `hours` over a clear day's; NaN if too little of it was daylight."""
-        power = self.power[:, :hours]
-        clear = np.where(np.isnan(power), 0, self.clear[:, np.arange(hours) % DAY]).sum(axis=1)
-        return np.asarray(np.nansum(power, axis=1) / np.where(clear >= min_clear, clear, np.nan))
+def arrivals(history: PlantHistory) -> pd.DataFrame:
+    """`valid_at` and `available_at` of the readings that were news when they came."""
+    rows = history.rows.dropna(subset="available_at")
+    known = history.as_of(rows["valid_at"], rows["available_at"])
+    # A stuck or impossible reading is no news, but a sensor's offset at night shows the link is up.
+    is_news = ~np.isnan(known["measured_mw"]) | (rows["quality_flag"] == flags.NIGHT_POWER)
+    return rows.loc[is_news, ["valid_at", "available_at"]]
 
 
-def hours_before(issues: pd.DataFrame, count: int) -> tuple[pd.DatetimeIndex, pd.DatetimeIndex]:
-    """Each issue's origin and the hours before it, newest first, beside its issue time."""
-    back = np.tile(np.arange(count), len(issues)).astype("timedelta64[h]")
-    return (
-        pd.DatetimeIndex(issues["origin"]).repeat(count) - back,
-        pd.DatetimeIndex(issues["issued_at"]).repeat(count),
-    )
+class Telemetry:
+    """One plant's readings over the span of `sun`, as each issue knew them."""
+
+    def __init__(self, history: PlantHistory, sun: SunTable) -> None:
+        self._history, self._sun, self._step = history, sun, history.step
+        self._arrivals = arrivals(history)
+        ghi = pvlib.clearsky.haurwitz(np.degrees(np.arccos(sun.rows["cos_zenith"])))["ghi"]
+        self._modelled = (ghi / _STANDARD_WM2).clip(upper=1).to_numpy()
+
+    def origin(self, issued_at: Times | np.ndarray, stale_after: pd.Timedelta) -> np.ndarray:
+        """Each issue's origin in ticks, or `NEVER` if nothing came within `stale_after`."""
+        newest = newest_as_of(self._arrivals, issued_at)
+        arrived = take(ticks(self._arrivals["available_at"]), newest, 0)
+        is_fresh = ticks(issued_at) - arrived < stale_after.value
+        return np.where(is_fresh, take(ticks(self._arrivals["valid_at"]), newest, NEVER), NEVER)
+
+    def typical_day(self, valid_at: np.ndarray, issued_at: np.ndarray) -> dict[str, np.ndarray]:
+        """`clear_pu` and `usual_pu`: the highest and the median power at that time of day."""
+        newest = np.minimum(self._history.newest(issued_at), valid_at)
+        known = self._history.as_of(
+            same_time_before(valid_at, newest, _WINDOW_DAYS), issued_at[:, None]
+        )
+        sound = np.where(known["is_dead"], np.nan, known["measured_mw"]) / known["capacity_mw"]
+        ordered = np.sort(sound.clip(min=0), axis=1)
+        is_traced = np.isfinite(ordered).sum(axis=1) >= _MIN_DAYS
+        modelled = take(self._modelled, self._sun.positions(valid_at))
+        highest = np.maximum(sorted_quantile(ordered, 1.0), _CLEAR_FLOOR * modelled)
+        return {
+            "clear_pu": np.where(is_traced, highest, modelled),
+            "usual_pu": np.where(is_traced, sorted_quantile(ordered, 0.5), _USUAL_SHARE * modelled),
+        }
+
+    def features(self, origin: np.ndarray, issued_at: np.ndarray) -> pd.DataFrame:
+        """One row per issue: lagged power, and `index_<span>`, energy over a clear day's."""
+        power, clear, usual = self._recent(origin, issued_at, max(_INDEX_SPANS.values()))
+        lags = np.where(np.isnan(power), usual, power)[:, :POWER_LAGS]
+        table = lag_table("power_pu", lags)
+        for name, span in {"newest": self._step, **_INDEX_SPANS}.items():
+            table[f"index_{name}"] = self._index(power, clear, span)
+        # In the dark and at dawn the newest reading says nothing, so the last day's sky persists.
+        day = slice(DAY // self._step)
+        typical = usual[:, day].sum(axis=1) / clear[:, day].sum(axis=1).clip(min=1e-6)
+        persisted = table["index_newest"].fillna(table["index_1d"]).fillna(pd.Series(typical))
+        cos_zenith = take(self._sun.rows["cos_zenith"].to_numpy(), self._sun.positions(origin))
+        return table.assign(
+            persisted_index=persisted, origin_clear_pu=clear[:, 0], origin_cos_zenith=cos_zenith
+        )
+
+    def recent_index(self, issued_at: Times | np.ndarray, stale_after: pd.Timedelta) -> np.ndarray:
+        """`index_1h` alone, for a neighbour to read."""
+        origin = self.origin(issued_at, stale_after)
+        power, clear, _ = self._recent(origin, ticks(issued_at), HOUR)
+        return self._index(power, clear, HOUR)
+
+    @functools.cached_property
+    def _typical(self) -> dict[str, np.ndarray]:
+        """The typical day at each interval, as of when it or a later one first arrived."""
+        starts = ticks(self._sun.starts)
+        first_seen = np.minimum.accumulate(ticks(self._arrivals["available_at"])[::-1])[::-1]
+        following = np.searchsorted(ticks(self._arrivals["valid_at"]), starts)
+        return self.typical_day(starts, np.append(first_seen, 0)[following])
+
+    def _recent(
+        self, origin: np.ndarray, issued_at: np.ndarray, span: pd.Timedelta
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Shape (issues, steps back from the origin): power, and the clear and the usual day's."""
+        back = np.arange(max(span // self._step, 1)) * self._step.value
+        starts = origin[:, None] - back
+        known = self._history.as_of(starts, issued_at[:, None])
+        position = self._sun.positions(starts)
+        power = (known["power_mw"] / known["capacity_mw"]).clip(min=0)
+        return (
+            power,
+            take(self._typical["clear_pu"], position),
+            take(self._typical["usual_pu"], position),
+        )
+
+    def _index(self, power: np.ndarray, clear: np.ndarray, span: pd.Timedelta) -> np.ndarray:
+        steps = span // self._step
+        power, clear = power[:, :steps], clear[:, :steps]
+        expected = np.where(np.isnan(power), 0, clear).sum(axis=1)
+        is_lit = expected >= _MIN_CLEAR_PU * (min(span, HOUR) // self._step)
+        return np.asarray(np.nansum(power, axis=1) / np.where(is_lit, expected, np.nan))
 
 
-def recent_profile(history: PlantHistory, issues: pd.DataFrame, sun: pd.DataFrame) -> Profile:
-    """The profile as each issue knew it. `sun` has the modelled `clear_pu` of each hour."""
-    valid_at, issued_at = hours_before(issues, WINDOW_DAYS * DAY)
-    known = history.as_of(valid_at, issued_at)
-    capacity = history.capacity(valid_at, issued_at)
-    shape = (len(issues), WINDOW_DAYS, DAY)
-    sound = (known["measured_mw"].mask(known["is_dead"]) / capacity).to_numpy().reshape(shape)
-    ranked = np.sort(sound.clip(min=0), axis=1)  # NaN sorts last
-    count = np.isfinite(ranked).sum(axis=1)
-
-    def at_rank(rank: np.ndarray) -> np.ndarray:
-        return np.take_along_axis(ranked, rank.clip(min=0)[:, None], axis=1)[:, 0]
-
-    last_day = sun.reindex(hours_before(issues, DAY)[0])
-    modelled = last_day["clear_pu"].to_numpy().reshape(-1, DAY)
-    is_traced = count >= _MIN_DAYS
-    median = (at_rank((count - 1) // 2) + at_rank(count // 2)) / 2
-    power = (known["power_mw"] / capacity).to_numpy().reshape(len(issues), -1).clip(min=0)
-    return Profile(
-        power=power,
-        clear=np.where(
-            is_traced, np.maximum(at_rank(count - 1), _CLEAR_FLOOR * modelled), modelled
-        ),
-        usual=np.where(is_traced, median, _USUAL_SHARE * modelled),
-    )
+def lag_table(name: str, values: np.ndarray) -> pd.DataFrame:
+    """Columns `<name>_lag1` onwards."""
+    columns = [f"{name}_lag{lag + 1}" for lag in range(values.shape[1])]
+    return pd.DataFrame(values.astype("float32"), columns=columns)

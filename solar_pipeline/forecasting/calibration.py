@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import ndtri
 
 MIN_ROWS = 30
 _FLOOR = 0.05
@@ -42,13 +41,3 @@ def apply_stretch(
     median = forecast[:, [list(quantiles).index(0.5)]]
     calibrated: np.ndarray = median + stretch * _spread(forecast, median, error_scale)
     return calibrated
-
-
-def interpolate_levels(
-    forecast: np.ndarray, levels: Sequence[float], wanted: Sequence[float]
-) -> np.ndarray:
-    """A forecast at other quantile levels, along straight lines between their normal scores."""
-    given, scores = ndtri(levels), ndtri(wanted)
-    above = np.searchsorted(given, scores).clip(1, len(given) - 1)
-    way = (scores - given[above - 1]) / (given[above] - given[above - 1])
-    return np.asarray((1 - way) * forecast[:, above - 1] + way * forecast[:, above])

@@ -5,11 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from solar_pipeline.forecasting.fits import bounded
+from solar_pipeline.models.quantiles import bounded
+from solar_pipeline.schema.flags import FIT_FAILED
 from solar_pipeline.schema.samples import prediction_rows
-from solar_pipeline.tasks.task import Task
-
-FIT_FAILED = "fit_failed"
+from solar_pipeline.tasks.task import ENSEMBLE, Task
 
 
 def with_fallback(
@@ -23,7 +22,7 @@ def with_fallback(
     reasons = samples["fallback_reason"].astype("str").where(samples["fallback_reason"].notna())
     reasons = reasons.mask(reasons.isna() & np.isnan(main[:, 0]), FIT_FAILED)
     forecast = np.where(reasons.isna().to_numpy()[:, None], main, np.nan)
-    candidates = {**others, "ensemble": main, task.live_model(): main}
+    candidates = {**others, ENSEMBLE: main, task.live_model(): main}
     for reason, chain in task.fallbacks.items():
         for name in filter(candidates.__contains__, chain):
             rows = (reasons == reason).to_numpy() & np.isnan(forecast[:, 0])

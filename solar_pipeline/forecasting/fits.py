@@ -19,6 +19,7 @@ from solar_pipeline.forecasting.workers import run_all
 from solar_pipeline.lake.atomic import replacing
 from solar_pipeline.library_logs import silenced
 from solar_pipeline.models.forecaster import Forecaster, ModelContext, ModelSpec
+from solar_pipeline.models.quantiles import bounded
 from solar_pipeline.schema.samples import prediction_rows, training_rows
 
 logger = logging.getLogger(__name__)
@@ -44,16 +45,6 @@ class FitResult:
     forecast: np.ndarray
     seconds: float
     error: str | None = None
-
-
-def bounded(forecast: np.ndarray, samples: pd.DataFrame, quantiles: Sequence[float]) -> np.ndarray:
-    """Shape (rows, quantiles): ordered, not negative, and under each row's ceiling."""
-    values = np.asarray(forecast, dtype=float)
-    values = np.where(np.isfinite(values), values, np.nan)
-    if values.ndim == 1:
-        values = np.repeat(values[:, None], len(quantiles), axis=1)
-    values[np.isnan(values).any(axis=1)] = np.nan
-    return np.clip(np.sort(values, axis=1), 0, samples["ceiling"].to_numpy(float)[:, None])
 
 
 def forecast_with(model: Forecaster, samples: pd.DataFrame) -> np.ndarray:

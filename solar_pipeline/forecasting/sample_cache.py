@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from solar_pipeline.cleaning.analysis import Analysis
 from solar_pipeline.cleaning.inputs import Inputs
 from solar_pipeline.cleaning.store import load_inputs
 from solar_pipeline.config.project import Project
@@ -15,7 +16,7 @@ from solar_pipeline.config.source import WeatherBasis
 from solar_pipeline.forecasting.fits import code_fingerprint
 from solar_pipeline.lake.atomic import write_bytes
 from solar_pipeline.lake.partitions import partition_path, read_partitions, write_partition
-from solar_pipeline.tasks.task import Analysis, Task
+from solar_pipeline.tasks.task import Days, Task
 
 logger = logging.getLogger(__name__)
 
@@ -23,7 +24,7 @@ logger = logging.getLogger(__name__)
 @dataclass
 class _Held:
     inputs: Inputs | None = None
-    samples: dict[tuple[str, WeatherBasis], pd.DataFrame] = field(default_factory=dict)
+    samples: dict[tuple[str, WeatherBasis, Days | None], pd.DataFrame] = field(default_factory=dict)
 
 
 def current_inputs(project: Project) -> Inputs:
@@ -34,12 +35,14 @@ def current_inputs(project: Project) -> Inputs:
     return held.inputs
 
 
-def past_samples(task: Task, basis: WeatherBasis | None = None) -> pd.DataFrame:
-    """The task's samples for all regular issues, by default on its live weather basis."""
-    key = (task.name, basis or task.weather_bases()[0])
-    held = _held(task.project.data_dir, _state(task.project))
+def past_samples(
+    task: Task, basis: WeatherBasis | None = None, whole: Days | None = None
+) -> pd.DataFrame:
+    """`Task.past_samples` of those series, by default on the task's live weather basis."""
+    basis, whole = basis or task.weather_bases()[0], whole if task.is_sampled else None
+    held, key = _held(task.project.data_dir, _state(task.project)), (task.name, basis, whole)
     if key not in held.samples:
-        held.samples[key] = task.samples(current_inputs(task.project), key[1])
+        held.samples[key] = task.past_samples(current_inputs(task.project), basis, whole)
     return held.samples[key]
 
 

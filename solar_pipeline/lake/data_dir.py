@@ -4,49 +4,59 @@ import json
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 from filelock import FileLock, Timeout
 
 from solar_pipeline.config.project import Project
 from solar_pipeline.errors import UserError
 from solar_pipeline.lake.atomic import PARTIAL_SUFFIX, write_json
+from solar_pipeline.lake.migration import migrate_format_1
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 logger = logging.getLogger(__name__)
 
 
-def check_format(project: Project) -> None:
-    """Refuse a data directory that a newer release wrote."""
-    marker = project.data_dir / "format.json"
+def check_format(project: Project) -> int:
+    """The format that the directory's files are in. One that a newer release wrote is refused."""
+    marker = _marker(project)
     try:
-        version = int(json.loads(marker.read_text())["format_version"])
+        content = json.loads(marker.read_text())
+        version = int(content["format_version"])
     except FileNotFoundError:
-        return
+        return FORMAT_VERSION
     except (ValueError, KeyError, TypeError):
         raise UserError(
-            f"{marker} is damaged. Restore it from a backup; "
-            f'this release writes {{"format_version": {FORMAT_VERSION}}}'
+            f"{marker} is damaged. Restore it from a backup, or write "
+            '{"format_version": 1} into it: the upgrade skips what is already up to date'
         ) from None
     if version > FORMAT_VERSION:
         raise UserError(
             f"{project.data_dir} has format version {version}, and this release reads up to "
             f"{FORMAT_VERSION}. Upgrade solar-pipeline, or pass another --data-dir"
         )
+    return int(content.get("migrating_from", version))
 
 
 def open_data_dir(project: Project) -> None:
     """Check the directory's format, and create it if it is new."""
     check_format(project)
-    marker = project.data_dir / "format.json"
-    if not marker.exists():
-        write_json(marker, {"format_version": FORMAT_VERSION})
+    if not _marker(project).exists():
+        write_json(_marker(project), {"format_version": FORMAT_VERSION})
+
+
+def upgrade(project: Project) -> None:
+    """Migrate a directory of an earlier format, for a reader that takes no lock of its own."""
+    if check_format(project) < FORMAT_VERSION:
+        with exclusive(project):
+            return
 
 
 @contextmanager
 def exclusive(project: Project) -> Iterator[None]:
     """Wait until no other run writes to the directory. The holder may enter again.
 
-    The operating system frees the lock when its holder dies, however it dies.
+    An earlier format is migrated first. The operating system frees the lock when its holder dies.
     """
     open_data_dir(project)
     lock = FileLock(project.data_dir / "run.lock", is_singleton=True, thread_local=False)
@@ -58,9 +68,24 @@ def exclusive(project: Project) -> Iterator[None]:
     try:
         if lock.lock_counter == 1:
             _remove_partial_files(project)
+            _migrate(project)
         yield
     finally:
         lock.release()
+
+
+def _marker(project: Project) -> Path:
+    return project.data_dir / "format.json"
+
+
+def _migrate(project: Project) -> None:
+    if (version := check_format(project)) == FORMAT_VERSION:
+        return
+    logger.info("Upgrading %s to data format %d", project.data_dir, FORMAT_VERSION)
+    # From here on the earlier release refuses the directory, and this one resumes after a stop.
+    write_json(_marker(project), {"format_version": FORMAT_VERSION, "migrating_from": version})
+    migrate_format_1(project)
+    write_json(_marker(project), {"format_version": FORMAT_VERSION})
 
 
 def _remove_partial_files(project: Project) -> None:

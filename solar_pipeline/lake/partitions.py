@@ -7,7 +7,7 @@ import pyarrow.parquet as pq
 
 from solar_pipeline.config.project import Project
 from solar_pipeline.lake.atomic import write_parquet
-from solar_pipeline.schema.tables import SCHEMAS, conform, empty_table
+from solar_pipeline.schema.tables import TABLES, conform, empty_table
 
 
 def table_folder(project: Project, table: str) -> Path:
@@ -24,7 +24,7 @@ def write_partition(
     project: Project, table: str, frame: pd.DataFrame, partition: str = "all"
 ) -> bool:
     """Replace one partition. Returns whether its content changed."""
-    if table in SCHEMAS:
+    if table in TABLES:
         frame = conform(table, frame) if len(frame) else empty_table(table)
     return write_parquet(partition_path(project, table, partition), frame)
 
@@ -37,7 +37,7 @@ def read_partitions(project: Project, table: str, pattern: str = "**/*") -> pd.D
         return pd.concat(filled, ignore_index=True)
     if frames:
         return frames[0]
-    return empty_table(table) if table in SCHEMAS else pd.DataFrame()
+    return empty_table(table) if table in TABLES else pd.DataFrame()
 
 
 def preview_partitions(project: Project, table: str) -> tuple[pd.DataFrame, int]:
@@ -49,5 +49,5 @@ def preview_partitions(project: Project, table: str) -> tuple[pd.DataFrame, int]
 
 def write_schemas(project: Project) -> None:
     """Give each table a file without rows, so that dbt finds all its columns before it has data."""
-    for table in SCHEMAS:
+    for table in TABLES:
         write_parquet(partition_path(project, table, "_schema"), empty_table(table))

@@ -28,7 +28,7 @@ class ModelContext:
 
 
 class Forecaster(ABC):
-    """Learns from a sample table (see `forecasting.samples`) and forecasts its rows.
+    """Learns from a sample table (see `schema.samples`) and forecasts its rows.
 
     A fit uses one thread, as fits run side by side, and the same seed gives the same model.
     """
@@ -93,7 +93,7 @@ class ModelSpec:
     is_seeded: bool = False  # fitted once per seed
     per_cluster: bool = False  # fitted once per cluster of sites, not once for all
     uses_weather: bool = True  # False: its weather basis is always `none`
-    is_baseline: bool = False  # a yardstick, left out of the ensemble unless named as a member
+    is_baseline: bool = False  # a benchmark, left out of the ensemble unless named as a member
 
     def build(self, context: ModelContext) -> Forecaster:
         """A new, unfitted model."""

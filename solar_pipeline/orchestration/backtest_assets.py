@@ -17,14 +17,17 @@ from solar_pipeline.config.project import Project
 from solar_pipeline.forecasting.workers import release_workers
 from solar_pipeline.orchestration.preparation_assets import clean_inputs
 from solar_pipeline.orchestration.previews import plot
-from solar_pipeline.orchestration.results import check_result, table_result
-from solar_pipeline.tasks.task import Task, configured_tasks
+from solar_pipeline.orchestration.results import check_result, only_selected, table_result
+from solar_pipeline.tasks.configured import configured_tasks
+from solar_pipeline.tasks.task import Task
 
 logger = logging.getLogger(__name__)
 GROUP = "backtests"
-_TABLES = {
+RESULTS = {
     "backtests": "Every fold's forecasts, blended and calibrated on earlier folds alone.",
     "fleet_backtests": "The fleet's total, calibrated on earlier totals.",
+    "group_backtests": "Each group's total, calibrated likewise.",
+    "energy_backtests": "Each day's energy, calibrated on earlier days.",
     "comparisons": "Significance tests between the models.",
 }
 
@@ -63,11 +66,14 @@ def _results(project: Project, tasks: list[Task]) -> dg.AssetsDefinition:
     folds = [f"{task.name}_folds" for task in tasks] or clean_inputs(project)
     specs = [
         dg.AssetSpec(name, description=text, deps=folds if name == "backtests" else ["backtests"])
-        for name, text in _TABLES.items()
+        for name, text in RESULTS.items()
     ]
 
-    @dg.multi_asset(specs=specs, check_specs=[complete], group_name=GROUP)
-    def backtest_results() -> Iterator[Any]:
+    @dg.multi_asset(specs=specs, check_specs=[complete], group_name=GROUP, can_subset=True)
+    def backtest_results(context: dg.AssetExecutionContext) -> Iterator[Any]:
+        yield from only_selected(context, results())
+
+    def results() -> Iterator[Any]:
         logger.info("Blending and calibrating the backtests")
         release_workers()
         stored = store_backtests(project)

@@ -9,7 +9,12 @@ from contextlib import redirect_stdout
 from typing import Any
 
 import dagster as dg
-from dagster_dbt import DagsterDbtTranslator, DbtCliResource, dbt_assets
+from dagster_dbt import (
+    DagsterDbtTranslator,
+    DagsterDbtTranslatorSettings,
+    DbtCliResource,
+    dbt_assets,
+)
 
 from solar_pipeline.config.project import Project
 from solar_pipeline.errors import UserError
@@ -34,13 +39,15 @@ _BUILD = [
     "info",
     "--no-write-json",
 ]
+_CLEAN_WEATHER = ("clean_weather_observed", "clean_weather_forecast", "clean_station")
 
 
 class _ByName(DagsterDbtTranslator):
     """An asset has the name of its table, so dbt's sources join up with the Python assets."""
 
     def get_asset_key(self, dbt_resource_props: Mapping[str, Any]) -> dg.AssetKey:
-        return dg.AssetKey(dbt_resource_props["name"])
+        name = dbt_resource_props["name"]
+        return dg.AssetKey("clean_weather" if name in _CLEAN_WEATHER else name)
 
 
 def dbt_resource(project: Project) -> DbtCliResource:
@@ -57,7 +64,9 @@ def dbt_build(project: Project, tag: str, progress: str) -> dg.AssetsDefinition:
         name=f"dbt_{tag}",
         manifest=manifest_path(project),
         select=f"tag:{tag}",
-        dagster_dbt_translator=_ByName(),
+        dagster_dbt_translator=_ByName(
+            DagsterDbtTranslatorSettings(enable_duplicate_source_asset_keys=True)
+        ),
     )
     def build(context: dg.AssetExecutionContext, dbt: DbtCliResource) -> Iterator[Any]:
         logger.info(progress)

@@ -7,7 +7,6 @@ import dagster as dg
 from solar_pipeline.config.project import Project
 from solar_pipeline.lake.data_dir import exclusive, open_data_dir
 from solar_pipeline.library_logs import silenced
-from solar_pipeline.orchestration.automation import schedules, sensors
 from solar_pipeline.orchestration.backtest_assets import backtest_assets
 from solar_pipeline.orchestration.dbt_assets import dbt_build, dbt_resource
 from solar_pipeline.orchestration.experiments import experiment_jobs
@@ -15,6 +14,8 @@ from solar_pipeline.orchestration.jobs import project_jobs
 from solar_pipeline.orchestration.live_assets import live_assets
 from solar_pipeline.orchestration.preparation_assets import preparation_assets
 from solar_pipeline.orchestration.publishing_assets import publishing_assets
+from solar_pipeline.orchestration.schedules import schedules
+from solar_pipeline.orchestration.sensors import sensors
 from solar_pipeline.orchestration.source_assets import source_assets
 
 

@@ -5,19 +5,22 @@ from typing import Any
 import dagster as dg
 
 from solar_pipeline.config.project import Project
+from solar_pipeline.orchestration.backtest_assets import RESULTS
+from solar_pipeline.orchestration.live_assets import TOTALS
 from solar_pipeline.orchestration.preparation_assets import FLEET_ANALYSES
 from solar_pipeline.service.issue_times import MISSED, NOW
-from solar_pipeline.tasks.task import configured_tasks
+from solar_pipeline.tasks.configured import configured_tasks
 
 _groups, _assets = dg.AssetSelection.groups, dg.AssetSelection.assets
 
 CLEAN = _groups("sources", "staging", "intermediate", "preparation")
 ANALYSES = _groups("analyses")
-BACKTEST_RESULTS = _assets("backtests", "fleet_backtests", "comparisons")
+BACKTEST_RESULTS = _assets(*RESULTS)
 TRAINING = _assets("model_versions", "importances")
-ISSUING = _assets("forecasts", "fleet_forecasts")
+ISSUING = _assets("forecasts", *TOTALS)
 PUBLISHING = _assets("outcomes", "warehouse") | _groups("marts")
 REPORT = _assets("report")
+UNFINISHED = [dg.DagsterRunStatus.QUEUED, dg.DagsterRunStatus.STARTING, dg.DagsterRunStatus.STARTED]
 
 
 def partition_range(keys: list[str]) -> dict[str, str]:

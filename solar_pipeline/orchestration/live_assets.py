@@ -13,14 +13,22 @@ from solar_pipeline.errors import UserError
 from solar_pipeline.lake.partitions import read_partitions
 from solar_pipeline.orchestration.preparation_assets import clean_inputs
 from solar_pipeline.orchestration.previews import plot
-from solar_pipeline.orchestration.results import check_result, table_result
-from solar_pipeline.service.issue_times import LATEST, latest_supported, resolve_issue_times
-from solar_pipeline.service.issuing import issue, store_outcomes
+from solar_pipeline.orchestration.results import check_result, only_selected, table_result
+from solar_pipeline.schema.tables import empty_table
+from solar_pipeline.service.issue_times import LATEST, latest_supported, resolve_issues
+from solar_pipeline.service.issuing import issue
+from solar_pipeline.service.outcomes import store_outcomes
 from solar_pipeline.service.retraining import retrain
-from solar_pipeline.tasks.task import Task, configured_tasks
+from solar_pipeline.tasks.configured import configured_tasks
+from solar_pipeline.tasks.task import Task
 
 logger = logging.getLogger(__name__)
 GROUP = "live"
+TOTALS = {
+    "fleet_forecasts": "The fleet's total.",
+    "group_totals": "Each group's total.",
+    "energy_forecasts": "Each plant's energy by day.",
+}
 
 
 class IssueConfig(dg.Config):
@@ -89,23 +97,32 @@ def _forecasts(project: Project) -> dg.AssetsDefinition:
         description="The champions' forecasts, with a marked fallback where inputs are missing.",
         freshness_policy=daily if configured_tasks(project) else None,
     )
-    total = dg.AssetSpec("fleet_forecasts", deps=["forecasts"], description="The fleet's total.")
+    totals = [
+        dg.AssetSpec(name, deps=["forecasts"], description=text) for name, text in TOTALS.items()
+    ]
 
-    @dg.multi_asset(specs=[by_site, total], check_specs=[issued, regular], group_name=GROUP)
-    def issuing(config: IssueConfig) -> Iterator[Any]:
+    @dg.multi_asset(
+        specs=[by_site, *totals], check_specs=[issued, regular], group_name=GROUP, can_subset=True
+    )
+    def issuing(context: dg.AssetExecutionContext, config: IssueConfig) -> Iterator[Any]:
+        yield from only_selected(context, results(config))
+
+    def results(config: IssueConfig) -> Iterator[Any]:
         made: list[dict[str, pd.DataFrame]] = []
-        tasks = [t for t in configured_tasks(project) if t.name in (config.tasks or [t.name])]
-        failures = _for_each(
-            tasks,
-            lambda t: made.extend(issue(t, at) for at in resolve_issue_times(t, config.issue_time)),
-        )
-        fallbacks: list[str] = []
-        for name in ("forecasts", "fleet_forecasts"):
-            rows = pd.concat([tables.get(name, pd.DataFrame()) for tables in made or [{}]])
+
+        def issue_all(task: Task) -> None:
+            made.extend(issue(task, *owed) for owed in resolve_issues(task, config.issue_time))
+
+        tasks = [t for t in configured_tasks(project) if not config.tasks or t.name in config.tasks]
+        failures = _for_each(tasks, issue_all)
+        tables = {
+            name: pd.concat([empty_table(name), *(one[name] for one in made if name in one)])
+            for name in ("forecasts", *TOTALS)
+        }
+        for name, rows in tables.items():
             yield table_result(project, name, rows, plot(name, rows))
-            if "fallback_reason" in rows:
-                causes = rows[["task", "site_id", "fallback_reason"]].dropna().drop_duplicates()
-                fallbacks = [": ".join(cause) for cause in causes.itertuples(index=False)]
+        causes = tables["forecasts"][["task", "site_id", "fallback_reason"]].dropna()
+        fallbacks = [": ".join(cause) for cause in causes.drop_duplicates().itertuples(index=False)]
         yield check_result(project, issued, failures, is_error=True)
         yield check_result(project, regular, fallbacks)
 

@@ -1,4 +1,4 @@
-"""Assets from dbt's hourly tables to the clean series and what is learnt about them."""
+"""Assets from dbt's rows by source to the clean series and what is learnt about them."""
 
 import logging
 from collections.abc import Iterator
@@ -6,25 +6,26 @@ from typing import Any
 
 import dagster as dg
 
+from solar_pipeline.cleaning import series
+from solar_pipeline.cleaning.analysis import Analysis
 from solar_pipeline.cleaning.cluster_tables import (
     CLUSTER_DENDROGRAM,
     SITE_CLUSTERS,
     SITE_SIMILARITY,
 )
-from solar_pipeline.cleaning.generation import clean_generation
 from solar_pipeline.cleaning.imputation_scores import IMPUTATION_SCORES
-from solar_pipeline.cleaning.store import export_weather
 from solar_pipeline.config.project import Project
-from solar_pipeline.forecasting.sample_cache import store_analysis
+from solar_pipeline.forecasting.sample_cache import current_inputs, store_analysis
 from solar_pipeline.lake.partitions import write_partition
 from solar_pipeline.orchestration.previews import plot
 from solar_pipeline.orchestration.results import check_result, table_result
 from solar_pipeline.service.checking import stale_sites, stored_findings
-from solar_pipeline.tasks.task import Analysis, configured_tasks
+from solar_pipeline.tasks.configured import configured_tasks
 from solar_pipeline.warehouse.dbt_workspace import read_model
 
 logger = logging.getLogger(__name__)
 GROUP = "preparation"
+_BY_SOURCE = ["int_generation", "int_weather_observed_by_source", "int_weather_forecast_by_source"]
 FLEET_ANALYSES = (IMPUTATION_SCORES, SITE_CLUSTERS, SITE_SIMILARITY, CLUSTER_DENDROGRAM)
 
 
@@ -50,13 +51,13 @@ def _clean(project: Project) -> dg.AssetsDefinition:
     fresh = dg.AssetCheckSpec("measurements_are_fresh", asset="clean_generation")
     weather = dg.AssetSpec(
         "clean_weather",
-        deps=["int_weather_observed", "int_weather_observed_hourly", "int_weather_forecast_hourly"],
-        description="dbt's weather tables as Parquet, for the models to read.",
+        deps=_BY_SOURCE[1:],
+        description="Each site's weather from all its sources, hourly and at the tasks' steps.",
     )
     generation = dg.AssetSpec(
         "clean_generation",
-        deps=["int_generation_hourly", "clean_weather"],
-        description="Hourly generation with quality flags and imputed values.",
+        deps=["int_generation", "clean_weather"],
+        description="Generation with quality flags and imputed values, at the same steps.",
     )
 
     @dg.multi_asset(
@@ -64,12 +65,16 @@ def _clean(project: Project) -> dg.AssetsDefinition:
     )
     def clean_series() -> Iterator[Any]:
         logger.info("Flagging and imputing")
-        frames = export_weather(project)
-        observed = frames["weather_observed"]
-        yield table_result(project, "clean_weather", max(frames.values(), key=len))
-        rows = clean_generation(project, read_model(project, "int_generation_hourly"), observed)
-        write_partition(project, "clean_generation", rows)
+        tables = series.clean_series(project, *(read_model(project, name) for name in _BY_SOURCE))
+        for name, rows in tables.items():
+            write_partition(project, name, rows)
+        rows = tables.pop("clean_generation").query("step_minutes == 60")
+        observed = tables["clean_weather_observed"]
+        yield table_result(project, "clean_weather", max(tables.values(), key=len))
         yield table_result(project, "clean_generation", rows, plot("clean_generation", rows))
+        for task in configured_tasks(project):
+            for note in task.notes(current_inputs(project)):
+                logger.warning("%s", note)
 
         findings = stored_findings(project)
         errors = [finding for finding in findings if finding.severity == "error"]

@@ -57,8 +57,9 @@ def _similarity(axes: "Axes", rows: pd.DataFrame) -> None:
 
 def _forecast(axes: "Axes", rows: pd.DataFrame) -> None:
     first = rows.iloc[0]
-    keys = rows.filter(["task", "site_id", "model", "seed", "weather_basis", "horizon_minutes"])
+    keys = rows.filter(["task", "site_id", "model", "seed", "weather_basis"])
     shown = _last_days(rows[(keys == keys.iloc[0]).all(axis=1)], 7)
+    shown = shown.sort_values(["valid_at", "issued_at"]).drop_duplicates("valid_at", keep="last")
     axes.fill_between(shown["valid_at"], shown["p10"], shown["p90"], alpha=0.25, label="10-90 %")
     axes.plot(shown["valid_at"], shown["p50"], label=first["model"])
     if "actual" in shown:

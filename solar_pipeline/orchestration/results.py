@@ -3,7 +3,7 @@
 import base64
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import dagster as dg
@@ -76,6 +76,16 @@ def check_result(
         description="\n".join(messages) or None,
         metadata={"problems": len(messages), "is_fatal": is_fatal and bool(messages)},
     )
+
+
+def only_selected(context: dg.AssetExecutionContext, results: Iterable[Any]) -> Iterator[Any]:
+    """The results of the assets and checks that a run asked for, of a step that makes them all."""
+    for result in results:
+        if isinstance(result, dg.AssetCheckResult):
+            if any(key.name == result.check_name for key in context.selected_asset_check_keys):
+                yield result
+        elif result.asset_key in context.selected_asset_keys:
+            yield result
 
 
 def _cell(value: object) -> str:

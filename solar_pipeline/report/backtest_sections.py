@@ -19,7 +19,6 @@ _SHOWN_DAYS = {"day_ahead": 14, "intraday": 7, "nowcast": 3}
 _SPLITS = (
     ("Error by hour", "scores_by_hour", "local_hour", "Local hour"),
     ("Error by month", "scores_by_month", "strftime(local_month, '%Y-%m')", "Month"),
-    ("Error by horizon", "scores_by_horizon", "horizon_minutes", "Minutes ahead"),
     ("Error by sky", "scores_by_sky", "sky_condition", "Sky"),
 )
 
@@ -58,6 +57,10 @@ def backtest(read: Reader, task: Task) -> Section:
         notes.append(
             "The weather forecasts have no issue times, and are assumed to have come in time."
         )
+        if read.project.forecast_days > 1:
+            notes.append(
+                "So later days are tested on weather as good as tomorrow's, which flatters them."
+            )
     unit = UNITS[task.name][1]
     names = {
         "label": "Model",
@@ -73,7 +76,9 @@ def backtest(read: Reader, task: Task) -> Section:
     blocks: list[Block] = [
         Table("Scores", scores.filter(names).rename(columns=names)),
         _against_actual(read, task),
+        *_by_lead(read, task),
         *(_split(read, task, *split) for split in _SPLITS),
+        _totals(read, task),
         _calibration(read, task),
         _importances(read, task),
         Table("nMAE by site, %", _by_site(read, task)),
@@ -133,6 +138,50 @@ def _split(read: Reader, task: Task, title: str, table: str, key: str, axis: str
         rows, "site", lambda r: figures.lines(r, axis, "nMAE, %", "label", kind)
     )
     return Chart(title, plots if steps > 1 else {})
+
+
+def _by_lead(read: Reader, task: Task) -> list[Block]:
+    if not read.has("scores_by_lead"):
+        return []
+    key, axis = "lead_minutes", "Minutes from the issue"
+    if task.is_daily:
+        key, axis = "lead_minutes / 60", "Hours from the issue to the day's start"
+    live = read(
+        f"""pivot (
+            select {key} as lead, metric, value from scores_by_lead
+            where task = ? and model = ? and site_id = 'all' and weather_basis <> 'observed'
+        ) on metric in (nmae, skill, coverage) using first(value) order by lead""",
+        task.name,
+        task.live_model(),
+    ).set_axis([axis, "nMAE, %", "Skill, %", "In 10-90 %"], axis=1)
+    table = Table(
+        f"{task.live_model()} by lead", live if len(live) > 1 else live[:0], is_wide=False
+    )
+    return [_split(read, task, "Error by lead", "scores_by_lead", key, axis), table]
+
+
+def _totals(read: Reader, task: Task) -> Table:
+    """How often the totals' own intervals held."""
+    sources = {
+        "daily_energy_backtest": ("'A plant''s day'", "mwh", "'day_ahead'"),
+        "day_ahead_fleet_backtest": ("'The fleet'", "mw", "'day_ahead'"),
+        "group_backtest": ("'Group ' || group_id", "mw", "task"),
+    }
+    tables = [
+        read(
+            f"""select {label} as "Total",
+                100 * sum(abs(p50_{unit} - actual_{unit})) / sum(actual_{unit}) as "Error, %",
+                100 * avg((actual_{unit} between p10_{unit} and p90_{unit})::int) as "In 10-90 %",
+                count(*) as "Rows"
+            from {table} where is_scored and weather_basis <> 'observed' and {of_task} = ?
+            group by 1 order by 1""",
+            task.name,
+        )
+        for table, (label, unit, of_task) in sources.items()
+        if read.has(table)
+    ]
+    rows = pd.concat(tables) if tables else pd.DataFrame()
+    return Table("Totals", rows, "The error is relative to the measured output.", is_wide=False)
 
 
 def _calibration(read: Reader, task: Task) -> Chart:

@@ -3,12 +3,14 @@
 from solar_pipeline.report import figures
 from solar_pipeline.report.blocks import Chart, Section, Table
 from solar_pipeline.report.reading import SITE_LABEL, Reader
+from solar_pipeline.schema.flags import QUALITY_FLAGS
 
 
 def quality(read: Reader) -> Section:
     """Flags by plant, and how well gaps are filled."""
-    flags = ("missing", "out_of_range", "stale", "night_power", "dead_day", "duplicate")
-    counts = ", ".join(f"count(*) filter (quality_flag = '{flag}') as {flag}" for flag in flags)
+    counts = ", ".join(
+        f"count(*) filter (quality_flag = '{flag}') as {flag}" for flag in QUALITY_FLAGS
+    )
     hours = read(
         f"""select site_id as "Plant", min(valid_at)::date as "From", max(valid_at)::date as "To",
             count(*) as "Hours", {counts}, count(*) filter (is_imputed) as imputed,

@@ -3,73 +3,95 @@
 import pandas as pd
 
 from solar_pipeline.report import figures
-from solar_pipeline.report.blocks import Block, Chart, Section, Table
+from solar_pipeline.report.blocks import Block, Chart, Figure, Section, Table
 from solar_pipeline.report.reading import LOCAL_TIME, TITLES, UNITS, Reader, quantiles
+from solar_pipeline.solar.grid import MINUTE
 from solar_pipeline.tasks.task import Task
+from solar_pipeline.warehouse.export import newest_issues
+
+_LISTED_INTERVALS = 6  # an issue with more than these is drawn rather than listed
 
 
 def newest_forecast(read: Reader, task: Task, verdicts: list[Block]) -> Section:
-    """The task's newest issue, under the backtest's verdict on its model."""
-    table, unit = f"{task.name}_forecasts", UNITS[task.name][1]
+    """Each site's newest issue, under the backtest's verdict on its model."""
     rows = read(
-        f"""select site_id, {LOCAL_TIME}, {quantiles(task.name)}, issued_at, model, model_version,
-            fallback_reason, is_replay
-        from {table} join sites using (site_id)
-        where issued_at = (select max(issued_at) from {table}) order by site_id, valid_at"""
+        f"""select issues.*, {LOCAL_TIME}, {quantiles(task.name)}
+        from {newest_issues(f"{task.name}_forecasts")} as issues join sites using (site_id)
+        order by site_id, valid_at"""
     )
-    title = f"{TITLES[task.name]} forecast"
+    title, unit = f"{TITLES[task.name]} forecast", UNITS[task.name][1]
     if rows.empty:
         return Section(title, verdicts, ["No forecast has been issued yet."])
-    first = rows.iloc[0]
-    issued = first["issued_at"].tz_convert(read.project.zone)
-    notes = [
-        f"Issued {issued:%Y-%m-%d %H:%M} ({read.project.zone}) by {first['model']}, "
-        f"version {first['model_version']}."
-    ]
-    if first["is_replay"]:
-        notes.append("This is a replay of a past issue time, from the data available then.")
-    if fallbacks := rows.loc[rows["fallback_reason"].notna(), "site_id"].nunique():
-        notes.append(f"Sites on a fallback: {fallbacks}. The table gives the reason.")
-    if task.name != "day_ahead":
-        shown = rows[["site_id", "time", "p10", "p50", "p90", "fallback_reason"]]
-        names = [
-            "Site",
-            "Local time",
-            f"P10, {unit}",
-            f"Forecast, {unit}",
-            f"P90, {unit}",
-            "Fallback",
-        ]
-        return Section(
-            title, [*verdicts, Table("Newest issue", shown.set_axis(names, axis=1))], notes
-        )
+    notes = _notes(read, rows)
+    if rows["site_id"].value_counts().max() <= _LISTED_INTERVALS:
+        names = {"site_id": "Site", "time": "Local time", "p10": f"P10, {unit}"}
+        names |= {"p50": f"Forecast, {unit}", "p90": f"P90, {unit}", "fallback_reason": "Fallback"}
+        listed = Table("Newest issue", rows[list(names)].rename(columns=names))
+        return Section(title, [*verdicts, listed], notes)
 
     plots = figures.for_each(rows, "site_id", lambda site: figures.interval(site, unit))
-    total = read(
-        f"""select timezone(?, valid_at) as time, {quantiles(task.name)}
-        from day_ahead_fleet_forecasts where issued_at = ? order by valid_at""",
-        read.project.zone,
-        first["issued_at"],
-    )
-    if len(plots) > 1 and len(total):
-        plots = {"Fleet total": figures.interval(total, unit), **plots}
-    blocks = [*verdicts, Chart("Hourly output", plots), _by_plant(rows)]
-    return Section(f"Forecast for {first['time']:%A %Y-%m-%d}", blocks, notes)
+    plots = _totals(read, task, rows) | plots
+    blocks = [*verdicts, Chart(f"Output in {task.step // MINUTE}-minute steps", plots)]
+    if not task.is_daily:
+        return Section(title, blocks, notes)
+    days = dict.fromkeys(f"{time:%A %Y-%m-%d}" for time in rows["time"].agg(["min", "max"]))
+    return Section(f"Forecast for {' to '.join(days)}", [*blocks, _by_day(read, rows)], notes)
 
 
-def _by_plant(rows: pd.DataFrame) -> Table:
-    plants = rows.groupby("site_id")
-    peaks = rows.loc[plants["p50"].idxmax()].set_index("site_id")
-    summary = pd.DataFrame(
-        {
-            "Energy, MWh": plants["p50"].sum(),
-            "Peak, MW": peaks["p50"],
-            "10-90 % at peak": [f"{p.p10:.3g} to {p.p90:.3g}" for p in peaks.itertuples()],
-            "Fallback": plants["fallback_reason"].first(),
-        }
-    )
-    note = "Energy is the sum of the hourly medians."
-    return Table("By plant", summary.reset_index(names="Plant"), note, is_wide=False)
+def _notes(read: Reader, rows: pd.DataFrame) -> list[str]:
+    newest = rows.loc[rows["issued_at"].idxmax()]
+    issued = newest["issued_at"].tz_convert(read.project.zone)
+    notes = [
+        f"Issued {issued:%Y-%m-%d %H:%M} ({read.project.zone}) by {newest['model']}, "
+        f"version {newest['model_version']}."
+    ]
+    if rows["is_replay"].all():
+        notes.append("This is a replay of a past issue time, from the data available then.")
+    if fallbacks := rows.loc[rows["fallback_reason"].notna(), "site_id"].nunique():
+        notes.append(f"Sites on a fallback: {fallbacks}. `fallback_reason` gives the cause.")
+    if "is_shaped" in rows and len(shaped := rows.loc[rows["is_shaped"], "site_id"].unique()):
+        notes.append(
+            f"Plants that report at a coarser step: {len(shaped)}. They are forecast at that step, "
+            "and shaped along the sun."
+        )
+    return notes
+
+
+def _totals(read: Reader, task: Task, rows: pd.DataFrame) -> dict[str, Figure]:
+    """The fleet's and the groups' totals of the newest issue."""
+    columns = f"timezone(?, valid_at) as time, {quantiles(task.name)}"
+    given = (read.project.zone, rows["issued_at"].max())
+    tables = []
+    if task.is_daily and rows["site_id"].nunique() > 1:
+        label = "'Fleet total'" if rows["issued_at"].nunique() == 1 else "'Total issued last'"
+        sql = (
+            f"select {label} as label, {columns} from day_ahead_fleet_forecasts where issued_at = ?"
+        )
+        tables.append(read(f"{sql} order by valid_at", *given))
+    if read.has("group_forecasts"):
+        sql = f"select 'Group ' || group_id as label, {columns} from group_forecasts"
+        tables.append(
+            read(f"{sql} where issued_at = ? and task = ? order by 1, 2", *given, task.name)
+        )
+    if not tables:
+        return {}
+    return figures.for_each(pd.concat(tables), "label", lambda total: figures.interval(total, "MW"))
+
+
+def _by_day(read: Reader, rows: pd.DataFrame) -> Table:
+    days = rows.groupby(["site_id", rows["time"].dt.normalize().rename("local_day")])
+    table = days.agg(peak=("p50", "max"), reason=("fallback_reason", "first")).reset_index()
+    if read.has("daily_energy_forecasts"):
+        table = table.merge(read(f"from {newest_issues('daily_energy_forecasts')}"), how="left")
+    names = {
+        "site_id": "Plant",
+        "local_day": "Day",
+        "p10_mwh": "P10, MWh",
+        "p50_mwh": "Energy, MWh",
+    }
+    names |= {"p90_mwh": "P90, MWh", "peak": "Peak, MW", "reason": "Fallback"}
+    note = "A day's interval is calibrated on past days. It is no sum of the curve's quantiles."
+    return Table("By plant and day", table.filter(names).rename(columns=names), note, is_wide=False)
 
 
 def operations(read: Reader) -> Section:

@@ -12,9 +12,9 @@ from solar_pipeline.lake.atomic import write_bytes
 from solar_pipeline.report import backtest_sections, data_sections, figures, forecast_sections
 from solar_pipeline.report.blocks import Block, Chart, Section, Table
 from solar_pipeline.report.reading import Reader
-from solar_pipeline.studies.runner import stored_studies
-from solar_pipeline.tasks.task import configured_tasks
+from solar_pipeline.tasks.configured import configured_tasks
 from solar_pipeline.warehouse.publishing import open_warehouse
+from solar_pipeline.warehouse.study_results import stored_studies
 
 
 def write_report(project: Project) -> Path:

@@ -13,8 +13,9 @@ from solar_pipeline.errors import UserError
 from solar_pipeline.lake.data_dir import check_format
 from solar_pipeline.lake.partitions import read_partitions
 from solar_pipeline.sources import ingestion
+from solar_pipeline.tasks.configured import configured_tasks
 from solar_pipeline.tasks.folds import plan_folds
-from solar_pipeline.tasks.task import Task, configured_tasks
+from solar_pipeline.tasks.task import Task
 
 
 @dataclass

@@ -1,81 +1,62 @@
 """Issuing a forecast and storing it for good."""
 
-import logging
+from collections.abc import Collection
 
 import pandas as pd
 
 from solar_pipeline import clock
-from solar_pipeline.backtest.walk_forward import forecast_table
 from solar_pipeline.config.project import Project
-from solar_pipeline.forecasting.sample_cache import current_inputs, past_samples
+from solar_pipeline.forecasting.member_log import log_issue, log_rows, read_log
+from solar_pipeline.forecasting.parts import Forecasts
+from solar_pipeline.forecasting.policy import final_forecast
+from solar_pipeline.forecasting.sample_cache import current_inputs
+from solar_pipeline.forecasting.totals import totals
 from solar_pipeline.lake.partitions import read_partitions, write_partition
 from solar_pipeline.schema.tables import conform
-from solar_pipeline.service.live_model import LiveModel, finish, problem_of
+from solar_pipeline.service.live_model import LiveModel
 from solar_pipeline.service.registry import Version, read_registry
-from solar_pipeline.service.retraining import retrain
-from solar_pipeline.tasks.task import Task, configured_tasks
+from solar_pipeline.service.retraining import retrain, seed_log
+from solar_pipeline.tasks.task import Task
 
-logger = logging.getLogger(__name__)
+_TOTAL_TABLES = {"energy": "energy_forecasts", "fleet": "fleet_forecasts", "group": "group_totals"}
 
 
-def issue(task: Task, issued_at: pd.Timestamp) -> dict[str, pd.DataFrame]:
-    """Forecast every site from what was available at `issued_at`. Returns the rows by table.
+def issue(
+    task: Task, issued_at: pd.Timestamp, site_ids: Collection[str] | None = None
+) -> dict[str, pd.DataFrame]:
+    """Forecast these sites, or all, from what was available at `issued_at`. Returns rows by table.
 
     If no version was trained by then, one is trained now, on that same data.
     """
-    basis = task.weather_bases()[0]
-    samples = task.samples(current_inputs(task.project), basis, issued_at)
-    version, evidence = _version_at(task, issued_at), []
-    if version is None:
-        forecast, reasons = finish(task, samples, {})
-    else:
+    inputs, basis = current_inputs(task.project), task.weather_bases()[0]
+    samples = task.issue_samples(inputs, basis, issued_at, site_ids)
+    raw: Forecasts = {}
+    if version := _version_at(task, issued_at):
         model = LiveModel.load(task, version)
-        unseen = model.unseen(past_samples(task), issued_at)
-        past = model.raw_forecasts(unseen)
-        blend = model.blend(unseen, past, issued_at)
-        forecast, reasons = finish(model.task, samples, model.raw_forecasts(samples), blend)
-        if len(unseen) and task.has_total:
-            evidence = [forecast_table(task, unseen, finish(model.task, unseen, past, blend)[0])]
+        seed_log(model, issued_at)
+        task, raw = model.task, model.raw_forecasts(samples)
+    name = version.version if version else "untrained"
+    logged = read_log(task, inputs, name, issued_at)
+    final = final_forecast(task, samples, raw, logged.members)
+    log_issue(task, log_rows(task, raw, final))
 
-    rows = forecast_table(task, samples, forecast).assign(actual=float("nan"), is_scored=False)
-    tables = {"forecasts": rows.assign(is_fallback=reasons.notna(), fallback_reason=reasons)}
-    if task.has_total:
-        totals = task.total(pd.concat([*evidence, rows], ignore_index=True).assign(fold="live"))
-        tables["fleet_forecasts"] = totals[totals["issued_at"] == issued_at]
-    labels = {
-        "task": task.name,
-        "model": task.live_model(),
-        "model_version": version.version if version else "untrained",
-        "weather_basis": basis,
-    }
-    partition = f"{task.name}/{issued_at:%Y-%m-%d}"
-    for table, frame in tables.items():
-        tables[table] = conform(table, frame.assign(**labels)).reset_index(drop=True)
-        _append(task.project, table, partition, tables[table])
+    tables = {_TOTAL_TABLES[kind]: rows for kind, rows in totals(task, final, logged.final).items()}
+    tables["forecasts"] = task.at_resolution(final)  # stored last, so it marks a whole issue
+    labels = {"task": task.name, "model": task.live_model(), "model_version": name}
+    for table, rows in tables.items():
+        rows = rows.assign(**labels, weather_basis=basis).reset_index(drop=True)
+        tables[table] = conform(table, rows)
+        _append(task.project, table, f"{task.name}/{issued_at:%Y-%m-%d}", tables[table])
     return tables
 
 
-def store_outcomes(project: Project) -> pd.DataFrame:
-    """Store what was measured for the intervals that have been forecast, for dbt to score."""
-    found = []
-    for task in configured_tasks(project):
-        keys = read_partitions(project, "forecasts", f"{task.name}/*")[["site_id", "valid_at"]]
-        if len(keys):
-            history = past_samples(task)
-            measured = history.loc[history["is_scored"], ["site_id", "valid_at", "actual"]]
-            measured = conform("outcomes", measured).drop_duplicates(["site_id", "valid_at"])
-            found.append(measured.merge(keys.drop_duplicates()).assign(task=task.name))
-            write_partition(project, "outcomes", found[-1], task.name)
-    return pd.concat(found) if found else pd.DataFrame()
-
-
 def _version_at(task: Task, time: pd.Timestamp) -> Version | None:
-    def reigning() -> Version | None:
-        return read_registry(task.project, task.name).champion_at(time, problem_of(task))
+    def champion() -> Version | None:
+        return read_registry(task.project, task.name).champion_at(time, task.definition())
 
-    if reigning() is None:
+    if champion() is None:
         retrain(task, time)
-    return reigning()
+    return champion()
 
 
 def _append(project: Project, table: str, partition: str, rows: pd.DataFrame) -> None:

@@ -21,17 +21,19 @@ Decision = Literal["first", "promoted", "new_problem", "rejected", "replay"]
 
 
 class Version(BaseModel):
-    """One training of a task's live model. dbt's `model_registry` describes the fields."""
+    """One training of a task's live model. `schema` describes the published fields."""
 
     version: str
     model: str
-    problem: str  # versions that forecast the same thing, and so can be compared, share it
+    definition: str  # `Task.definition`
     settings: dict[str, Any]
-    parts: list[Part]
+    parts: list[Part] = []  # those that serve, fitted on all the data
+    holdout_parts: list[Part] = []  # those that are judged; empty if `parts` are both
     data_fingerprint: str
     trained_as_of: datetime
+    holdout_start: datetime  # the first issue of the held-out days
     data_cutoff_at: datetime
-    fit_seconds: float
+    fit_seconds: float = 0
     decision: Decision = "rejected"
     compared_with: str | None = None
     holdout_error: float | None = None
@@ -40,23 +42,28 @@ class Version(BaseModel):
 
 
 class Registry(BaseModel):
-    """A task's versions, and the line of champions: the last one reigns."""
+    """A task's versions, and the line of champions: the last one serves."""
 
     versions: dict[str, Version] = {}
     champions: list[str] = []
 
-    def champion_at(self, time: pd.Timestamp, problem: str) -> Version | None:
+    def champion_at(self, time: pd.Timestamp, definition: str) -> Version | None:
         """The version to forecast with: the latest champion that knows nothing after `time`."""
         replays = [v for v in self.versions.values() if v.decision == "replay"]
         line = sorted(replays, key=lambda v: v.trained_as_of)
         line += [self.versions[name] for name in self.champions]
-        usable = [v for v in line if v.trained_as_of <= time and v.problem == problem]
+        usable = [v for v in line if v.trained_as_of <= time and v.definition == definition]
         return usable[-1] if usable else None
 
 
 def version_folder(project: Project, task: str, version: str) -> Path:
     """Where a version's weights lie, in a subfolder for each part."""
     return project.data_dir / "models" / task / version
+
+
+def holdout_folder(project: Project, task: str, version: str) -> Path:
+    """Where the weights lie that have not seen the version's held-out days."""
+    return version_folder(project, task, version) / "holdout"
 
 
 def read_registry(project: Project, task: str) -> Registry:

@@ -9,7 +9,8 @@ import pandas as pd
 import pvlib
 
 from solar_pipeline.config.site import Site
-from solar_pipeline.solar.position import HOUR, points_within, sun_at
+from solar_pipeline.solar.grid import HOUR
+from solar_pipeline.solar.position import points_within, sun_at
 
 ClearSkyModel = Literal["ineichen", "solis", "haurwitz"]
 CLEAR_SKY_MODELS: tuple[ClearSkyModel, ...] = get_args(ClearSkyModel)

@@ -5,9 +5,9 @@ import pandas as pd
 import pvlib
 
 from solar_pipeline.config.site import Site
+from solar_pipeline.solar.grid import HOUR
 
 DAYLIGHT_ZENITH_DEG = 85.0
-HOUR = pd.Timedelta(hours=1)
 _SAMPLE_STEP = pd.Timedelta(minutes=15)
 
 

@@ -90,5 +90,10 @@ def dc_output(
     return np.asarray(pvlib.pvsystem.pvwatts_dc(poa_wm2, cell, 1.0, _POWER_PER_KELVIN))
 
 
+def clear_sky_output(mount: Mount, sun: pd.DataFrame) -> np.ndarray:
+    """Output per unit of DC rating under a cloudless sky."""
+    return dc_output(plane_irradiance(mount, sun, clear_sky_ghi(sun["cos_zenith"].to_numpy(float))))
+
+
 def _equator_deg(site: Site) -> float:
     return 180.0 if site.latitude >= 0 else 0.0

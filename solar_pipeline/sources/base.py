@@ -22,29 +22,8 @@ from pathlib import Path
 import pandas as pd
 
 from solar_pipeline.config.source import Role
+from solar_pipeline.schema.columns import GENERATION_COLUMNS, WEATHER_COLUMNS
 
-WEATHER_COLUMNS = (
-    "ghi_wm2",
-    "dni_wm2",
-    "dhi_wm2",
-    "poa_wm2",
-    "temp_air_c",
-    "relative_humidity_pct",
-    "pressure_hpa",
-    "wind_speed_ms",
-    "wind_direction_deg",
-    "cloud_cover_pct",
-    "precipitation_mmh",
-)
-GENERATION_COLUMNS = (
-    "power_mw",
-    "capacity_mw",
-    "scheduled_mw",  # the operator's own day-ahead schedule
-    "reference_mw",  # what the plant would have given without a limit
-    "limit_mw",
-    "is_curtailed",  # nullable boolean
-    "curtailment_reason",  # text
-)
 _KEYS = ("site_id", "valid_at", "step_s", "available_at")
 KEY_COLUMNS: dict[Role, tuple[str, ...]] = {
     "generation": _KEYS,
@@ -58,7 +37,8 @@ VALUE_COLUMNS: dict[Role, tuple[str, ...]] = {
 }
 
 # A forecast without an issue time counts as issued this long before the start of the hour it is
-# for: early enough for any issue time on the day before, also across a clock change.
+# for: early enough for any issue time on the day before, also across a clock change. Cleaning
+# adds a day for each further day that the project forecasts.
 ASSUMED_LEAD = pd.Timedelta(hours=49)
 
 

@@ -215,6 +215,8 @@ def _signature(project: Project, source: Source, raw: RawFile) -> str:
         raise UserError(f"{raw.path}: {error.strerror}. Make the file readable") from None
     sites = [site.model_dump_json() for site in project.sites if raw.site_id in (None, site.id)]
     digest.update(repr((_PARSER_VERSION, source.model_dump_json(), project.zone, sites)).encode())
+    if source.kind == "open_meteo" and project.forecast_days > 1:
+        digest.update(repr(project.forecast_days).encode())  # its runs are cut to that reach
     return digest.hexdigest()[:24]
 
 

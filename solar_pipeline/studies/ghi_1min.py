@@ -11,7 +11,7 @@ import pandas as pd
 from solar_pipeline.cleaning.inputs import Inputs
 from solar_pipeline.features.irradiance.clear_sky_choice import compare_clear_skies
 from solar_pipeline.models.irradiance import targets
-from solar_pipeline.studies.base import Budget, StudyResult
+from solar_pipeline.studies.base import Budget
 from solar_pipeline.studies.irradiance_experiments import (
     FOLSOM,
     MEASURED,
@@ -25,6 +25,7 @@ from solar_pipeline.studies.irradiance_experiments import (
 )
 from solar_pipeline.tasks.folds import Fold
 from solar_pipeline.tasks.irradiance.ranking import rank_features
+from solar_pipeline.warehouse.study_results import StudyResult
 
 # Tables 41 to 45 of the dissertation: Folsom, 2016, after training on 2014 and 2015.
 _PUBLISHED = pd.DataFrame(

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from solar_pipeline.cleaning.inputs import Inputs
-from solar_pipeline.studies.base import Budget, StudyResult
+from solar_pipeline.studies.base import Budget
 from solar_pipeline.studies.irradiance_experiments import (
     FOLSOM,
     MEASURED,
@@ -18,6 +18,7 @@ from solar_pipeline.studies.irradiance_experiments import (
     stacked,
     studied_stations,
 )
+from solar_pipeline.warehouse.study_results import StudyResult
 
 # Table 6 of the paper: Folsom, 2016.
 _PUBLISHED = pd.DataFrame(

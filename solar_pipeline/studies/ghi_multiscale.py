@@ -12,7 +12,7 @@ from solar_pipeline.config.site import Site
 from solar_pipeline.errors import UserError
 from solar_pipeline.features.irradiance.columns import channel_and_lag
 from solar_pipeline.features.irradiance.stations import nowcast_settings
-from solar_pipeline.studies.base import Budget, StudyResult
+from solar_pipeline.studies.base import Budget
 from solar_pipeline.studies.irradiance_experiments import (
     MEASURED,
     SUN,
@@ -25,6 +25,7 @@ from solar_pipeline.studies.irradiance_experiments import (
     studied_stations,
 )
 from solar_pipeline.tasks.irradiance.ranking import rank_features
+from solar_pipeline.warehouse.study_results import StudyResult
 
 _SCALES = {
     "12x5min": (12, timedelta(minutes=5)),

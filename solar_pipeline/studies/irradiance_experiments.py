@@ -24,7 +24,7 @@ from solar_pipeline.features.irradiance.stations import (
 from solar_pipeline.forecasting.fits import Fit, run_fits
 from solar_pipeline.models.forecaster import ModelContext
 from solar_pipeline.tasks.folds import Fold
-from solar_pipeline.tasks.irradiance.rows import history
+from solar_pipeline.tasks.irradiance.rows import past_issues
 from solar_pipeline.tasks.irradiance.task import NowcastTask
 
 FOLSOM = (38.642, -121.148)
@@ -107,7 +107,7 @@ class Experiment:
         times = inputs.station["valid_at"]
         by_day = (times.iloc[-1] - times.iloc[0]) / self.resolution / 2
         self.every = max(1, math.ceil(by_day / max_issues)) if max_issues else 1
-        samples = history(dataclasses.replace(inputs, project=self.project), lagged, self.every)
+        samples = past_issues(dataclasses.replace(inputs, project=self.project), lagged, self.every)
         self.samples = samples[samples["is_scored"]].reset_index(drop=True)
 
     def folds(self, count: int = 1) -> list[tuple[pd.DataFrame, pd.DataFrame]]:

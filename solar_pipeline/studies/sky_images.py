@@ -17,10 +17,11 @@ from solar_pipeline.features.sky.frames import MIN_TRAINING_ROWS, has_frames
 from solar_pipeline.forecasting.fits import Fit, run_fits
 from solar_pipeline.models.sky.backbones import require_extra
 from solar_pipeline.sources.sky.ingestion import clock_drift
-from solar_pipeline.studies.base import Budget, StudyResult
+from solar_pipeline.studies.base import Budget
 from solar_pipeline.studies.irradiance_experiments import score, stacked
 from solar_pipeline.tasks.folds import plan_folds
 from solar_pipeline.tasks.irradiance.task import NowcastTask
+from solar_pipeline.warehouse.study_results import StudyResult
 
 Options = dict[str, Any]
 Trials = Mapping[str, tuple[str, Options]]  # by label: a model, and options on top of its usual
@@ -74,7 +75,7 @@ def run(inputs: Inputs, budget: Budget, folder: Path) -> StudyResult:
     require_extra(inputs.project)
     project = inputs.project.model_copy(update={"nowcast": nowcast_settings(inputs.project)})
     task = NowcastTask(project)
-    samples = task.samples(inputs, "none")
+    samples = task.past_samples(inputs, "none")
     train, test = _split(task, samples, task.settings.backtest.model_dump(include={"start", "end"}))
     rows, forecasts = _forecast(task, budget, {m: (m, {}) for m in _INPUTS}, train, test, folder)
     scores = _scores(rows, forecasts)

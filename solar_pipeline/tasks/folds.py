@@ -29,10 +29,15 @@ class Fold:
         test = samples[days.between(pd.Timestamp(self.start), pd.Timestamp(self.end))]
         if test.empty:
             return test, test
-        is_training = known_by(samples, test["issued_at"].min())
+        is_training = known_by(samples, test["issued_at"].min()) & samples["is_sampled"]
         if self.window_days is not None:
             is_training &= days >= pd.Timestamp(self.start - timedelta(days=self.window_days))
         return samples[is_training], test
+
+
+def sliding_days(settings: BacktestSettings) -> int | None:
+    """How many days a fit trains on; None for all."""
+    return settings.window_days if settings.window == "sliding" else None
 
 
 def plan_folds(settings: BacktestSettings, first_day: date, last_day: date) -> list[Fold]:
@@ -45,7 +50,7 @@ def plan_folds(settings: BacktestSettings, first_day: date, last_day: date) -> l
     test_days = min(_DEFAULT_TEST_DAYS, max(1, (end - first_day).days // 3))
     start = settings.start or end - timedelta(days=test_days - 1)
     end = max(start, end)
-    window = settings.window_days if settings.window == "sliding" else None
+    window = sliding_days(settings)
 
     starts = [start]
     if settings.refit != "never":

@@ -1,15 +1,15 @@
 """What a task gives the shared backtester and live service."""
 
-import importlib
+import hashlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
 from datetime import date
 from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
+from solar_pipeline.cleaning.analysis import Analysis
 from solar_pipeline.cleaning.inputs import Inputs
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.source import Role, WeatherBasis
@@ -18,27 +18,14 @@ from solar_pipeline.errors import UserError
 from solar_pipeline.models.forecaster import ModelContext, ModelSpec
 
 ENSEMBLE = "ensemble"
-TASK_NAMES = ("day_ahead", "intraday", "nowcast")
-_MODULES = {
-    "day_ahead": "plant_power.day_ahead",
-    "intraday": "plant_power.intraday",
-    "nowcast": "irradiance.task",
-}
+# Settings that change how a model is made, but not what it forecasts or from which samples.
+RECIPE = ("models", "ensemble_members", "options", "seeds", "holdout_days", "backtest", "clusters")
+Days = tuple[date, date]  # local target days, both included
 _LATE_TELEMETRY = ". This task also needs prompt telemetry, not a source that publishes once a day"
 
 
-@dataclass(frozen=True)
-class Analysis:
-    """A table computed from the inputs. It becomes an asset and a warehouse table of its name."""
-
-    name: str
-    description: str
-    columns: Mapping[str, str]  # name: description
-    compute: Callable[[Inputs], pd.DataFrame]
-
-
 class Task(ABC):
-    """One forecasting problem. Its module, `<name>.task`, stays free of slow imports."""
+    """One thing to forecast. Its module stays free of slow imports."""
 
     name: ClassVar[str]
     target_role: ClassVar[Role]
@@ -49,9 +36,8 @@ class Task(ABC):
     # For each `fallback_reason`, the fitted models to try in order before `last_resort`.
     fallbacks: ClassVar[Mapping[str, tuple[str, ...]]] = {}
     analyses: ClassVar[tuple[Analysis, ...]] = ()
-    # Ensemble weights and intervals are refitted this often, on this much of the past.
-    blend_every_days: ClassVar[int] = 7
-    blend_window_days: ClassVar[int] = 60
+    # Whether issues hold whole days. Those have an energy, and are made up for when missed.
+    is_daily: ClassVar[bool] = False
 
     def __init__(self, project: Project) -> None:
         self.project = project
@@ -63,14 +49,41 @@ class Task(ABC):
                 f"choose from {', '.join([*self.models, ENSEMBLE])}"
             )
 
+    @property
     @abstractmethod
-    def samples(
-        self, inputs: Inputs, basis: WeatherBasis, issued_at: pd.Timestamp | None = None
-    ) -> pd.DataFrame:
-        """The sample table for all regular past issues, or for one issue at any instant.
+    def step(self) -> pd.Timedelta:
+        """The length of a published interval."""
 
-        One issue has rows for every site of the task, however little data the site has.
-        """
+    @property
+    def is_sampled(self) -> bool:
+        """Whether there are too many issues and leads to train on them all."""
+        return False
+
+    @abstractmethod
+    def past_samples(
+        self, inputs: Inputs, basis: WeatherBasis, whole: Days | None = None
+    ) -> pd.DataFrame:
+        """The sample table of the regular past issues: the sampled rows, and all in `whole`."""
+
+    @abstractmethod
+    def issue_samples(
+        self,
+        inputs: Inputs,
+        basis: WeatherBasis,
+        issued_at: pd.Timestamp,
+        site_ids: Collection[str] | None = None,
+    ) -> pd.DataFrame:
+        """The rows of one issue at any instant, by default for every site, however little data."""
+
+    @abstractmethod
+    def regular_issues(
+        self, inputs: Inputs, first: pd.Timestamp, last: pd.Timestamp
+    ) -> dict[str, pd.DatetimeIndex]:
+        """Each site's issues in this span: the instants that a backtest replays."""
+
+    @abstractmethod
+    def outcomes(self, inputs: Inputs, rows: pd.DataFrame) -> pd.DataFrame:
+        """The sample table's outcome columns for one or more earlier forecasts."""
 
     @abstractmethod
     def last_issue_time(self, inputs: Inputs) -> pd.Timestamp:
@@ -88,14 +101,27 @@ class Task(ABC):
         """Which sites train together, judged on these training rows alone."""
         return dict.fromkeys(training["site_id"].unique(), 1)
 
-    def total(self, forecasts: pd.DataFrame) -> pd.DataFrame:
-        """The total over sites of one model's `combine_folds` rows; empty where none is defined."""
-        return pd.DataFrame()
+    def at_resolution(self, forecasts: pd.DataFrame) -> pd.DataFrame:
+        """Forecast rows at `step`, with `is_shaped` where they were made at a longer one."""
+        return forecasts.assign(is_shaped=False)
 
-    @property
-    def has_total(self) -> bool:
-        """Whether the task defines `total`."""
-        return type(self).total is not Task.total
+    def as_measured(self, inputs: Inputs, rows: pd.DataFrame) -> pd.DataFrame:
+        """Published rows, with the `valid_at` and `step_minutes` of the reading that holds each."""
+        return rows
+
+    def notes(self, inputs: Inputs) -> list[str]:
+        """What a user should know of how this data is forecast."""
+        return []
+
+    def definition(self) -> str:
+        """A digest of what is forecast. Only versions that share it can stand in for another."""
+        settings = self.settings.model_dump_json(exclude=set(RECIPE), exclude_defaults=True)
+        parts = (settings, self.live_model(), self.weather_bases()[0])
+        return hashlib.sha256(repr(parts).encode()).hexdigest()[:12]
+
+    def live_members(self) -> tuple[str, ...]:
+        """The models whose forecasts make up the live model's."""
+        return self.members() if self.live_model() == ENSEMBLE else (self.live_model(),)
 
     def listed_models(self) -> tuple[str, ...]:
         """The models whose forecasts are published, with the reference always among them."""
@@ -126,7 +152,7 @@ class Task(ABC):
             f"{self.project.file}: the history is too short: {days} days of measurements were "
             f"available before {start}, and {self.name} needs {self.min_training_days}. "
             f"Add earlier data, or set a later `start` under [{self.name}.backtest]"
-            + ("" if days or self.name == "day_ahead" else _LATE_TELEMETRY)
+            + ("" if days or self.is_daily else _LATE_TELEMETRY)
         )
 
     def empty_backtest_error(self) -> UserError:
@@ -138,27 +164,3 @@ class Task(ABC):
 
     def _learners(self, names: tuple[str, ...]) -> tuple[str, ...]:
         return tuple(n for n in names if n in self.models and not self.models[n].is_baseline)
-
-
-def load_task(project: Project, name: str) -> Task:
-    """The named task, which the project must configure."""
-    if name not in TASK_NAMES or getattr(project, name) is None:
-        raise UserError(f"{project.file}: there is no [{name}] section; add one to use that task")
-    module = importlib.import_module(f"solar_pipeline.tasks.{_MODULES[name]}")
-    task: Task = getattr(module, f"{name.title().replace('_', '')}Task")(project)
-    return task
-
-
-def configured_tasks(project: Project) -> list[Task]:
-    """The tasks that have a section in the project file."""
-    return [load_task(project, name) for name in TASK_NAMES if getattr(project, name) is not None]
-
-
-def required_tasks(project: Project) -> list[Task]:
-    """The configured tasks, for a command that needs at least one."""
-    if tasks := configured_tasks(project):
-        return tasks
-    raise UserError(
-        f"{project.file}: there is nothing to forecast; "
-        "add a [day_ahead], [intraday] or [nowcast] section"
-    )

@@ -10,7 +10,7 @@ import pandas as pd
 import tomlkit
 
 from solar_pipeline.config.site import Site
-from solar_pipeline.solar.position import HOUR
+from solar_pipeline.solar.grid import HOUR
 from solar_pipeline.sources.providers.ons_sets import ID, SETS, TIME
 from solar_pipeline.templates import template_text, write_project
 from solar_pipeline.templates.ons_format import simulate_ons_table

@@ -11,7 +11,8 @@ import pandas as pd
 import pvlib
 
 from solar_pipeline.config.site import Site
-from solar_pipeline.solar.position import HOUR, sun_over
+from solar_pipeline.solar.grid import HOUR
+from solar_pipeline.solar.position import sun_over
 
 _REGION_DEG = 5
 _EPOCH = pd.Timestamp(0, tz="UTC")

@@ -5,19 +5,15 @@ import pandas as pd
 from solar_pipeline.config.project import Project
 from solar_pipeline.lake.partitions import write_partition
 from solar_pipeline.schema.tables import conform
-from solar_pipeline.tasks.task import configured_tasks
-
-
-def hour_offset_s(timezone: str) -> int:
-    """Seconds past the UTC hour at which the zone's hours start: 1800 in India."""
-    offset = pd.Timestamp("2025-01-01", tz=timezone).utcoffset()
-    return int(-offset.total_seconds() % 3600)
+from solar_pipeline.solar.grid import hour_offset
+from solar_pipeline.tasks.configured import configured_tasks
 
 
 def write_catalog(project: Project) -> dict[str, pd.DataFrame]:
     """Store the three tables, and return them by name."""
     sites = pd.DataFrame(
-        site.model_dump() | {"site_id": site.id, "hour_offset_s": hour_offset_s(site.timezone)}
+        site.model_dump()
+        | {"site_id": site.id, "hour_offset_s": hour_offset(site.timezone).seconds}
         for site in project.sites
     )
     sources = pd.DataFrame(

@@ -12,14 +12,22 @@ from solar_pipeline.warehouse.publishing import query
 _FORMULA_START = r"^([=+\-@\t\r])"
 
 
+def newest_issues(table: str) -> str:
+    """SQL for each site's newest issue. Sites in other time zones are issued at other instants."""
+    return f"""(
+        from {table}
+        where issued_at > (select max(issued_at) from {table}) - interval 1 day
+        qualify issued_at = max(issued_at) over (partition by site_id)
+    )"""
+
+
 def read_forecasts(project: Project, task: str, every_issue: bool = False) -> pd.DataFrame:
-    """The task's newest published issue, or all of them, marked if the site is simulated."""
+    """Each site's newest published issue, or all of them, marked if the site is simulated."""
     table = f"{task}_forecasts"
-    newest = "true" if every_issue else f"issued_at = (select max(issued_at) from {table})"
     return query(
         project,
-        f"select {table}.*, is_simulated from {table} left join sites using (site_id) "
-        f"where {newest} order by issued_at, site_id, valid_at",
+        f"select issues.*, is_simulated from {table if every_issue else newest_issues(table)} "
+        "as issues left join sites using (site_id) order by issued_at, site_id, valid_at",
     )
 
 

@@ -3,19 +3,20 @@
 import json
 import shutil
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import duckdb
 import pandas as pd
 
+from solar_pipeline.cleaning.analysis import Analysis
 from solar_pipeline.config.project import Project
 from solar_pipeline.errors import UserError
 from solar_pipeline.lake.atomic import replacing
 from solar_pipeline.lake.data_dir import check_format
 from solar_pipeline.lake.partitions import partition_path, table_folder
-from solar_pipeline.tasks.task import Analysis
+from solar_pipeline.schema.columns import description_of
 from solar_pipeline.warehouse.dbt_workspace import build_database, manifest_path
 
 
@@ -37,12 +38,11 @@ def publish(project: Project, analyses: Sequence[Analysis]) -> dict[str, int]:
             for mart in marts:
                 if mart["meta"].get("published", True):
                     db.execute(f"create table {mart['name']} as from build.{mart['name']}")
-                    columns = {name: c["description"] for name, c in mart["columns"].items()}
-                    _describe(db, mart["name"], mart["description"], columns)
+                    _describe(db, mart["name"], mart["description"])
             for analysis in analyses:
                 if (file := partition_path(project, analysis.name)).exists():
                     _load(db, analysis.name, file)
-                    _describe(db, analysis.name, analysis.description, analysis.columns)
+                    _describe(db, analysis.name, analysis.description)
             db.execute("create schema studies")
             for file in sorted(table_folder(project, "studies").glob("*/*.parquet")):
                 name = f"{file.parent.name}_{file.stem}".replace("-", "_")
@@ -100,14 +100,11 @@ def _load(db: duckdb.DuckDBPyConnection, table: str, file: Path) -> None:
     db.unregister("loaded")
 
 
-def _describe(
-    db: duckdb.DuckDBPyConnection, table: str, description: str, columns: Mapping[str, str]
-) -> None:
+def _describe(db: duckdb.DuckDBPyConnection, table: str, description: str) -> None:
     db.execute(f"comment on table {table} is {_text(description)}")
-    for name in db.table(table).columns:
-        if name in columns:
-            text = " ".join(columns[name].split())
-            db.execute(f'comment on column {table}."{name}" is {_text(text)}')
+    for column in db.table(table).columns:
+        if text := description_of(table, column):
+            db.execute(f'comment on column {table}."{column}" is {_text(text)}')
 
 
 def _text(value: object) -> str:

@@ -3,12 +3,13 @@ from datetime import date
 import pandas as pd
 import pytest
 
-from solar_pipeline.backtest.walk_forward import backtest, quantile_columns
+from solar_pipeline.backtest.walk_forward import backtest
 from solar_pipeline.errors import UserError
 from solar_pipeline.forecasting.sample_cache import past_samples
 from solar_pipeline.models.plant.quantile_trees import Boosting
+from solar_pipeline.schema.columns import quantile_columns
+from solar_pipeline.tasks.configured import load_task
 from solar_pipeline.tasks.folds import Fold
-from solar_pipeline.tasks.task import load_task
 from tests import builders
 
 FOLD = Fold("april", date(2024, 4, 1), date(2024, 4, 10))

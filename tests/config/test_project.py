@@ -2,7 +2,7 @@ import pytest
 
 from solar_pipeline.config.project import load_project
 from solar_pipeline.errors import UserError
-from solar_pipeline.tasks.task import configured_tasks
+from solar_pipeline.tasks.configured import configured_tasks
 from tests import builders
 
 

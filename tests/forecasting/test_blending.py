@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from solar_pipeline.forecasting.blending import fit_blend, mean_over_seeds, rolling_blend
-from solar_pipeline.tasks.task import load_task
+from solar_pipeline.tasks.configured import load_task
 from tests.plants import project_of
 
 TASK = load_task(project_of(), "day_ahead")

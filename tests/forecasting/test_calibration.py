@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from solar_pipeline.forecasting.calibration import apply_stretch, fit_stretch, interpolate_levels
+from solar_pipeline.forecasting.calibration import apply_stretch, fit_stretch
+from solar_pipeline.models.quantiles import interpolate_levels
 
 LEVELS = (0.05, 0.1, 0.5, 0.9)
 

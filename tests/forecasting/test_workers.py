@@ -12,8 +12,8 @@ from solar_pipeline.config.operations import ComputeSettings
 from solar_pipeline.forecasting.fits import run_fits
 from solar_pipeline.forecasting.parts import Part
 from solar_pipeline.forecasting.sample_cache import past_samples
+from solar_pipeline.tasks.configured import load_task
 from solar_pipeline.tasks.folds import Fold
-from solar_pipeline.tasks.task import load_task
 from tests import builders
 
 # Kills its own worker the first time it is fitted, and is plain LightGBM after that.

@@ -9,9 +9,9 @@ from solar_pipeline.forecasting.fits import forecast_with
 from solar_pipeline.metrics import rmse
 from solar_pipeline.models.forecaster import ModelContext
 from solar_pipeline.schema.samples import training_rows
+from solar_pipeline.tasks.configured import load_task
 from solar_pipeline.tasks.folds import Fold, plan_folds
 from solar_pipeline.tasks.plant_power.intraday import IntradayTask
-from solar_pipeline.tasks.task import load_task
 from tests.telemetry import samples_of, simulate
 
 INPUTS = simulate(stations={"plant": ["plant", "mast"]})

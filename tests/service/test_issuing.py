@@ -8,7 +8,7 @@ from solar_pipeline.lake.partitions import read_partitions
 from solar_pipeline.service.issue_times import parse_issue_time, resolve_issue_times
 from solar_pipeline.service.issuing import issue
 from solar_pipeline.service.registry import version_folder
-from solar_pipeline.tasks.task import load_task
+from solar_pipeline.tasks.configured import load_task
 from tests import builders
 
 AT = pd.Timestamp("2024-04-10 16:00", tz="UTC")

@@ -3,9 +3,10 @@ import pytest
 
 from solar_pipeline.errors import UserError
 from solar_pipeline.service.issuing import issue
+from solar_pipeline.service.promotion import roll_back
 from solar_pipeline.service.registry import read_registry, version_folder
-from solar_pipeline.service.retraining import retrain, roll_back
-from solar_pipeline.tasks.task import load_task
+from solar_pipeline.service.retraining import retrain
+from solar_pipeline.tasks.configured import load_task
 from tests import builders
 
 APRIL_10, APRIL_12 = (pd.Timestamp(f"2024-04-{day} 16:00", tz="UTC") for day in (10, 12))

@@ -15,7 +15,7 @@ losses as (
         coalesce(reference_mw - power_mw, uncurtailed_mw - measured_mw) as lost_mw
     from limited
     join {{ ref('stg_sites') }} as sites using (site_id)
-    left join {{ source('lake', 'clean_generation') }} as clean
+    left join {{ ref('int_generation_hourly') }} as clean
         on clean.site_id = limited.site_id and clean.valid_at = limited.hour_at
 )
 

@@ -2,6 +2,7 @@ select
     site_id, model, seed, issued_at, valid_at,
     actual as actual_mw,
     {{ quantiles('mw') }},
-    weather_basis, fold, is_scored, is_fallback, capacity as capacity_mw
+    weather_basis, fold, is_scored, is_fallback, capacity as capacity_mw,
+    {{ step_and_lead() }}
 from {{ source('lake', 'backtests') }}
 where task = 'day_ahead'

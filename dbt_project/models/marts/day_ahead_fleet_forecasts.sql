@@ -1,6 +1,7 @@
 select
     model, model_version, issued_at, valid_at, site_count, capacity as capacity_mw,
     {{ quantiles('mw') }},
-    weather_basis, is_replay, created_at
-from ({{ standing_forecasts('fleet_forecasts', 'day_ahead', 'issued_at, valid_at') }})
+    weather_basis, is_replay, created_at,
+    {{ step_and_lead() }}
+from ({{ standing_forecasts(source('lake', 'fleet_forecasts'), 'day_ahead', 'issued_at, valid_at') }})
 order by issued_at, valid_at

@@ -1,6 +1,7 @@
 select
     site_id, model, model_version, issued_at, valid_at,
     {{ quantiles('mw') }},
-    is_fallback, fallback_reason, weather_basis, is_replay, created_at
-from ({{ standing_forecasts('forecasts', 'day_ahead', 'site_id, issued_at, valid_at') }})
+    is_fallback, fallback_reason, weather_basis, is_replay, created_at,
+    {{ step_and_lead() }}, is_shaped
+from ({{ standing_forecasts(source('lake', 'forecasts'), 'day_ahead', 'site_id, issued_at, valid_at') }})
 order by issued_at, site_id, valid_at

@@ -13,7 +13,7 @@ recent as (
     group by all
 ),
 
--- The backtest is the yardstick; without one, the live days before the recent ones are.
+-- The backtest is the benchmark; without one, the live days before the recent ones are.
 backtested as (
     select task, site_id, value as nmae_pct
     from {{ ref('scores') }}

@@ -1,6 +1,23 @@
+with issued as (
+    {{ standing_forecasts(source('lake', 'forecasts'), none, 'site_id, issued_at, valid_at') }}
+),
+
+-- A forecast that is finer than the plant's data is scored as its mean over each reading.
+scored as (
+    select
+        task, site_id, model, weather_basis, issued_at, measured_at, measured_minutes, actual,
+        avg(p10) as p10, avg(p50) as p50, avg(p90) as p90, avg(capacity) as capacity,
+        bool_or(is_fallback) as is_fallback,
+        bool_or(is_replay) as is_replay
+    from issued
+    join {{ source('lake', 'outcomes') }} using (task, site_id, valid_at, step_minutes)
+    group by all
+    having sum(step_minutes) = measured_minutes
+)
+
 select
     task, site_id, model,
-    timezone(sites.timezone, valid_at)::date as local_day,
+    timezone(sites.timezone, measured_at)::date as local_day,
     avg(abs(p50 - actual)) as mae,
     sqrt(avg((p50 - actual) ** 2)) as rmse,
     avg(p50 - actual) as bias,
@@ -10,8 +27,7 @@ select
     bool_or(is_fallback) as is_fallback,
     bool_or(is_replay) as is_replay,
     weather_basis
-from ({{ standing_forecasts('forecasts', none, 'site_id, issued_at, valid_at') }})
-join {{ source('lake', 'outcomes') }} using (task, site_id, valid_at)
+from scored
 join {{ ref('stg_sites') }} as sites using (site_id)
 group by all
 order by all

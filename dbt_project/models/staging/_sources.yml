@@ -18,17 +18,31 @@ sources:
       - name: raw_weather_forecast
         description: Weather forecasts as parsed, by issue month and file.
       - name: clean_generation
-        description: Hourly generation with flags and imputed values.
+        description: Generation with flags and imputed values, hourly and at the tasks' steps.
+      - name: clean_weather_observed
+        description: Observed weather at those steps.
+      - name: clean_weather_forecast
+        description: Weather runs at those steps.
+      - name: clean_station
+        description: Observed weather at the sources' own step.
       - name: backtests
         description: Every task's backtest forecasts.
       - name: fleet_backtests
         description: The fleet total of the day-ahead backtest.
+      - name: group_backtests
+        description: The groups' totals in the backtests.
+      - name: energy_backtests
+        description: Each day's energy in the day-ahead backtest.
       - name: comparisons
         description: Significance tests between backtested models.
       - name: forecasts
         description: Every forecast ever issued.
       - name: fleet_forecasts
         description: Every fleet total ever issued.
+      - name: group_totals
+        description: Every group total ever issued.
+      - name: energy_forecasts
+        description: Every day's energy ever issued.
       - name: outcomes
         description: The measurements that issued forecasts are scored against.
       - name: model_versions

@@ -17,7 +17,7 @@ from solar_pipeline.cleaning.plausibility.tracking import check_tracking
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.site import Site
 from solar_pipeline.config.source import Role
-from solar_pipeline.sources.base import WEATHER_COLUMNS
+from solar_pipeline.schema.columns import WEATHER_COLUMNS
 
 _FULL_SUN_WM2 = 1000
 _SMALLEST_PLANT_MW = 1e-4

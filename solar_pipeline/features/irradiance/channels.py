@@ -10,7 +10,8 @@ from pandas.api.typing import Rolling
 from solar_pipeline.config.site import Site
 from solar_pipeline.features.irradiance.clear_periods import clear_so_far
 from solar_pipeline.solar.clear_sky import reference_ghi_over
-from solar_pipeline.solar.position import HOUR, sun_over
+from solar_pipeline.solar.grid import HOUR
+from solar_pipeline.solar.position import sun_over
 
 MIN_REFERENCE_WM2 = 5.0  # below it, a ratio to the clear sky is noise
 MAX_INDEX = 2.0

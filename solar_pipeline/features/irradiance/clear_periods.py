@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import maximum_filter1d
 
-from solar_pipeline.solar.position import HOUR
+from solar_pipeline.solar.grid import HOUR
 
 _WINDOW = pd.Timedelta(minutes=10)
 _MAX_JUMP_WM2 = 8.0  # between minutes; it grows with the square root of the step

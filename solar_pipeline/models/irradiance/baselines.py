@@ -1,4 +1,4 @@
-"""The yardsticks: clear sky, three kinds of persistence, and climatology."""
+"""The benchmarks: clear sky, three kinds of persistence, and climatology."""
 
 import json
 from pathlib import Path

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import torch
@@ -10,7 +10,7 @@ from pydantic import Field, PositiveInt
 from torch import Tensor, nn
 
 from solar_pipeline.features.irradiance.columns import channel_and_lag, side_input_positions
-from solar_pipeline.models.irradiance.station_learner import Learner, LearnerOptions, chunks
+from solar_pipeline.models.irradiance.station_learner import LearnerOptions, StationLearner, chunks
 from solar_pipeline.models.networks import layers, training
 from solar_pipeline.models.regressors.scaling import Scaler
 
@@ -35,7 +35,7 @@ class _RecurrentOptions(_NetworkOptions):
     hidden: tuple[PositiveInt, ...] = (128,)
 
 
-class _Network(Learner):
+class _Network(StationLearner):
     """Under the L1 loss it learns all the quantiles, of which the median is the L1 forecast."""
 
     @property
@@ -55,13 +55,13 @@ class _Network(Learner):
         """The scaled features, then whether each side input is missing."""
         inputs = np.empty((len(x), x.shape[1] + len(self._side_inputs)), np.float32)
         for part in chunks(len(x)):
-            inputs[part, : x.shape[1]] = self._features.transform(x[part], fill=0)
+            inputs[part, : x.shape[1]] = self._scaler.transform(x[part], fill=0)
         inputs[:, x.shape[1] :] = np.isnan(x[:, self._side_inputs])
         return inputs.clip(-_MAX_DEVIATIONS, _MAX_DEVIATIONS, out=inputs)
 
     def _fit(self, x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> None:
         options = self.options
-        self._features, self._target = Scaler.fit(x, options.scaling), Scaler.fit(y)
+        self._scaler, self._target = Scaler.fit(x, options.scaling), Scaler.fit(y)
         self._start()
         inputs, target = self._inputs(x), self._target.transform(y)
         cut = int(len(y) * (1 - options.validation_share)) if options.patience else len(y)
@@ -84,13 +84,13 @@ class _Network(Learner):
         values = self._target.inverse(training.infer(self._network, [self._inputs(x)]))
         return values[:, 0] if self._outputs == 1 else values
 
-    def _save(self, folder: Path) -> dict[str, Any]:
+    def _save_weights(self, folder: Path) -> None:
         training.save_weights(self._network, folder / "weights.safetensors")
-        return {"features": self._features.state(), "target": self._target.state()}
+        self.state["scalers"] = {"features": self._scaler.state(), "target": self._target.state()}
 
-    def _load(self, folder: Path, state: dict[str, Any]) -> None:
-        self._features = Scaler.from_state(state["features"])
-        self._target = Scaler.from_state(state["target"])
+    def _load_weights(self, folder: Path) -> None:
+        self._scaler = Scaler.from_state(self.state["scalers"]["features"])
+        self._target = Scaler.from_state(self.state["scalers"]["target"])
         self._start()
         training.load_weights(self._network, folder / "weights.safetensors")
 

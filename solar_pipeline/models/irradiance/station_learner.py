@@ -1,9 +1,6 @@
-"""What all trained nowcast models share: features, target, weights and practice with gaps."""
+"""The learner of a station's irradiance, which practises with sensors missing."""
 
-import json
 from abc import abstractmethod
-from collections.abc import Callable
-from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,9 +11,8 @@ from solar_pipeline.config.base import Section
 from solar_pipeline.errors import UserError
 from solar_pipeline.features.irradiance.columns import expand, feature_columns, side_input_positions
 from solar_pipeline.features.irradiance.stations import nowcast_settings
-from solar_pipeline.lake.atomic import write_json
-from solar_pipeline.models.forecaster import Forecaster
 from solar_pipeline.models.irradiance import targets
+from solar_pipeline.models.learner import Learner
 
 _MIN_ROWS = 10
 _CHUNK_ROWS = 20_000
@@ -38,10 +34,11 @@ class LearnerOptions(Section):
     validation_share: float = Field(default=0.2, gt=0, lt=1)
 
 
-class Learner(Forecaster):
+class StationLearner(Learner):
     """One model for all stations and horizons, learning from a matrix of features in time order."""
 
     Options: ClassVar[type[Section]] = LearnerOptions
+    min_rows = _MIN_ROWS
 
     @property
     def loss(self) -> Any:
@@ -59,55 +56,59 @@ class Learner(Forecaster):
             )
         return list(dict.fromkeys(name for found in chosen.values() for name in found)) or columns
 
-    def fit(self, samples: pd.DataFrame) -> None:
-        denoises = self.options.denoise and self.loss == "l2"
-        y = targets.encode(targets.smoothed(samples) if denoises else samples, self.options.target)
-        rows = np.flatnonzero(~np.isnan(y))
-        if len(rows) < _MIN_ROWS:
-            raise UserError(
-                f"{self.context.project.file}: only {len(rows)} measured intervals to learn from; "
-                "add more history"
-            )
-        random = np.random.default_rng(self.context.seed)
-        if len(rows) > self.options.max_rows:
-            rows = np.sort(random.choice(rows, self.options.max_rows, replace=False))
-        rows = rows[np.argsort(pd.DatetimeIndex(samples["valid_at"]).asi8[rows], kind="stable")]
-        names = self.feature_names(samples)
-        self._columns = [name for name in names if samples[name].notna().to_numpy()[rows].any()]
-        x = self._matrix(samples, rows)
-        self._blank_side_inputs(x, random)
-        # Squared weights lead to the same mean, but rest the fit on a few summer noons.
-        weighting = "l1" if denoises else self.loss
-        weights = targets.loss_weights(samples, self.options.target, weighting)[rows]
-        self._fit(x, y[rows], weights / weights.mean())
-
     def predict(self, samples: pd.DataFrame) -> np.ndarray:
-        forecast = targets.decode(self._map(self._predict, samples), samples, self.options.target)
-        forecast[samples["ghi_wm2"].isna().to_numpy()] = np.nan
-        return forecast
+        whole = super().predict
+        return np.concatenate([whole(samples.iloc[part]) for part in chunks(len(samples))])
 
-    def save(self, folder: Path) -> None:
-        write_json(folder / "learner.json", {"columns": self._columns, "fit": self._save(folder)})
+    @property
+    def _columns(self) -> list[str]:
+        return list(self.state["features"])
 
-    def load(self, folder: Path) -> None:
-        state = json.loads((folder / "learner.json").read_text())
-        self._columns = state["columns"]
-        self._load(folder, state["fit"])
+    @property
+    def _denoises(self) -> bool:
+        return bool(self.options.denoise and self.loss == "l2")
 
-    def _matrix(self, samples: pd.DataFrame, rows: np.ndarray) -> np.ndarray:
-        x = np.empty((len(rows), len(self._columns)), np.float32)
-        for part in chunks(len(rows)):
-            x[part] = samples.iloc[rows[part]].reindex(columns=self._columns).to_numpy(np.float32)
-        return x
+    def _training_rows(self, samples: pd.DataFrame) -> pd.DataFrame:
+        samples = targets.smoothed(samples) if self._denoises else samples
+        rows = np.flatnonzero(~np.isnan(self._encode(samples)))
+        self._random = np.random.default_rng(self.context.seed)
+        if len(rows) > self.options.max_rows:
+            rows = np.sort(self._random.choice(rows, self.options.max_rows, replace=False))
+        in_time_order = np.argsort(pd.DatetimeIndex(samples["valid_at"]).asi8[rows], kind="stable")
+        return samples.iloc[rows[in_time_order]]
 
-    def _map(
-        self, function: Callable[[np.ndarray], np.ndarray], samples: pd.DataFrame
-    ) -> np.ndarray:
-        """Apply a function of the matrix to all rows."""
-        rows = np.arange(len(samples))
-        return np.concatenate(
-            [function(self._matrix(samples, rows[part])) for part in chunks(len(rows))]
-        )
+    def _features(self, samples: pd.DataFrame) -> pd.DataFrame:
+        return samples[self.feature_names(samples)]
+
+    def _table(self, samples: pd.DataFrame) -> pd.DataFrame:
+        return samples.reindex(columns=self._columns)
+
+    def _has_inputs(self, samples: pd.DataFrame) -> np.ndarray:
+        return np.asarray(samples["ghi_wm2"].notna())
+
+    def _encode(self, samples: pd.DataFrame) -> np.ndarray:
+        return targets.encode(samples, self.options.target)
+
+    def _decode(self, samples: pd.DataFrame, values: np.ndarray) -> np.ndarray:
+        return targets.decode(values, samples, self.options.target)
+
+    def _weights(self, samples: pd.DataFrame) -> np.ndarray:
+        # Squared weights lead to the same mean, but rest the fit on a few summer noons.
+        loss = "l1" if self._denoises else self.loss
+        weights = targets.loss_weights(samples, self.options.target, loss)
+        return np.asarray(weights / weights.mean())
+
+    def _learn(
+        self, samples: pd.DataFrame, table: pd.DataFrame, target: np.ndarray, weights: np.ndarray
+    ) -> None:
+        x = np.empty(table.shape, np.float32)
+        for part in chunks(len(x)):
+            x[part] = table.iloc[part].to_numpy(np.float32)
+        self._blank_side_inputs(x, self._random)
+        self._fit(x, target, weights)
+
+    def _infer(self, samples: pd.DataFrame, table: pd.DataFrame) -> np.ndarray:
+        return self._predict(table.to_numpy(np.float32))
 
     def _blank_side_inputs(self, x: np.ndarray, random: np.random.Generator) -> None:
         """Hide each side input from a share of the rows. In half of those, all are hidden."""
@@ -123,11 +124,3 @@ class Learner(Forecaster):
     @abstractmethod
     def _predict(self, x: np.ndarray) -> np.ndarray:
         """The target, with shape (rows,) or (rows, quantiles)."""
-
-    @abstractmethod
-    def _save(self, folder: Path) -> dict[str, Any]:
-        """Write any large parts, and return the rest for JSON."""
-
-    @abstractmethod
-    def _load(self, folder: Path, state: dict[str, Any]) -> None:
-        """Undo `_save`."""

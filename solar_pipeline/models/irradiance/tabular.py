@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from solar_pipeline.models.irradiance.station_learner import Learner, LearnerOptions
+from solar_pipeline.models.irradiance.station_learner import LearnerOptions, StationLearner
 from solar_pipeline.models.regressors import boosted_trees, regressor, trees
 from solar_pipeline.models.regressors.search import Params, Space, random_draws, search
 
@@ -17,17 +17,15 @@ class _TabularOptions(LearnerOptions):
     search_trials: int = Field(default=0, ge=0)
 
 
-class _Tabular(Learner):
+class _Tabular(StationLearner):
     Options = _TabularOptions
     _regressor_type: ClassVar[type[regressor.Regressor]]
     _defaults: ClassVar[Params] = {}
     _space: ClassVar[Space]
 
-    def explain(self, samples: pd.DataFrame) -> pd.DataFrame:
-        values = np.asarray(self._regressor.importances(), dtype=float)
+    def _importances(self, samples: pd.DataFrame) -> dict[str, dict[str, float]]:
         method = "coefficient" if self._regressor_type is regressor.Ridge else "gain"
-        shares = values / (values.sum() or 1)
-        return pd.DataFrame({"method": method, "feature": self._columns, "value": shares})
+        return {method: self._by_feature(self._regressor.importances())}
 
     def _sized_for(self, rows: int) -> Params:
         """The defaults that depend on the amount of data."""
@@ -48,11 +46,10 @@ class _Tabular(Learner):
     def _predict(self, x: np.ndarray) -> np.ndarray:
         return self._regressor.predict(x)
 
-    def _save(self, folder: Path) -> dict[str, Any]:
+    def _save_weights(self, folder: Path) -> None:
         self._regressor.save(folder)
-        return {}
 
-    def _load(self, folder: Path, state: dict[str, Any]) -> None:
+    def _load_weights(self, folder: Path) -> None:
         self._regressor = self._regressor_type.load(folder)
 
 

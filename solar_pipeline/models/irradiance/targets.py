@@ -49,6 +49,6 @@ def _offset_and_scale(samples: pd.DataFrame, target: Target) -> tuple[np.ndarray
     if target == "ghi":
         return zero, zero + 1
     scale = samples["target_clear_sky_wm2"].to_numpy(float).clip(min=_MIN_SCALE_WM2)
-    return zero if target == "clear_sky_index" else samples["persistence_wm2"].to_numpy(
-        float
-    ), scale
+    if target == "clear_sky_index":
+        return zero, scale
+    return samples["persistence_wm2"].to_numpy(float), scale

@@ -7,12 +7,16 @@ import pandas as pd
 from pydantic import Field, PositiveInt
 
 from solar_pipeline.config.base import Section
-from solar_pipeline.models.plant.share_learner import Learner
+from solar_pipeline.features.day_context import USUAL_GAIN, weather_table
+from solar_pipeline.models.plant.share_learner import ShareLearner, rows_per_hour
 from solar_pipeline.models.regressors.perceptron import Perceptron
 
+_MIN_BATCHES = 20  # an epoch, so that a short history still gets enough steps
+_ENVELOPE_FLOOR_PU = 0.1  # without recent output to go by, twilight needs more room
 
-class Mlp(Learner):
-    """The mean of a few small networks that read one hour's features at a time."""
+
+class Perceptrons(ShareLearner):
+    """The mean of a few small networks that read one interval's features at a time."""
 
     class Options(Section):
         hidden: tuple[PositiveInt, ...] = (64, 64)
@@ -24,19 +28,21 @@ class Mlp(Learner):
         weight_decay: float = Field(default=0.5, ge=0)
 
     def _learn(
-        self, samples: pd.DataFrame, table: pd.DataFrame, share: np.ndarray, weights: np.ndarray
+        self, samples: pd.DataFrame, table: pd.DataFrame, target: np.ndarray, weights: np.ndarray
     ) -> None:
         count = self.state["networks"] = self.options.networks
         params = self.options.model_dump(exclude={"networks"})
-        params["batch_size"] = int(np.clip(np.isfinite(share).sum() // 20, 16, 256))
+        repeats = rows_per_hour(samples)
+        hours_per_batch = np.clip(np.isfinite(target).sum() / repeats // _MIN_BATCHES, 16, 256)
+        params["batch_size"] = round(hours_per_batch * repeats)
         self._networks = [
             Perceptron("pinball", self.context.quantiles, seed, activation="silu", **params).fit(
-                table, share, weights
+                table, target, weights
             )
             for seed in range(count * self.context.seed, count * (self.context.seed + 1))
         ]
 
-    def _shares(self, samples: pd.DataFrame, table: pd.DataFrame) -> np.ndarray:
+    def _infer(self, samples: pd.DataFrame, table: pd.DataFrame) -> np.ndarray:
         return np.asarray(np.mean([network.predict(table) for network in self._networks], axis=0))
 
     def _save_weights(self, folder: Path) -> None:
@@ -46,3 +52,25 @@ class Mlp(Learner):
     def _load_weights(self, folder: Path) -> None:
         numbers = range(self.state["networks"])
         self._networks = [Perceptron.load(folder / f"network{number}") for number in numbers]
+
+
+class SeasonalPerceptrons(Perceptrons):
+    """Reads no recent output, so its errors differ from the other learners'.
+
+    With a year of history it learns a plant's shading and seasons, which recent days only hint at.
+    With less it is weak, and the ensemble gives it little weight.
+    """
+
+    class Options(Perceptrons.Options):
+        epochs: int = Field(default=25, ge=1)
+        dropout: float = Field(default=0.1, ge=0, lt=1)
+        weight_decay: float = Field(default=0.1, ge=0)
+
+    def _features(self, samples: pd.DataFrame) -> pd.DataFrame:
+        plants = self.state.setdefault("plants", sorted(samples["site_id"].unique()))
+        marks = {f"plant_{plant}": samples["site_id"] == plant for plant in plants}
+        table = weather_table(samples, self.state["weather"])
+        return pd.concat([table, pd.DataFrame(marks, dtype=np.float32)], axis=1)
+
+    def _envelope(self, samples: pd.DataFrame) -> pd.Series:
+        return USUAL_GAIN * samples["clear_sky"] + _ENVELOPE_FLOOR_PU

@@ -10,16 +10,19 @@ import pandas as pd
 from pydantic import Field
 
 from solar_pipeline.config.base import Section
-from solar_pipeline.features.day_context import issue_numbers
-from solar_pipeline.features.weather import clear_sky_output, expected_output
+from solar_pipeline.features.day_context import USUAL_GAIN, day_numbers
+from solar_pipeline.features.weather import TWILIGHT_PU, expected_output
 from solar_pipeline.lake.atomic import write_json
 from solar_pipeline.models.forecaster import Forecaster
 from solar_pipeline.models.plant.baselines import typical_output
 from solar_pipeline.solar import pv
+from solar_pipeline.solar.pv import clear_sky_output
 
 _MIN_ROWS = 40
 _MIN_RECENT_DAYS = 7
-_USUAL_GAIN = 0.9  # output per unit of capacity at standard conditions, after losses
+_LIMIT_QUANTILE = 0.995  # of output: the inverter's limit, without the odd spike
+_NEAR_LIMIT, _CLIPPED_SHARE = 0.97, 0.05  # a plant clips if this share of its rows is that near it
+_UNFITTED_SPREAD = 0.6  # of `error_scale`, from the lowest quantile level to the highest
 _CLEARNESS_KNOTS = (0.2, 0.6, 0.95)  # the spread of errors is learnt around each of these
 
 
@@ -35,7 +38,7 @@ class Physical(Forecaster):
 
     def fit(self, samples: pd.DataFrame) -> None:
         self._plants: dict[str, dict[str, Any]] = {}
-        for site_id, rows in samples[samples["clear_sky"] > 0.02].groupby("site_id"):
+        for site_id, rows in samples[samples["clear_sky"] > TWILIGHT_PU].groupby("site_id"):
             rows = rows[rows["actual"].notna()]
             since = rows["target_day"].max() - pd.Timedelta(days=self.options.history_days)
             if len(rows := rows[rows["target_day"] > since]) >= _MIN_ROWS:
@@ -63,8 +66,10 @@ class Physical(Forecaster):
 
     def _unfitted(self, site_id: str) -> dict[str, Any]:
         mount = pv.likely_mount(self.context.project.site(site_id))
-        spread = [[0.6 * (level - 0.5) for level in self.context.quantiles]] * len(_CLEARNESS_KNOTS)
-        usual = {"gain": _USUAL_GAIN, "limit": 1.0, "correction": 1.0}
+        spread = [[_UNFITTED_SPREAD * (level - 0.5) for level in self.context.quantiles]] * len(
+            _CLEARNESS_KNOTS
+        )
+        usual = {"gain": USUAL_GAIN, "limit": 1.0, "correction": 1.0}
         return {"mount": asdict(mount), "spread": spread, **usual}
 
     def _fit_plant(self, site_id: str, rows: pd.DataFrame) -> dict[str, Any]:
@@ -72,13 +77,13 @@ class Physical(Forecaster):
         if has_weather:
             rows = rows[rows["estimate"].notna()]
         output = (rows["actual"] / rows["capacity"]).to_numpy()
-        limit = float(np.quantile(output, 0.995))
+        limit = float(np.quantile(output, _LIMIT_QUANTILE))
         chain = expected_output if has_weather else clear_sky_output
         curves = {
             mount: chain(mount, rows)
             for mount in pv.possible_mounts(self.context.project.site(site_id))
         }
-        day = issue_numbers(rows)
+        day = day_numbers(rows)
 
         def misfit(mount: pv.Mount) -> float:
             if has_weather:
@@ -89,7 +94,7 @@ class Physical(Forecaster):
         mount = min(curves, key=misfit)
         gain = _best_gain(curves[mount], output, limit)[0]
         # A history that never reached the inverter's limit says nothing of where it lies.
-        is_clipped = np.mean(output > 0.97 * limit) > 0.05
+        is_clipped = np.mean(output > _NEAR_LIMIT * limit) > _CLIPPED_SHARE
         plant = self._unfitted(site_id) | {
             "mount": asdict(mount),
             "gain": gain,
@@ -124,16 +129,16 @@ def _median(plant: dict[str, Any], rows: pd.DataFrame) -> tuple[np.ndarray, np.n
     mount = pv.Mount(**plant["mount"])
     clear = np.minimum(plant["gain"] * clear_sky_output(mount, rows), plant["limit"])
     forecast = np.minimum(plant["gain"] * expected_output(mount, rows), plant["limit"])
-    issue = issue_numbers(rows)
+    day = day_numbers(rows)
 
     # Haze, dust, snow and a weather model's bias all change with the season.
     recent_gain = (rows["gain_7d"] + rows["gain_30d"]) / 2
-    corrected = plant["correction"] * _matching(forecast, rows["estimate"] * recent_gain, issue)
-    has_history = rows["known_days"].groupby(issue).transform("max") >= _MIN_RECENT_DAYS
+    corrected = plant["correction"] * _matching(forecast, rows["estimate"] * recent_gain, day)
+    has_history = rows["known_days"].groupby(day).transform("max") >= _MIN_RECENT_DAYS
     forecast = np.where(has_history & ~np.isnan(corrected), corrected, forecast)
-    usual = _matching(clear, (rows["median_14d"] + rows["median_30d"]) / 2, issue)
+    usual = _matching(clear, (rows["median_14d"] + rows["median_30d"]) / 2, day)
     median = np.minimum(np.where(np.isnan(forecast), usual, forecast), plant["limit"])
-    return median, (median + 0.02) / (clear + 0.02)
+    return median, (median + TWILIGHT_PU) / (clear + TWILIGHT_PU)
 
 
 def _spread(errors: np.ndarray, clearness: np.ndarray, quantiles: tuple[float, ...]) -> list[Any]:

@@ -7,16 +7,16 @@ import pandas as pd
 from pydantic import Field
 
 from solar_pipeline.config.base import Section
-from solar_pipeline.forecasting.calibration import interpolate_levels
-from solar_pipeline.models.plant.share_learner import Learner
+from solar_pipeline.models.plant.share_learner import ShareLearner, rows_per_hour
+from solar_pipeline.models.quantiles import interpolate_levels
 from solar_pipeline.models.regressors.boosted_trees import LightGbm
 
 # Each level costs a booster, so a long list of quantiles is read off these.
 _ANCHOR_LEVELS = (0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98)
-_ROWS_PER_LEAF = 1000  # a day's hours err together, so a short history supports only small trees
+_HOURS_PER_LEAF = 1000  # a day's hours err together, so a short history supports only small trees
 
 
-class Boosting(Learner):
+class QuantileTrees(ShareLearner):
     """LightGBM with the pinball loss."""
 
     class Options(Section):
@@ -27,34 +27,34 @@ class Boosting(Learner):
         feature_share: float = Field(default=0.2, gt=0, le=1)
 
     def _learn(
-        self, samples: pd.DataFrame, table: pd.DataFrame, share: np.ndarray, weights: np.ndarray
+        self, samples: pd.DataFrame, table: pd.DataFrame, target: np.ndarray, weights: np.ndarray
     ) -> None:
         quantiles, options = self.context.quantiles, self.options
-        rows = int(np.isfinite(share).sum())
+        rows = int(np.isfinite(target).sum())
+        repeats = rows_per_hour(samples)
         # LightGBM reads a gap it never met as zero, which for humidity or pressure is absurd.
-        self.state["medians"] = table[np.isfinite(share)].median().astype(float).to_dict()
+        self.state["medians"] = table[np.isfinite(target)].median().astype(float).to_dict()
         self._trees = LightGbm(
             "pinball",
             quantiles if len(quantiles) <= len(_ANCHOR_LEVELS) else _ANCHOR_LEVELS,
             self.context.seed,
             n_estimators=options.trees,
             learning_rate=options.learning_rate,
-            num_leaves=min(options.leaves, max(4, rows // _ROWS_PER_LEAF)),
-            min_child_samples=min(options.min_leaf_rows, 1 + rows // 10),
+            num_leaves=min(options.leaves, max(4, int(rows / repeats) // _HOURS_PER_LEAF)),
+            min_child_samples=min(round(options.min_leaf_rows * repeats), 1 + rows // 10),
             feature_fraction=options.feature_share,
             bagging_fraction=0.5,
             bagging_freq=1,
             max_bin=63,
             extra_trees=True,
-        ).fit(table.fillna(self.state["medians"]), share, weights)
+        ).fit(table.fillna(self.state["medians"]), target, weights)
 
-    def _shares(self, samples: pd.DataFrame, table: pd.DataFrame) -> np.ndarray:
+    def _infer(self, samples: pd.DataFrame, table: pd.DataFrame) -> np.ndarray:
         shares = np.sort(self._trees.predict(table.fillna(self.state["medians"])), axis=1)
         return interpolate_levels(shares, self._trees.quantiles, self.context.quantiles)
 
     def _importances(self, samples: pd.DataFrame) -> dict[str, dict[str, float]]:
-        gains = self._trees.importances()
-        return {"gain": dict(zip(self.state["features"], gains / (gains.sum() or 1), strict=True))}
+        return {"gain": self._by_feature(self._trees.importances())}
 
     def _save_weights(self, folder: Path) -> None:
         self._trees.save(folder)

@@ -15,8 +15,9 @@ from torch import nn
 from solar_pipeline.config.base import Section
 from solar_pipeline.features.day_context import envelope
 from solar_pipeline.features.recent_output import LAGS
+from solar_pipeline.models.learner import STATE_FILE
 from solar_pipeline.models.networks import training
-from solar_pipeline.models.plant.share_learner import Learner
+from solar_pipeline.models.plant.share_learner import ShareLearner, rows_per_hour
 from solar_pipeline.models.regressors.scaling import Scaler
 from solar_pipeline.models.sequence.windows import Windows, longest_day_hours
 
@@ -60,7 +61,7 @@ class Layout:
     quantiles: tuple[float, ...]
 
 
-class SequenceLearner(Learner):
+class SequenceLearner(ShareLearner):
     """Builds every window once, as tensors, and trains a network on them."""
 
     Options = SequenceOptions
@@ -108,9 +109,9 @@ class SequenceLearner(Learner):
         return Scaler.fit(values)
 
     def _learn(
-        self, samples: pd.DataFrame, table: pd.DataFrame, share: np.ndarray, weights: np.ndarray
+        self, samples: pd.DataFrame, table: pd.DataFrame, target: np.ndarray, weights: np.ndarray
     ) -> None:
-        options, is_target = self.options, ~np.isnan(share)
+        options, is_target = self.options, ~np.isnan(target)
         sites = sorted(samples.loc[is_target, "site_id"].unique())
         days = samples["target_day"]
         held_out = min(options.validation_days, days[is_target].nunique() // 3)
@@ -125,7 +126,7 @@ class SequenceLearner(Learner):
             "options": options.model_dump(mode="json"),
             "past_scaler": self._scaler(past[fitted]).state(),
             "known_scaler": self._scaler(table.loc[fitted, known]).state(),
-            "target_scaler": self._scaler(pd.DataFrame({"output": share[fitted]})).state(),
+            "target_scaler": self._scaler(pd.DataFrame({"output": target[fitted]})).state(),
             "warm_starts": 0,
         }
         self.state["static"] = {name: size for name, (_, size) in self._static(samples).items()}
@@ -134,25 +135,26 @@ class SequenceLearner(Learner):
         self._resume()
 
         windows = self._windows(samples)
-        target = windows.take(self._scaled("target", share[:, None]), np.nan)
-        arrays = [*self._inputs(samples, table, windows), target, windows.take(weights, 0)]
-        has_target = ~np.isnan(target).all(axis=(1, 2))
+        shares = windows.take(self._scaled("target", target[:, None]), np.nan)
+        arrays = [*self._inputs(samples, table, windows), shares, windows.take(weights, 0)]
+        has_target = ~np.isnan(shares).all(axis=(1, 2))
         early, late = (
             training.Examples([part[rows] for part in arrays[:3]], *(a[rows] for a in arrays[3:]))
             for rows in (has_target & (is_early[windows.first_rows] == side) for side in (1, 0))
         )
-        self._train(early, self._schedule(len(early.target)), late if len(late.target) else None)
+        schedule = self._schedule(len(early.target), rows_per_hour(samples))
+        self._train(early, schedule, late if len(late.target) else None)
 
-    def _schedule(self, count: int) -> training.Schedule:
+    def _schedule(self, count: int, repeats: float) -> training.Schedule:
         options = self.options
         ease = _WARM_SHARE if self.state["warm_starts"] else 1
+        # A short history still needs enough steps to converge.
+        largest = max(8, int(count / repeats) // 12) if options.one_cycle else options.batch_size
         return training.Schedule(
-            epochs=math.ceil(options.epochs / ease),
+            # Several windows of one day show the network that day as often.
+            epochs=math.ceil(options.epochs / ease / repeats),
             max_steps=math.ceil(options.max_steps / ease),
-            # A short history still needs enough steps to converge.
-            batch_size=min(options.batch_size, max(8, count // 12))
-            if options.one_cycle
-            else options.batch_size,
+            batch_size=min(options.batch_size, largest),
             learning_rate=options.learning_rate / ease,
             weight_decay=options.weight_decay,
             one_cycle=options.one_cycle,
@@ -166,14 +168,14 @@ class SequenceLearner(Learner):
         """Take the offered fit's weights and scalers, if it was made for the same inputs."""
         if self._earlier is None or not (self._earlier / _WEIGHTS_FILE).exists():
             return
-        earlier = json.loads((self._earlier / "model.json").read_text())
+        earlier = json.loads((self._earlier / STATE_FILE).read_text())
         is_alike = all(earlier.get(key) == self.state[key] for key in _SHAPE_KEYS)
         if is_alike and earlier["warm_starts"] < _MAX_WARM_STARTS:
             training.load_weights(self._network, self._earlier / _WEIGHTS_FILE)
             self.state |= {key: value for key, value in earlier.items() if key.endswith("_scaler")}
             self.state["warm_starts"] = earlier["warm_starts"] + 1
 
-    def _shares(self, samples: pd.DataFrame, table: pd.DataFrame) -> np.ndarray:
+    def _infer(self, samples: pd.DataFrame, table: pd.DataFrame) -> np.ndarray:
         windows = self._windows(samples)
         if not len(windows.rows):
             return np.full((len(samples), len(self.context.quantiles)), np.nan)

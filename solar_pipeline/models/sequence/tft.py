@@ -40,7 +40,7 @@ class Tft(SequenceLearner):
         if not len(windows.rows):
             return {}
         stride = 1 + len(windows.rows) // _EXPLAINED_WINDOWS
-        inputs = self._inputs(samples, self._features(samples), windows)
+        inputs = self._inputs(samples, self._table(samples), windows)
         with torch.no_grad():
             network = self._network.cpu().eval()
             output = network.outputs(*(torch.as_tensor(values[::stride]) for values in inputs))
@@ -70,4 +70,6 @@ class JointTft(Tft):
     def _known(self, table: pd.DataFrame) -> list[str]:
         # Inputs grow with the number of plants while windows do not, so each plant brings few.
         wanted = ("envelope", "median_30d", "median_7d", "adjusted_estimate", "clearness_day")
-        return [name for name in wanted if name in table] or super()._known(table)
+        return [name for name in (*wanted, "horizon_minutes") if name in table] or super()._known(
+            table
+        )

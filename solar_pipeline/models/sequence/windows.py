@@ -1,4 +1,8 @@
-"""Sample rows as the fixed-length windows that sequence models read, one per real issue."""
+"""Sample rows as the fixed-length windows that sequence models read.
+
+A window's steps are an hour apart. At a shorter step, a target day has one window for each minute
+past the hour that its intervals start at, so a network keeps its size at any resolution.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from solar_pipeline.features.day_context import issue_numbers
+from solar_pipeline.features.day_context import day_numbers
 
 _ABSENT = -1
 _AXIAL_TILT_DEG = 23.44
@@ -28,19 +32,24 @@ class Windows:
 
     @classmethod
     def of(cls, samples: pd.DataFrame, steps: int, joint: Sequence[str] = ()) -> "Windows":
-        """Each issue's `steps` sunniest hours, in time order.
+        """The `steps` sunniest hours of each issue's target days, in time order.
 
         Without `joint`, a window holds one plant. With it, these plants stand side by side, but
-        only those issued at the same instant: another's features might come from the future.
+        only those issued at the same instant for the same hours: another's features might come
+        from the future.
         """
-        issue = issue_numbers(samples)
-        rank = samples["cos_zenith"].groupby(issue).rank(method="first", ascending=False)
-        plant = np.zeros(len(samples), int)
+        keys = [day_numbers(samples), samples["valid_at"].dt.minute]
+        own = samples.groupby(keys, sort=False)
+        rank = own["cos_zenith"].rank(method="first", ascending=False)
+        plant, window = np.zeros(len(samples), int), own.ngroup().to_numpy()
         if joint:
             plant = pd.Index(joint).get_indexer(samples["site_id"])
         kept = np.flatnonzero((rank <= steps) & (plant != _ABSENT))
-        step = pd.Series(kept).groupby(issue[kept]).cumcount().to_numpy()
-        window, names = pd.factorize(samples["issued_at"].iloc[kept] if joint else issue[kept])
+        step = pd.Series(kept).groupby(window[kept]).cumcount().to_numpy()
+        if joint:
+            starts = own["valid_at"].transform("first")
+            window = samples.groupby(["issued_at", starts], sort=False).ngroup().to_numpy()
+        window, names = pd.factorize(window[kept])
         rows = np.full((len(names), steps, max(len(joint), 1)), _ABSENT)
         rows[window, step, plant[kept]] = kept
         return cls(rows)

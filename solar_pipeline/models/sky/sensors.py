@@ -30,4 +30,4 @@ class Sensors(LstmModel):
 
     def branch_inputs(self, samples: pd.DataFrame) -> np.ndarray:
         """What `branch` takes."""
-        return self._map(self._inputs, samples)
+        return self._inputs(self._table(samples).to_numpy(np.float32))

@@ -78,7 +78,7 @@ def by_issue(samples: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     targets = targets.loc[:, targets.count() >= _MIN_ROWS].dropna(how="all")
     if targets.empty:
         raise UserError(
-            f"fewer than {_MIN_ROWS} measured daylight hours to learn from; add earlier data"
+            f"fewer than {_MIN_ROWS} measured daylight intervals to learn from; add earlier data"
         )
     issues = known.drop_duplicates(targets.index.names).set_index(targets.index.names)
     return issues.loc[targets.index], targets

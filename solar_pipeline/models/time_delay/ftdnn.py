@@ -70,7 +70,8 @@ class Ftdnn(Forecaster):
         self.structure = Structure(self.options.units, self.options.lags)
         self.trials: dict[Structure, float] = {}
         if (search := self.options.search) is not None:
-            folds = expanding_folds(len(y), search.folds, gap=max(self._horizons) // 60)
+            gap = max(self._horizons) // int(samples["step_minutes"].iloc[0])
+            folds = expanding_folds(len(y), search.folds, gap)
 
             def error(structure: Structure) -> float:
                 return float(np.mean([self._validate(structure, issues, y, *f) for f in folds]))

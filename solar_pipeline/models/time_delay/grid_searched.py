@@ -1,4 +1,4 @@
-"""The dissertation's yardsticks: linear, tree and MLP regression, each grid-searched."""
+"""The dissertation's benchmarks: linear, tree and MLP regression, each grid-searched."""
 
 import json
 from abc import abstractmethod
@@ -39,10 +39,10 @@ class _GridSearched(Forecaster):
         issues, targets = by_issue(samples)
         self._line = DelayLine.fit(issues, self.options)
         inputs = self._line.read(issues)
-        self._regressors = {}
+        self._regressors, step = {}, int(samples["step_minutes"].iloc[0])
         for horizon, target in targets.items():
             x, y = inputs[target.notna()], target.dropna().to_numpy()
-            best = search(self._build, grid(self._space()), x, y, gap=horizon // 60)[0]
+            best = search(self._build, grid(self._space()), x, y, gap=horizon // step)[0]
             self._regressors[int(horizon)] = self._build(best.params).fit(x, y)
 
     def predict(self, samples: pd.DataFrame) -> np.ndarray:
@@ -87,7 +87,7 @@ class Tree(_GridSearched):
         return {"max_depth": self.options.max_depth}
 
 
-class Mlp(_GridSearched):
+class OneLayer(_GridSearched):
     """A perceptron with one hidden layer."""
 
     Options = MlpOptions

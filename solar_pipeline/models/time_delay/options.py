@@ -6,10 +6,8 @@ from pydantic import Field
 
 from solar_pipeline.config.base import Section
 from solar_pipeline.config.intraday import IntradaySettings
+from solar_pipeline.features.telemetry import POWER_LAGS
 from solar_pipeline.models.forecaster import ModelContext
-
-POWER_LAGS = 24
-WEATHER_LAGS = 10
 
 Activation = Literal["sigmoid", "tanh", "relu"]
 Inputs = Literal["power", "station", "all_stations"]
@@ -52,7 +50,7 @@ class SearchOptions(SwarmOptions):
 
 
 class LagOptions(Section):
-    """Which series a model reads, and how many hours of each: of weather, ten at most."""
+    """Which series a model reads, and how many steps of each: of weather, ten at most."""
 
     inputs: Inputs = "power"
     lags: Lags = POWER_LAGS
@@ -102,15 +100,6 @@ class MlpOptions(GridOptions):
     optimizer: tuple[Literal["adam", "sgd"], ...] = Field(default=("adam",), min_length=1)
     weight_decay: tuple[Rate, ...] = Field(default=(1e-4,), min_length=1)
     epochs: Count = 30
-
-
-class BoostingOptions(Section):
-    """The boosted model. On validation months, L1 gave it a lower RMSE than L2 did."""
-
-    loss: Literal["l1", "l2"] = "l1"
-    trees: Count = 300
-    leaves: int = Field(default=15, ge=2)
-    learning_rate: float = Field(default=0.025, gt=0, le=1)
 
 
 def task_loss(context: ModelContext) -> Literal["l1", "l2"]:

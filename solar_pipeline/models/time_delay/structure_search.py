@@ -14,7 +14,7 @@ _VALIDATION_SHARE = 0.2
 
 @dataclass(frozen=True)
 class Structure:
-    """A network's hidden units, and how many hours of each input it reads."""
+    """A network's hidden units, and how many steps of each input it reads."""
 
     units: int
     lags: int

@@ -10,6 +10,8 @@ from solar_pipeline.config.file_source import FileSource
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.source import Role
 from solar_pipeline.errors import UserError
+from solar_pipeline.solar.capacity import capacity_at
+from solar_pipeline.solar.grid import HOUR, floor_to
 from solar_pipeline.sources.base import ASSUMED_LEAD, KEY_COLUMNS, RawFile, Window
 from solar_pipeline.sources.files.intervals import (
     MAX_STEP_S,
@@ -99,12 +101,11 @@ def _other_files(source: FileSource, project: Project, raw: RawFile) -> list[Raw
 def _canonical(source: FileSource, rows: SiteRows, times: _Times) -> pd.DataFrame:
     starts = times.stamps - (times.steps * _SHARE_BEFORE_STAMP[source.label]).astype(np.int64)
     frame = pd.DataFrame({"site_id": rows.site.id, "valid_at": _utc(starts), "step_s": times.steps})
-    local = frame["valid_at"].dt.tz_convert(rows.site.timezone).dt.tz_localize(None)
     if times.issues is not None:
         frame["issued_at"] = _utc(times.issues)
         frame["available_at"] = frame["issued_at"] + source.delay
     elif source.assume_available:
-        hour = frame["valid_at"] - (local - local.dt.floor("h"))
+        hour = floor_to(frame["valid_at"], HOUR, rows.site.timezone)
         frame["issued_at"] = frame["available_at"] = hour - ASSUMED_LEAD
     else:
         frame["available_at"] = _utc(starts + times.steps) + source.delay
@@ -118,7 +119,7 @@ def _canonical(source: FileSource, rows: SiteRows, times: _Times) -> pd.DataFram
         else:
             values = _converted(source, quantity, rows, times)
             if source.unit(quantity).is_share:
-                values = values * _capacity_mw(rows, local)
+                values = values * _capacity_mw(rows, frame["valid_at"])
             frame[quantity] = values
     if "wind_u_ms" in frame:
         east, north = frame.pop("wind_u_ms"), frame.pop("wind_v_ms")
@@ -141,17 +142,14 @@ def _converted(source: FileSource, quantity: str, rows: SiteRows, times: _Times)
     return values * unit.factor + unit.shift
 
 
-def _capacity_mw(rows: SiteRows, local: pd.Series) -> np.ndarray:
+def _capacity_mw(rows: SiteRows, valid_at: pd.Series) -> np.ndarray:
     site = rows.site
     if site.capacity_mw is None:
         raise UserError(
             f"{rows.table.path}: its power is a share of capacity, but site {site.id!r} has none. "
             "Set the site's `capacity_mw`"
         )
-    capacity = np.full(len(local), site.capacity_mw)
-    for change in sorted(site.capacity_changes, key=lambda change: change.since):
-        capacity[local >= pd.Timestamp(change.since)] = change.capacity_mw
-    return capacity
+    return capacity_at(site, valid_at)
 
 
 def _seconds(times: pd.Series) -> np.ndarray:

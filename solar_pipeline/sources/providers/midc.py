@@ -13,7 +13,8 @@ from solar_pipeline.config.project import Project
 from solar_pipeline.config.provider_sources import MidcSource
 from solar_pipeline.config.source import Role
 from solar_pipeline.errors import ProviderError, UserError
-from solar_pipeline.sources.base import WEATHER_COLUMNS, RawFile, Window
+from solar_pipeline.schema.columns import WEATHER_COLUMNS
+from solar_pipeline.sources.base import RawFile, Window
 from solar_pipeline.sources.files.local import local_files
 from solar_pipeline.sources.files.tables import Form, column_names, read_table
 from solar_pipeline.sources.files.tables.header import fold

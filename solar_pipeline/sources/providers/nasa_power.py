@@ -16,7 +16,7 @@ from solar_pipeline.config.provider_sources import NasaPowerSource
 from solar_pipeline.config.site import Site
 from solar_pipeline.config.source import Role
 from solar_pipeline.errors import UserError
-from solar_pipeline.solar.position import HOUR
+from solar_pipeline.solar.grid import HOUR
 from solar_pipeline.sources.base import RawFile, Window
 from solar_pipeline.sources.files.local import local_files
 from solar_pipeline.sources.files.tables import read_table, read_text

@@ -13,7 +13,7 @@ from solar_pipeline.config.provider_sources import OpenMeteoSource
 from solar_pipeline.config.site import Site
 from solar_pipeline.config.source import Role
 from solar_pipeline.errors import ProviderError, UserError
-from solar_pipeline.solar.position import HOUR
+from solar_pipeline.solar.grid import HOUR
 from solar_pipeline.sources.base import ASSUMED_LEAD, RawFile, Window
 from solar_pipeline.sources.files.local import local_files
 from solar_pipeline.sources.files.tables import read_text
@@ -21,7 +21,7 @@ from solar_pipeline.sources.providers.download import Download, fetch_file, one_
 from solar_pipeline.sources.providers.http_client import BadReply
 from solar_pipeline.sources.providers.open_meteo_client import OpenMeteoClient, decode_replies
 from solar_pipeline.sources.providers.open_meteo_replies import Reply, hourly_means, lead_days_in
-from solar_pipeline.sources.providers.open_meteo_runs import HORIZON, RunCollector, read_runs
+from solar_pipeline.sources.providers.open_meteo_runs import RunCollector, read_runs, run_horizon
 from solar_pipeline.sources.providers.periods import day_span, periods_in
 from solar_pipeline.sources.providers.places import match_points, served_sites
 
@@ -43,7 +43,10 @@ def parse(source: OpenMeteoSource, project: Project, raw: RawFile) -> dict[Role,
     """One row per run and hour."""
     try:
         if raw.path.suffix == ".jsonl" and raw.site_id is not None:
-            frames = [rows.assign(site_id=raw.site_id) for rows in _collected_runs(source, raw)]
+            frames = [
+                rows.assign(site_id=raw.site_id)
+                for rows in _collected_runs(source, raw, run_horizon(project))
+            ]
         else:
             body = json.loads(read_text(raw.path))
             replies = body if isinstance(body, list) else [body]
@@ -69,7 +72,7 @@ def _download(
 ) -> Iterator[RawFile | UserError]:
     sites = served_sites(source, project)
     folder = project.data_dir / "raw" / "open_meteo" / source.model
-    live = RunCollector(source, OpenMeteoClient(source), folder)
+    live = RunCollector(source, OpenMeteoClient(source), folder, run_horizon(project))
     if source.latest and pd.Period(clock.now().date(), "D") in periods_in(source, window, "D"):
         try:
             live.collect_latest(sites)
@@ -77,7 +80,7 @@ def _download(
             yield error
     # The archives are other hosts, which may be up when the live one is down.
     client = OpenMeteoClient(source)
-    archive = RunCollector(source, client, folder)
+    archive = RunCollector(source, client, folder, run_horizon(project))
     if source.archive == "single_runs":
         yield from _single_runs(source, archive, sites, window)
     for month in periods_in(source, window, "M"):
@@ -141,13 +144,15 @@ def _has_news(cached: Path, fetched: Path) -> bool:
         return True
 
 
-def _collected_runs(source: OpenMeteoSource, raw: RawFile) -> Iterator[pd.DataFrame]:
+def _collected_runs(
+    source: OpenMeteoSource, raw: RawFile, horizon: pd.Timedelta
+) -> Iterator[pd.DataFrame]:
     for run in read_runs(raw.path):
         if run["reply"]:
             issued_at = pd.Timestamp(run["issued_at"]).tz_convert("UTC")
             seen_at = pd.Timestamp(run.get("seen_at", issued_at + source.delay)).tz_convert("UTC")
             rows = hourly_means(run["reply"], source.model)
-            rows = rows.loc[issued_at.floor("h") : issued_at + HORIZON - HOUR]
+            rows = rows.loc[issued_at.floor("h") : issued_at + horizon - HOUR]
             yield rows.assign(issued_at=issued_at, available_at=seen_at)
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from solar_pipeline.solar.position import HOUR
+from solar_pipeline.solar.grid import HOUR
 
 Reply = dict[str, Any]
 

@@ -15,6 +15,7 @@ from filelock import FileLock
 from tqdm import tqdm
 
 from solar_pipeline import clock
+from solar_pipeline.config.project import Project
 from solar_pipeline.config.provider_sources import OpenMeteoSource
 from solar_pipeline.config.site import Site
 from solar_pipeline.errors import ProviderError, UserError
@@ -25,13 +26,16 @@ from solar_pipeline.sources.providers.open_meteo_replies import Reply, hourly_me
 
 Run = dict[str, Any]
 
-# Reaches the end of the next local day in any zone, also from a run that is a day old.
-HORIZON = pd.Timedelta(days=4)
-
 _LOG = logging.getLogger(__name__)
 _PLACES_PER_REQUEST = 50
+_DEFAULT_DAYS = 7  # what the provider sends unless asked for more
 _FIRST_VALUE_WITHIN = pd.Timedelta(hours=6)
 _NEVER_COMING_AFTER = pd.Timedelta(days=3)
+
+
+def run_horizon(project: Project) -> pd.Timedelta:
+    """How much of a run is kept: to the last target day's end in any zone, from a day-old run."""
+    return pd.Timedelta(days=project.forecast_days + 3)
 
 
 def read_runs(path: Path) -> list[Run]:
@@ -47,7 +51,10 @@ def read_runs(path: Path) -> list[Run]:
 class RunCollector:
     """Adds one model's runs to the cache under `folder`."""
 
-    def __init__(self, source: OpenMeteoSource, client: OpenMeteoClient, folder: Path) -> None:
+    def __init__(
+        self, source: OpenMeteoSource, client: OpenMeteoClient, folder: Path, horizon: pd.Timedelta
+    ) -> None:
+        self._horizon = horizon
         self._source = source
         self._client = client
         self._folder = folder
@@ -121,6 +128,9 @@ class RunCollector:
         return [reply if len(table) else None for reply, table in zip(replies, tables, strict=True)]
 
     def _request(self, host: str, sites: Sequence[Site], **extra: str) -> list[Reply]:
+        if self._horizon.days >= _DEFAULT_DAYS:
+            # The provider counts from the last midnight.
+            extra["forecast_days"] = str(self._horizon.days + 1)
         return self._client.get(
             self._client.url(host),
             lambda reply: [self._usable(r) for r in decode_replies(reply.content, len(sites))],
@@ -136,7 +146,7 @@ class RunCollector:
         return reply
 
     def _is_same_run(self, old: Reply, new: Reply, now: pd.Timestamp) -> bool:
-        ahead = hourly_means(new, self._source.model).loc[now : now + HORIZON]
+        ahead = hourly_means(new, self._source.model).loc[now : now + self._horizon]
         return ahead.equals(hourly_means(old, self._source.model).reindex(ahead.index))
 
     def _store(self, path: Path, runs: list[Run]) -> None:

@@ -19,15 +19,8 @@ from solar_pipeline.sources.sky.files import ImageFile, digest, find_files, stre
 
 logger = logging.getLogger(__name__)
 
-FRAME_COUNT_COLUMNS = {
-    "site_id": "The camera's site.",
-    "source_id": "The camera's folder in the frame store.",
-    "month": "The month in the files' names, or else of their modification, as YYYY-MM.",
-    "stored": "Frames that forecasts can use.",
-    "unreadable": "Files that could not be decoded.",
-    "refused": "Oversized files, links or escaping paths in an archive, and files without a time.",
-}
 _STATUSES = [store.STORED, store.UNREADABLE, store.REFUSED]
+_COUNT_COLUMNS = ["site_id", "source_id", "month", *_STATUSES]
 
 
 def ingest_frames(project: Project, window: Window) -> pd.DataFrame:
@@ -61,7 +54,7 @@ def ingest_frames(project: Project, window: Window) -> pd.DataFrame:
 
 
 def frame_counts(project: Project) -> pd.DataFrame:
-    """What became of each camera's files, by month, as `FRAME_COUNT_COLUMNS`."""
+    """What became of each camera's files, by month."""
     rows = []
     for site_id, source in store.cameras(project).items():
         index = store.read_index(project, source)
@@ -71,8 +64,8 @@ def frame_counts(project: Project) -> pd.DataFrame:
         statuses = index["status"].mask(is_undated, store.REFUSED)
         for month, found in statuses.groupby(index["part"].str[:7]):
             rows.append((site_id, source.id, month, *((found == s).sum() for s in _STATUSES)))
-    types = dict.fromkeys(FRAME_COUNT_COLUMNS, "str") | dict.fromkeys(_STATUSES, "int64")
-    return pd.DataFrame(rows, columns=list(FRAME_COUNT_COLUMNS)).astype(types)
+    types = dict.fromkeys(_COUNT_COLUMNS, "str") | dict.fromkeys(_STATUSES, "int64")
+    return pd.DataFrame(rows, columns=_COUNT_COLUMNS).astype(types)
 
 
 def clock_drift(project: Project) -> pd.DataFrame:

@@ -15,10 +15,12 @@ from solar_pipeline.errors import UserError
 from solar_pipeline.forecasting.fits import Fit, FitResult, cache_path, forecast_with, run_fits
 from solar_pipeline.models.forecaster import ModelContext
 from solar_pipeline.models.time_delay.ftdnn import Ftdnn
-from solar_pipeline.studies.base import Budget, Curve, StudyResult
+from solar_pipeline.studies.base import Budget
 from solar_pipeline.studies.ftdnn_swarm.cases import EFFORTS, Options, Variant, variants
+from solar_pipeline.tasks.configured import load_task
 from solar_pipeline.tasks.folds import Fold, plan_folds
-from solar_pipeline.tasks.task import Task, load_task
+from solar_pipeline.tasks.task import Task
+from solar_pipeline.warehouse.study_results import Curve, StudyResult
 
 _MEDIAN = (0.5,)
 _CURVE_POINTS = 200
@@ -103,9 +105,11 @@ def run(inputs: Inputs, budget: Budget, folder: Path) -> StudyResult:
 def _bench(inputs: Inputs, folder: Path) -> _Bench:
     settings = load_task(inputs.project, "intraday").settings
     horizons = tuple(timedelta(hours=hours) for hours in range(1, 7))
-    settings = settings.model_copy(update={"horizons": horizons, "loss": "l2"})
+    hourly = dict.fromkeys(("resolution", "every", "ahead")) | {"horizons": horizons, "loss": "l2"}
+    settings = settings.model_copy(update=hourly)
     task = load_task(inputs.project.model_copy(update={"intraday": settings}), "intraday")
-    samples = task.samples(inputs, "none")
+    samples = task.past_samples(inputs, "none")
+    samples = samples[samples["fallback_reason"].isna()]
     samples = samples[samples["site_id"] == samples.groupby("site_id")["is_scored"].sum().idxmax()]
     once = settings.backtest.model_copy(update={"refit": "never"})
     days = samples["target_day"]

@@ -11,10 +11,9 @@ from solar_pipeline.config.day_ahead import DayAheadSettings
 from solar_pipeline.config.source import WeatherBasis
 from solar_pipeline.errors import UserError
 from solar_pipeline.features.recent_output import LAGS
-from solar_pipeline.solar.position import HOUR
+from solar_pipeline.solar.grid import DAY, HOUR
 from solar_pipeline.tasks.folds import Fold
-from solar_pipeline.tasks.plant_power.rows import build_samples
-from solar_pipeline.tasks.schedule import DAY
+from solar_pipeline.tasks.plant_power.day_ahead import DayAheadTask
 
 HOURS = range(7, 18)
 _THESIS_FIRST, _THESIS_LAST = date(2020, 1, 1), date(2023, 12, 31)
@@ -39,8 +38,9 @@ def thesis_samples(inputs: Inputs, settings: DayAheadSettings, basis: WeatherBas
     if not generation.empty:
         at_once = (generation["valid_at"] + HOUR).where(generation["available_at"].notna())
         generation = generation.assign(available_at=at_once)
-    settings = settings.model_copy(update={"issue_time": time(HOURS.stop)})
-    samples = build_samples(replace(inputs, generation=generation), settings, basis)
+    hourly = DayAheadSettings(issue_time=time(HOURS.stop), target=settings.target)
+    task = DayAheadTask(inputs.project.model_copy(update={"day_ahead": hourly, "groups": ()}))
+    samples = task.past_samples(replace(inputs, generation=generation), basis)
 
     plants = []
     for site_id, rows in samples.groupby("site_id"):

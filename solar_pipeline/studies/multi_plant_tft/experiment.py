@@ -12,10 +12,11 @@ from solar_pipeline.errors import UserError
 from solar_pipeline.forecasting.fits import Fit, cache_path, run_fits
 from solar_pipeline.models.forecaster import ModelContext, ModelSpec
 from solar_pipeline.schema.samples import prediction_rows
-from solar_pipeline.studies.base import Budget, StudyResult
+from solar_pipeline.studies.base import Budget
 from solar_pipeline.studies.multi_plant_tft import data, presets
 from solar_pipeline.studies.multi_plant_tft.tables import thesis_tables
 from solar_pipeline.tasks.plant_power.day_ahead import DayAheadTask
+from solar_pipeline.warehouse.study_results import StudyResult
 
 _MODULE = "solar_pipeline.studies.multi_plant_tft.models"
 _NETWORKS = {name: ModelSpec(f"{_MODULE}:Thesis{name.title()}") for name in ("tft", "mlp", "lstm")}

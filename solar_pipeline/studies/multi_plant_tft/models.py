@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from solar_pipeline.config.base import Section
-from solar_pipeline.features.day_context import issue_numbers
+from solar_pipeline.features.day_context import day_numbers
 from solar_pipeline.features.recent_output import LAGS
 from solar_pipeline.models.forecaster import Rule
 from solar_pipeline.models.networks.layers import Mlp
@@ -40,7 +40,7 @@ class _ThesisInputs(SequenceLearner):
         return list(table.columns)
 
     def _past(self, samples: pd.DataFrame) -> list[pd.DataFrame]:
-        issue = issue_numbers(samples)
+        issue = day_numbers(samples)
         days, evening = [], None
         for back in range(self.options.encoder_days, 0, -1):
             output = self._transformed(samples, samples[LAGS[back - 1]] * samples["capacity"])
@@ -74,13 +74,13 @@ class _ThesisInputs(SequenceLearner):
             np.where(is_output, robust.scale, standard.scale),
         )
 
-    def _to_share(self, samples: pd.DataFrame) -> pd.Series:
-        return self._transformed(samples, samples["actual"].clip(lower=0))
+    def _encode(self, samples: pd.DataFrame) -> np.ndarray:
+        return np.asarray(self._transformed(samples, samples["actual"].clip(lower=0)))
 
-    def _from_share(self, samples: pd.DataFrame, shares: np.ndarray) -> np.ndarray:
+    def _decode(self, samples: pd.DataFrame, values: np.ndarray) -> np.ndarray:
         capacity = samples[["capacity"]].to_numpy()
         return np.array(
-            (capacity + 1) ** shares - 1 if self.options.log_target else shares * capacity
+            (capacity + 1) ** values - 1 if self.options.log_target else values * capacity
         )
 
     def _weights(self, samples: pd.DataFrame) -> np.ndarray:
@@ -129,7 +129,7 @@ class LastValue(Rule):
     """The thesis's persistence: the evening's last hour, repeated for the whole next day."""
 
     def predict(self, samples: pd.DataFrame) -> np.ndarray:
-        last = samples["lag_1"].groupby(issue_numbers(samples)).transform("last")
+        last = samples["lag_1"].groupby(day_numbers(samples)).transform("last")
         return np.asarray(last * samples["capacity"])
 
 

@@ -6,6 +6,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from solar_pipeline.cleaning.analysis import Analysis
 from solar_pipeline.cleaning.inputs import Inputs
 from solar_pipeline.cleaning.irradiance_flags import FLAGS, Readings
 from solar_pipeline.config.site import Site
@@ -19,8 +20,7 @@ from solar_pipeline.features.irradiance.stations import (
 from solar_pipeline.models.irradiance import targets
 from solar_pipeline.solar.position import DAYLIGHT_ZENITH_DEG
 from solar_pipeline.tasks.folds import plan_folds
-from solar_pipeline.tasks.irradiance.rows import history
-from solar_pipeline.tasks.task import Analysis
+from solar_pipeline.tasks.irradiance.rows import past_issues
 
 _MIN_RANKED_ROWS = 50
 
@@ -39,13 +39,15 @@ def _irradiance_quality(inputs: Inputs) -> pd.DataFrame:
                     (site.id, months[cell // len(FLAGS)].item(), name, FLAGS[cell % len(FLAGS)], n)
                     for cell, n in zip(cells, sizes, strict=True)
                 ]
-    return pd.DataFrame(counts, columns=list(_QUALITY.columns))
+    return pd.DataFrame(counts, columns=["site_id", "month", "variable", "quality_flag", "n"])
 
 
 def _clear_sky_models(inputs: Inputs) -> pd.DataFrame:
     setting = nowcast_settings(inputs.project).clear_sky
     tables = [compare_clear_skies(site, rows, setting) for site, rows in _before_test(inputs)]
-    return _joined(tables, _CLEAR_SKY)
+    return _joined(
+        tables, ["site_id", "model", "n", "mae_wm2", "rmse_wm2", "bias_wm2", "is_chosen"]
+    )
 
 
 def _feature_ranks(inputs: Inputs) -> pd.DataFrame:
@@ -58,7 +60,7 @@ def _feature_ranks(inputs: Inputs) -> pd.DataFrame:
                 index = targets.encode(rows, "clear_sky_index")
                 ranks = rank_features(rows[feature_columns(rows)], index)
                 tables.append(ranks.assign(site_id=site.id, horizon_minutes=horizon))
-    return _joined(tables, _RANKS)
+    return _joined(tables, ["site_id", "horizon_minutes", "method", "feature", "score", "rank"])
 
 
 def _before_test(inputs: Inputs) -> list[tuple[Site, pd.DataFrame]]:
@@ -79,52 +81,28 @@ def _before_test(inputs: Inputs) -> list[tuple[Site, pd.DataFrame]]:
         midnight = pd.Timestamp(start).tz_localize(site.timezone, True, "shift_forward")
         earlier = rows[rows["available_at"] <= midnight]
         if earlier["ghi_wm2"].notna().any():
-            tables.append((site, history(dataclasses.replace(inputs, station=earlier))))
+            tables.append((site, past_issues(dataclasses.replace(inputs, station=earlier))))
     return tables
 
 
-def _joined(tables: list[pd.DataFrame], analysis: Analysis) -> pd.DataFrame:
+def _joined(tables: list[pd.DataFrame], columns: list[str]) -> pd.DataFrame:
     joined = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
-    return joined.reindex(columns=list(analysis.columns))
+    return joined.reindex(columns=columns)
 
 
 _QUALITY = Analysis(
     "irradiance_quality",
     "How many of a station's daylight readings got each quality flag, by month and variable.",
-    {
-        "site_id": "The station.",
-        "month": "The first day of the local month.",
-        "variable": "The measured column.",
-        "quality_flag": f"One of {', '.join(FLAGS)}. Only ok readings are used.",
-        "n": "The number of readings.",
-    },
     _irradiance_quality,
 )
 _CLEAR_SKY = Analysis(
     "clear_sky_models",
     "Each clear-sky model against a station's clear intervals before the backtest starts.",
-    {
-        "site_id": "The station.",
-        "model": "ineichen, solis, haurwitz or empirical.",
-        "n": "The number of clear intervals.",
-        "mae_wm2": "Mean absolute error.",
-        "rmse_wm2": "Root mean squared error.",
-        "bias_wm2": "Mean of model minus measurement.",
-        "is_chosen": "Whether clear_sky and smart_persistence use it when fitted on these rows.",
-    },
     _clear_sky_models,
 )
 _RANKS = Analysis(
     "nowcast_feature_ranks",
     "Features ranked against the coming clear-sky index, on rows before the backtest starts.",
-    {
-        "site_id": "The station.",
-        "horizon_minutes": "From the newest known interval's start to the target's start.",
-        "method": "phi_k, recursive_elimination, xgboost_splits, cfs, relieff or pca.",
-        "feature": "A column of the sample table.",
-        "score": "Higher is better. Scores of different methods do not compare.",
-        "rank": "1 is the method's best.",
-    },
     _feature_ranks,
 )
 ANALYSES = (_QUALITY, _CLEAR_SKY, _RANKS)

@@ -7,10 +7,10 @@ import pandas as pd
 
 from solar_pipeline.cleaning import irradiance_flags
 from solar_pipeline.cleaning.inputs import Inputs
-from solar_pipeline.cleaning.station_means import grid, interval_start, resample
+from solar_pipeline.cleaning.station_means import grid, interval_start, station_means
 from solar_pipeline.config.site import Site
 from solar_pipeline.errors import UserError
-from solar_pipeline.features.as_of import forecast_as_of
+from solar_pipeline.features.as_of import WeatherHistory, site_rows
 from solar_pipeline.features.irradiance import channels
 from solar_pipeline.features.irradiance.clear_periods import clear_in_hindsight
 from solar_pipeline.features.irradiance.stations import (
@@ -20,14 +20,13 @@ from solar_pipeline.features.irradiance.stations import (
     stations,
     within_resolution,
 )
+from solar_pipeline.schema.flags import TELEMETRY_STALE
 from solar_pipeline.solar.clear_sky import CLEAR_SKY_MODELS
-from solar_pipeline.solar.position import HOUR
+from solar_pipeline.solar.grid import HOUR, MINUTE
+from solar_pipeline.tasks.irradiance.measurements import GRACE, arrival_order, outcome_columns
 
-TELEMETRY_STALE = "telemetry_stale"
 LAGGED = ("clear_sky_index", "dni_index", "dhi_index")
 
-_GRACE = pd.Timedelta(minutes=10)  # how overdue the next interval may be before a live issue
-_NEVER = np.iinfo(np.int64).max
 _REASONS = np.array([None, TELEMETRY_STALE])
 _CONDITIONS = np.array([None, "cloudy", "clear"])
 _UNLAGGED = (
@@ -38,7 +37,7 @@ _UNLAGGED = (
 _KNOWN_WITHOUT_TELEMETRY = ("clear_sky_wm2", "cos_zenith", "sun_eastward", "target_", "ref_")
 
 
-def history(inputs: Inputs, lagged: Sequence[str] = LAGGED, every: int = 1) -> pd.DataFrame:
+def past_issues(inputs: Inputs, lagged: Sequence[str] = LAGGED, every: int = 1) -> pd.DataFrame:
     """A row for each past interval that had GHI and was the newest when it arrived.
 
     Targets at night are left out. `every` thins the issues, and `lagged` names the channels whose
@@ -82,23 +81,6 @@ def one_issue(inputs: Inputs, issued_at: pd.Timestamp) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
-def newest_arrival(inputs: Inputs) -> pd.Timestamp | None:
-    """When the last interval with usable GHI arrived, at whichever station reported last."""
-    step = pd.Timedelta(nowcast_settings(inputs.project).resolution)
-    arrivals = []
-    for site, rows in stations(inputs):
-        rows = within_resolution(inputs.project, site, rows)
-        if measured := rows["valid_at"][rows["ghi_wm2"].notna()].iloc[-1:].tolist():
-            # The last days nearly always hold it, and spare checking the whole record.
-            for part in (between(rows, measured[0] - pd.Timedelta(days=7), measured[0]), rows):
-                first, last = part["valid_at"].iloc[[0, -1]]
-                means = resample(site, part, grid(site, first, last, step), step)
-                if means["ghi_wm2"].notna().any():
-                    arrivals.append(means["available_at"][means["ghi_wm2"].notna()].iloc[-1])
-                    break
-    return max(arrivals, default=None)
-
-
 class _Station:
     """One station's intervals over a span, from which rows are cut by position."""
 
@@ -117,16 +99,14 @@ class _Station:
         self.ahead = np.array([horizon // self.step for horizon in self.settings.horizons])
         self.starts = grid(site, first, last + self.step, self.step)
         self.sun = channels.geometry(site, self.starts, self.step, self.settings.clear_sky)
-        means = resample(site, rows, self.starts, self.step)
+        means = station_means(site, rows, self.starts, self.step)
         self.measured = means["ghi_wm2"].to_numpy()
         self.arrived = pd.DatetimeIndex(means["available_at"])
 
-        ticks = np.where(self.arrived.isna(), _NEVER, self.arrived.asi8)
-        overtaken = np.append(np.minimum.accumulate(ticks[::-1])[::-1][1:], _NEVER)
-        self.was_newest = (ticks < overtaken) & ~np.isnan(self.measured)
+        self.was_newest, is_late = arrival_order(means)
         # An interval that arrived after a later one is a target, but never an input.
         means = means.drop(columns="available_at")
-        if (is_late := (ticks > overtaken) & (ticks < _NEVER)).any():
+        if is_late.any():
             means.loc[is_late] = np.nan
         self.channels = channels.channels(means, self.sun, self.step)
 
@@ -142,7 +122,7 @@ class _Station:
         current = self.starts.get_loc(interval_start(self.site, issued_at, self.step))
         known = np.flatnonzero(~np.isnan(self.channels["ghi_wm2"]) & (self.arrived <= issued_at))
         last = known[-1] if len(known) else 0
-        is_recent = len(known) > 0 and issued_at - self.arrived[last] <= self.step + _GRACE
+        is_recent = len(known) > 0 and issued_at - self.arrived[last] <= self.step + GRACE
         is_stale = (last + self.ahead < current) | (not is_recent)
         times = pd.DatetimeIndex([issued_at] * len(self.ahead))
         table = self._table(np.where(is_stale, current, last), self.ahead, times, is_stale)
@@ -164,28 +144,35 @@ class _Station:
                 columns[name][is_stale] = np.nan
 
         clear_sky = self.sun["clear_sky_wm2"].to_numpy()
-        actual = self.measured[target]
-        is_known = ~np.isnan(actual)
-        is_daylight = self.sun["is_daylight"].to_numpy()
+        outcomes = outcome_columns(
+            self.measured,
+            self.arrived,
+            self.sun["is_daylight"].to_numpy(),
+            newest,
+            target,
+            valid_at + self.step,
+        )
         is_clear = clear_in_hindsight(self.measured, clear_sky, self.step)[target]
-        arrived = self.arrived[target]
+        horizon = ahead * (self.step // MINUTE)
         # QCRad's physically possible limit, with the cosine's power of 1.2 rounded down to one.
         ceiling = 1.5 * self.sun["extraterrestrial"].to_numpy()[target] + 100
         shared = {
             "site_id": self.site.id,
             "issued_at": issued_at,
             "valid_at": valid_at,
-            "horizon_minutes": ahead * (self.step // pd.Timedelta(minutes=1)),
+            "step_minutes": self.step // MINUTE,
+            "horizon_minutes": horizon,
+            "lead_bucket": horizon,
             "target_day": valid_at.tz_convert(self.site.timezone).tz_localize(None).normalize(),
             "capacity": np.nan,
             "ceiling": np.where(self.sun["is_night"].to_numpy()[target], 0.0, ceiling),
             "error_scale": _error_scale(columns),
             "fallback_reason": pd.array(_REASONS[is_stale.astype(int)], dtype="str"),
-            "actual": actual,
-            "actual_available_at": arrived.where(arrived.notna(), valid_at + self.step),
-            "is_trained": is_known,
-            "is_scored": is_known & is_daylight[newest] & is_daylight[target],
-            "sky_condition": pd.array(_CONDITIONS[is_known * (1 + is_clear)], dtype="str"),
+            "is_sampled": True,
+            **outcomes,
+            "sky_condition": pd.array(
+                _CONDITIONS[outcomes["is_trained"] * (1 + is_clear)], dtype="str"
+            ),
         }
         return pd.DataFrame(shared | columns)
 
@@ -214,11 +201,11 @@ class _Station:
         count = max(1, self.step // HOUR)
         hours = valid_at - (valid_at - interval_start(self.site, self.starts[0], HOUR)) % HOUR
         hours = hours.repeat(count) + np.tile(np.arange(count) * HOUR.to_timedelta64(), len(hours))
-        runs = self.inputs.weather_forecast
+        runs = site_rows(self.inputs.weather_forecast, self.site.id)
         if not runs.empty:
             runs = runs[runs["valid_at"].between(hours.min(), hours.max())]
         name = "cloud_cover_pct"
-        cover = forecast_as_of(runs, self.site.id, hours, issued_at.repeat(count), [name])[name]
+        cover = WeatherHistory(runs).as_of(hours, issued_at.repeat(count), [name])[name]
         return pd.DataFrame(cover.to_numpy().reshape(-1, count)).mean(axis=1).to_numpy()
 
 

@@ -1,8 +1,8 @@
 """What the camera adds to the nowcast task. Importing it needs nothing from the `sky` extra."""
 
+from solar_pipeline.cleaning.analysis import Analysis
 from solar_pipeline.models.forecaster import ModelSpec
-from solar_pipeline.sources.sky.ingestion import FRAME_COUNT_COLUMNS, frame_counts
-from solar_pipeline.tasks.task import Analysis
+from solar_pipeline.sources.sky.ingestion import frame_counts
 
 _PACKAGE = "solar_pipeline.models.sky"
 
@@ -16,7 +16,6 @@ SKY_ANALYSES = (
     Analysis(
         "sky_frame_counts",
         "One row per camera and month: what became of its files. Empty without a camera.",
-        FRAME_COUNT_COLUMNS,
         lambda inputs: frame_counts(inputs.project),
     ),
 )

@@ -1,7 +1,7 @@
 """The nowcast task: GHI at a station, from minutes to days ahead."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import ClassVar
 
 import numpy as np
@@ -14,10 +14,16 @@ from solar_pipeline.errors import UserError
 from solar_pipeline.features.irradiance.channels import TYPICAL_INDEX
 from solar_pipeline.features.irradiance.stations import nowcast_settings
 from solar_pipeline.models.forecaster import ModelSpec
+from solar_pipeline.schema.flags import TELEMETRY_STALE
 from solar_pipeline.tasks.irradiance.analyses import ANALYSES
-from solar_pipeline.tasks.irradiance.rows import TELEMETRY_STALE, history, newest_arrival, one_issue
+from solar_pipeline.tasks.irradiance.measurements import (
+    arrival_times,
+    newest_arrival,
+    station_outcomes,
+)
+from solar_pipeline.tasks.irradiance.rows import one_issue, past_issues
 from solar_pipeline.tasks.irradiance.sky import SKY_ANALYSES, SKY_MODELS
-from solar_pipeline.tasks.task import ENSEMBLE, Task
+from solar_pipeline.tasks.task import ENSEMBLE, Days, Task
 
 _MODELS = "solar_pipeline.models.irradiance"
 
@@ -57,7 +63,6 @@ class NowcastTask(Task):
     reference_model = "smart_persistence"
     fallbacks: ClassVar[Mapping[str, tuple[str, ...]]] = {TELEMETRY_STALE: ("climatology",)}
     analyses = (*ANALYSES, *SKY_ANALYSES)
-    blend_every_days = 3  # shorter than any warm-up, so that no test day is left uncalibrated
 
     def __init__(self, project: Project) -> None:
         super().__init__(project)
@@ -74,16 +79,44 @@ class NowcastTask(Task):
                 "that gives `cloud_cover_pct`, or remove the key"
             )
 
-    def samples(
-        self, inputs: Inputs, basis: WeatherBasis, issued_at: pd.Timestamp | None = None
-    ) -> pd.DataFrame:
-        inputs = dataclasses.replace(inputs, project=self.project)
-        samples = history(inputs) if issued_at is None else one_issue(inputs, issued_at)
-        if any(source.kind == "sky_images" for source in self.project.sources):
-            from solar_pipeline.features.sky.frames import attach_frames
+    @property
+    def step(self) -> pd.Timedelta:
+        return pd.Timedelta(nowcast_settings(self.project).resolution)
 
-            return attach_frames(self.project, samples)
-        return samples
+    def past_samples(
+        self, inputs: Inputs, basis: WeatherBasis, whole: Days | None = None
+    ) -> pd.DataFrame:
+        return self._with_frames(past_issues(self._own(inputs)))
+
+    def issue_samples(
+        self,
+        inputs: Inputs,
+        basis: WeatherBasis,
+        issued_at: pd.Timestamp,
+        site_ids: Collection[str] | None = None,
+    ) -> pd.DataFrame:
+        samples = one_issue(self._own(inputs), issued_at)
+        if site_ids is not None:
+            samples = samples[samples["site_id"].isin(site_ids)].reset_index(drop=True)
+        return self._with_frames(samples)
+
+    def regular_issues(
+        self, inputs: Inputs, first: pd.Timestamp, last: pd.Timestamp
+    ) -> dict[str, pd.DatetimeIndex]:
+        return arrival_times(self._own(inputs), first, last)
+
+    def outcomes(self, inputs: Inputs, rows: pd.DataFrame) -> pd.DataFrame:
+        return station_outcomes(self._own(inputs), rows)
+
+    def _own(self, inputs: Inputs) -> Inputs:
+        return dataclasses.replace(inputs, project=self.project)
+
+    def _with_frames(self, samples: pd.DataFrame) -> pd.DataFrame:
+        if not any(source.kind == "sky_images" for source in self.project.sources):
+            return samples
+        from solar_pipeline.features.sky.frames import attach_frames
+
+        return attach_frames(self.project, samples)
 
     def last_issue_time(self, inputs: Inputs) -> pd.Timestamp:
         if (arrival := newest_arrival(inputs)) is None:

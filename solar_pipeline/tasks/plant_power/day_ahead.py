@@ -1,4 +1,4 @@
-"""The day-ahead task: each plant's next local day, hour by hour."""
+"""The `[day_ahead]` preset: each plant's next local days, from the weather forecast."""
 
 from collections.abc import Mapping
 from typing import ClassVar
@@ -11,32 +11,28 @@ from solar_pipeline.config.day_ahead import DayAheadSettings
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.source import Source, WeatherBasis
 from solar_pipeline.errors import UserError
-from solar_pipeline.forecasting.fallback import FIT_FAILED
-from solar_pipeline.forecasting.totals import fleet_total
+from solar_pipeline.features.as_of import from_ticks, newest_as_of
 from solar_pipeline.models.forecaster import ModelSpec
 from solar_pipeline.models.plant.baselines import typical_output
-from solar_pipeline.solar.position import HOUR
-from solar_pipeline.tasks.plant_power.rows import (
-    HISTORY_STALE,
-    NEW_SITE,
-    WEATHER_MISSING,
-    build_samples,
-)
-from solar_pipeline.tasks.schedule import DAY, issue_times, local_day
-from solar_pipeline.tasks.task import ENSEMBLE, Task
+from solar_pipeline.schema.flags import FIT_FAILED, HISTORY_STALE, NEW_SITE, WEATHER_MISSING
+from solar_pipeline.solar.grid import DAY, HOUR, local_day, to_local
+from solar_pipeline.tasks.plant_power.rows import PlantRows
+from solar_pipeline.tasks.plant_power.task import PlantPowerTask
+from solar_pipeline.tasks.schedule import Daily
+from solar_pipeline.tasks.task import ENSEMBLE
 
 _MODELS = "solar_pipeline.models"
 _SCHEDULE = "operator_schedule"
-_LEFT_BEHIND = (
-    7 * DAY
-)  # a plant whose data ends this long before the others' no longer sets the day
+_NEW_FOR = 2 * DAY
+# A plant whose data ends this long before the others' no longer sets the last issue time.
+_LEFT_BEHIND = 7 * DAY
 
 
-class DayAheadTask(Task):
-    """Quantiles of generation in MW for every hour of tomorrow."""
+class DayAheadTask(PlantPowerTask):
+    """Whole local days, issued at fixed local times."""
 
     name = "day_ahead"
-    target_role = "generation"
+    is_daily = True
     models: ClassVar[Mapping[str, ModelSpec]] = {
         "persistence": ModelSpec(
             f"{_MODELS}.plant.baselines:Persistence", uses_weather=False, is_baseline=True
@@ -48,9 +44,11 @@ class DayAheadTask(Task):
             f"{_MODELS}.plant.baselines:OperatorSchedule", uses_weather=False, is_baseline=True
         ),
         "physical": ModelSpec(f"{_MODELS}.plant.physical:Physical"),
-        "lightgbm": ModelSpec(f"{_MODELS}.plant.quantile_trees:Boosting", is_seeded=True),
-        "mlp": ModelSpec(f"{_MODELS}.plant.perceptrons:Mlp", is_seeded=True),
-        "seasonal_mlp": ModelSpec(f"{_MODELS}.plant.seasonal_mlp:SeasonalMlp", is_seeded=True),
+        "lightgbm": ModelSpec(f"{_MODELS}.plant.quantile_trees:QuantileTrees", is_seeded=True),
+        "mlp": ModelSpec(f"{_MODELS}.plant.perceptrons:Perceptrons", is_seeded=True),
+        "seasonal_mlp": ModelSpec(
+            f"{_MODELS}.plant.perceptrons:SeasonalPerceptrons", is_seeded=True
+        ),
         "lstm": ModelSpec(f"{_MODELS}.sequence.lstm:Lstm", is_seeded=True),
         "tft": ModelSpec(f"{_MODELS}.sequence.tft:Tft", is_seeded=True, per_cluster=True),
         "tft_joint": ModelSpec(
@@ -72,7 +70,10 @@ class DayAheadTask(Task):
     settings: DayAheadSettings
 
     def __init__(self, project: Project) -> None:
-        super().__init__(project)
+        settings = project.day_ahead or DayAheadSettings()
+        step = pd.Timedelta(settings.resolution)
+        super().__init__(project, Daily(step, settings.days, settings.issue_times))
+        self.target = settings.target
         if _SCHEDULE in (*self.members(), self.live_model()):
             raise UserError(
                 f"{project.file}: [day_ahead] would forecast with {_SCHEDULE}, which is published "
@@ -86,30 +87,40 @@ class DayAheadTask(Task):
                 f'Add one with role = "weather_{wanted}", or set weather = "auto"'
             )
 
-    def samples(
-        self, inputs: Inputs, basis: WeatherBasis, issued_at: pd.Timestamp | None = None
-    ) -> pd.DataFrame:
-        return build_samples(inputs, self.settings, basis, issued_at)
+    def _complete(self, plant: PlantRows, table: pd.DataFrame) -> pd.DataFrame:
+        issued_at, history = table["issued_at"], plant.history
+        lacks_weather = table["is_daylight"] & plant.weather.is_missing(table, issued_at)
+        day_lacks_weather = lacks_weather.groupby([issued_at, table["target_day"]]).transform("any")
+        age = issued_at - (from_ticks(history.newest(issued_at)) + plant.step)
+        reasons = {
+            NEW_SITE: newest_as_of(history.rows, issued_at) < _NEW_FOR // plant.step,
+            WEATHER_MISSING: day_lacks_weather & (plant.fleet.basis != "none"),
+            HISTORY_STALE: age > self.project.operations.stale_after,
+        }
+        first_reason = pd.Series(np.select(list(reasons.values()), list(reasons), ""), dtype="str")
+        # Only `operator_schedule` reads it, and that never issues a forecast.
+        schedule = history.outcomes(table["valid_at"])["scheduled_mw"]
+        return table.assign(
+            fallback_reason=first_reason.mask(first_reason == ""), schedule=schedule
+        )
 
     def last_issue_time(self, inputs: Inputs) -> pd.Timestamp:
-        measured = _last_hours(inputs.generation, "measured_mw")
-        forecast = {} if self.weather_bases()[0] == "none" else _last_hours(inputs.weather_forecast)
+        runs = inputs.weather_forecast
+        has_runs = len(runs) and self.weather_bases()[0] != "none"
+        forecast_until = runs.groupby("site_id")["valid_at"].max() + HOUR if has_runs else {}
         issues = []
-        for site in self.project.plants:
-            if site.id not in measured:
+        for history in self.histories(inputs):
+            if history.rows.empty:
                 continue
-            latest = measured[site.id] + HOUR + self.project.operations.stale_after
-            last_day = local_day(latest, site.timezone) + DAY
-            if site.id in forecast:
-                last_day = min(last_day, local_day(forecast[site.id] + HOUR, site.timezone) - DAY)
-            days = pd.date_range(end=last_day, periods=2)
-            times = issue_times(days, self.settings.issue_time, site.timezone)
-            issues.append(times[times <= latest][-1])
+            zone, newest = history.site.timezone, history.rows["valid_at"].iloc[-1]
+            latest = newest + history.step + self.project.operations.stale_after
+            last_day = local_day(latest, zone)
+            if (until := forecast_until.get(history.site.id)) is not None:
+                last_day = min(last_day, local_day(until, zone) - (self.settings.days + 1) * DAY)
+            times = self.schedule.issues(history, last_day.tz_localize("UTC") - 2 * DAY, latest)
+            issues.append(times[to_local(times, zone).normalize() <= last_day][-1])
         if not issues:
-            raise UserError(
-                f"{self.project.file}: no plant has any generation to forecast from. "
-                "Check the sources' paths and dates, or pass --issue-time"
-            )
+            raise self._no_generation()
         return min(time for time in issues if time >= max(issues) - _LEFT_BEHIND)
 
     def last_resort(self, samples: pd.DataFrame) -> np.ndarray:
@@ -129,9 +140,6 @@ class DayAheadTask(Task):
         output = training["actual"] / training["capacity"]
         series = training[["site_id", "valid_at"]].assign(value=output)
         return dict(cluster_sites(series, self.settings.clusters).labels)
-
-    def total(self, forecasts: pd.DataFrame) -> pd.DataFrame:
-        return fleet_total(self, forecasts)
 
     def listed_models(self) -> tuple[str, ...]:
         listed = super().listed_models()
@@ -156,10 +164,3 @@ class DayAheadTask(Task):
 def _gives_schedule(source: Source) -> bool:
     is_ons_set = source.kind == "ons" and getattr(source, "dataset", None) == "capacity_factor"
     return is_ons_set or "scheduled_mw" in getattr(source, "columns", ())
-
-
-def _last_hours(frame: pd.DataFrame, column: str = "valid_at") -> dict[str, pd.Timestamp]:
-    """Each site's last hour that has a value in `column`."""
-    if frame.empty:
-        return {}
-    return dict(frame[frame[column].notna()].groupby("site_id")["valid_at"].max().items())

@@ -1,4 +1,4 @@
-"""Plant power one to a few hours past the newest telemetry."""
+"""The `[intraday]` preset: plant power from live telemetry, minutes to days ahead."""
 
 from collections.abc import Mapping
 from typing import ClassVar
@@ -12,29 +12,35 @@ from solar_pipeline.config.intraday import IntradaySettings
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.source import WeatherBasis
 from solar_pipeline.errors import UserError
-from solar_pipeline.features.as_of import PlantHistory
-from solar_pipeline.forecasting.fallback import FIT_FAILED
+from solar_pipeline.features.as_of import NEVER, ticks
+from solar_pipeline.features.fleet import mean_of_known
+from solar_pipeline.features.telemetry import WEATHER_LAGS, arrivals, lag_table
 from solar_pipeline.models.forecaster import ModelSpec
-from solar_pipeline.tasks.plant_power.intraday_rows import plant_samples
-from solar_pipeline.tasks.plant_power.issues import live_issue, regular_issues
-from solar_pipeline.tasks.task import ENSEMBLE, Task
+from solar_pipeline.schema.columns import STATION_COLUMNS
+from solar_pipeline.schema.flags import FIT_FAILED, TELEMETRY_STALE
+from solar_pipeline.solar.grid import DAY, HOUR
+from solar_pipeline.solar.position import sun_over
+from solar_pipeline.tasks.plant_power.rows import ERROR_FLOOR_PU, PlantRows
+from solar_pipeline.tasks.plant_power.task import PlantPowerTask
+from solar_pipeline.tasks.schedule import Horizons, Rolling, Schedule
+from solar_pipeline.tasks.task import ENSEMBLE, Days
+
+_CLEAR_INDEX = 0.85  # from this share of a clear day's power up, the sky counts as clear
+_WORTH_SHOWING = 3 * HOUR  # of daylight ahead
 
 
 def _from_telemetry(path: str, **traits: bool) -> ModelSpec:
     return ModelSpec(f"solar_pipeline.models.{path}", uses_weather=False, **traits)
 
 
-class IntradayTask(Task):
-    """Hourly issues from live telemetry, for every plant."""
+class IntradayTask(PlantPowerTask):
+    """Issues on the clock, each from the newest telemetry."""
 
     name = "intraday"
-    target_role = "generation"
     settings: IntradaySettings
     models: ClassVar[Mapping[str, ModelSpec]] = {
-        "last_value": _from_telemetry("plant.persistence:LastValue", is_baseline=True),
-        "smart_persistence": _from_telemetry(
-            "plant.persistence:SmartPersistence", is_baseline=True
-        ),
+        "last_value": _from_telemetry("plant.baselines:LastValue", is_baseline=True),
+        "smart_persistence": _from_telemetry("plant.baselines:SmartPersistence", is_baseline=True),
         "linear": _from_telemetry(
             "time_delay.grid_searched:Linear", is_baseline=True, per_cluster=True
         ),
@@ -42,11 +48,11 @@ class IntradayTask(Task):
             "time_delay.grid_searched:Tree", is_baseline=True, per_cluster=True
         ),
         "mlp": _from_telemetry(
-            "time_delay.grid_searched:Mlp", is_baseline=True, per_cluster=True, is_seeded=True
+            "time_delay.grid_searched:OneLayer", is_baseline=True, per_cluster=True, is_seeded=True
         ),
         "ftdnn": _from_telemetry("time_delay.ftdnn:Ftdnn", per_cluster=True, is_seeded=True),
         "lightgbm": ModelSpec(
-            "solar_pipeline.models.plant.telemetry_trees:Boosting", is_seeded=True
+            "solar_pipeline.models.plant.telemetry_trees:TelemetryTrees", is_seeded=True
         ),
     }
     default_models = ("last_value", "smart_persistence", "ftdnn", "lightgbm", ENSEMBLE)
@@ -55,7 +61,7 @@ class IntradayTask(Task):
     analyses = (OUTLIER_REPORTS,)
 
     def __init__(self, project: Project) -> None:
-        super().__init__(project)
+        super().__init__(project, _schedule(project.intraday or IntradaySettings()))
         plants, sites = [p.id for p in project.plants], [site.id for site in project.sites]
         for plant, stations in self.settings.stations.items():
             if plant not in plants:
@@ -69,35 +75,76 @@ class IntradayTask(Task):
                     "add it under [[sites]]"
                 )
 
-    def samples(
-        self, inputs: Inputs, basis: WeatherBasis, issued_at: pd.Timestamp | None = None
+    def past_samples(
+        self, inputs: Inputs, basis: WeatherBasis, whole: Days | None = None
     ) -> pd.DataFrame:
-        """The rows of every arrival of telemetry, or of one issue at any instant."""
-        tables = []
-        for history in self._histories(inputs):
-            if issued_at is None:
-                issues = regular_issues(history)
-            else:
-                issues = live_issue(history, self.settings, issued_at)
-            if not issues.empty:
-                tables.append(plant_samples(inputs, history, issues, self.settings, basis))
-        if not tables:
-            raise self._no_telemetry()
-        samples = pd.concat(tables, ignore_index=True)
-        if issued_at is None and not samples["is_scored"].any():
+        samples = super().past_samples(inputs, basis, whole)
+        if not (samples["is_scored"] & samples["fallback_reason"].isna()).any():
             raise UserError(
-                f"{self.project.file}: no [intraday] horizon falls on a measured daylight hour, as "
-                "happens when generation arrives once a day. Add a source of hourly telemetry, "
-                "choose longer `horizons`, or remove the section"
+                f"{self.project.file}: no [intraday] forecast from fresh telemetry falls on a "
+                "measured daylight interval, as happens when generation arrives once a day. Add a "
+                "source of telemetry, look further ahead, or remove the section"
             )
         return samples
 
+    def _complete(self, plant: PlantRows, table: pd.DataFrame) -> pd.DataFrame:
+        valid_at, issued_at, origin = (ticks(table[c]) for c in ("valid_at", "issued_at", "origin"))
+        typical = plant.fleet.telemetry(plant.site).typical_day(valid_at, issued_at)
+        is_stale = origin == NEVER
+        is_clear = table["actual"] >= _CLEAR_INDEX * typical["clear_pu"] * table["capacity"]
+        table = table.assign(
+            fallback_reason=pd.Series(TELEMETRY_STALE, table.index).where(is_stale),
+            error_scale=table["capacity"] * (typical["clear_pu"] + ERROR_FLOOR_PU),
+            is_trained=table["is_trained"] & (table["ceiling"] > 0) & ~is_stale,
+            sky_condition=is_clear.map({True: "clear", False: "cloudy"}).where(table["is_scored"]),
+        )
+        beside = {"before": valid_at - HOUR.value, "after": valid_at + HOUR.value, "origin": origin}
+        features = {
+            **typical,
+            **{
+                f"forecast_ghi_{k}_wm2": plant.weather.ghi(at, issued_at)
+                for k, at in beside.items()
+            },
+            "origin_clearness": plant.weather.clearness(origin, issued_at),
+        }
+        issues = table[["issued_at", "origin"]].drop_duplicates("issued_at")
+        known = self._telemetry(plant, issues).reindex(table["issued_at"]).reset_index(drop=True)
+        added = pd.concat([pd.DataFrame(features), known], axis=1).astype(np.float32)
+        return pd.concat([table.drop(columns="origin"), added], axis=1)
+
+    def _telemetry(self, plant: PlantRows, issues: pd.DataFrame) -> pd.DataFrame:
+        """By issue time: what the plant, its stations and its neighbours had reported."""
+        issues = issues.dropna()
+        fleet, origin, now = plant.fleet, ticks(issues["origin"]), ticks(issues["issued_at"])
+        tables = [fleet.telemetry(plant.site).features(origin, now)]
+        lags = (origin[:, None] - np.arange(WEATHER_LAGS) * plant.step.value).ravel()
+        for number, station in enumerate(
+            self.settings.stations.get(plant.site.id, [plant.site.id]), 1
+        ):
+            weather = fleet.measured_weather(station, plant.step)
+            for name, values in weather.as_of(
+                lags, now.repeat(WEATHER_LAGS), STATION_COLUMNS
+            ).items():
+                tables.append(
+                    lag_table(
+                        f"station{number}_{name}", values.to_numpy().reshape(-1, WEATHER_LAGS)
+                    )
+                )
+        stale_after = pd.Timedelta(self.settings.stale_after)
+        nearby = [fleet.telemetry(site).recent_index(now, stale_after) for site in plant.neighbours]
+        table = pd.concat(tables, axis=1).assign(regional_index=mean_of_known(nearby))
+        return table.set_axis(issues["issued_at"])
+
     def last_issue_time(self, inputs: Inputs) -> pd.Timestamp:
-        """When the newest usable hour of any plant arrived."""
-        issues = [regular_issues(history) for history in self._histories(inputs)]
-        if not (times := [rows["issued_at"].max() for rows in issues if not rows.empty]):
-            raise self._no_telemetry()
-        return max(times)
+        """The issue of the newest arrival; for a rolling forecast, the last with sun ahead."""
+        news = {history: arrivals(history)["available_at"] for history in self.histories(inputs)}
+        newest = {history: times.max() for history, times in news.items() if len(times)}
+        if not newest:
+            raise self._no_generation()
+        history = max(newest, key=newest.__getitem__)
+        issues = self.schedule.issues(history, newest[history] - DAY - HOUR, newest[history])
+        has_sun = sun_over(history.site, issues + _WORTH_SHOWING)["is_daylight"].to_numpy()
+        return issues[has_sun][-1] if self.settings.is_rolling and has_sun.any() else issues[-1]
 
     def last_resort(self, samples: pd.DataFrame) -> np.ndarray:
         """The usual day, with quantiles spread between nothing and a clear one."""
@@ -110,12 +157,12 @@ class IntradayTask(Task):
         """Each plant trains alone, as each has its own stations."""
         return {site: number for number, site in enumerate(training["site_id"].unique(), start=1)}
 
-    def _histories(self, inputs: Inputs) -> list[PlantHistory]:
-        plants = sorted(self.project.plants, key=lambda site: site.id)
-        return [PlantHistory(site, inputs.generation) for site in plants]
 
-    def _no_telemetry(self) -> UserError:
-        return UserError(
-            f"{self.project.file}: [intraday] found no usable generation for any plant. "
-            "Run `solar-pipeline check` to see what the sources give"
-        )
+def _schedule(settings: IntradaySettings) -> Schedule:
+    stale_after = pd.Timedelta(settings.stale_after)
+    if not settings.is_rolling:
+        return Horizons(tuple(horizon // HOUR for horizon in settings.horizons), stale_after)
+    step, every, ahead = map(
+        pd.Timedelta, (settings.step, settings.issue_interval, settings.window)
+    )
+    return Rolling(step, every, ahead, stale_after)

@@ -12,8 +12,8 @@ from solar_pipeline.errors import UserError
 from solar_pipeline.forecasting.fits import forecast_with
 from solar_pipeline.library_logs import silenced
 from solar_pipeline.schema.samples import prediction_rows, training_rows
+from solar_pipeline.tasks.configured import load_task
 from solar_pipeline.tasks.folds import Fold
-from solar_pipeline.tasks.task import load_task
 from tests.plants import project_of, samples_of, simulate
 
 TASK = load_task(project_of(), "day_ahead")

@@ -6,8 +6,8 @@ import pytest
 
 from solar_pipeline.backtest.walk_forward import backtest
 from solar_pipeline.errors import UserError
+from solar_pipeline.tasks.configured import load_task
 from solar_pipeline.tasks.folds import plan_folds
-from solar_pipeline.tasks.task import load_task
 from tests.plants import project_of, samples_of, simulate, utc
 
 OBSERVED, FORECAST = "weather_observed", "weather_forecast"

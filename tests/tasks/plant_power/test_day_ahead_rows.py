@@ -7,7 +7,7 @@ import pytest
 
 from solar_pipeline.cleaning.inputs import Inputs
 from solar_pipeline.schema.samples import SHARED_COLUMNS, prediction_rows
-from solar_pipeline.solar.position import HOUR
+from solar_pipeline.solar.grid import HOUR
 from tests.plants import edited, project_of, samples_of, simulate, utc
 
 ISSUE = utc("2024-04-10 16:00")  # 13:00 in Bahia

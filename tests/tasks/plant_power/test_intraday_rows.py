@@ -8,7 +8,7 @@ from pydantic import ValidationError
 from solar_pipeline.cleaning.inputs import Inputs
 from solar_pipeline.errors import UserError
 from solar_pipeline.schema.samples import SHARED_COLUMNS, prediction_rows
-from solar_pipeline.tasks.task import load_task
+from solar_pipeline.tasks.configured import load_task
 from tests.telemetry import at, flag, samples_of, simulate
 
 NOON = "2024-03-08 12:00"

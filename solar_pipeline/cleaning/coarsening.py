@@ -1,0 +1,87 @@
+"""A plant's clean series at a longer step, with the flags of its parts."""
+
+import pandas as pd
+
+from solar_pipeline.cleaning.resampling import resample
+from solar_pipeline.config.site import Site
+from solar_pipeline.schema import flags
+from solar_pipeline.solar.grid import MINUTE, floor_to
+from solar_pipeline.solar.position import sun_over
+
+
+def coarsen(site: Site, fine: pd.DataFrame, step: pd.Timedelta) -> pd.DataFrame:
+    """Rows of `clean_generation` at `step`, which is a multiple of their own."""
+    own = int(fine["step_minutes"].iloc[0]) * MINUTE
+    if step == own:
+        return fine
+    reported = fine.dropna(subset="measured_mw").assign(step_s=own.seconds)
+    rows = resample(site, reported, step, ["measured_mw"]).dropna(subset="measured_mw")
+    if rows.empty:
+        return fine.iloc[:0]
+    grid = pd.date_range(rows["valid_at"].min(), rows["valid_at"].max(), freq=step, name="valid_at")
+    rows, sun = rows.set_index("valid_at").reindex(grid), sun_over(site, grid, step)
+
+    fine = fine.set_index(floor_to(fine["valid_at"], step, site.timezone).rename("start"))
+    latest = (
+        "settled_at",
+        "curtailment_known_at",
+        "capacity_mw",
+        "is_curtailed",
+        "reported_step_s",
+    )
+    totals = {**dict.fromkeys(latest, "max"), "scheduled_mw": "mean", "duplicate_rows": "sum"}
+    rows = rows.join(fine.groupby("start").agg(totals))
+    rows = rows.join(_first_flag(fine, rows, sun["is_night"]))
+    rows["settled_at"] = _later(rows["settled_at"], rows["available_at"])
+    rows = rows.join(_stand_ins(fine, rows))
+    labels = {"site_id": site.id, "step_minutes": step // MINUTE, "is_daylight": sun["is_daylight"]}
+    return rows.assign(**labels).reset_index()
+
+
+def _first_flag(fine: pd.DataFrame, rows: pd.DataFrame, is_night: pd.Series) -> pd.DataFrame:
+    """The flag that was known first, so that it never changes. A short gap is no flag."""
+    flag = fine["quality_flag"]
+    # A glimmer before sunrise does not spoil the interval that holds the sunrise.
+    is_dawn = (flag == flags.NIGHT_POWER) & ~is_night.reindex(fine.index, fill_value=True)
+    flagged = fine[~flag.isin([flags.OK, flags.MISSING]) & ~is_dawn]
+    first = flagged.sort_values("flagged_at", kind="stable").groupby("start")
+    first = first[["quality_flag", "flagged_at"]].first().reindex(rows.index)
+    is_measured = rows["measured_mw"].notna()
+    return pd.DataFrame(
+        {
+            "quality_flag": first["quality_flag"]
+            .fillna(flags.OK)
+            .where(is_measured, flags.MISSING),
+            "flagged_at": _later(first["flagged_at"], rows["available_at"]).where(is_measured),
+        }
+    )
+
+
+def _stand_ins(fine: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
+    """Each kind of estimate, from the parts' usable readings and their own estimates."""
+    usable = fine["measured_mw"].mask(fine["quality_flag"].isin(flags.UNUSABLE_FLAGS))
+    parts = pd.DataFrame(
+        {
+            "imputed_mw": usable.fillna(fine["imputed_mw"]),
+            "filled_mw": fine["filled_mw"].fillna(usable).fillna(fine["imputed_mw"]),
+            "uncurtailed_mw": fine["uncurtailed_mw"].fillna(usable),
+        }
+    )
+    means = parts.groupby("start").mean(skipna=False).reindex(rows.index)
+    is_unusable = rows["quality_flag"].isin(flags.UNUSABLE_FLAGS)
+    imputed = means["imputed_mw"].where(is_unusable)
+    imputed_at = fine["imputed_at"].groupby("start").max().reindex(rows.index)
+    return pd.DataFrame(
+        {
+            "imputed_mw": imputed,
+            "imputed_at": _later(imputed_at, rows["settled_at"]).where(imputed.notna()),
+            "filled_mw": means["filled_mw"].where(
+                is_unusable & (rows["quality_flag"] != flags.NIGHT_POWER)
+            ),
+            "uncurtailed_mw": means["uncurtailed_mw"].where(rows["is_curtailed"]),
+        }
+    )
+
+
+def _later(times: pd.Series, others: pd.Series) -> pd.Series:
+    return times.mask(others > times, others)

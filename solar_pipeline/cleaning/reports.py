@@ -1,0 +1,63 @@
+"""From each source's generation rows to one series per plant, at the plant's own step."""
+
+import pandas as pd
+
+from solar_pipeline.cleaning.resampling import resample
+from solar_pipeline.config.base import STEPS
+from solar_pipeline.config.project import Project
+from solar_pipeline.config.site import Site
+from solar_pipeline.solar.grid import HOUR
+
+_ESTABLISHED = pd.Timedelta(days=7)  # of readings at a finer step, before a plant moves to it
+# The columns that each quantity takes from its source, under their names in the result.
+_QUANTITIES = {
+    "power_mw": {
+        "power_mw": "measured_mw",
+        "available_at": "available_at",
+        **{
+            name: name
+            for name in ("reported_mw", "reported_step_s", "has_conflict", "duplicate_rows")
+        },
+    },
+    "scheduled_mw": {"scheduled_mw": "scheduled_mw"},
+    "capacity_mw": {"capacity_mw": "reported_capacity_mw", "available_at": "capacity_known_at"},
+    "is_curtailed": {"is_curtailed": "is_curtailed", "available_at": "curtailment_known_at"},
+}
+
+
+def own_step(project: Project, rows: pd.DataFrame) -> pd.Timedelta:
+    """The step that a plant is cleaned at: that of its readings, from 5 minutes to an hour.
+
+    Readings that do not add up to the finest task's step, such as 10 minutes to 15, move to it.
+    """
+    seconds = rows.loc[rows["power_mw"].notna(), "step_s"]
+    covered = seconds.groupby(seconds).sum()
+    enough = min(_ESTABLISHED.total_seconds(), covered.max())
+    finest = covered.index[covered >= enough].min()
+    step = next((step for step in STEPS if step.total_seconds() >= finest), HOUR)
+    wanted = min(project.plant_steps, default=HOUR)
+    return pd.Timedelta(wanted if step < wanted and wanted % step else step)
+
+
+def merged_reports(site: Site, rows: pd.DataFrame, step: pd.Timedelta) -> pd.DataFrame:
+    """One row per interval, from dbt's `int_generation`. Each quantity has its own first source.
+
+    `reported_mw` is `measured_mw` before any longer interval was shaped along the sun.
+    """
+    rows = rows.assign(reported_mw=rows["power_mw"], reported_step_s=rows["step_s"])
+    largest = dict.fromkeys(
+        ("capacity_mw", "is_curtailed", "has_conflict", "reported_step_s"), "max"
+    )
+    cells = resample(
+        site,
+        rows.astype({"is_curtailed": "boolean", "has_conflict": "boolean"}),
+        step,
+        ["power_mw", "scheduled_mw"],
+        by=["priority"],
+        others={**largest, "reported_mw": "mean", "duplicate_rows": "sum"},
+    )
+    parts = []
+    for quantity, names in _QUANTITIES.items():
+        first = cells.dropna(subset=quantity).drop_duplicates("valid_at").set_index("valid_at")
+        parts.append(first[list(names)].rename(columns=names))
+    return pd.concat(parts, axis=1, sort=True).reset_index()

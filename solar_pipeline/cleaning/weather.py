@@ -1,0 +1,80 @@
+"""From each source's weather rows to one series per site."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from solar_pipeline.cleaning.inputs import by_site
+from solar_pipeline.cleaning.resampling import resample
+from solar_pipeline.config.project import Project
+from solar_pipeline.config.site import Site
+from solar_pipeline.schema.columns import weather_columns
+from solar_pipeline.solar.grid import DAY, HOUR, floor_to
+from solar_pipeline.sources.base import ASSUMED_LEAD
+
+
+def clean_observed(project: Project, rows: pd.DataFrame, step: pd.Timedelta) -> pd.DataFrame:
+    """One row per site and interval, from dbt's `int_weather_observed_by_source`."""
+    tables = [
+        resample(project.site(site_id), own, step, _given(own), by=["site_id", "priority"])
+        for site_id, own in by_site(rows).items()
+    ]
+    return _merged(tables, rows, ["site_id", "valid_at"])
+
+
+def clean_forecast(project: Project, rows: pd.DataFrame, step: pd.Timedelta) -> pd.DataFrame:
+    """One row per site, run and interval, from dbt's `int_weather_forecast_by_source`."""
+    tables = []
+    for (site_id, priority), own in rows.groupby(["site_id", "priority"]):
+        site = project.site(site_id)
+        is_assumed = project.sources[priority].assumes_availability & _has_assumed_issue(own)
+        if is_assumed.any():
+            tables.append(_assumed_run(project, site, own[is_assumed], step))
+        if not is_assumed.all():
+            runs = ["site_id", "priority", "issued_at"]
+            tables.append(
+                resample(site, own[~is_assumed], step, _given(own), by=runs, is_forecast=True)
+            )
+    return _merged(tables, rows, ["site_id", "valid_at", "issued_at"])
+
+
+def clean_station(rows: pd.DataFrame) -> pd.DataFrame:
+    """One row per site and measured interval, at the sources' own step."""
+    return _merged([rows], rows, ["site_id", "valid_at", "step_s"])
+
+
+def _given(rows: pd.DataFrame) -> list[str]:
+    return [name for name in weather_columns(rows.columns) if rows[name].notna().any()]
+
+
+def _has_assumed_issue(rows: pd.DataFrame) -> pd.Series:
+    """A saved Open-Meteo reply can hold true leads beside assumed ones."""
+    lead = rows["valid_at"] - rows["issued_at"]
+    return lead.between(ASSUMED_LEAD, ASSUMED_LEAD + HOUR, inclusive="left")
+
+
+def _assumed_run(
+    project: Project, site: Site, rows: pd.DataFrame, step: pd.Timedelta
+) -> pd.DataFrame:
+    """A source without issue times is one long run, taken as out in time for every forecast."""
+    whole = rows.assign(available_at=rows["available_at"].min())
+    cells = resample(site, whole, step, _given(rows), by=["site_id", "priority"], is_forecast=True)
+    lead = ASSUMED_LEAD + (project.forecast_days - 1) * DAY
+    issued_at = floor_to(cells["valid_at"], HOUR, site.timezone) - lead
+    return cells.assign(issued_at=issued_at, available_at=issued_at)
+
+
+def _merged(tables: Sequence[pd.DataFrame], like: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """Each variable from the first source that has it. A row waits for the sources it uses."""
+    variables = weather_columns(like.columns)
+    columns = [*keys, "available_at", *variables]
+    if not any(map(len, tables)):
+        return like.iloc[:0][columns]
+    rows = pd.concat(tables).sort_values("priority", kind="stable", ignore_index=True)
+    given, cell = _given(rows), rows.groupby(keys).ngroup()
+    has_value = rows[given].notna()
+    is_used = (has_value & (has_value.groupby(cell).cumsum() == 1)).any(axis=1)
+    merged = (
+        rows[is_used].groupby(keys).agg({"available_at": "max", **dict.fromkeys(given, "first")})
+    )
+    return merged.reset_index().reindex(columns=columns)

@@ -1,0 +1,94 @@
+"""Each plant's history, sun and weather, made once and shared with its neighbours."""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from solar_pipeline.cleaning.inputs import Inputs, by_site
+from solar_pipeline.config.site import Site
+from solar_pipeline.config.source import WeatherBasis
+from solar_pipeline.features.as_of import NEVER, PlantHistory, WeatherHistory
+from solar_pipeline.features.recent_output import LOOKBACK_DAYS
+from solar_pipeline.features.sun import SunTable
+from solar_pipeline.features.telemetry import Telemetry
+from solar_pipeline.features.weather import PlantWeather
+from solar_pipeline.solar.grid import DAY
+
+_NEIGHBOURS = 6
+_NEIGHBOURHOOD_KM = 400.0
+_EARTH_RADIUS_KM = 6371.0
+_MARGIN = 2 * DAY  # whole local days, and a clock change
+
+
+class Fleet:
+    """Lookups for issues from `first` to `last`, with each plant at the step its data allows."""
+
+    def __init__(
+        self,
+        inputs: Inputs,
+        basis: WeatherBasis,
+        resolution: pd.Timedelta,
+        first: pd.Timestamp,
+        last: pd.Timestamp,
+    ) -> None:
+        self._inputs, self.basis, self._first, self._last = inputs, basis, first, last
+        self.steps = inputs.plant_steps(resolution)
+        # Bound to the instance, so that each is freed with it.
+        self._by_site = functools.cache(self._split)
+        self.history = functools.cache(self._history)
+        self.sun = functools.cache(self._sun)
+        self.weather = functools.cache(self._weather)
+        self.telemetry = functools.cache(self._telemetry)
+        self.measured_weather = functools.cache(self._measured_weather)
+
+    def neighbours(self, site: Site) -> list[Site]:
+        """The plant itself, and then the nearest others."""
+        plants = sorted(self._inputs.project.plants, key=lambda plant: plant.id)
+        latitude, longitude = np.radians([(plant.latitude, plant.longitude) for plant in plants]).T
+        north, east = np.radians([site.latitude, site.longitude])
+        cosine = np.sin(latitude) * np.sin(north)
+        cosine += np.cos(latitude) * np.cos(north) * np.cos(longitude - east)
+        distance = _EARTH_RADIUS_KM * np.arccos(cosine.clip(-1, 1))
+        distance[[plant.id == site.id for plant in plants]] = -1
+        nearest = np.argsort(distance, kind="stable")[: _NEIGHBOURS + 1]
+        return [plants[index] for index in nearest if distance[index] <= _NEIGHBOURHOOD_KM]
+
+    def _split(self, table: str, step: pd.Timedelta) -> dict[str, pd.DataFrame]:
+        return by_site(getattr(self._inputs.at(step), table))
+
+    def _rows(self, table: str, site_id: str, step: pd.Timedelta) -> pd.DataFrame:
+        none = getattr(self._inputs.at(step), table).iloc[:0]
+        return self._by_site(table, step).get(site_id, none)
+
+    def _history(self, site: Site) -> PlantHistory:
+        step = self.steps[site.id]
+        return PlantHistory(site, self._rows("generation", site.id, step), step)
+
+    def _sun(self, site: Site, step: pd.Timedelta) -> SunTable:
+        # Features count back from the newest known reading, however old that is.
+        newest = self.history(site).newest(pd.DatetimeIndex([self._first]))[0]
+        start = self._first if newest == NEVER else pd.Timestamp(newest, tz="UTC")
+        reach = self._inputs.project.forecast_days * DAY
+        return SunTable(
+            site, start - LOOKBACK_DAYS * DAY - _MARGIN, self._last + reach + _MARGIN, step
+        )
+
+    def _weather(self, site: Site, step: pd.Timedelta) -> PlantWeather:
+        is_hindcast = self.basis == "observed"
+        table = "weather_observed" if is_hindcast else "weather_forecast"
+        rows = pd.DataFrame() if self.basis == "none" else self._rows(table, site.id, step)
+        return PlantWeather(site, rows, self.sun(site, step), is_hindcast)
+
+    def _telemetry(self, site: Site) -> Telemetry:
+        return Telemetry(self.history(site), self.sun(site, self.steps[site.id]))
+
+    def _measured_weather(self, site_id: str, step: pd.Timedelta) -> WeatherHistory:
+        return WeatherHistory(self._rows("weather_observed", site_id, step))
+
+
+def mean_of_known(series: Sequence[np.ndarray]) -> np.ndarray:
+    """The mean over the plants that have a value; NaN where none has."""
+    count = np.sum(~np.isnan(series), axis=0)
+    return np.asarray(np.nansum(series, axis=0) / np.where(count, count, np.nan))

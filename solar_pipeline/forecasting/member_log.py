@@ -1,0 +1,117 @@
+"""The log of each member's forecasts, and of the final ones, which later issues learn from.
+
+Live issues add to it. The backtest seeds it, and where that has no rows, the held-out days of the
+version in service do. Each forecast definition has its own log.
+"""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from solar_pipeline.cleaning.inputs import Inputs
+from solar_pipeline.forecasting.calibration_rows import WINDOW, KnownAt, past_forecasts
+from solar_pipeline.forecasting.parts import Forecasts, by_model
+from solar_pipeline.lake.partitions import partition_path, read_partitions, write_partition
+from solar_pipeline.schema.columns import quantile_columns
+from solar_pipeline.schema.samples import KEYS, LOGGED_COLUMNS, SAME_FORECAST
+from solar_pipeline.schema.tables import empty_table
+from solar_pipeline.solar.grid import DAY
+from solar_pipeline.tasks.task import Task
+
+_TABLE = "member_forecasts"
+_NO_OUTCOMES = {"actual": float("nan"), "is_daylight": False, "is_scored": False}
+
+
+@dataclass(frozen=True)
+class Logged:
+    """What an issue learns from: the members' past forecasts, and the final rows with outcomes."""
+
+    members: KnownAt
+    final: pd.DataFrame
+
+
+def log_rows(task: Task, raw: Forecasts, final: pd.DataFrame) -> pd.DataFrame:
+    """The entries for `final_forecast`'s rows. Members are logged where they could be scored."""
+    levels, rows = quantile_columns(task.settings.quantiles), final[LOGGED_COLUMNS]
+    entries = [rows.join(final[levels]).assign(model=task.live_model(), is_final=True)]
+    for name, values in by_model(raw, task.live_members()).items():
+        member = rows.join(pd.DataFrame(values, columns=levels)).assign(model=name, is_final=False)
+        entries.append(member[final["is_daylight"] & ~final["is_fallback"] & member["p50"].notna()])
+    return pd.concat(entries, ignore_index=True)
+
+
+def log_backtest(task: Task, entries: pd.DataFrame) -> None:
+    """Replace the backtest's entries."""
+    write_partition(task.project, _TABLE, entries, _partition(task, "backtest"))
+
+
+def log_holdout(task: Task, version: str, entries: pd.DataFrame) -> None:
+    """Store a version's forecasts for days that it had not seen."""
+    write_partition(task.project, _TABLE, entries, _partition(task, f"holdout/{version}"))
+
+
+def has_holdout(task: Task, version: str) -> bool:
+    """Whether `log_holdout` has been called for the version."""
+    return partition_path(task.project, _TABLE, _partition(task, f"holdout/{version}")).exists()
+
+
+def drop_holdout(task: Task, version: str) -> None:
+    """Remove those of a version that will never serve."""
+    partition_path(task.project, _TABLE, _partition(task, f"holdout/{version}")).unlink()
+
+
+def log_issue(task: Task, entries: pd.DataFrame) -> None:
+    """Add one live issue, in place of an earlier making of it."""
+    partition = _partition(task, f"live/{entries['issued_at'].iloc[0]:%Y-%m-%d}")
+    stored = read_partitions(task.project, _TABLE, partition)
+    is_replaced = pd.MultiIndex.from_frame(stored[KEYS]).isin(
+        pd.MultiIndex.from_frame(entries[KEYS])
+    )
+    write_partition(task.project, _TABLE, pd.concat([stored[~is_replaced], entries]), partition)
+
+
+def read_log(task: Task, inputs: Inputs, version: str, issued_at: pd.Timestamp) -> Logged:
+    """The entries of the window before an issue, with what has been measured since."""
+    levels = quantile_columns(task.settings.quantiles)
+    entries = _entries(task, version, issued_at).reindex(
+        columns=[*LOGGED_COLUMNS, "model", "is_final", *levels]
+    )
+    entries = entries.drop_duplicates(["model", "is_final", *SAME_FORECAST])
+    is_final = entries["is_final"].astype(bool)
+    final, raw = entries[is_final].reset_index(drop=True), entries[~is_final]
+
+    rows = _with_outcomes(task, inputs, raw.drop_duplicates(SAME_FORECAST)[LOGGED_COLUMNS])
+    members = {
+        name: rows[SAME_FORECAST]
+        .merge(raw[raw["model"] == name], how="left")[levels]
+        .to_numpy(float)
+        for name in task.live_members()
+    }
+    final = final.assign(is_fallback=final["fallback_reason"].notna())
+    return Logged(past_forecasts(rows, members), _with_outcomes(task, inputs, final))
+
+
+def _entries(task: Task, version: str, issued_at: pd.Timestamp) -> pd.DataFrame:
+    """In order of precedence: the backtest, live issues, and the held-out days."""
+    since = (issued_at - WINDOW - DAY).floor("D")
+    names = ["backtest", *(f"live/{day:%Y-%m-%d}" for day in pd.date_range(since, issued_at))]
+    paths = [
+        partition_path(task.project, _TABLE, _partition(task, name))
+        for name in [*names, f"holdout/{version}"]
+    ]
+    span = [("issued_at", ">=", since), ("issued_at", "<", issued_at)]
+    frames = [pd.read_parquet(path, filters=span) for path in paths if path.exists()]
+    frames = [frame.sort_values("issued_at", kind="stable") for frame in frames]
+    entries = pd.concat([empty_table(_TABLE), *frames], ignore_index=True)
+    return entries[entries["site_id"].isin([site.id for site in task.project.sites])]
+
+
+def _with_outcomes(task: Task, inputs: Inputs, rows: pd.DataFrame) -> pd.DataFrame:
+    rows = rows.reset_index(drop=True)
+    if rows.empty:
+        return rows.assign(**_NO_OUTCOMES, actual_available_at=rows["issued_at"])
+    return rows.join(task.outcomes(inputs, rows))
+
+
+def _partition(task: Task, name: str) -> str:
+    return f"{task.name}/{task.definition()}/{name}"

@@ -1,0 +1,110 @@
+"""Schedules. Each starts a run when an issue is due; the run works out which sites are owed."""
+
+import re
+from collections.abc import Iterable, Iterator
+from datetime import date, datetime, time, timedelta
+from typing import Any
+
+import dagster as dg
+
+from solar_pipeline.config.project import Project
+from solar_pipeline.orchestration.jobs import UNFINISHED, issue_config, partition_range
+from solar_pipeline.orchestration.source_assets import month_keys
+from solar_pipeline.service.issue_times import DUE, MISSED
+from solar_pipeline.solar.grid import HOUR, MINUTE
+
+_RECENT_MONTHS = 2
+_WEATHER_LEAD = timedelta(minutes=20)
+_TELEMETRY_GRACE = timedelta(minutes=5)
+
+
+def schedules(project: Project) -> list[dg.ScheduleDefinition]:
+    """Nightly retraining, and every task's issues."""
+    nightly = _daily([project.operations.nightly_time])
+    return [
+        _schedule(project, "nightly_retrain", "nightly", nightly, issue_config(MISSED), months=0),
+        *_day_ahead(project),
+        *_short_range(project),
+    ]
+
+
+def _day_ahead(project: Project) -> Iterator[dg.ScheduleDefinition]:
+    """Issue times are local, so each of the plants' zones has its own schedules."""
+    if project.day_ahead is None:
+        return
+    times, config = project.day_ahead.issue_times, issue_config(DUE, ["day_ahead"])
+    # A run first fetched after the issue time is not available at it.
+    before = [(datetime.combine(date.max, at) - _WEATHER_LEAD).time() for at in times]
+    downloads = any(s.path is None and "weather_forecast" in s.roles for s in project.sources)
+    zones = list(dict.fromkeys(plant.timezone for plant in project.plants))
+    first = project.zone if project.zone in zones else zones[0]
+    for zone in zones:
+        suffix = (
+            "" if zone == first else "_" + re.sub(r"\W", "_", zone.lower().replace("+", "_plus_"))
+        )
+        yield _schedule(project, f"daily_forecast{suffix}", "forecast", _daily(times), config, zone)
+        if downloads:
+            yield _schedule(
+                project, f"weather_before_issue{suffix}", "prepare", _daily(before), {}, zone
+            )
+
+
+def _short_range(project: Project) -> Iterator[dg.ScheduleDefinition]:
+    """Every hour, once its telemetry is in, and as often besides as a task issues."""
+    tasks = [name for name in ("intraday", "nowcast") if getattr(project, name)]
+    if not tasks:
+        return
+    meters = [s for s in project.sources if project.intraday and "generation" in s.roles]
+    delays = {s.delay for s in meters if hasattr(s, "delay")} or {timedelta(0)}
+    minutes = sorted({(delay + _TELEMETRY_GRACE) % HOUR // MINUTE for delay in delays})
+    hourly = f"{','.join(map(str, minutes))} * * * *"
+    yield _schedule(project, "hourly_forecast", "forecast", hourly, issue_config(DUE, tasks))
+    if project.intraday and project.intraday.is_rolling:
+        cron = _every(project.intraday.issue_interval)
+        yield _schedule(
+            project, "rolling_forecast", "forecast", cron, issue_config(DUE, ["intraday"])
+        )
+    if project.nowcast and project.nowcast.resolution < HOUR:
+        cron = _every(project.nowcast.resolution)
+        yield _schedule(
+            project, "nowcast_forecast", "forecast", cron, issue_config(DUE, ["nowcast"])
+        )
+
+
+def _daily(times: Iterable[time]) -> str | list[str]:
+    crons = [f"{at.minute} {at.hour} * * *" for at in times]
+    return crons if len(crons) > 1 else crons[0]
+
+
+def _every(interval: timedelta) -> str:
+    if interval < HOUR:
+        return f"*/{interval // MINUTE} * * * *"
+    return f"0 {','.join(map(str, range(0, 24, interval // HOUR)))} * * *"
+
+
+def _schedule(
+    project: Project,
+    name: str,
+    job: str,
+    cron: str | list[str],
+    config: dict[str, Any],
+    zone: str | None = None,
+    months: int = _RECENT_MONTHS,
+) -> dg.ScheduleDefinition:
+    """A schedule that ingests the last few `months`, or with 0 all of them."""
+    is_frequent = name in ("rolling_forecast", "nowcast_forecast")
+
+    def request(context: dg.ScheduleEvaluationContext) -> dg.RunRequest | dg.SkipReason:
+        own = dg.RunsFilter(tags={"dagster/schedule_name": name}, statuses=UNFINISHED)
+        if is_frequent and context.instance.get_runs_count(own):
+            return dg.SkipReason("The last issue is still being made")
+        return dg.RunRequest(run_config=config, tags=partition_range(month_keys(project)[-months:]))
+
+    return dg.ScheduleDefinition(
+        name=name,
+        job_name=job,
+        cron_schedule=cron,
+        execution_timezone=zone or project.zone,
+        execution_fn=request,
+        default_status=dg.DefaultScheduleStatus.RUNNING,
+    )
