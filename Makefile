@@ -14,7 +14,6 @@ lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/lint-imports
 
 ui: demo/solar.toml
 	$(BIN)/solar-pipeline ui --project demo/solar.toml

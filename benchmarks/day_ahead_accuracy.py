@@ -1,4 +1,4 @@
-"""Day-ahead errors of every model on a project's test period, and of the fleet's total.
+"""Day-ahead errors of every model on a project's test period, and of its totals.
 
 python benchmarks/day_ahead_accuracy.py PROJECT.toml [--data-dir INGESTED] [--also MODEL ...]
 """
@@ -9,11 +9,12 @@ import pandas as pd
 from ingested import project_inputs, project_parser
 
 from solar_pipeline import metrics
-from solar_pipeline.backtest.walk_forward import combine_folds, run_folds
+from solar_pipeline.backtest.walk_forward import backtest, without_warm_up
+from solar_pipeline.forecasting.totals import totals
 from solar_pipeline.schema.columns import quantile_columns
+from solar_pipeline.schema.samples import KEYS
 from solar_pipeline.tasks.configured import load_task
-from solar_pipeline.tasks.folds import WARM_UP, plan_folds
-from solar_pipeline.tasks.task import ENSEMBLE
+from solar_pipeline.tasks.folds import plan_folds
 
 
 def scores(rows: pd.DataFrame, quantiles: tuple[float, ...]) -> pd.Series:
@@ -45,18 +46,18 @@ def main() -> None:
         }
     )
     basis = task.weather_bases()[0]
-    samples = task.samples(inputs, basis)
-    days = samples["target_day"].dt.date
+    days = inputs.generation["valid_at"].dt.tz_convert(inputs.project.zone).dt.date
     folds = plan_folds(task.settings.backtest, days.min(), days.max())
-    fitted = run_folds(task, samples, folds, arguments.cache)
-    table = combine_folds(task, samples, list(fitted.values()), basis)
+    samples = task.past_samples(inputs, basis, (folds[0].start, folds[-1].end))
+    replay = backtest(task, samples, folds, basis, arguments.cache)
 
-    rows = table[table["is_scored"] & (table["fold"] != WARM_UP)]
-    has_all = rows.groupby(["site_id", "valid_at"])["model"].transform("nunique")
+    rows = without_warm_up(replay.by_model).query("is_scored")
+    has_all = rows.groupby(KEYS)["model"].transform("nunique")
     rows = rows[has_all == rows["model"].nunique()]
-    if len(inputs.project.plants) > 1:
-        total = task.total(table[table["model"] == ENSEMBLE]).assign(model="fleet total")
-        rows = pd.concat([rows, total[total["is_scored"] & (total["fold"] != WARM_UP)]])
+    for kind, total in totals(task, replay.final, replay.final).items():
+        if kind == "energy":
+            total = total.assign(capacity=total["capacity"] / total["site_count"] * 24)
+        rows = pd.concat([rows, without_warm_up(total).query("is_scored").assign(model=kind)])
     result = rows.groupby("model", sort=False).apply(scores, task.settings.quantiles)
     print(f"{inputs.project.name}, weather basis {basis}\n{result.round(2).to_string()}")
 

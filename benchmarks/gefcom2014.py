@@ -15,7 +15,7 @@ from pathlib import Path
 import pandas as pd
 
 from solar_pipeline.api import open_project
-from solar_pipeline.backtest.walk_forward import combine_folds, run_folds
+from solar_pipeline.backtest.walk_forward import backtest
 from solar_pipeline.cleaning.inputs import Inputs
 from solar_pipeline.metrics import pinball
 from solar_pipeline.schema.columns import quantile_columns
@@ -112,9 +112,9 @@ def main() -> None:
         inputs = competition_inputs(data, Path(scratch))
     task = load_task(inputs.project, "day_ahead")
     basis = task.weather_bases()[0]
-    samples = task.samples(inputs, basis)
-    fitted = run_folds(task, samples, monthly_folds(), arguments.cache)
-    report(combine_folds(task, samples, list(fitted.values()), basis), arguments.folder)
+    samples = task.past_samples(inputs, basis)
+    replay = backtest(task, samples, monthly_folds(), basis, arguments.cache)
+    report(replay.by_model, arguments.folder)
 
 
 def report(table: pd.DataFrame, folder: Path) -> None:

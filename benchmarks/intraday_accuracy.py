@@ -10,7 +10,7 @@ import pandas as pd
 
 from solar_pipeline import metrics
 from solar_pipeline.api import open_project
-from solar_pipeline.backtest.walk_forward import backtest
+from solar_pipeline.backtest.walk_forward import backtest, without_warm_up
 from solar_pipeline.cleaning.inputs import Inputs
 from solar_pipeline.tasks.configured import load_task
 from solar_pipeline.tasks.folds import plan_folds
@@ -22,10 +22,11 @@ def forecasts(inputs: Inputs) -> pd.DataFrame:
     models = ("linear", "tree", "mlp", *task.listed_models())
     task.settings = task.settings.model_copy(update={"models": models})
     basis = task.weather_bases()[0]
-    samples = task.samples(inputs, basis)
+    samples = task.past_samples(inputs, basis)
     days = samples["target_day"].dt.date
     folds = plan_folds(task.settings.backtest, days.min(), days.max())
-    return backtest(task, samples, folds, basis).dropna(subset="actual")
+    rows = without_warm_up(backtest(task, samples, folds, basis).by_model)
+    return rows[rows["actual"].notna() & rows["fallback_reason"].isna()]
 
 
 def errors(rows: pd.DataFrame) -> pd.Series:

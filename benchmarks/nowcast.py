@@ -6,9 +6,7 @@ python benchmarks/nowcast.py speed PROJECT      the backtest's time and memory; 
 
 import argparse
 import dataclasses
-import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
@@ -17,12 +15,9 @@ from measuring import measure
 
 from solar_pipeline import metrics
 from solar_pipeline.api import open_project
-from solar_pipeline.backtest.walk_forward import backtest
+from solar_pipeline.backtest.walk_forward import backtest, without_warm_up
 from solar_pipeline.cleaning.inputs import Inputs
 from solar_pipeline.cleaning.irradiance_flags import READINGS
-from solar_pipeline.forecasting.sample_cache import past_samples
-from solar_pipeline.service.live_model import LiveModel, finish
-from solar_pipeline.service.retraining import retrain
 from solar_pipeline.studies.irradiance_experiments import score
 from solar_pipeline.tasks.folds import plan_folds
 from solar_pipeline.tasks.irradiance.task import NowcastTask
@@ -34,7 +29,6 @@ CASES = {
     "no-dni": ("l1", ("dni_wm2",)),
     "ghi-only": ("l1", tuple(name for name in READINGS if name != "ghi_wm2")),
 }
-LIVE_ISSUES = 50
 
 
 def accuracy(inputs: Inputs, case: str, cache: Path) -> pd.DataFrame:
@@ -45,8 +39,9 @@ def accuracy(inputs: Inputs, case: str, cache: Path) -> pd.DataFrame:
     days = station["valid_at"].dt.tz_convert(task.project.zone).dt.tz_localize(None)
     folds = plan_folds(settings.backtest, days.min().date(), days.max().date())
     station.loc[days >= pd.Timestamp(folds[1].start), list(dead)] = np.nan
-    samples = task.samples(dataclasses.replace(inputs, station=station), "none")
-    rows = backtest(task, samples, folds, task.weather_bases()[0], cache / loss).query("is_scored")
+    samples = task.past_samples(dataclasses.replace(inputs, station=station), "none")
+    replay = backtest(task, samples, folds, task.weather_bases()[0], cache / loss)
+    rows = without_warm_up(replay.by_model).query("is_scored")
     coverage = rows["actual"].between(rows["p10"], rows["p90"]).groupby(rows["model"]).mean()
     table = score(rows.assign(forecast=rows["p50"])).set_index("model")
     ensemble = rows[rows["model"] == "ensemble"]
@@ -54,26 +49,6 @@ def accuracy(inputs: Inputs, case: str, cache: Path) -> pd.DataFrame:
         error = metrics.mae(part["actual"], part["p50"])
         print(f"{case}: ensemble MAE when {sky} {error:.1f} W/m2, on {len(part)} rows")
     return table.assign(p10_p90_pct=100 * coverage)
-
-
-def latency(inputs: Inputs) -> pd.DataFrame:
-    """Milliseconds from the station's rows in memory to a forecast, at daylight issue times."""
-    task = NowcastTask(inputs.project)
-    now, basis = task.last_issue_time(inputs), task.weather_bases()[0]
-    model = LiveModel.load(task, retrain(task, now))
-    unseen = model.unseen(past_samples(task), now)
-    blend = model.blend(unseen, model.raw_forecasts(unseen), now)
-    timings = []
-    for issued_at in unseen.query("is_scored")["issued_at"].sample(LIVE_ISSUES, random_state=0):
-        started = time.perf_counter()
-        samples = task.samples(inputs, basis, issued_at)
-        built = time.perf_counter()
-        _, reasons = finish(task, samples, model.raw_forecasts(samples), blend)
-        if reasons.notna().all():
-            sys.exit(f"the nowcast at {issued_at} was a fallback")
-        timings.append((built - started, time.perf_counter() - started))
-    names = ["features alone, which is smart persistence", "features and ensemble"]
-    return (1000 * pd.DataFrame(timings, columns=names)).quantile([0.5, 0.95]).T
 
 
 def main() -> None:
@@ -89,7 +64,6 @@ def main() -> None:
                 "backtest", "--project", arguments.project, "--data-dir", data_dir
             )
             print(f"backtest, with ingestion: {seconds:.0f} s, peak {gigabytes:.2f} GB")
-            print("one nowcast, ms", latency(pipeline.inputs()).round(1), sep="\n")
             return
         pipeline.ingest()
         for case in arguments.cases:

@@ -28,6 +28,10 @@ options.lightgbm.trees = 15
 backtest = { start = 2024-03-27, end = 2024-04-14 }
 """
 ALL_TASKS = """
+[[groups]]
+id = "both"
+sites = ["north", "<b>=O'Hara</b>"]
+
 [day_ahead]
 models = ["persistence", "climatology", "physical", "lightgbm", "mlp", "tft", "ensemble"]
 quantiles = [0.025, 0.75]
@@ -40,6 +44,7 @@ backtest = { start = 2024-03-27, end = 2024-04-14, refit = "never" }
 horizons = ["1h", "3h"]
 options.ftdnn.epochs = 2
 options.lightgbm.trees = 5
+options.quantile_mlp = { epochs = 1, hidden = [8] }
 backtest = { start = 2024-04-05, refit = "never" }
 
 [nowcast]

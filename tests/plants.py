@@ -79,7 +79,10 @@ def simulate(project, start="2024-03-01", days=60, mount=None):
 
 def samples_of(inputs, issued_at=None, basis=None):
     task = load_task(inputs.project, "day_ahead")
-    return task.samples(inputs, basis or task.weather_bases()[0], issued_at)
+    basis = basis or task.weather_bases()[0]
+    if issued_at is None:
+        return task.past_samples(inputs, basis)
+    return task.issue_samples(inputs, basis, issued_at)
 
 
 def edited(inputs, valid_at, **values):

@@ -71,4 +71,7 @@ def flag(inputs, start, end, **columns):
 
 
 def samples_of(inputs, issued_at=None, basis="forecast"):
-    return load_task(inputs.project, "intraday").samples(inputs, basis, issued_at and at(issued_at))
+    task = load_task(inputs.project, "intraday")
+    if issued_at is None:
+        return task.past_samples(inputs, basis)
+    return task.issue_samples(inputs, basis, at(issued_at))

@@ -27,6 +27,12 @@ CONTRACT = {
     "model_comparisons": "model_a model_b test p_value",
     "model_registry": "version settings seeds data_fingerprint holdout_error is_champion",
     "day_ahead_fleet_forecasts": "issued_at valid_at p10_mw p50_mw p90_mw",
+    "generation": "site_id valid_at step_minutes power_mw is_imputed quality_flag",
+    "daily_energy_forecasts": "site_id issued_at local_day p10_mwh p50_mwh p90_mwh",
+    "daily_energy_backtest": "site_id issued_at local_day actual_mwh p10_mwh p50_mwh p90_mwh",
+    "group_forecasts": "task group_id issued_at valid_at step_minutes lead_minutes p10_mw p90_mw",
+    "group_backtest": "task group_id issued_at valid_at actual_mw p10_mw p90_mw",
+    "scores_by_lead": "task site_id model lead_minutes metric value n",
     "feature_importances": "model method feature value",
 }
 

@@ -6,7 +6,6 @@ from pathlib import Path
 import solar_pipeline
 
 PACKAGE = Path(solar_pipeline.__file__).parent
-TASKS = {"day_ahead", "intraday", "nowcast"}
 
 
 def importers(module):
@@ -26,13 +25,10 @@ def test_only_orchestration_imports_dagster():
     assert importers("dagster") | importers("dagster_dbt") == {"orchestration"}
 
 
-def test_only_the_entry_points_import_orchestration():
-    assert importers("solar_pipeline.orchestration") == {"orchestration", "api.py", "cli"}
-
-
-def test_no_task_imports_another():
-    for task in TASKS:
-        assert importers(f"solar_pipeline.{task}") & TASKS == {task}
+def test_the_layers_hold_and_have_no_cycles():
+    line = [Path(sys.executable).with_name("lint-imports"), "--no-cache"]
+    done = subprocess.run(line, cwd=PACKAGE.parent, capture_output=True, text=True)
+    assert "2 kept, 0 broken" in done.stdout, done.stdout
 
 
 def test_nothing_is_pickled():

@@ -7,7 +7,7 @@ import pandas as pd
 
 from solar_pipeline import clock
 from solar_pipeline.backtest.comparisons import compare_models
-from solar_pipeline.backtest.walk_forward import combine_folds, run_fold, tested
+from solar_pipeline.backtest.walk_forward import combine_folds, run_fold, without_warm_up
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.source import WeatherBasis
 from solar_pipeline.forecasting.member_log import log_backtest, log_rows
@@ -80,9 +80,9 @@ def _results(task: Task) -> dict[str, list[pd.DataFrame]]:
             return {}
         replay = combine_folds(task, _samples(task, basis), folds, basis)
         for kind, total in totals(task, replay.final, replay.final).items():
-            labelled = tested(total).assign(model=task.live_model(), weather_basis=basis)
+            labelled = without_warm_up(total).assign(model=task.live_model(), weather_basis=basis)
             results[f"{kind}_backtests"].append(labelled)
-        table = tested(replay.by_model)
+        table = without_warm_up(replay.by_model)
         results["comparisons"].append(compare_models(table))
         if basis == task.weather_bases()[0]:
             log_backtest(task, log_rows(task, replay.raw, replay.final))

@@ -96,7 +96,7 @@ def backtest(
     return combine_folds(task, samples, [run_fold(task, samples, f, cache) for f in folds], basis)
 
 
-def tested(table: pd.DataFrame) -> pd.DataFrame:
+def without_warm_up(table: pd.DataFrame) -> pd.DataFrame:
     """A table's rows without those of the warm-up fold."""
     return table[table["fold"] != WARM_UP].reset_index(drop=True)
 

@@ -16,6 +16,7 @@ from solar_pipeline.features.recent_output import same_time_before, sorted_quant
 from solar_pipeline.features.sun import SunTable
 from solar_pipeline.schema import flags
 from solar_pipeline.solar.grid import DAY, HOUR, Times
+from solar_pipeline.solar.pv import STANDARD_WM2
 
 POWER_LAGS = 24
 WEATHER_LAGS = 10
@@ -25,7 +26,6 @@ _MIN_DAYS = 3  # with fewer readings of a time of day, the clear-sky model stand
 _USUAL_SHARE = 0.7  # of a clear day's output, for a plant without history
 _CLEAR_FLOOR = 0.2  # of the clear-sky model, so that weeks of snow leave something to divide by
 _MIN_CLEAR_PU = 0.1  # a clear day's mean power over an hour or less, for an index to mean anything
-_STANDARD_WM2 = 1000.0
 
 
 def arrivals(history: PlantHistory) -> pd.DataFrame:
@@ -44,7 +44,7 @@ class Telemetry:
         self._history, self._sun, self._step = history, sun, history.step
         self._arrivals = arrivals(history)
         ghi = pvlib.clearsky.haurwitz(np.degrees(np.arccos(sun.rows["cos_zenith"])))["ghi"]
-        self._modelled = (ghi / _STANDARD_WM2).clip(upper=1).to_numpy()
+        self._modelled = (ghi / STANDARD_WM2).clip(upper=1).to_numpy()
 
     def origin(self, issued_at: Times | np.ndarray, stale_after: pd.Timedelta) -> np.ndarray:
         """Each issue's origin in ticks, or `NEVER` if nothing came within `stale_after`."""
@@ -80,9 +80,9 @@ class Telemetry:
         day = slice(DAY // self._step)
         typical = usual[:, day].sum(axis=1) / clear[:, day].sum(axis=1).clip(min=1e-6)
         persisted = table["index_newest"].fillna(table["index_1d"]).fillna(pd.Series(typical))
-        cos_zenith = take(self._sun.rows["cos_zenith"].to_numpy(), self._sun.positions(origin))
-        return table.assign(
-            persisted_index=persisted, origin_clear_pu=clear[:, 0], origin_cos_zenith=cos_zenith
+        sun = self._sun.at(origin)[["cos_zenith", "clear_sky"]].add_prefix("origin_")
+        return table.join(sun).assign(
+            persisted_index=persisted, origin_clear_pu=clear[:, 0], origin_usual_pu=usual[:, 0]
         )
 
     def recent_index(self, issued_at: Times | np.ndarray, stale_after: pd.Timedelta) -> np.ndarray:

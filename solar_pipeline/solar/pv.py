@@ -8,6 +8,7 @@ import pvlib
 
 from solar_pipeline.config.site import Site
 
+STANDARD_WM2 = 1000.0  # the irradiance that modules are rated at
 _SOLAR_CONSTANT_WM2 = 1366.1
 _POWER_PER_KELVIN = -0.0037  # crystalline silicon
 _MAX_ZENITH_DEG = 89.0

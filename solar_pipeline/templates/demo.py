@@ -19,7 +19,8 @@ from solar_pipeline.templates.simulation import is_in_gap, simulate_weather
 _ZONE = "America/Bahia"
 _REGIONS = (("north", -7.5, -42.5), ("south", -17.5, -42.5))
 _CAPACITIES_MW = (60, 90, 30, 120, 45)
-_RUN_HOURS = 54  # to the end of the next local day
+_RUN_HOURS = 78  # to the end of the second local day after the run's
+_METER_STEP = pd.Timedelta(minutes=15)
 _STATION_STEP = pd.Timedelta(minutes=5)
 _STATION = Site(id="station", latitude=-7.4, longitude=-42.6, timezone=_ZONE, is_simulated=True)
 _HEADERS = {
@@ -72,6 +73,7 @@ def write_demo(
         sites=tomlkit.dumps(
             {"sites": [site.model_dump(mode="json", exclude_defaults=True) for site in sites]}
         ).strip(),
+        groups=tomlkit.dumps({"groups": _regions(demo_plants(plants))}).strip(),
         test_start=end - timedelta(days=min(42, days // 4) - 1),
         station_test_start=end - timedelta(days=max(1, station_days // 4) - 1),
     )
@@ -94,7 +96,7 @@ def write_demo_inputs(
     """Write `days` local days up to `end`, a file a month, over any that are there.
 
     With one more day and a later `end`, only the newest month's files change. The weather runs
-    reach a day further than the measurements, as they do when a forecast is issued.
+    reach further than the measurements, as they do when a forecast is issued.
     """
     fleet = demo_plants(plants)
     hours = _intervals(end, days, HOUR)
@@ -103,7 +105,7 @@ def write_demo_inputs(
         name = f"{SETS[dataset].monthly_stem}_%Y_%m.csv"
         _write_months(table, TIME, folder / "ons", name, ";")
         if dataset == "capacity_factor":
-            _write_months(_metered(fleet, table), "Time", folder / "meters", "%Y-%m.csv")
+            _write_months(_metered(fleet, table, seed), "Time", folder / "meters", "%Y-%m.csv")
     observed = [_measured(plant, hours, HOUR, seed).drop(columns=["DNI", "DHI"]) for plant in fleet]
     _write_months(pd.concat(observed), "Time", folder / "masts", "%Y-%m.csv")
     runs = pd.date_range(end=end + timedelta(days=1), periods=days + 2, tz="UTC")
@@ -114,16 +116,35 @@ def write_demo_inputs(
         _write_months(station, "Time", folder / "station", "%Y-%m.csv")
 
 
+def _regions(fleet: Sequence[Site]) -> list[dict[str, object]]:
+    members = {name: [p.id for p in fleet if p.id.startswith(name)] for name, *_ in _REGIONS}
+    return [{"id": name, "sites": sites} for name, sites in members.items() if sites]
+
+
 def _intervals(end: date, days: int, step: pd.Timedelta) -> pd.DatetimeIndex:
     first, stop = end - timedelta(days=days - 1), end + timedelta(days=1)
     return pd.date_range(first, stop, freq=step, tz=_ZONE, inclusive="left").tz_convert("UTC")
 
 
-def _metered(fleet: Sequence[Site], reported: pd.DataFrame) -> pd.DataFrame:
-    """The readings behind the operator's table, with the same gaps."""
-    site_ids = reported[ID].map({plant.ons_ids[0]: plant.id for plant in fleet})
-    energy_kwh = (1000 * reported[SETS["capacity_factor"].required["power_mw"]]).round()
-    return pd.DataFrame({"Site": site_ids, "Time": reported[TIME], "Energy": energy_kwh})
+def _metered(fleet: Sequence[Site], reported: pd.DataFrame, seed: int) -> pd.DataFrame:
+    """The readings behind the operator's table: the same gaps, and each hour's same energy."""
+    parts, tables = HOUR // _METER_STEP, []
+    for plant in fleet:
+        hours = reported[reported[ID] == plant.ons_ids[0]]
+        times = pd.DatetimeIndex(hours[TIME]).repeat(parts)
+        times += np.tile(np.arange(parts), len(hours)) * _METER_STEP
+        sky = simulate_weather(plant, times.tz_localize(_ZONE).tz_convert("UTC"), _METER_STEP, seed)
+        light = sky["ghi_wm2"].to_numpy().reshape(-1, parts) + 1e-6
+        power_mw = hours[[SETS["capacity_factor"].required["power_mw"]]].to_numpy()
+        # The inverter holds a plant at its capacity, however bright the sky.
+        room = (plant.capacity_mw - power_mw) / (power_mw + 1e-9)
+        swing = light / light.mean(axis=1, keepdims=True) - 1
+        swing *= np.minimum(1, room.clip(min=0) / (swing.max(axis=1, keepdims=True) + 1e-9))
+        energy_kwh = 1000 * power_mw * (1 + swing) / parts
+        tables.append(
+            pd.DataFrame({"Site": plant.id, "Time": times, "Energy": energy_kwh.ravel().round()})
+        )
+    return pd.concat(tables)
 
 
 def _measured(site: Site, starts: pd.DatetimeIndex, step: pd.Timedelta, seed: int) -> pd.DataFrame:

@@ -3,10 +3,10 @@ from datetime import date
 import pandas as pd
 import pytest
 
-from solar_pipeline.backtest.walk_forward import backtest
+from solar_pipeline.backtest.walk_forward import backtest, without_warm_up
 from solar_pipeline.errors import UserError
 from solar_pipeline.forecasting.sample_cache import past_samples
-from solar_pipeline.models.plant.quantile_trees import Boosting
+from solar_pipeline.models.plant.quantile_trees import QuantileTrees
 from solar_pipeline.schema.columns import quantile_columns
 from solar_pipeline.tasks.configured import load_task
 from solar_pipeline.tasks.folds import Fold
@@ -21,7 +21,7 @@ def task(tmp_path_factory):
 
 
 def run(task, fold=FOLD, cache=None):
-    return backtest(task, past_samples(task), [fold], "none", cache)
+    return without_warm_up(backtest(task, past_samples(task), [fold], "none", cache).by_model)
 
 
 def fail(*arguments):
@@ -33,15 +33,17 @@ def test_quantile_names():
 
 
 def test_models_never_see_the_outcomes_they_forecast(task, monkeypatch):
-    seen, predict = set(), Boosting.predict
-    monkeypatch.setattr(Boosting, "predict", lambda m, rows: seen.update(rows) or predict(m, rows))
+    seen, predict = set(), QuantileTrees.predict
+    monkeypatch.setattr(
+        QuantileTrees, "predict", lambda m, rows: seen.update(rows) or predict(m, rows)
+    )
     run(task)
     assert "valid_at" in seen
     assert not seen & {"actual", "is_scored", "actual_available_at", "sky_condition"}
 
 
 def test_a_failed_fit_leaves_the_ensemble_on_a_marked_fallback(task, monkeypatch, caplog):
-    monkeypatch.setattr(Boosting, "fit", fail)
+    monkeypatch.setattr(QuantileTrees, "fit", fail)
     result = run(task)
     assert set(result["model"]) == {"persistence", "climatology", "ensemble"}
     ensemble = result[result["model"] == "ensemble"]
@@ -52,7 +54,7 @@ def test_a_failed_fit_leaves_the_ensemble_on_a_marked_fallback(task, monkeypatch
 
 def test_unchanged_fits_are_not_run_again(task, tmp_path, monkeypatch):
     first = run(task, cache=tmp_path)
-    monkeypatch.setattr(Boosting, "fit", fail)
+    monkeypatch.setattr(QuantileTrees, "fit", fail)
     pd.testing.assert_frame_equal(run(task, cache=tmp_path), first)
 
 

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from solar_pipeline.cleaning.generation import clean_generation
 from solar_pipeline.config.project import load_project
 from solar_pipeline.config.site import CapacityChange, Site
 from solar_pipeline.solar.position import sun_over
@@ -23,9 +22,12 @@ def power():
     return builders.simulate(15)["observed"].query("site == 'north'").eval("mw = ghi / 105").copy()
 
 
-def clean(project, power, delay="0h", **columns):
+def clean(project, power, delay="0h", limits_delay=None, observed=None, **columns):
     rows = builders.reported(power, delay).assign(**columns)
-    return clean_generation(project, rows, pd.DataFrame())
+    if limits_delay:
+        limits = builders.reported(power, limits_delay).assign(power_mw=np.nan, priority=1)
+        rows = pd.concat([rows.assign(is_curtailed=None), limits], ignore_index=True)
+    return builders.cleaned(project, rows, observed)["clean_generation"]
 
 
 def flagged(rows):
@@ -66,9 +68,8 @@ def test_a_stuck_value_is_only_known_from_its_fourth_hour(project, power):
 
 def test_output_held_at_a_limit_that_is_reported_next_day_is_not_stuck(project, power):
     power.loc[5 * DAY + 9 : 5 * DAY + 13, "mw"] = 2.5
-    known_at = power["time"] + pd.Timedelta(hours=25)
-    assert flagged(clean(project, power.assign(limited=True), curtailment_known_at=known_at)) == {}
-    rows = clean(project, power, curtailment_known_at=known_at)
+    assert flagged(clean(project, power.assign(limited=True), limits_delay="24h")) == {}
+    rows = clean(project, power, limits_delay="24h")
     assert rows.loc[133, "flagged_at"] == builders.START + pd.Timedelta(days=7)
 
 
@@ -98,8 +99,8 @@ def test_late_irradiance_guides_the_analysts_value_but_not_the_models(project, p
             "available_at": late,
             "ghi_wm2": power["ghi"],
         }
-    ).assign(poa_wm2=np.nan)
-    rows = clean_generation(project, builders.reported(power.drop(index=gap)), weather)
+    ).assign(step_s=3600, priority=0)
+    rows = clean(project, power.drop(index=gap), observed=weather)
     assert rows["imputed_mw"].equals(clean(project, power.drop(index=gap))["imputed_mw"])
     assert rows["filled_mw"][gap].to_numpy() == pytest.approx(power["mw"][gap].to_numpy(), abs=0.2)
 
@@ -107,12 +108,12 @@ def test_late_irradiance_guides_the_analysts_value_but_not_the_models(project, p
 def test_capacity_follows_the_project_file_or_else_what_was_reported_in_time(project, power):
     reports = np.where(power.index >= 5 * DAY, 30.0, 10.0)
     power.loc[5 * DAY :, "mw"] *= 3
-    rows = clean(project, power, reported_capacity_mw=reports)
+    rows = clean(project, power, capacity_mw=reports)
     assert list(rows.loc[[7 * DAY + 1, 7 * DAY + 2], "capacity_mw"]) == [10, 30]
     assert flagged(rows) == {}
     change = CapacityChange(since=date(2024, 3, 6), capacity_mw=28)
     site = project.sites[0].model_copy(update={"capacity_changes": (change,)})
-    rows = clean(project.model_copy(update={"sites": (site,)}), power, reported_capacity_mw=reports)
+    rows = clean(project.model_copy(update={"sites": (site,)}), power, capacity_mw=reports)
     assert list(rows.loc[[5 * DAY - 1, 5 * DAY, 9 * DAY], "capacity_mw"]) == [10, 28, 28]
 
 

@@ -6,7 +6,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from solar_pipeline.cleaning.generation import clean_generation
 from solar_pipeline.cleaning.imputation import impute
 from solar_pipeline.cleaning.imputation_scores import score_imputation
 from solar_pipeline.cleaning.inputs import Inputs
@@ -73,9 +72,8 @@ def test_every_gap_gets_a_possible_value_that_ignores_later_days(method, gaps, h
 
 def test_scores_cover_every_method_on_the_same_hours_without_irradiance(tmp_path):
     project = load_project(builders.write_project(tmp_path))
-    rows = clean_generation(
-        project, builders.reported(builders.simulate()["power"]), pd.DataFrame()
-    )
+    reported = builders.reported(builders.simulate()["power"])
+    rows = builders.cleaned(project, reported)["clean_generation"]
     scores = score_imputation(Inputs(project, rows)).query("site_id == 'all' and gap_hours == 3")
     assert set(scores["method"]) == set(get_args(ImputationMethod))
     assert scores["n"].nunique() == 1

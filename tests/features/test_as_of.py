@@ -5,12 +5,7 @@ import pandas as pd
 from numpy.testing import assert_allclose, assert_array_equal
 
 from solar_pipeline.config.site import CapacityChange, Site
-from solar_pipeline.features.as_of import (
-    PlantHistory,
-    forecast_as_of,
-    newest_as_of,
-    observed_as_of,
-)
+from solar_pipeline.features.as_of import PlantHistory, WeatherHistory, newest_as_of
 
 SITE = Site(id="a", latitude=0, longitude=0, timezone="UTC", capacity_mw=10)
 NAN = np.nan
@@ -81,8 +76,8 @@ def test_the_newest_available_run_wins_column_by_column():
             "temp_air_c": [5.0, 6.0, NAN],
         }
     )
-    found = forecast_as_of(
-        runs, "a", at(30, 30, 30, 30, 31), at(21, 3, 16, 4, 21), ["ghi_wm2", "temp_air_c"]
+    found = WeatherHistory(runs).as_of(
+        at(30, 30, 30, 30, 31), at(21, 3, 16, 4, 21), ["ghi_wm2", "temp_air_c"]
     )
     assert_array_equal(found["ghi_wm2"], [3, NAN, 3, 1, NAN])
     assert_array_equal(found["temp_air_c"], [6, NAN, 5, 5, NAN])
@@ -90,7 +85,7 @@ def test_the_newest_available_run_wins_column_by_column():
 
 def test_measured_weather_waits_for_its_arrival():
     rows = pd.DataFrame({"site_id": "a", "valid_at": at(1), "available_at": at(5), "ghi_wm2": 9.0})
-    found = observed_as_of(rows, "a", at(1, 1), at(4, 5), ["ghi_wm2"])
+    found = WeatherHistory(rows).as_of(at(1, 1), at(4, 5), ["ghi_wm2"])
     assert_array_equal(found["ghi_wm2"], [NAN, 9])
 
 
@@ -100,5 +95,4 @@ def test_a_site_without_data_gets_nulls_and_its_listed_capacity():
     assert_array_equal(history.as_of(at(1), at(2))["power_mw"], [NAN])
     assert_array_equal(history.outcomes(at(1))["actual"], [NAN])
     assert_array_equal(history.ceiling(at(1), at(0)), [10])
-    for lookup in (forecast_as_of, observed_as_of):
-        assert_array_equal(lookup(nothing, "a", at(1), at(2), ["ghi_wm2"])["ghi_wm2"], [NAN])
+    assert_array_equal(WeatherHistory(nothing).as_of(at(1), at(2), ["ghi_wm2"])["ghi_wm2"], [NAN])

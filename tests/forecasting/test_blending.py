@@ -2,7 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from solar_pipeline.forecasting.blending import fit_blend, mean_over_seeds, rolling_blend
+from solar_pipeline.forecasting.blending import blend, fit_weights, mean_over_seeds
+from solar_pipeline.forecasting.calibration_rows import past_forecasts
 from solar_pipeline.tasks.configured import load_task
 from tests.plants import project_of
 
@@ -14,7 +15,14 @@ SAMPLES = pd.DataFrame(
         "valid_at": HOURS,
         "target_day": HOURS.normalize().tz_localize(None),
         "actual_available_at": HOURS + pd.Timedelta(hours=15),
-        **{"horizon_minutes": 60, "capacity": 100.0, "ceiling": 100.0, "error_scale": 1.0},
+        **{
+            "site_id": "a",
+            "horizon_minutes": 60,
+            "lead_bucket": 60,
+            "capacity": 100.0,
+            "ceiling": 100.0,
+            "error_scale": 1.0,
+        },
         **{"actual": 50.0, "is_scored": True, "fallback_reason": None},
     }
 )
@@ -28,8 +36,23 @@ def members(**deviations):
     }
 
 
+def rolling_blend(rows, forecasts):
+    return blend(TASK.settings, rows, forecasts, past_forecasts(rows, forecasts))
+
+
+def test_each_lead_has_its_own_weights_and_interval():
+    near, far = members(a=1, b=6), members(a=9, b=3)
+    rows = pd.concat([SAMPLES, SAMPLES.assign(horizon_minutes=240, lead_bucket=240)])
+    both = {name: np.vstack([near[name], far[name]]) for name in near}
+    last_days = rolling_blend(rows, both).reshape(2, -1, 3)[:, -240:]
+    assert np.std(last_days[..., 1], axis=1) == pytest.approx([1, 3], rel=0.15)
+    assert np.mean(last_days[..., 2] - last_days[..., 0], axis=1) == pytest.approx(
+        [2.56, 7.7], rel=0.15
+    )
+
+
 def test_equals_share_the_weight_and_a_laggard_gets_next_to_none():
-    weights = fit_blend(TASK, SAMPLES, members(a=1, b=1, c=5), HOURS[-1]).weights[60]
+    weights = fit_weights(TASK.settings, past_forecasts(SAMPLES, members(a=1, b=1, c=5))(HOURS[-1]))
     assert min(weights["a"], weights["b"]) > 0.35
     assert weights["c"] < 0.03
     assert sum(weights.values()) == pytest.approx(1)
@@ -38,7 +61,7 @@ def test_equals_share_the_weight_and_a_laggard_gets_next_to_none():
 def test_later_outcomes_change_only_later_blends():
     forecasts, issue = members(a=1, b=2), pd.Timestamp("2024-01-20 13:00Z")
     changed = SAMPLES.assign(actual=np.where(SAMPLES["actual_available_at"] > issue, 55.0, 50.0))
-    before, after = (rolling_blend(TASK, rows, forecasts) for rows in (SAMPLES, changed))
+    before, after = (rolling_blend(rows, forecasts) for rows in (SAMPLES, changed))
     is_early = SAMPLES["issued_at"] <= issue
     np.testing.assert_array_equal(before[is_early], after[is_early])
     assert not np.allclose(before[-24:], after[-24:])
@@ -47,5 +70,5 @@ def test_later_outcomes_change_only_later_blends():
 def test_any_member_stands_in_for_the_absent():
     forecasts = members(a=1, b=9)
     forecasts["a"][-1] = np.nan
-    assert rolling_blend(TASK, SAMPLES, forecasts)[-1, 1] == pytest.approx(forecasts["b"][-1, 1])
+    assert rolling_blend(SAMPLES, forecasts)[-1, 1] == pytest.approx(forecasts["b"][-1, 1])
     assert mean_over_seeds(list(forecasts.values()))[-1] == pytest.approx(forecasts["b"][-1])

@@ -19,9 +19,9 @@ from tests import builders
 # Kills its own worker the first time it is fitted, and is plain LightGBM after that.
 MORTAL = """
 import os, pathlib
-from solar_pipeline.models.plant.quantile_trees import Boosting
+from solar_pipeline.models.plant.quantile_trees import QuantileTrees
 
-class Mortal(Boosting):
+class Mortal(QuantileTrees):
     def fit(self, samples):
         grave = pathlib.Path(__file__).with_name("killed")
         if not grave.exists():

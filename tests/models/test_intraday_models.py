@@ -3,7 +3,7 @@ from datetime import date
 import numpy as np
 import pytest
 
-from solar_pipeline.backtest.walk_forward import backtest
+from solar_pipeline.backtest.walk_forward import backtest, without_warm_up
 from solar_pipeline.errors import UserError
 from solar_pipeline.forecasting.fits import forecast_with
 from solar_pipeline.metrics import rmse
@@ -22,6 +22,7 @@ LEARNERS = [
     ("tree", {"lags": 24, "max_depth": [2, 6]}),
     ("mlp", {"lags": 24, "units": [8], "activation": ["relu"], "epochs": 15}),
     ("lightgbm", {"trees": 30}),
+    ("quantile_mlp", {"epochs": 3, "hidden": [16]}),
     ("ftdnn", {"epochs": 20, "inputs": "all_stations"}),
     ("ftdnn", {"epochs": 20, "outputs": "single", "activation": "relu"}),
     ("ftdnn", {"epochs": 40, "trainer": "sgd", "activation": "tanh"}),
@@ -66,9 +67,11 @@ def test_boosting_gains_from_a_weather_forecast(split):
     train, test = split
     informed, blind = build("lightgbm", trees=150), build("lightgbm", trees=150)
     informed.fit(train)
-    blind.fit(train.drop(columns=train.filter(like="forecast_").columns))
+    without = samples_of(INPUTS, basis="none")
+    blind.fit(training_rows(Fold("", date(2024, 4, 1), date(2024, 4, 9)).split(without)[0]))
     assert error(informed, test) < 0.6 * error(blind, test)
-    assert informed.explain(test).nlargest(1, "value")["feature"].item().startswith("forecast_")
+    best = informed.explain(test).nlargest(1, "value")["feature"].item()
+    assert best in ("by_estimate", "by_region", "by_weather", "clearness", "forecast_ghi_per_sun")
 
 
 @pytest.mark.parametrize(
@@ -90,17 +93,17 @@ def test_a_station_outage_is_bridged_from_power(split):
     assert error(model, outage) == pytest.approx(error(model, test), rel=0.01)
 
 
-@pytest.mark.parametrize("name", ["ftdnn", "linear", "lightgbm"])
+@pytest.mark.parametrize("name", ["ftdnn", "linear", "lightgbm", "quantile_mlp"])
 def test_too_little_history_is_a_plain_error(name, split):
     with pytest.raises(UserError, match="add earlier data"):
-        build(name).fit(split[0].head(30))
+        build(name).fit(split[0].head(60))
 
 
 def test_the_default_backtest_gives_an_ensemble_with_intervals():
     inputs = simulate(options={"ftdnn": {"epochs": 10}, "lightgbm": {"trees": 80}})
     task, samples = load_task(inputs.project, "intraday"), samples_of(inputs)
     folds = plan_folds(task.settings.backtest, date(2024, 3, 1), date(2024, 4, 9))
-    rows = backtest(task, samples, folds, "forecast").query("is_scored")
+    rows = without_warm_up(backtest(task, samples, folds, "forecast").by_model).query("is_scored")
     errors = rows.groupby("model").apply(lambda part: rmse(part["actual"], part["p50"]))
     ensemble = rows[rows["model"] == "ensemble"]
     assert errors["ensemble"] < errors[["ftdnn", "smart_persistence"]].min()

@@ -38,6 +38,7 @@ def test_schedules_are_in_the_projects_zone(definitions):
         "nightly_retrain": ("0 2 * * *", "America/Bahia"),
         "daily_forecast": ("0 13 * * *", "America/Bahia"),
         "hourly_forecast": ("5 * * * *", "America/Bahia"),
+        "nowcast_forecast": ("*/15 * * * *", "America/Bahia"),
     }
 
 

@@ -77,7 +77,7 @@ def test_kill_9_at_each_stage_and_then_two_runs_at_once(tmp_path):
     for stage in (
         "solar_pipeline.sources.ingestion::write_partition",
         "dbt",
-        "solar_pipeline.models.plant.quantile_trees:Boosting:save",
+        "solar_pipeline.models.plant.quantile_trees:QuantileTrees:save",
         "solar_pipeline.warehouse.publishing::_describe",
     ):
         if stage == "dbt":

@@ -5,7 +5,7 @@ import pytest
 
 from solar_pipeline.errors import UserError
 from solar_pipeline.lake.partitions import read_partitions
-from solar_pipeline.service.issue_times import parse_issue_time, resolve_issue_times
+from solar_pipeline.service.issue_times import parse_issue_time, resolve_issues
 from solar_pipeline.service.issuing import issue
 from solar_pipeline.service.registry import version_folder
 from solar_pipeline.tasks.configured import load_task
@@ -19,6 +19,10 @@ OTHER = list(builders.PLANTS)[1]
 @pytest.fixture
 def task(tmp_path):
     return load_task(builders.project_without_weather(tmp_path), "day_ahead")
+
+
+def owed(task, when):
+    return [one.issued_at for one in resolve_issues(task, when)]
 
 
 def reasons(task, at=AT):
@@ -60,12 +64,12 @@ def test_issuing_again_stores_nothing_twice(task):
 
 def test_missed_days_are_owed_only_once_the_service_has_started(task, monkeypatch):
     monkeypatch.setattr("solar_pipeline.clock.now", lambda: AT + pd.Timedelta(minutes=1))
-    assert resolve_issue_times(task, "missed") == []
-    assert resolve_issue_times(task, "due") == [AT]
+    assert owed(task, "missed") == []
+    assert owed(task, "due") == [AT]
     issue(task, AT)
-    assert resolve_issue_times(task, "due") == []
+    assert owed(task, "due") == []
     monkeypatch.setattr("solar_pipeline.clock.now", lambda: AT + 2.5 * DAY)
-    assert resolve_issue_times(task, "missed") == [AT + DAY, AT + 2 * DAY]
+    assert owed(task, "missed") == [AT + DAY, AT + 2 * DAY]
 
 
 def test_issue_times_are_local_unless_they_say_otherwise(task):

@@ -2,6 +2,7 @@ import pandas as pd
 import pytest
 
 from solar_pipeline.errors import UserError
+from solar_pipeline.models.plant.quantile_trees import QuantileTrees
 from solar_pipeline.service.issuing import issue
 from solar_pipeline.service.promotion import roll_back
 from solar_pipeline.service.registry import read_registry, version_folder
@@ -54,7 +55,21 @@ def test_a_worse_challenger_is_recorded_but_not_promoted(project):
 def test_the_same_data_and_settings_are_trained_on_once(project):
     first = retrain(task(project, 1), APRIL_10)
     assert retrain(task(project, 1), APRIL_10 + pd.Timedelta(minutes=5)) == first
-    assert first.data_cutoff_at < APRIL_10 - pd.Timedelta(days=7)
+    assert first.holdout_start < APRIL_10 - pd.Timedelta(days=7)
+
+
+def test_the_champion_is_refitted_on_the_days_that_it_was_judged_on(project, monkeypatch):
+    newest, fit = [], QuantileTrees.fit
+
+    def watched(model, samples):
+        newest.append(samples.dropna(subset="actual")["valid_at"].max())
+        fit(model, samples)
+
+    monkeypatch.setattr(QuantileTrees, "fit", watched)
+    version = retrain(task(project, 1), APRIL_10)
+    assert newest[0] < version.holdout_start
+    assert newest[1] == pd.Timestamp("2024-04-10 02:00Z")  # the end of the last whole day
+    assert version.data_cutoff_at == APRIL_10
 
 
 def test_a_past_issue_never_uses_a_later_champion(project):

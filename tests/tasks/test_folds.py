@@ -33,6 +33,7 @@ def test_training_stops_at_what_was_available_and_a_sliding_window_forgets():
     samples = pd.DataFrame(
         {
             "target_day": days,
+            "is_sampled": True,
             "issued_at": start - pd.Timedelta(hours=11),
             "actual_available_at": start + pd.Timedelta(hours=38),
         }

@@ -6,15 +6,20 @@ import pandas as pd
 from solar_pipeline.features.weather import TWILIGHT_PU
 from solar_pipeline.models.learner import Learner
 from solar_pipeline.schema.columns import weather_columns
+from solar_pipeline.solar.pv import STANDARD_WM2
 
 _TYPICAL_INDEX, _HIGHEST_INDEX = 0.75, 1.2
 _HOURLY_MEMORY = 0.75  # the share of an unusual sky that is left an hour later
 _FAR_DISCOUNT = 0.35  # stops the larger errors of far horizons from taking the whole fit
 _LOW_SUN = 0.05  # added to the zenith's cosine before dividing by it
 _DAWN_PU = 0.005
+_WILD = 2.0  # clear days' power: a larger difference comes of dividing by twilight
+_SMOOTH = 0.01  # of a clear day's power: readings that bend less than this are equally smooth
+_WEATHER_DROPOUT = 0.1  # the share of rows that are learnt without their weather forecast
+_FROM_WEATHER = r"estimate|clearness|^forecast_"
 _AS_GIVEN = (
     r"horizon_minutes|(origin_)?(clear_pu|cos_zenith)|.*index.*|forecast_.*"
-    r"|power_pu_lag1|station1_(temp|relative|wind).*_lag1"
+    r"|.*clearness|gain_30d|solar_hour|power_pu_lag1|station1_(temp|relative|wind).*_lag1"
 )
 
 
@@ -22,6 +27,13 @@ class TelemetryLearner(Learner):
     """Works in shares of a clear day's power, which carry across seasons and plants."""
 
     min_rows = 48
+
+    def _training_rows(self, samples: pd.DataFrame) -> pd.DataFrame:
+        rows = super()._training_rows(samples).copy()
+        weather = [*weather_columns(rows.columns), *rows.filter(regex=_FROM_WEATHER)]
+        is_hidden = np.random.default_rng(self.context.seed).random(len(rows)) < _WEATHER_DROPOUT
+        rows.loc[is_hidden, weather] = np.nan
+        return rows
 
     def _has_inputs(self, samples: pd.DataFrame) -> np.ndarray:
         return np.asarray(samples["persisted_index"].notna())
@@ -38,25 +50,77 @@ class TelemetryLearner(Learner):
         return np.asarray(_scale(samples) / samples["horizon_minutes"] ** _FAR_DISCOUNT)
 
     def _features(self, samples: pd.DataFrame) -> pd.DataFrame:
-        azimuth = np.radians(samples["azimuth_deg"])
-        table = dict(samples.filter(regex=f"^(?:{_AS_GIVEN})$").items())
-        table |= {"azimuth_sin": np.sin(azimuth), "azimuth_cos": np.cos(azimuth)}
-        table |= {f"forecast_{name}": samples[name] for name in weather_columns(samples.columns)}
-        table["usual_share"] = samples["usual_pu"] / _scale(samples)
-        table["trend"] = samples["index_1h"] - samples["index_2h"]
-        table["dawn_share"] = samples["power_pu_lag1"] / (samples["origin_clear_pu"] + _DAWN_PU)
-        # Trees cannot divide, and irradiance says little until it is set against the sun's height.
-        sun, origin_sun = samples["cos_zenith"] + _LOW_SUN, samples["origin_cos_zenith"] + _LOW_SUN
-        for name in ("ghi_wm2", "poa_wm2"):
-            measured = samples.filter(regex=rf"^station\d+_{name}_lag1$").mean(axis="columns")
-            table[f"measured_{name}_per_sun"] = measured / origin_sun
-        if "ghi_wm2" in samples:
-            expected = samples["ghi_wm2"] / sun
-            expected_now = samples["forecast_ghi_origin_wm2"] / origin_sun
-            table["forecast_ghi_per_sun"] = expected
-            table["forecast_ghi_change"] = expected - expected_now
-            table["forecast_ghi_miss"] = table["measured_ghi_wm2_per_sun"] - expected_now
+        table = _as_given(samples) | _irradiance(samples) | _newest_readings(samples)
+        fading, scale = _fading_persistence(samples), _scale(samples)
+        for name, guess in _simple_forecasts(samples).items():
+            table[name] = ((guess - fading) / scale).clip(-_WILD, _WILD)
         return pd.DataFrame(table, dtype=np.float32)
+
+
+def _as_given(samples: pd.DataFrame) -> dict[str, pd.Series]:
+    azimuth = np.radians(samples["azimuth_deg"])
+    return {
+        **samples.filter(regex=f"^(?:{_AS_GIVEN})$"),
+        **{f"forecast_{name}": samples[name] for name in weather_columns(samples.columns)},
+        "azimuth_sin": np.sin(azimuth),
+        "azimuth_cos": np.cos(azimuth),
+        "log_horizon": np.log(samples["horizon_minutes"]),
+        "has_weather": samples["estimate"].notna(),
+        "gain_7d": samples["gain_7d"] / samples["gain_30d"],
+        "usual_share": samples["usual_pu"] / _scale(samples),
+    }
+
+
+def _irradiance(samples: pd.DataFrame) -> dict[str, pd.Series]:
+    """Trees cannot divide, and irradiance says little until it is set against the sun's height."""
+    sun, origin_sun = samples["cos_zenith"] + _LOW_SUN, samples["origin_cos_zenith"] + _LOW_SUN
+    table = {}
+    for name in ("ghi_wm2", "poa_wm2"):
+        measured = samples.filter(regex=rf"^station\d+_{name}_lag1$").mean(axis="columns")
+        table[f"measured_{name}_per_sun"] = measured / origin_sun
+    if "ghi_wm2" in samples:
+        expected = samples["ghi_wm2"] / sun
+        expected_now = samples["forecast_ghi_origin_wm2"] / origin_sun
+        table["forecast_ghi_per_sun"] = expected
+        table["forecast_ghi_change"] = expected - expected_now
+        table["forecast_ghi_miss"] = table["measured_ghi_wm2_per_sun"] - expected_now
+    return table
+
+
+def _newest_readings(samples: pd.DataFrame) -> dict[str, pd.Series]:
+    """How the last few readings moved, over a clear day's power."""
+    scale = samples["origin_clear_pu"] + TWILIGHT_PU
+    lags = samples[[f"power_pu_lag{lag}" for lag in range(1, 7)]].to_numpy()
+    changes = -np.diff(lags, axis=1) / scale.to_numpy()[:, None]
+    table = {f"change_{lag + 1}": changes[:, lag].clip(-_WILD, _WILD) for lag in range(3)}
+    table["roughness"] = np.log(np.abs(np.diff(changes, axis=1)).mean(axis=1) + _SMOOTH)
+    ghi = samples.reindex(columns=["station1_ghi_wm2_lag1", "station1_ghi_wm2_lag2"]) / STANDARD_WM2
+    table["ghi_change"] = ((ghi.iloc[:, 0] - ghi.iloc[:, 1]) / scale).clip(-_WILD, _WILD)
+    table["ghi_change_gap"] = table["ghi_change"] - table["change_1"]
+    table["trend"] = samples["index_1h"] - samples["index_2h"]
+    table["dawn_share"] = samples["power_pu_lag1"] / (samples["origin_clear_pu"] + _DAWN_PU)
+    return table
+
+
+def _simple_forecasts(samples: pd.DataFrame) -> dict[str, pd.Series]:
+    """Power per unit of capacity by rules of thumb, for a model to choose among."""
+
+    def carried_along(curve: str) -> pd.Series:
+        rise = (samples[curve] + TWILIGHT_PU) / (samples[f"origin_{curve}"] + TWILIGHT_PU)
+        return samples["power_pu_lag1"] * rise
+
+    clearing = samples["clearness"] / samples["origin_clearness"]
+    return {
+        "by_clear_sky": carried_along("clear_sky"),
+        "by_clear_day": carried_along("clear_pu"),
+        "by_usual_day": carried_along("usual_pu"),
+        "by_weather": carried_along("clear_sky") * clearing,
+        "by_estimate": samples["estimate"] * samples["gain_30d"],
+        "by_region": samples["regional_clearness"] * samples["clear_sky"] * samples["gain_30d"],
+        "by_yesterday": samples["lag_1"],
+        "by_week": samples["median_7d"],
+        "by_peak": samples["recent_peak"],
+    }
 
 
 def _scale(samples: pd.DataFrame) -> pd.Series:

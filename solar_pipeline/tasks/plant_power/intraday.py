@@ -54,8 +54,18 @@ class IntradayTask(PlantPowerTask):
         "lightgbm": ModelSpec(
             "solar_pipeline.models.plant.telemetry_trees:TelemetryTrees", is_seeded=True
         ),
+        "quantile_mlp": ModelSpec(
+            "solar_pipeline.models.plant.telemetry_network:TelemetryNetwork", is_seeded=True
+        ),
     }
-    default_models = ("last_value", "smart_persistence", "ftdnn", "lightgbm", ENSEMBLE)
+    default_models = (
+        "last_value",
+        "smart_persistence",
+        "ftdnn",
+        "lightgbm",
+        "quantile_mlp",
+        ENSEMBLE,
+    )
     reference_model = "smart_persistence"
     fallbacks: ClassVar[Mapping[str, tuple[str, ...]]] = {FIT_FAILED: ("smart_persistence",)}
     analyses = (OUTLIER_REPORTS,)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from solar_pipeline import metrics
-from solar_pipeline.backtest.walk_forward import backtest
+from solar_pipeline.backtest.walk_forward import backtest, without_warm_up
 from solar_pipeline.errors import UserError
 from solar_pipeline.forecasting.fits import forecast_with
 from solar_pipeline.models.forecaster import ModelContext
@@ -36,7 +36,7 @@ def inputs():
 
 @pytest.fixture(scope="module")
 def split(inputs):
-    train, test = FOLD.split(NowcastTask(inputs.project).samples(inputs, "none"))
+    train, test = FOLD.split(NowcastTask(inputs.project).past_samples(inputs, "none"))
     return training_rows(train), test[test["is_scored"]]
 
 
@@ -126,7 +126,9 @@ def test_backtest_gives_an_ensemble_with_honest_intervals():
     )
     task = NowcastTask(inputs.project)
     folds = plan_folds(task.settings.backtest, date(2021, 5, 1), date(2021, 5, 24))
-    result = backtest(task, task.samples(inputs, "none"), folds, "none")
+    result = without_warm_up(
+        backtest(task, task.past_samples(inputs, "none").by_model), folds, "none"
+    )
     for _, rows in result.query("is_scored and model == 'ensemble'").groupby("horizon_minutes"):
         assert 74 < metrics.coverage(rows["actual"], rows["p10"], rows["p90"]) < 86
     assert set(result["model"]) == {"smart_persistence", "ridge", "ensemble"}

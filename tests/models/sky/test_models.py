@@ -31,7 +31,7 @@ class Bench:
     def __init__(self, folder, days, test_days):
         inputs = simulated_inputs(folder, days, NOWCAST)
         self.project, self.task = inputs.project, NowcastTask(inputs.project)
-        samples = self.task.samples(inputs, "none")
+        samples = self.task.past_samples(inputs, "none")
         is_test = samples["target_day"].rank(method="dense") > days - test_days
         self.train, self.test = training_rows(samples[~is_test]), samples[is_test]
 

@@ -17,7 +17,10 @@ MINUTE = pd.Timedelta("1min")
 
 def samples_of(inputs, issued_at=None, rows=None):
     inputs = inputs if rows is None else replace(inputs, station=rows)
-    return NowcastTask(inputs.project).samples(inputs, "none", issued_at)
+    task = NowcastTask(inputs.project)
+    if issued_at is None:
+        return task.past_samples(inputs, "none")
+    return task.issue_samples(inputs, "none", issued_at)
 
 
 def test_horizon_runs_from_the_newest_intervals_start():
@@ -114,7 +117,7 @@ def test_plants_are_stations_only_when_named_or_alone():
     inputs = station_inputs(days=1, sites=(SITE, plant))
     named = inputs.project.nowcast.model_copy(update={"sites": ("farm",)})
     task = NowcastTask(inputs.project.model_copy(update={"nowcast": named}))
-    assert task.samples(inputs, "none")["site_id"].unique().tolist() == ["farm"]
+    assert task.past_samples(inputs, "none")["site_id"].unique().tolist() == ["farm"]
 
 
 def test_cloud_cover_comes_from_the_newest_run_that_had_arrived():
@@ -149,3 +152,16 @@ def test_a_resolution_that_the_readings_cannot_fill_names_one_they_can(step, adv
 def test_steps_that_do_not_tile_are_refused(keys):
     with pytest.raises(ValidationError, match="resolution"):
         station_project(**keys)
+
+
+def test_the_service_issues_at_the_backtests_instants_and_finds_its_outcomes():
+    inputs = station_inputs()
+    inputs.station["available_at"] += 2 * MINUTE
+    task, past = NowcastTask(inputs.project), samples_of(inputs)
+    span = (NOON - 60 * MINUTE, NOON + 4 * MINUTE)
+    rows = past[past["issued_at"].between(*span)]
+    assert task.regular_issues(inputs, *span)["mast"].tolist() == rows["issued_at"].tolist()
+    outcomes = task.outcomes(inputs, rows).drop(columns="sky_condition")
+    pd.testing.assert_frame_equal(outcomes, rows[outcomes.columns])
+    silent = START + pd.Timedelta(days=9)
+    assert task.regular_issues(inputs, silent - 60 * MINUTE, silent)["mast"].tolist() == [silent]

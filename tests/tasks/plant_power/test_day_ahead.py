@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from solar_pipeline.backtest.walk_forward import backtest
+from solar_pipeline.backtest.walk_forward import backtest, without_warm_up
 from solar_pipeline.errors import UserError
 from solar_pipeline.tasks.configured import load_task
 from solar_pipeline.tasks.folds import plan_folds
@@ -69,7 +69,7 @@ def test_a_backtest_beats_persistence_and_covers_a_day_without_weather():
     )
     days = samples["target_day"].dt.date
     folds = plan_folds(task.settings.backtest, days.min(), days.max())
-    table = backtest(task, samples, folds, "forecast_assumed")
+    table = without_warm_up(backtest(task, samples, folds, "forecast_assumed").by_model)
 
     scored = table[table["is_scored"]]
     errors = (scored["p50"] - scored["actual"]).abs().groupby(scored["model"]).mean()

@@ -135,3 +135,25 @@ def test_short_weather_holes_are_bridged_and_cloud_cover_stands_in_for_irradianc
     row = noon(replace(inputs, weather_forecast=sparse))
     assert pd.isna(row["fallback_reason"])
     assert row["clearness"] == pytest.approx(0.37, abs=0.04)
+
+
+def test_irradiance_that_stopped_long_ago_is_still_missed():
+    inputs = simulate(project_of(1))
+    runs = inputs.weather_forecast
+    dark = runs.assign(ghi_wm2=runs["ghi_wm2"].where(runs["valid_at"] < utc("2024-03-04")))
+    assert noon(replace(inputs, weather_forecast=dark))["fallback_reason"] == "weather_missing"
+
+
+def test_a_neighbours_weather_counts_after_its_record_has_ended(inputs):
+    has_ended = inputs.generation.eval("site_id == 'plant.1' and valid_at > '2024-03-20 00:00Z'")
+    ended = replace(inputs, generation=inputs.generation[~has_ended])
+    past = samples_of(ended).query("valid_at == @NOON").iloc[0]
+    assert past["regional_clearness"] == noon(ended)["regional_clearness"] != past["clearness"]
+
+
+def test_a_hole_in_the_wind_direction_is_bridged_the_short_way(inputs):
+    runs = inputs.weather_forecast
+    direction = runs["valid_at"].map({NOON - HOUR: 350.0, NOON + 2 * HOUR: 20.0})
+    turning = replace(inputs, weather_forecast=runs.assign(wind_direction_deg=direction))
+    rows = samples_of(turning, ISSUE).set_index("valid_at").query("site_id == 'plant.0'")
+    assert rows.loc[[NOON, NOON + HOUR], "wind_direction_deg"].tolist() == [0, 10]

@@ -67,7 +67,7 @@ def test_night_rows_stay_unscored_and_dead_days_are_scored_but_not_learnt():
 @pytest.mark.parametrize(
     ("issued_at", "first_hour", "is_stale"),
     [
-        ("2024-03-11 01:59", "2024-03-11 00:00", False),
+        ("2024-03-11 00:59", "2024-03-11 00:00", False),
         ("2024-03-11 02:00", "2024-03-11 02:00", True),
         ("2025-01-01 09:20", "2025-01-01 10:00", True),
         ("2020-01-01 09:20", "2020-01-01 10:00", True),
@@ -77,6 +77,20 @@ def test_stale_telemetry_is_marked_and_counts_from_the_issue(issued_at, first_ho
     rows = samples_of(simulate(10), issued_at)
     assert rows["valid_at"].iloc[0] == at(first_hour)
     assert (rows["fallback_reason"] == "telemetry_stale").tolist() == [is_stale] * 3
+
+
+def test_an_hour_that_is_over_is_no_forecast():
+    inputs = simulate(10, delay="30min")
+    assert samples_of(inputs, "2024-03-08 12:05")["valid_at"].dt.hour.tolist() == [13, 16]
+    assert set(samples_of(simulate(10, delay="90min"))["horizon_minutes"].tail(100)) == {180, 360}
+
+
+def test_the_backtest_has_the_fallbacks_of_a_silent_meter():
+    inputs = flag(simulate(10), "2024-03-08 08:00", NOON, measured_mw=np.nan, available_at=pd.NaT)
+    past = samples_of(inputs)
+    rows = past[past["issued_at"] == at(NOON)].reset_index(drop=True)
+    assert set(rows["fallback_reason"]) == {"telemetry_stale"}
+    pd.testing.assert_frame_equal(samples_of(inputs, NOON), rows)
 
 
 def test_a_stuck_meter_and_a_delay_past_every_horizon_are_stale():
@@ -106,9 +120,10 @@ def test_a_daily_file_is_refused_as_telemetry():
         samples_of(in_batches(simulate(5), "D"))
 
 
-def test_hours_that_arrive_together_make_one_issue():
+def test_telemetry_in_batches_is_fresh_only_after_each():
     inputs = in_batches(simulate(5), "12h")
-    assert samples_of(inputs)["issued_at"].nunique() == 10
+    fresh = samples_of(inputs).query("fallback_reason.isna()")
+    assert set(fresh["issued_at"].dt.hour) == {0, 1, 12, 13}
     assert load_task(inputs.project, "intraday").last_issue_time(inputs) == at("2024-03-06")
 
 

@@ -1,0 +1,48 @@
+import dagster as dg
+import pandas as pd
+
+from solar_pipeline.orchestration.schedules import schedules
+from solar_pipeline.service.issue_times import resolve_issues
+from solar_pipeline.tasks.configured import load_task
+from tests import fleets
+from tests.fleets import utc
+
+
+def crons(project):
+    return {s.name: (s.cron_schedule, s.execution_timezone) for s in schedules(project)}
+
+
+def test_each_zone_is_served_at_its_own_local_times(tmp_path):
+    daily = {"issue_time": ["10:00", "17:30"]}
+    found = crons(fleets.project_of(tmp_path, fleets.PLACES, timezone="UTC", day_ahead=daily))
+    times = ["0 10 * * *", "30 17 * * *"]
+    assert found == {
+        "nightly_retrain": ("0 2 * * *", "UTC"),
+        "daily_forecast": (times, "Europe/Berlin"),
+        "daily_forecast_america_los_angeles": (times, "America/Los_Angeles"),
+    }
+
+
+def test_the_hourly_run_waits_for_late_telemetry_and_makes_the_backtests_issue(
+    tmp_path, monkeypatch
+):
+    project = fleets.project_of(tmp_path, intraday={})
+    late = project.sources[0].model_copy(update={"delay": pd.Timedelta("30min").to_pytimedelta()})
+    project = project.model_copy(update={"sources": (late, project.sources[1])})
+    assert crons(project)["hourly_forecast"][0] == "35 * * * *"
+
+    task = load_task(fleets.simulate(project, days=3, delay="30min").store(project), "intraday")
+    monkeypatch.setattr("solar_pipeline.clock.now", lambda: utc("2024-02-21 12:35"))
+    assert resolve_issues(task, "due") == [(utc("2024-02-21 12:30"), ("berlin", "potsdam"))]
+
+
+def test_rolling_runs_do_not_pile_up(tmp_path):
+    project = fleets.project_of(tmp_path, intraday={"resolution": "15min"})
+    [rolling] = [s for s in schedules(project) if s.name == "rolling_forecast"]
+    assert rolling.cron_schedule == "*/15 * * * *"
+    with dg.instance_for_test() as instance:
+        context = dg.build_schedule_context(instance)
+        assert len(rolling.evaluate_tick(context).run_requests) == 1
+        tags = {"dagster/schedule_name": rolling.name}
+        instance.add_run(dg.DagsterRun("forecast", tags=tags, status=dg.DagsterRunStatus.STARTED))
+        assert rolling.evaluate_tick(context).run_requests == []
