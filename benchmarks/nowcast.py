@@ -1,7 +1,7 @@
 """The nowcast on a real station, against smart persistence.
 
 python benchmarks/nowcast.py accuracy PROJECT   skill by loss, and with sensors dead in the test
-python benchmarks/nowcast.py speed PROJECT      the backtest's time and memory; a live nowcast
+python benchmarks/nowcast.py speed PROJECT      the backtest's time and memory
 """
 
 import argparse

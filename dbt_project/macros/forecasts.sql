@@ -11,12 +11,17 @@
     step_minutes, {{ lead_minutes() }} as lead_minutes
 {%- endmacro %}
 
-{# One forecast per key. One made in time is never displaced by a later replay of its issue. #}
-{% macro standing_forecasts(relation, task, keys) %}
+{# One forecast per issue and interval. One made in time is never displaced by a later replay.
+   An issue that was made again at another resolution keeps one of the two, so that none overlap. #}
+{% macro standing_forecasts(relation, task, issue_keys) %}
+    {% set precedence = "order by created_at > valid_at, revision desc" %}
     select *, created_at > valid_at as is_replay
-    from {{ relation }}
-    where {{ "task = '" ~ task ~ "'" if task else "true" }}
-    qualify row_number() over (
-        partition by task, {{ keys }} order by created_at > valid_at, revision desc
-    ) = 1
+    from (
+        from {{ relation }}
+        where {{ "task = '" ~ task ~ "'" if task else "true" }}
+        qualify step_minutes = first(step_minutes) over (
+            partition by task, {{ issue_keys }} {{ precedence }}
+        )
+    )
+    qualify row_number() over (partition by task, {{ issue_keys }}, valid_at {{ precedence }}) = 1
 {% endmacro %}

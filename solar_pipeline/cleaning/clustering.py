@@ -27,15 +27,15 @@ class Clustering:
 
 
 def cluster_sites(series: pd.DataFrame, settings: ClusterSettings) -> Clustering:
-    """Cluster hourly `site_id, valid_at, value` rows, where `value` is a share of capacity.
+    """Cluster `site_id, valid_at, value` rows, where `value` is a share of capacity.
 
     Each pair is compared on the days both have, within their last year in common. A pair with too
     few such days gets the median distance, so that it neither forces nor forbids a merge.
     """
     sites = sorted(series["site_id"].unique())
-    hourly = series.pivot_table("value", "valid_at", "site_id").reindex(columns=sites)
-    correlations = hourly.where(hourly > 0).corr(min_periods=_MIN_SHARED_DAYS)
-    distances = _distances(_daily_means(hourly)) if len(sites) > 1 else np.zeros((len(sites),) * 2)
+    output = series.pivot_table("value", "valid_at", "site_id").reindex(columns=sites)
+    correlations = output.where(output > 0).corr(min_periods=_MIN_SHARED_DAYS)
+    distances = _distances(_daily_means(output)) if len(sites) > 1 else np.zeros((len(sites),) * 2)
     linkage, labels = np.empty((0, 4)), np.ones(len(sites), dtype=int)
     if len(sites) > 1:
         linkage = hierarchy.linkage(squareform(distances), settings.linkage)
@@ -48,12 +48,12 @@ def cluster_sites(series: pd.DataFrame, settings: ClusterSettings) -> Clustering
     )
 
 
-def _daily_means(hourly: pd.DataFrame) -> np.ndarray:
+def _daily_means(output: pd.DataFrame) -> np.ndarray:
     """Means of nearly complete days. Days are cut at the hour of the fleet's least output."""
-    if hourly.empty:
-        return hourly.to_numpy(float)
-    by_hour = hourly.mean(axis=1).groupby(hourly.index.hour).mean()
-    days = hourly.groupby((hourly.index - pd.Timedelta(hours=by_hour.idxmin())).floor("D"))
+    if output.empty:
+        return output.to_numpy(float)
+    by_hour = output.mean(axis=1).groupby(output.index.hour).mean()
+    days = output.groupby((output.index - pd.Timedelta(hours=by_hour.idxmin())).floor("D"))
     counts = days.count()
     means: np.ndarray = days.mean().where(counts >= 0.8 * counts[counts > 0].median()).to_numpy()
     return means

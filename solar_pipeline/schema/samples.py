@@ -1,4 +1,4 @@
-"""The sample table: the one shape in which every task hands its problem to models.
+"""The sample table: the one shape in which every task hands its rows to models.
 
 A row is one forecast to make. Each of its features uses only what was available at the row's own
 `issued_at`, so the table is built once and sliced for any fold, or for a live issue. Rows are

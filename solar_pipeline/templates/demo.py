@@ -19,7 +19,7 @@ from solar_pipeline.templates.simulation import is_in_gap, simulate_weather
 _ZONE = "America/Bahia"
 _REGIONS = (("north", -7.5, -42.5), ("south", -17.5, -42.5))
 _CAPACITIES_MW = (60, 90, 30, 120, 45)
-_RUN_HOURS = 78  # to the end of the second local day after the run's
+_RUN_DAYS = 2  # local days after its own that a weather run covers
 _METER_STEP = pd.Timedelta(minutes=15)
 _STATION_STEP = pd.Timedelta(minutes=5)
 _STATION = Site(id="station", latitude=-7.4, longitude=-42.6, timezone=_ZONE, is_simulated=True)
@@ -66,6 +66,7 @@ def write_demo(
     station_days: int = 61,
     seed: int = 0,
     tasks: str | None = None,
+    run_days: int = _RUN_DAYS,
 ) -> None:
     """Write the project and its inputs. `tasks` replaces the TOML of the three task sections."""
     sites = [*demo_plants(plants), *([_STATION] if station_days else [])]
@@ -85,13 +86,26 @@ def write_demo(
         folder,
         fleet + station + (fleet_tasks + nowcast if tasks is None else tasks),
         lambda inputs: write_demo_inputs(
-            inputs, plants=plants, days=days, end=end, station_days=station_days, seed=seed
+            inputs,
+            plants=plants,
+            days=days,
+            end=end,
+            station_days=station_days,
+            seed=seed,
+            run_days=run_days,
         ),
     )
 
 
 def write_demo_inputs(
-    folder: Path, *, plants: int, days: int, end: date, station_days: int = 0, seed: int = 0
+    folder: Path,
+    *,
+    plants: int,
+    days: int,
+    end: date,
+    station_days: int = 0,
+    seed: int = 0,
+    run_days: int = _RUN_DAYS,
 ) -> None:
     """Write `days` local days up to `end`, a file a month, over any that are there.
 
@@ -109,7 +123,7 @@ def write_demo_inputs(
     observed = [_measured(plant, hours, HOUR, seed).drop(columns=["DNI", "DHI"]) for plant in fleet]
     _write_months(pd.concat(observed), "Time", folder / "masts", "%Y-%m.csv")
     runs = pd.date_range(end=end + timedelta(days=1), periods=days + 2, tz="UTC")
-    _write_months(_forecasts(fleet, runs, seed), "Run", folder / "forecasts", "%Y-%m.csv")
+    _write_months(_forecasts(fleet, runs, run_days, seed), "Run", folder / "forecasts", "%Y-%m.csv")
     if station_days:
         starts = _intervals(end, station_days, _STATION_STEP)
         station = _measured(_STATION, starts, _STATION_STEP, seed).drop(columns="Site")
@@ -153,9 +167,10 @@ def _measured(site: Site, starts: pd.DatetimeIndex, step: pd.Timedelta, seed: in
     return _labelled(values, Site=site.id, Time=starts.tz_convert(_ZONE).tz_localize(None))
 
 
-def _forecasts(fleet: Sequence[Site], runs: pd.DatetimeIndex, seed: int) -> pd.DataFrame:
-    issued_at = runs.repeat(_RUN_HOURS)
-    valid_at = issued_at + pd.to_timedelta(np.tile(np.arange(_RUN_HOURS), len(runs)), unit="h")
+def _forecasts(fleet: Sequence[Site], runs: pd.DatetimeIndex, days: int, seed: int) -> pd.DataFrame:
+    hours = 24 * (days + 1) + 6  # the plants' days end a few hours after UTC's
+    issued_at = runs.repeat(hours)
+    valid_at = issued_at + pd.to_timedelta(np.tile(np.arange(hours), len(runs)), unit="h")
     return pd.concat(
         _labelled(
             simulate_weather(plant, valid_at, HOUR, seed, issued_at),

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from solar_pipeline.cleaning.irradiance_flags import FLAGS, Readings
-from solar_pipeline.cleaning.station_means import grid, interval_start, resample
+from solar_pipeline.cleaning.station_means import grid, interval_start, station_means
 from solar_pipeline.tasks.irradiance.analyses import ANALYSES
 from tests.station_builders import START, station_inputs, station_project, station_rows
 
@@ -58,7 +58,7 @@ def test_one_lost_component_follows_from_the_others(lost):
 
 def means(rows, step):
     step = pd.Timedelta(step)
-    return resample(SITE, rows, grid(SITE, START, START + pd.Timedelta("3D"), step), step)[
+    return station_means(SITE, rows, grid(SITE, START, START + pd.Timedelta("3D"), step), step)[
         "ghi_wm2"
     ]
 

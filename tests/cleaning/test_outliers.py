@@ -16,4 +16,11 @@ def test_both_methods_find_a_spike_and_only_mad_one_that_it_masks():
 
 def test_no_data_gives_an_empty_table_with_its_columns():
     report = OUTLIER_REPORTS.compute(Inputs(simulate(1).project))
-    assert report.empty and list(report) == list(OUTLIER_REPORTS.columns)
+    assert report.empty and list(report) == [
+        "site_id",
+        "variable",
+        "method",
+        "valid_at",
+        "value",
+        "score",
+    ]

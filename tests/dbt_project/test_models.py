@@ -8,4 +8,4 @@ def test_the_sql_unit_tests_pass(copied):
     folder = copied.project.data_dir / "build" / "dbt"
     done = subprocess.run(line, cwd=folder, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout
-    assert "PASS=2" in done.stdout
+    assert "PASS=3" in done.stdout

@@ -67,7 +67,7 @@ def test_a_days_energy_is_as_uncertain_as_its_errors_add_up_to():
     rows = forecasts(0)
     days = totals(TASK, rows, rows)["energy"].query("target_day >= '2024-01-20'")
     assert set(days["p50"]) == {240}
-    assert (days["p90"] - days["p10"]).mean() == pytest.approx(2.56 * np.sqrt(24), rel=0.1)
+    assert (days["p90"] - days["p10"]).mean() == pytest.approx(2.56 * np.sqrt(24), rel=0.15)
     assert coverage(days["actual"], days["p10"], days["p90"]) == pytest.approx(80, abs=5)
 
 

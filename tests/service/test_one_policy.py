@@ -137,7 +137,7 @@ def test_nothing_that_arrives_after_an_issue_reaches_it(preset, tmp_path):
     (true, true_live), (other, other_live) = results
     for kind, rows in true.items():
         before, after = (
-            t.query("issued_at <= @cut")[LEVELS].to_numpy() for t in (rows, other[kind])
+            t.loc[t["issued_at"] <= cut, LEVELS].to_numpy() for t in (rows, other[kind])
         )
         np.testing.assert_array_equal(before, after)
     assert not np.array_equal(true["site"]["p50"], other["site"]["p50"])

@@ -55,7 +55,7 @@ def test_the_demo_is_read_whole_and_a_new_day_changes_one_month(tmp_path):
     project = load_project(tmp_path / "solar.toml")
     generation = ingested(project, "generation")
     assert generation["is_curtailed"].any()
-    # The intraday task needs each reading soon after it ends, which the operator's files cannot give.
+    # Intraday needs each reading soon after it ends, which the operator's files cannot give.
     prompt = generation["available_at"] - generation["valid_at"] < pd.Timedelta(hours=2)
     assert 0.95 < prompt.sum() / (2 * 40 * 96) < 1
     assert stored(project, "weather_forecast")["available_at"].max() == utc("2025-06-11 06:00")

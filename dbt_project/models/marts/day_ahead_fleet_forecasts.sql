@@ -3,5 +3,5 @@ select
     {{ quantiles('mw') }},
     weather_basis, is_replay, created_at,
     {{ step_and_lead() }}
-from ({{ standing_forecasts(source('lake', 'fleet_forecasts'), 'day_ahead', 'issued_at, valid_at') }})
+from ({{ standing_forecasts(source('lake', 'fleet_forecasts'), 'day_ahead', 'issued_at') }})
 order by issued_at, valid_at

@@ -3,5 +3,5 @@ select
     site_count, capacity as capacity_mw,
     {{ quantiles('mw') }},
     is_fallback, weather_basis, is_replay, created_at
-from ({{ standing_forecasts(source('lake', 'group_totals'), none, 'group_id, issued_at, valid_at') }})
+from ({{ standing_forecasts(source('lake', 'group_totals'), none, 'group_id, issued_at') }})
 order by task, issued_at, group_id, valid_at

@@ -1,5 +1,5 @@
 with issued as (
-    {{ standing_forecasts(source('lake', 'forecasts'), none, 'site_id, issued_at, valid_at') }}
+    {{ standing_forecasts(source('lake', 'forecasts'), none, 'site_id, issued_at') }}
 ),
 
 -- A forecast that is finer than the plant's data is scored as its mean over each reading.

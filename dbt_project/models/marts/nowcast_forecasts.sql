@@ -3,5 +3,5 @@ select
     p50 as forecast_wm2,
     {{ quantiles('wm2') }},
     is_fallback, fallback_reason, weather_basis, is_replay, created_at
-from ({{ standing_forecasts(source('lake', 'forecasts'), 'nowcast', 'site_id, issued_at, valid_at') }})
+from ({{ standing_forecasts(source('lake', 'forecasts'), 'nowcast', 'site_id, issued_at') }})
 order by issued_at, site_id, valid_at

@@ -11,7 +11,7 @@ from solar_pipeline.solar.position import DAYLIGHT_ZENITH_DEG
 
 EMPIRICAL = "empirical"
 _MIN_CLEAR_ROWS = 30
-_WITHOUT_EVIDENCE = "solis"
+_DEFAULT_MODEL = "solis"
 
 
 def newest_starts(samples: pd.DataFrame) -> pd.DatetimeIndex:
@@ -20,7 +20,7 @@ def newest_starts(samples: pd.DataFrame) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(samples["valid_at"]) - horizons
 
 
-def evidence(samples: pd.DataFrame) -> pd.DataFrame:
+def clear_sky_rows(samples: pd.DataFrame) -> pd.DataFrame:
     """The few columns that the choice rests on."""
     wanted = ["valid_at", "horizon_minutes", "actual", "ghi_wm2", "is_clear", "cos_zenith"]
     return samples[[*wanted, *(name for name in samples if name.startswith("ref_"))]]
@@ -42,7 +42,7 @@ def compare_clear_skies(site: Site, samples: pd.DataFrame, setting: str = "auto"
     `auto` chooses the least RMSE. The empirical surface is judged out of sample: each half of the
     rows by the surface of the other.
     """
-    rows = evidence(samples)
+    rows = clear_sky_rows(samples)
     is_clear = (
         (rows["is_clear"] == 1)
         & (rows["cos_zenith"] > np.cos(np.radians(DAYLIGHT_ZENITH_DEG)))
@@ -67,5 +67,5 @@ def compare_clear_skies(site: Site, samples: pd.DataFrame, setting: str = "auto"
         ]
     if setting == "auto":
         is_enough = len(clear) >= _MIN_CLEAR_ROWS
-        setting = table["model"][table["rmse_wm2"].idxmin()] if is_enough else _WITHOUT_EVIDENCE
+        setting = table["model"][table["rmse_wm2"].idxmin()] if is_enough else _DEFAULT_MODEL
     return table.assign(is_chosen=table["model"] == setting)

@@ -9,8 +9,8 @@ import pandas as pd
 from solar_pipeline.features.irradiance.channels import ratio
 from solar_pipeline.features.irradiance.clear_sky_choice import (
     EMPIRICAL,
+    clear_sky_rows,
     compare_clear_skies,
-    evidence,
     fit_surface,
     newest_starts,
 )
@@ -43,7 +43,7 @@ class ClearSky(Forecaster):
         setting = nowcast_settings(project).clear_sky
         self._chosen: dict[str, str | Surface] = {}
         for site_id, positions in samples.groupby("site_id").indices.items():
-            site, rows = project.site(str(site_id)), evidence(samples).iloc[positions]
+            site, rows = project.site(str(site_id)), clear_sky_rows(samples).iloc[positions]
             name: str = setting
             if setting == "auto":
                 name = compare_clear_skies(site, rows).query("is_chosen")["model"].item()

@@ -74,7 +74,7 @@ class FtdnnOptions(LagOptions):
 
 
 class GridOptions(LagOptions):
-    """A baseline. Like the dissertation's, it sees only the newest hour unless told otherwise."""
+    """A baseline. Like the dissertation's, it sees only the newest reading by default."""
 
     inputs: Inputs = "station"
     lags: Lags = 1

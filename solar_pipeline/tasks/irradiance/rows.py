@@ -115,7 +115,9 @@ class _Station:
         issues = issues[issues % every == 0]
         newest, ahead = issues.repeat(len(self.ahead)), np.tile(self.ahead, len(issues))
         by_day = ~self.sun["is_night"].to_numpy()[newest + ahead]
-        newest, ahead = newest[by_day], ahead[by_day]
+        # A target that is over when the reading arrives is no forecast, and is not served live.
+        is_ahead = self.starts[newest + ahead] + self.step > self.arrived[newest]
+        newest, ahead = newest[by_day & is_ahead], ahead[by_day & is_ahead]
         return self._table(newest, ahead, self.arrived[newest], np.zeros(len(newest), bool))
 
     def issue(self, issued_at: pd.Timestamp) -> pd.DataFrame:

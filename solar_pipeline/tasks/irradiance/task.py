@@ -86,7 +86,13 @@ class NowcastTask(Task):
     def past_samples(
         self, inputs: Inputs, basis: WeatherBasis, whole: Days | None = None
     ) -> pd.DataFrame:
-        return self._with_frames(past_issues(self._own(inputs)))
+        samples = past_issues(self._own(inputs))
+        if samples.empty:
+            raise UserError(
+                f"{self.project.file}: every [nowcast] target is dark, or over by the time the "
+                "readings arrive. Choose `horizons` that are longer than the source's `delay`"
+            )
+        return self._with_frames(samples)
 
     def issue_samples(
         self,

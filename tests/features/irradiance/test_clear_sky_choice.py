@@ -51,7 +51,7 @@ def test_the_surface_wins_under_a_sky_that_no_formula_fits(tmp_path):
     top = reference_ghi_over(project.sites[0], pd.DatetimeIndex(rows["valid_at"]), 5 * MINUTE)
     rows["ghi_wm2"] = 0.68 * top["extraterrestrial"].to_numpy()
     task = NowcastTask(project)
-    samples = task.samples(Inputs(project, station=rows), "none").query("is_scored")
+    samples = task.past_samples(Inputs(project, station=rows), "none").query("is_scored")
     fitted, loaded = (task.models["clear_sky"].build(task.model_context("", 0)) for _ in range(2))
     fitted.fit(samples)
     fitted.save(tmp_path)

@@ -43,7 +43,7 @@ def split(inputs):
 @pytest.fixture(scope="module")
 def with_dead_sensors(inputs):
     rows = inputs.station.drop(columns=["dni_wm2", "dhi_wm2", "relative_humidity_pct"])
-    samples = NowcastTask(inputs.project).samples(replace(inputs, station=rows), "none")
+    samples = NowcastTask(inputs.project).past_samples(replace(inputs, station=rows), "none")
     return FOLD.split(samples)[1].query("is_scored")
 
 

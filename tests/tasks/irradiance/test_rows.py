@@ -165,3 +165,12 @@ def test_the_service_issues_at_the_backtests_instants_and_finds_its_outcomes():
     pd.testing.assert_frame_equal(outcomes, rows[outcomes.columns])
     silent = START + pd.Timedelta(days=9)
     assert task.regular_issues(inputs, silent - 60 * MINUTE, silent)["mast"].tolist() == [silent]
+
+
+def test_a_target_that_is_over_when_the_reading_arrives_is_not_tested():
+    inputs = station_inputs(horizons=["5min", "1h"])
+    inputs.station["available_at"] += 10 * MINUTE
+    assert set(samples_of(inputs)["horizon_minutes"]) == {60}
+    inputs.station["available_at"] += 60 * MINUTE
+    with pytest.raises(UserError, match="longer than the source's `delay`"):
+        samples_of(inputs)

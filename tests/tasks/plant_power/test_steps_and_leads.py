@@ -32,10 +32,10 @@ def rows_of(task, at, site="berlin"):
 @pytest.fixture(scope="module", params=[("5min", 1), ("20min", 3)], ids=str)
 def periods(request, tmp_path_factory):
     resolution, days = request.param
-    simulation = {"step": 5 * MINUTE, "days": 50}
+    simulation = {"step": 5 * MINUTE, "days": 70}
     folder = tmp_path_factory.mktemp("steps")
     task = task_of(folder, "day_ahead", simulation, resolution=resolution, days=days, options=SMALL)
-    fold = Fold("test", date(2024, 3, 29), date(2024, 4, 7))
+    fold = Fold("test", date(2024, 3, 29), date(2024, 4, 27))
     return task, *fold.split(past_samples(task, whole=(fold.start, fold.end)))
 
 
