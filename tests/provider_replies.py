@@ -95,7 +95,8 @@ def open_meteo(query, now, serial):
         run = pd.Timestamp(query["run"], tz="UTC") if "run" in query else newest
         if run > newest:
             return None
-        stamps = pd.date_range(run if "run" in query else now.normalize(), periods=168, freq="h")
+        hours = 24 * int(query.get("forecast_days", 7))
+        stamps = pd.date_range(run if "run" in query else now.normalize(), periods=hours, freq="h")
         runs = pd.DatetimeIndex([run] * len(stamps))
     replies = []
     for point in zip(query["latitude"].split(","), query["longitude"].split(","), strict=True):

@@ -50,7 +50,7 @@ class Project(Section):
 
     @property
     def zone(self) -> str:
-        """The zone of schedules and of times typed without an offset."""
+        """The zone of the nightly job, and of times typed without an offset."""
         return self.timezone or self.sites[0].timezone
 
     @property

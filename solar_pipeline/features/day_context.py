@@ -100,6 +100,22 @@ def weather_table(samples: pd.DataFrame, weather: Sequence[str]) -> pd.DataFrame
     return pd.DataFrame(table).astype(np.float32)
 
 
+def smoothed(samples: pd.DataFrame, forecast: np.ndarray) -> np.ndarray:
+    """Each row's quantiles averaged with those under an hour away, as shares of the clear sky.
+
+    A day ahead, nothing says in which part of an hour a cloud passes, so such detail is noise.
+    """
+    sun = samples[["clear_sky"]].to_numpy(float) + TWILIGHT_PU
+    per_hour = 60 // samples[["step_minutes"]].to_numpy(int)
+    shares = pd.DataFrame(forecast / sun)
+    days, reach = shares.groupby(day_numbers(samples)), per_hour.max(initial=1)
+    total = np.zeros(forecast.shape)
+    for steps in range(1 - reach, reach):
+        weight = (per_hour - abs(steps)).clip(min=0) / per_hour**2  # a triangle, which sums to 1
+        total += weight * days.shift(steps).fillna(shares).to_numpy()
+    return np.asarray(total * sun)
+
+
 def _plain_weather(given: pd.DataFrame) -> dict[str, pd.Series]:
     """Weather as numbers whose differences mean something."""
     columns = dict(given.items())

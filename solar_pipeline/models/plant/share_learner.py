@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from solar_pipeline.features.day_context import envelope, feature_table, learnable_weather
+from solar_pipeline.features.day_context import envelope, feature_table, learnable_weather, smoothed
 from solar_pipeline.models.learner import Learner
 from solar_pipeline.schema.flags import WEATHER_MISSING
 
@@ -45,7 +45,8 @@ class ShareLearner(Learner):
 
     def _decode(self, samples: pd.DataFrame, values: np.ndarray) -> np.ndarray:
         top_mw = (samples["capacity"] * self._envelope(samples)).to_numpy()[:, None]
-        return np.where(samples[["ceiling"]] == 0, 0, values * top_mw)
+        is_night = samples[["ceiling"]] == 0
+        return np.where(is_night, 0, smoothed(samples, np.where(is_night, 0, values * top_mw)))
 
     def _weights(self, samples: pd.DataFrame) -> np.ndarray:
         return self._envelope(samples).to_numpy(float)

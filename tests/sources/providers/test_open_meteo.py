@@ -203,3 +203,11 @@ def test_a_host_that_ignores_the_run_is_caught(providers, tmp_path, monkeypatch)
     project = project_with(providers, tmp_path, latest=False, end=date(2025, 2, 28))
     with pytest.raises(UserError, match="not the run of 2025-02-28"):
         ingested(project, ROLE)
+
+
+def test_a_week_ahead_asks_for_more_days_than_the_provider_sends_by_itself(providers, tmp_path):
+    text = providers.project_text("open_meteo", "ons") + "\n[day_ahead]\ndays = 7\n"
+    rows = ingested(project_from(tmp_path, text), ROLE)
+    reach = (rows["valid_at"] - rows["issued_at"]).groupby(rows["issued_at"]).max()
+    assert len(reach) > 3  # the archive's runs, and the newest
+    assert (reach >= pd.Timedelta(days=10) - HOUR).all()
