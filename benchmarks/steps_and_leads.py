@@ -42,7 +42,7 @@ def write_variant(case: str, original: Path, file: Path) -> None:
             source.pop("delay", None)
     if case == "rolling":
         project["intraday"] = {"resolution": "15min", "every": "15min", "ahead": "4h"}
-        project["intraday"]["backtest"] = project["day_ahead"]["backtest"] | {"refit": "never"}
+        project["intraday"]["backtest"] = project["day_ahead"]["backtest"]
     file.write_text(tomlkit.dumps(project))
 
 

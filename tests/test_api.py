@@ -131,8 +131,7 @@ def test_nothing_available_after_the_issue_time_reaches_any_forecast(finished, c
             sql = f"select {values} from {table} where issued_at {issues} ? order by all"
             before, after = copied.query(sql, issue), changed.query(sql, issue)
             assert len(before)
-            # A network's last float32 digit depends on a row's place in its batch.
-            pd.testing.assert_frame_equal(before, after, rtol=0, atol=1e-5, obj=table)
+            pd.testing.assert_frame_equal(before, after, check_exact=True, obj=table)
         assert not copied.query(f"select bool_or(is_fallback) from {task}_forecasts").iat[0, 0]
         later = f"select {values} from {task}_backtest where issued_at > ? order by all"
         assert not copied.query(later, issue).equals(changed.query(later, issue))

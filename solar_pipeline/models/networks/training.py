@@ -167,8 +167,9 @@ def _in_order(count: int, batch_size: int) -> list[np.ndarray]:
 
 
 def _take(values: Any, rows: np.ndarray, network: nn.Module) -> Tensor:
-    batch = torch.as_tensor(values[rows], device=next(network.parameters()).device)
-    return batch.float() if batch.is_floating_point() else batch
+    weight = next(network.parameters())
+    batch = torch.as_tensor(values[rows], device=weight.device)
+    return batch.to(weight.dtype) if batch.is_floating_point() else batch
 
 
 def _batch_loss(

@@ -1,5 +1,6 @@
 """A multilayer perceptron with the array-in, array-out interface."""
 
+from copy import deepcopy
 from dataclasses import fields
 from pathlib import Path
 from typing import Any, ClassVar
@@ -71,7 +72,8 @@ class Perceptron(Regressor):
         return scaled.clip(-_MAX_DEVIATIONS, _MAX_DEVIATIONS, out=scaled)
 
     def _predict(self, x: np.ndarray) -> np.ndarray:
-        scaled = infer(self._network, [self._inputs(x)])
+        # In single precision, a row's last digit would depend on its place in the batch.
+        scaled = infer(deepcopy(self._network).double(), [self._inputs(x)])
         by_quantile = scaled.reshape(len(x), len(self._target.scale), -1).swapaxes(1, 2)
         return self._target.inverse(by_quantile).swapaxes(1, 2)
 

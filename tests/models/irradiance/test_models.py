@@ -127,7 +127,7 @@ def test_backtest_gives_an_ensemble_with_honest_intervals():
     task = NowcastTask(inputs.project)
     folds = plan_folds(task.settings.backtest, date(2021, 5, 1), date(2021, 5, 24))
     result = without_warm_up(
-        backtest(task, task.past_samples(inputs, "none").by_model), folds, "none"
+        backtest(task, task.past_samples(inputs, "none"), folds, "none").by_model
     )
     for _, rows in result.query("is_scored and model == 'ensemble'").groupby("horizon_minutes"):
         assert 74 < metrics.coverage(rows["actual"], rows["p10"], rows["p90"]) < 86
