@@ -15,7 +15,7 @@ models:
       +tags: [prepare]
       +meta: {dagster: {group: staging}}
     intermediate:
-      +materialized: table
+      +materialized: view
       +tags: [prepare]
       +meta: {dagster: {group: intermediate}}
     clean:
@@ -24,5 +24,7 @@ models:
       +meta: {published: false, dagster: {group: marts}}
     marts:
       +materialized: table
+      +incremental_strategy: replace_recent
+      +on_schema_change: append_new_columns
       +tags: [mart]
       +meta: {dagster: {group: marts}}

@@ -4,6 +4,10 @@ solar_pipeline:
     build:
       type: duckdb
       path: ../build.duckdb
+      # The main file is copied to publish it, so what is not published stays out of it.
+      attach:
+        - path: ../scratch.duckdb
+      keep_open: false
       threads: 1
       settings:
         TimeZone: UTC

@@ -7,7 +7,9 @@ scores = pipeline.backtest()
 tomorrow = pipeline.forecast()
 """
 
-from contextlib import AbstractContextManager
+import logging
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -18,15 +20,25 @@ from solar_pipeline.cleaning.inputs import Inputs
 from solar_pipeline.cleaning.store import load_inputs
 from solar_pipeline.config.project import Project, load_project
 from solar_pipeline.errors import UserError
-from solar_pipeline.lake.data_dir import check_format, upgrade
+from solar_pipeline.lake.data_dir import check_format, exclusive, upgrade
+from solar_pipeline.lake.owner import check_owner
+from solar_pipeline.orchestration.up_to_date import (
+    is_up_to_date,
+    note_up_to_date,
+    outdate_everything,
+)
+from solar_pipeline.sources.ingestion import survey
+from solar_pipeline.sources.kept.forgetting import forget
 from solar_pipeline.tasks.configured import configured_tasks, required_tasks
 from solar_pipeline.tasks.task import Task
 from solar_pipeline.warehouse import publishing
+from solar_pipeline.workers import prepare_helper
 
 if TYPE_CHECKING:
     from solar_pipeline.orchestration.launch import Launcher
 
 __all__ = ["Pipeline", "UserError", "open_project"]
+logger = logging.getLogger(__name__)
 
 
 class Pipeline:
@@ -36,15 +48,42 @@ class Pipeline:
         check_format(project)
         self.project = project
 
-    def ingest(self) -> None:
-        """Bring the sources into clean, published tables."""
-        with self._jobs("ingest") as jobs:
-            jobs.run("ingest")
+    def ingest(self, rebuild: bool = False) -> None:
+        """Bring the sources into clean, published tables. With nothing new, it returns at once.
+
+        `rebuild` derives every table again from the kept rows, the weekly analyses included.
+        """
+        check_owner(self.project)
+        with exclusive(self.project):
+            if rebuild:
+                outdate_everything(self.project)
+            if is_up_to_date(self.project):
+                logger.info("Nothing is new")
+                return
+            with self._publishing("ingest") as jobs:
+                jobs.run("ingest")
+
+    def forget(self, *files: str | Path, earlier: bool = False) -> None:
+        """Drop the rows that these files hold, or held last, and publish the tables without them.
+
+        `earlier` drops what they held before that instead.
+        """
+        check_owner(self.project)
+        with exclusive(self.project):
+            survey(self.project)
+            for line in forget(self.project, [Path(file) for file in files], earlier):
+                logger.info("%s", line)
+            with self._jobs("forget") as jobs:
+                jobs.run("ingest")
+                # A source may be without files now, which is no reason to call this a failure.
+                while jobs.errors:
+                    logger.warning("%s", jobs.errors.pop(0))
 
     def backtest(self) -> pd.DataFrame:
         """Ingest what is new, backtest every configured task and publish. Returns `scores`."""
         tasks = required_tasks(self.project)
-        with self._jobs("backtest") as jobs:
+        self._warm_up(tasks)
+        with self._publishing("backtest") as jobs:
             self._fit_folds(jobs, tasks)
             jobs.run("score")
         return self.query("from scores")
@@ -56,9 +95,12 @@ class Pipeline:
         """
         from solar_pipeline.service.issue_times import NOW, parse_issue_time
 
-        table = f"{required_tasks(self.project)[0].name}_forecasts"
+        tasks = required_tasks(self.project)
+        table = f"{tasks[0].name}_forecasts"
         at = None if issue_time is None else parse_issue_time(self.project, issue_time)
-        with self._jobs("forecast") as jobs:
+        models = (task.models[name] for task in tasks for name in task.live_members())
+        prepare_helper(self.project, [model.warm_up for model in models])
+        with self._publishing("forecast") as jobs:
             jobs.run("forecast", NOW if at is None else at.isoformat())
         return self.query(
             f"from {table} where issued_at = coalesce(?, (select max(issued_at) from {table}))", at
@@ -66,8 +108,10 @@ class Pipeline:
 
     def run(self) -> pd.DataFrame:
         """Backtest, retrain, forecast, publish and write the report. Returns `scores`."""
-        with self._jobs("run") as jobs:
-            self._fit_folds(jobs, configured_tasks(self.project))
+        tasks = configured_tasks(self.project)
+        self._warm_up(tasks)
+        with self._publishing("run") as jobs:
+            self._fit_folds(jobs, tasks)
             jobs.run("deliver")
         return self.query("from scores")
 
@@ -91,6 +135,18 @@ class Pipeline:
         from solar_pipeline.orchestration.launch import launcher
 
         return launcher(self.project, command)
+
+    @contextmanager
+    def _publishing(self, command: str) -> Iterator["Launcher"]:
+        """Jobs that ingest and publish, after which `ingest` has nothing to do."""
+        check_owner(self.project)
+        with exclusive(self.project):
+            with self._jobs(command) as jobs:
+                yield jobs
+            note_up_to_date(self.project)
+
+    def _warm_up(self, tasks: list[Task]) -> None:
+        prepare_helper(self.project, [step for task in tasks for step in task.warm_ups()])
 
     @staticmethod
     def _fit_folds(jobs: "Launcher", tasks: list[Task]) -> None:

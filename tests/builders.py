@@ -6,10 +6,11 @@ import sys
 import numpy as np
 import pandas as pd
 
-from solar_pipeline.cleaning.series import clean_series
+from solar_pipeline.cleaning import series
 from solar_pipeline.config.project import load_project
 from solar_pipeline.config.site import Site
-from solar_pipeline.lake.partitions import write_partition
+from solar_pipeline.lake.monthly import replace_from
+from solar_pipeline.lake.watermark import BEGINNING
 from solar_pipeline.schema.tables import empty_table
 from solar_pipeline.solar.grid import HOUR
 from solar_pipeline.solar.position import sun_over
@@ -134,15 +135,31 @@ def reported(power, delay="0h", step=HOUR):
 
 
 def cleaned(project, generation, observed=None, forecast=None):
-    """The `clean_*` tables, from rows by source."""
-    weather = [
-        empty_table(f"raw_weather_{role}").assign(priority=0) for role in ("observed", "forecast")
-    ]
+    """The `clean_*` and `earlier_*` tables, from rows by source."""
+    generation = unrevised(generation)
     observed, forecast = (
-        none if rows is None else pd.concat([none, rows], ignore_index=True)
-        for none, rows in zip(weather, (observed, forecast), strict=True)
+        unrevised(pd.concat([empty_table(f"raw_{role}").assign(priority=0), rows]))
+        for role, rows in (("weather_observed", observed), ("weather_forecast", forecast))
     )
-    return clean_series(project, generation, observed, forecast)
+    own = series.own_steps(project, generation)
+    steps = series.weather_steps(project, own.values())
+    return {
+        **series.clean_plants(project, generation, observed, own),
+        **series.clean_weather(project, "weather_observed", observed, steps),
+        **series.clean_weather(project, "weather_forecast", forecast, steps),
+    }
+
+
+def unrevised(rows):
+    never = pd.Series(pd.NaT, range(len(rows)), "datetime64[us, UTC]")
+    return rows.reset_index(drop=True).assign(is_first=True, is_newest=True, revised_at=never)
+
+
+def store_clean(project, tables):
+    """Puts them in the lake, in place of all that was there."""
+    starts = pd.Series(BEGINNING, [site.id for site in project.sites], "datetime64[us, UTC]")
+    for name, table in tables.items():
+        replace_from(project, name, "0", table, starts)
 
 
 def project_without_weather(folder, tasks=LIGHT_TASK, power=None):
@@ -151,8 +168,7 @@ def project_without_weather(folder, tasks=LIGHT_TASK, power=None):
     project = load_project(write_project(folder, tasks, tables))
     project = project.model_copy(update={"sources": project.sources[:1]})
     rows = reported(tables["power"] if power is None else power)
-    for name, table in cleaned(project, rows).items():
-        write_partition(project, name, table)
+    store_clean(project, cleaned(project, rows))
     return project
 
 

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from solar_pipeline.config.project import Project
-from solar_pipeline.lake.partitions import write_partition
 from solar_pipeline.solar import pv
 from solar_pipeline.solar.grid import DAY, HOUR
 from solar_pipeline.solar.position import sun_over
@@ -59,8 +58,7 @@ class Rows:
         return replace(self, forecast=runs[~runs["issued_at"].between(utc(first), utc(last))])
 
     def store(self, project):
-        for name, table in builders.cleaned(project, *vars(self).values()).items():
-            write_partition(project, name, table)
+        builders.store_clean(project, builders.cleaned(project, *vars(self).values()))
         return project
 
 

@@ -5,7 +5,7 @@ import tomlkit
 
 from solar_pipeline.config.project import load_project
 from solar_pipeline.lake.partitions import read_partitions
-from solar_pipeline.sources.ingestion import ingest, whole_window
+from solar_pipeline.sources.ingestion import ingest
 
 _SITE = {"id": "a", "latitude": -13.3, "longitude": -43.3, "timezone": "America/Bahia"}
 
@@ -27,7 +27,7 @@ def one_site_project(folder, source, **site):
 
 
 def ingest_all(project):
-    return ingest(project, whole_window(project))
+    return ingest(project)
 
 
 def stored(project, role):

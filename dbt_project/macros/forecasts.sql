@@ -13,12 +13,13 @@
 
 {# One forecast per issue and interval. One made in time is never displaced by a later replay.
    An issue that was made again at another resolution keeps one of the two, so that none overlap. #}
-{% macro standing_forecasts(relation, task, issue_keys) %}
+{% macro standing_forecasts(relation, task, issue_keys, recent=none) %}
     {% set precedence = "order by created_at > valid_at, revision desc" %}
     select *, created_at > valid_at as is_replay
     from (
         from {{ relation }}
         where {{ "task = '" ~ task ~ "'" if task else "true" }}
+            and {{ recent or "issued_at >= " ~ since() }}
         qualify step_minutes = first(step_minutes) over (
             partition by task, {{ issue_keys }} {{ precedence }}
         )

@@ -7,18 +7,25 @@ import pandas as pd
 
 from solar_pipeline import clock
 from solar_pipeline.backtest.comparisons import compare_models
-from solar_pipeline.backtest.walk_forward import combine_folds, run_fold, without_warm_up
+from solar_pipeline.backtest.walk_forward import (
+    FoldPlan,
+    combine_folds,
+    plan_fold,
+    run_folds,
+    without_warm_up,
+)
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.source import WeatherBasis
 from solar_pipeline.forecasting.member_log import log_backtest, log_rows
-from solar_pipeline.forecasting.sample_cache import past_samples
+from solar_pipeline.forecasting.sample_store import past_samples
+from solar_pipeline.forecasting.shelf import Shelf, shelf
 from solar_pipeline.forecasting.totals import totals
 from solar_pipeline.lake.partitions import partition_path, write_partition
 from solar_pipeline.schema.tables import conform
 from solar_pipeline.sources.ingestion import data_spans
 from solar_pipeline.tasks.configured import configured_tasks
 from solar_pipeline.tasks.folds import Fold, plan_folds
-from solar_pipeline.tasks.task import Task
+from solar_pipeline.tasks.task import Days, Task
 
 logger = logging.getLogger(__name__)
 _TABLES = ("backtests", "fleet_backtests", "group_backtests", "energy_backtests", "comparisons")
@@ -35,14 +42,12 @@ def store_folds(task: Task, folds: Sequence[Fold]) -> pd.DataFrame:
     """Fit and store these folds. Returns a summary of each."""
     summary = []
     for basis in task.weather_bases():
-        samples = _samples(task, basis)
-        cache = task.project.data_dir / "cache" / task.name / basis
-        for fold in folds:
-            logger.info("%s: fold %s, %s to %s", task.name, fold.key, fold.start, fold.end)
-            table = run_fold(task, samples, fold, cache)
-            write_partition(task.project, f"{task.name}_folds", table, f"{basis}/{fold.key}")
-            rows = int(max(table.groupby(["model", "seed"]).size(), default=0))
-            summary.append((fold.key, basis, fold.start, fold.end, rows))
+        with shelf(task.project) as rack:
+            tables = run_folds(task, _plans(task, basis, folds, rack))
+            for fold, table in zip(folds, tables, strict=True):
+                write_partition(task.project, f"{task.name}_folds", table, f"{basis}/{fold.key}")
+                rows = int(max(table.groupby(["model", "seed"]).size(), default=0))
+                summary.append((fold.key, basis, fold.start, fold.end, rows))
     return pd.DataFrame(summary, columns=["fold", "weather_basis", "start", "end", "rows"])
 
 
@@ -64,9 +69,18 @@ def missing_models(task: Task, backtests: list[pd.DataFrame]) -> list[str]:
     return [name for name in task.listed_models() if name not in present]
 
 
-def _samples(task: Task, basis: WeatherBasis) -> pd.DataFrame:
+def _plans(task: Task, basis: WeatherBasis, folds: Sequence[Fold], rack: Shelf) -> list[FoldPlan]:
+    """The samples are let go on return, before the fits need the memory."""
+    samples = past_samples(task, basis, _tested_days(task))
+    cache = task.project.data_dir / "cache" / task.name / basis
+    for fold in folds:
+        logger.info("%s: fold %s, %s to %s", task.name, fold.key, fold.start, fold.end)
+    return [plan_fold(task, samples, fold, rack, cache) for fold in folds]
+
+
+def _tested_days(task: Task) -> Days:
     folds = task_folds(task)
-    return past_samples(task, basis, (folds[0].start, folds[-1].end))
+    return folds[0].start, folds[-1].end
 
 
 def _results(task: Task) -> dict[str, list[pd.DataFrame]]:
@@ -78,7 +92,9 @@ def _results(task: Task) -> dict[str, list[pd.DataFrame]]:
         paths = [partition_path(task.project, f"{task.name}_folds", name) for name in names]
         if not (folds := [pd.read_parquet(path) for path in paths if path.exists()]):
             return {}
-        replay = combine_folds(task, _samples(task, basis), folds, basis)
+        days = _tested_days(task)
+        samples = past_samples(task, basis, days, since=pd.Timestamp(days[0]))
+        replay = combine_folds(task, samples, folds, basis)
         for kind, total in totals(task, replay.final, replay.final).items():
             labelled = without_warm_up(total).assign(model=task.live_model(), weather_basis=basis)
             results[f"{kind}_backtests"].append(labelled)

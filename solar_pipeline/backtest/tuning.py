@@ -18,8 +18,9 @@ from tqdm import tqdm
 
 from solar_pipeline.cleaning.inputs import Inputs
 from solar_pipeline.errors import UserError
-from solar_pipeline.forecasting.fits import fingerprint, run_fits
+from solar_pipeline.forecasting.fits import run_fits
 from solar_pipeline.forecasting.parts import Part, assemble, plan_parts
+from solar_pipeline.lake.fingerprints import fingerprint
 from solar_pipeline.metrics import pinball
 from solar_pipeline.schema.samples import known_by
 from solar_pipeline.tasks.configured import load_task

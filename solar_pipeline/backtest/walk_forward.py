@@ -4,8 +4,8 @@ Folds are independent: each fits on what was known at its first issue time and s
 raw forecasts. `combine_folds` then walks through them in time to blend and calibrate.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -14,13 +14,15 @@ import pandas as pd
 from solar_pipeline.config.source import WeatherBasis
 from solar_pipeline.forecasting.blending import blend
 from solar_pipeline.forecasting.calibration_rows import past_forecasts
-from solar_pipeline.forecasting.fits import cache_path, run_fits
-from solar_pipeline.forecasting.parts import Forecasts, assemble, fitted_models, plan_parts
+from solar_pipeline.forecasting.fits import Fit, cache_path, run_fits
+from solar_pipeline.forecasting.parts import Forecasts, Part, assemble, fitted_models, plan_parts
 from solar_pipeline.forecasting.policy import final_forecast, forecast_table
+from solar_pipeline.forecasting.shelf import Shelf, shelf
 from solar_pipeline.schema.columns import quantile_columns
-from solar_pipeline.schema.samples import KEYS, SHARED_COLUMNS
+from solar_pipeline.schema.samples import KEYS, SHARED_COLUMNS, prediction_rows, training_rows
 from solar_pipeline.tasks.folds import WARM_UP, Fold
 from solar_pipeline.tasks.task import ENSEMBLE, Task
+from solar_pipeline.tasks.turns import is_read
 
 
 @dataclass(frozen=True)
@@ -32,30 +34,61 @@ class Replay:
     by_model: pd.DataFrame  # one row per listed model, seed and sample that it forecast
 
 
-def run_fold(
-    task: Task, samples: pd.DataFrame, fold: Fold, cache: Path | None = None
-) -> pd.DataFrame:
-    """The fold's raw forecasts: one row per model, seed and sample.
+@dataclass(frozen=True)
+class FoldPlan:
+    """A fold's fits, and the keys of the rows that they forecast."""
 
-    `cache` gets a folder per fold, from which fits that no longer apply are removed.
-    """
+    fold: Fold
+    keys: pd.DataFrame
+    parts: list[Part]
+    fits: list[Fit]
+
+
+def plan_fold(
+    task: Task, samples: pd.DataFrame, fold: Fold, rack: Shelf, cache: Path | None = None
+) -> FoldPlan:
+    """Put the fold's rows on the shelf. `cache` gets a folder per fold."""
     train, test = fold.split(samples)
     if fold.key != WARM_UP and not test.empty:
         _require_history(task, fold, train)
-    models = fitted_models(task, task.listed_models())
-    parts = [] if train.empty else plan_parts(task, models, train)
-    fits = [part.fit(task, train, test) for part in parts]
+    keys = test[KEYS].reset_index(drop=True)
+    if train.empty:
+        return FoldPlan(fold, keys, [], [])
+    is_kept = is_read(train, len(train), task.settings.max_training_rows, train["target_day"].max())
+    train = train if is_kept.all() else train[is_kept]
+    parts = plan_parts(task, fitted_models(task, task.listed_models()), train)
+    shelved = rack.put(training_rows(train)), rack.put(prediction_rows(test))
     folder = cache / fold.key if cache else None
-    results = run_fits(task.project, fits, folder)
-    if folder:
-        for path in set(folder.glob("*.npz")) - {cache_path(folder, fit) for fit in fits}:
-            path.unlink()
-    keys, levels = test[KEYS].reset_index(drop=True), quantile_columns(task.settings.quantiles)
-    tables = [
-        keys.join(pd.DataFrame(values, columns=levels)).assign(model=model, seed=seed)
-        for (model, seed), values in assemble(test, parts, [r.forecast for r in results]).items()
-    ]
-    return pd.concat(tables or [keys.iloc[:0].assign(model="", seed=0)]).assign(fold=fold.key)
+    fits = [replace(part.fit(task, *shelved), cache=folder) for part in parts]
+    return FoldPlan(fold, keys, parts, fits)
+
+
+def run_folds(task: Task, plans: Sequence[FoldPlan]) -> Iterator[pd.DataFrame]:
+    """Each fold's raw forecasts: one row per model, seed and sample.
+
+    The fits of all folds share the workers. Cached ones that no longer apply are removed.
+    """
+    models = fitted_models(task, task.listed_models())
+    # By model, so that each worker imports few libraries.
+    order = sorted(
+        (models.index(part.model), number, position)
+        for number, plan in enumerate(plans)
+        for position, part in enumerate(plan.parts)
+    )
+    fitted = run_fits(task.project, [plans[number].fits[at] for _, number, at in order])
+    results = {(number, at): result for (_, number, at), result in zip(order, fitted, strict=True)}
+    levels = quantile_columns(task.settings.quantiles)
+    for number, plan in enumerate(plans):
+        if plan.fits and (folder := plan.fits[0].cache):
+            for path in set(folder.glob("*.npz")) - {cache_path(folder, fit) for fit in plan.fits}:
+                path.unlink()
+        forecasts = [results[number, at].forecast for at in range(len(plan.parts))]
+        tables = [
+            plan.keys.join(pd.DataFrame(values, columns=levels)).assign(model=model, seed=seed)
+            for (model, seed), values in assemble(plan.keys, plan.parts, forecasts).items()
+        ]
+        none = plan.keys.iloc[:0].assign(model="", seed=0)
+        yield pd.concat(tables or [none]).assign(fold=plan.fold.key)
 
 
 def combine_folds(
@@ -74,7 +107,8 @@ def combine_folds(
             tables[model, seed] = final_forecast(task, rows, one_seed)
         elif model in task.listed_models():
             own = {model: values}
-            calibrated = blend(task.settings, shared, own, past_forecasts(shared, own))
+            past = past_forecasts(shared, own, task.fleet_stride)
+            calibrated = blend(task.settings, shared, own, past)
             tables[model, seed] = forecast_table(task, shared, calibrated).assign(is_fallback=False)
     labelled = [
         table.dropna(subset="p50").assign(
@@ -92,8 +126,10 @@ def backtest(
     basis: WeatherBasis,
     cache: Path | None = None,
 ) -> Replay:
-    """Run and combine folds in memory."""
-    return combine_folds(task, samples, [run_fold(task, samples, f, cache) for f in folds], basis)
+    """Run and combine folds, without storing them."""
+    with shelf(task.project) as rack:
+        tables = list(run_folds(task, [plan_fold(task, samples, f, rack, cache) for f in folds]))
+    return combine_folds(task, samples, tables, basis)
 
 
 def without_warm_up(table: pd.DataFrame) -> pd.DataFrame:

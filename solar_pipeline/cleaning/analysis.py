@@ -15,3 +15,4 @@ class Analysis:
     name: str
     description: str
     compute: Callable[[Inputs], pd.DataFrame]
+    series: tuple[str, ...] = ("generation", "weather_observed")  # the frames that it reads

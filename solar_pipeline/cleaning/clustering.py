@@ -12,13 +12,15 @@ from solar_pipeline.config.day_ahead import ClusterSettings
 
 _DAYS = 365
 _MIN_SHARED_DAYS = 10
+_COMPARED_PLANTS = 60
+FEWEST_TO_SPLIT = 4  # the automatic cut wants two plants to a cluster
 _WARP_DAYS = 1  # weather reaches a neighbour within a day; more would match unrelated storms
 _MIN_SILHOUETTE = 0.25  # below this there is no real structure (Kaufman and Rousseeuw 1990)
 
 
 @dataclass(frozen=True)
 class Clustering:
-    """Cluster ids from 1, the two site-by-site matrices, and SciPy's linkage over their order."""
+    """Every site's cluster id from 1. The matrices and SciPy's linkage are of the compared ones."""
 
     labels: dict[str, int]
     distances: pd.DataFrame
@@ -31,21 +33,42 @@ def cluster_sites(series: pd.DataFrame, settings: ClusterSettings) -> Clustering
 
     Each pair is compared on the days both have, within their last year in common. A pair with too
     few such days gets the median distance, so that it neither forces nor forbids a merge.
+    Of a large fleet only an even sample is compared in pairs. Each other plant joins the cluster of
+    the one among those whose days are most like its own.
     """
-    sites = sorted(series["site_id"].unique())
-    output = series.pivot_table("value", "valid_at", "site_id").reindex(columns=sites)
-    correlations = output.where(output > 0).corr(min_periods=_MIN_SHARED_DAYS)
-    distances = _distances(_daily_means(output)) if len(sites) > 1 else np.zeros((len(sites),) * 2)
-    linkage, labels = np.empty((0, 4)), np.ones(len(sites), dtype=int)
+    every = sorted(series["site_id"].unique())
+    sites = even_sample(every, max(_COMPARED_PLANTS, settings.count or 0))
+    output = series.groupby(["valid_at", "site_id"])["value"].mean().dropna().unstack()
+    output = output.reindex(columns=every)
+    correlations = output[sites].where(output[sites] > 0).corr(min_periods=_MIN_SHARED_DAYS)
+    distances, linkage = np.zeros((len(sites),) * 2), np.empty((0, 4))
+    labels = dict.fromkeys(every, 1)
     if len(sites) > 1:
+        daily = pd.DataFrame(_daily_means(output), columns=every)
+        distances = _distances(daily[sites].to_numpy())
         linkage = hierarchy.linkage(squareform(distances), settings.linkage)
-        labels = pd.factorize(_cut(linkage, distances, settings))[0] + 1
-    return Clustering(
-        dict(zip(sites, labels.tolist(), strict=True)),
-        pd.DataFrame(distances, sites, sites),
-        correlations,
-        linkage,
-    )
+        found = pd.factorize(_cut(linkage, distances, settings))[0] + 1
+        for site in every:
+            alike = sites.index(site) if site in sites else _most_alike(daily[sites], daily[site])
+            labels[site] = int(found[alike])
+    return Clustering(labels, pd.DataFrame(distances, sites, sites), correlations, linkage)
+
+
+def even_sample(site_ids: list[str], count: int = _COMPARED_PLANTS) -> list[str]:
+    """At most `count` of them, evenly spaced."""
+    positions = np.linspace(0, len(site_ids) - 1, min(count, len(site_ids)))
+    return [site_ids[position] for position in positions.round().astype(int)]
+
+
+def warm_up() -> None:
+    """Import tslearn and have it compile, which takes longer than any clustering."""
+    _distances(np.eye(_MIN_SHARED_DAYS, 2))
+
+
+def _most_alike(compared: pd.DataFrame, own: pd.Series) -> int:
+    squares = (compared.to_numpy() - own.to_numpy()[:, None])[-_DAYS:] ** 2
+    shared = (~np.isnan(squares)).sum(axis=0)
+    return int(np.where(shared, np.nansum(squares, axis=0) / shared.clip(min=1), np.inf).argmin())
 
 
 def _daily_means(output: pd.DataFrame) -> np.ndarray:

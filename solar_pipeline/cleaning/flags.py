@@ -12,7 +12,7 @@ _NO_OUTPUT = 0.005
 _STUCK_AFTER = pd.Timedelta(hours=4)
 _STUCK_AT_A_LIMIT_AFTER = pd.Timedelta(hours=13)  # longer than any day's clipping
 _CLIPPING_SHARE_OF_PEAK = 0.9
-_PEAK_WINDOW = pd.Timedelta(days=30)
+PEAK_WINDOW = pd.Timedelta(days=30)
 _STRONG_SUN = 0.25  # cosine of the zenith; under it, a dark winter day can really give nothing
 _DEAD_DAY_SUN = pd.Timedelta(hours=4)
 
@@ -49,7 +49,7 @@ def _stale_since(rows: pd.DataFrame, share: pd.Series, step: pd.Timedelta) -> pd
     """
     run = (rows["reported_mw"] != rows["reported_mw"].shift()).cumsum()
     repeats = run.groupby(run).cumcount() + 1
-    peak = share.rolling(_PEAK_WINDOW // step, min_periods=1).max()
+    peak = share.rolling(PEAK_WINDOW // step, min_periods=1).max()
     is_at_limit = (share >= _CLIPPING_SHARE_OF_PEAK * peak) | rows["is_limited"]
     needed = np.where(is_at_limit, _STUCK_AT_A_LIMIT_AFTER / step, _STUCK_AFTER / step)
     # One long reading fills several intervals without having been repeated.

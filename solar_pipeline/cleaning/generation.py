@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from solar_pipeline.cleaning.flags import flag_intervals
-from solar_pipeline.cleaning.imputation import impute
+from solar_pipeline.cleaning.flags import PEAK_WINDOW, flag_intervals
+from solar_pipeline.cleaning.imputation import days_read, impute
 from solar_pipeline.cleaning.plant_sky import with_sky
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.site import Site
@@ -14,21 +14,40 @@ from solar_pipeline.solar.capacity import capacity_at
 from solar_pipeline.solar.grid import DAY, MINUTE, from_local
 
 _LIMITS_WAIT = pd.Timedelta(days=2)
+_SILENCE = pd.Timedelta(days=14)  # after which a report is no longer waited for
 # A reported capacity applies this much later, so that every day-ahead issue could have known it.
 _CAPACITY_LAG = pd.Timedelta(hours=49)
 
 
+def look_back(project: Project) -> pd.Timedelta:
+    """How long before a clean row the rows lie that it can depend on.
+
+    An imputed value rests on recent days, and their flags and arrival times on the days before.
+    """
+    recent = max(days_read(project.imputation.method) * DAY, project.imputation.max_gap)
+    return recent + max(PEAK_WINDOW, recent + _SILENCE) + 2 * DAY
+
+
 def clean_plant(
-    project: Project, site: Site, reported: pd.DataFrame, weather: pd.DataFrame, step: pd.Timedelta
+    project: Project,
+    site: Site,
+    reported: pd.DataFrame,
+    weather: pd.DataFrame,
+    step: pd.Timedelta,
+    capacity_mw: float = np.nan,
 ) -> pd.DataFrame:
-    """Rows of `clean_generation`, from `merged_reports` and the site's weather at that step."""
+    """Rows of `clean_generation`, from `merged_reports` and the site's weather at that step.
+
+    `capacity_mw` is what a source had reported before the first of them.
+    """
     rows = with_sky(site, _full_grid(site, reported, step), weather, step)
-    rows["capacity_mw"] = capacity_at(site, rows["valid_at"], _reported_capacity(rows))
+    rows["capacity_mw"] = capacity_at(site, rows["valid_at"], _reported_capacity(rows, capacity_mw))
     # Output held at a limit looks stuck, so that flag waits for a slightly later report of limits.
     power_at = _day_known_at(site, rows, "available_at", step)
     limits_at = _day_known_at(site, rows, "curtailment_known_at", step)
     rows["awaits_limits"] = (limits_at > power_at) & (limits_at <= power_at + _LIMITS_WAIT)
-    rows["settled_at"] = power_at.mask(rows["awaits_limits"], limits_at).cummax()
+    recent = days_read(project.imputation.method) * DAY // step
+    rows["settled_at"] = _latest_of_recent(power_at.mask(rows["awaits_limits"], limits_at), recent)
     judged_at = rows["available_at"].mask(rows["awaits_limits"], rows["settled_at"])
     rows["is_limited"] = rows["is_curtailed"] & (rows["curtailment_known_at"] <= judged_at)
     # A new section of a plant must not look out of range in the days before its capacity is known.
@@ -69,17 +88,25 @@ def _full_grid(site: Site, reported: pd.DataFrame, step: pd.Timedelta) -> pd.Dat
     return rows.assign(site_id=site.id, step_minutes=step // MINUTE, duplicate_rows=repeats)
 
 
-def _reported_capacity(rows: pd.DataFrame) -> np.ndarray:
-    """The newest capacity that a source had reported well before each interval, or NaN."""
+def _latest_of_recent(times: pd.Series, count: int) -> pd.Series:
+    """A day is judged against the days before it, and so is not settled before they are."""
+    epoch = pd.Timestamp(0, tz="UTC")
+    seconds = (times - epoch).dt.total_seconds()
+    latest = seconds.rolling(count, min_periods=1).max().where(times.notna())
+    return (epoch + pd.to_timedelta(latest, unit="s")).dt.as_unit("us")
+
+
+def _reported_capacity(rows: pd.DataFrame, before_mw: float) -> np.ndarray:
+    """The newest capacity that a source had reported well before each interval."""
     reports = rows[rows["reported_capacity_mw"] > 0].sort_values("capacity_known_at", kind="stable")
     count = reports["capacity_known_at"].searchsorted(rows["valid_at"] - _CAPACITY_LAG, "right")
-    return np.asarray(np.append(np.nan, reports["reported_capacity_mw"])[count])
+    return np.asarray(np.append(before_mw, reports["reported_capacity_mw"])[count])
 
 
 def _day_known_at(site: Site, rows: pd.DataFrame, column: str, step: pd.Timedelta) -> pd.Series:
     """When the interval's whole local day had arrived, or would have if it had been reported."""
     delay = rows[column] - rows["valid_at"] - step
-    usual_delay = delay.groupby(rows["day"]).transform("min").ffill()
+    usual_delay = delay.groupby(rows["day"]).transform("min").ffill(limit=_SILENCE // step)
     due = usual_delay + from_local(rows["day"] + DAY, site.timezone)
     arrived = rows[column].groupby(rows["day"]).transform("max")
     return due.mask(arrived > due, arrived)

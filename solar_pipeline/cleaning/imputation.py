@@ -33,6 +33,11 @@ class _Days:
         return np.flatnonzero(np.isnan(self.power).any(axis=1))
 
 
+def days_read(method: ImputationMethod) -> int:
+    """How many days an estimate can draw on."""
+    return _NEIGHBOUR_DAYS if method == "knn" else _PROFILE_DAYS
+
+
 def impute(
     rows: pd.DataFrame,
     known_mw: pd.Series,
@@ -45,6 +50,8 @@ def impute(
     `rows` has day, slot, capacity_mw, cos_zenith and is_night. Where a method has nothing to go
     on, such as no complete earlier day, the default method stands in.
     """
+    if known_mw.notna().all():
+        return pd.Series(np.nan, rows.index)
     day = (rows["day"] - rows["day"].min()).dt.days.to_numpy()
     slot = rows["slot"].to_numpy()
 
@@ -62,7 +69,7 @@ def impute(
     filled = _METHODS[method](days)
     if method != "irradiance_ratio":
         filled = np.where(np.isnan(filled), _irradiance_ratio(days), filled)
-    ceiling = np.fmax(1.0, np.fmax.accumulate(np.fmax.reduce(days.power, axis=1)))
+    ceiling = _trailing(np.fmax, np.fmax.reduce(days.power, axis=1, initial=1.0))
     estimate = pd.Series(filled[day, slot].clip(0, ceiling[day]), index=rows.index)
     return (estimate.mask(rows["is_night"], 0.0) * rows["capacity_mw"]).where(known_mw.isna())
 
@@ -79,7 +86,7 @@ def _irradiance_ratio(days: _Days) -> np.ndarray:
 def _follow(power: np.ndarray, guide: np.ndarray, prior: float) -> np.ndarray:
     known = ~np.isnan(power) & ~np.isnan(guide)
     made, received = np.where(known, power, 0), np.where(known, guide, 0)
-    made_lately, received_lately = _trailing_sum(made), _trailing_sum(received)
+    made_lately, received_lately = _trailing(np.add, made), _trailing(np.add, received)
     hours = np.linspace(0, 24, power.shape[1], endpoint=False)
     step_h = hours[1]
     overall = (step_h * made_lately.sum(axis=1) + _USUAL_RESPONSE * _RESPONSE_PRIOR) / (
@@ -96,9 +103,12 @@ def _follow(power: np.ndarray, guide: np.ndarray, prior: float) -> np.ndarray:
     return estimate
 
 
-def _trailing_sum(cells: np.ndarray) -> np.ndarray:
-    total: np.ndarray = pd.DataFrame(cells).rolling(_PROFILE_DAYS, min_periods=1).sum().to_numpy()
-    return total
+def _trailing(combine: np.ufunc, days: np.ndarray) -> np.ndarray:
+    """Each day with those before it. A running sum's last digits would depend on where it began."""
+    result = days.copy()
+    for back in range(1, _PROFILE_DAYS):
+        result[back:] = combine(result[back:], days[:-back])
+    return result
 
 
 def _closest_days(days: _Days, curves: np.ndarray, day: int, reach: int) -> np.ndarray:

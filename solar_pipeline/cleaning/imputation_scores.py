@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from solar_pipeline.cleaning.analysis import Analysis
+from solar_pipeline.cleaning.clustering import even_sample
 from solar_pipeline.cleaning.imputation import impute
 from solar_pipeline.cleaning.inputs import Inputs, by_site
 from solar_pipeline.cleaning.plant_sky import with_sky
@@ -23,7 +24,9 @@ _COLUMNS = ["site_id", "method", "gap_hours", "nmae_pct", "n"]
 def score_imputation(inputs: Inputs) -> pd.DataFrame:
     """Hide one gap on a seeded quarter of each plant's days, and fill it with every method."""
     skies, trials = by_site(inputs.weather_observed), []
-    for site_id, rows in by_site(inputs.generation).items():
+    plants = by_site(inputs.generation)
+    for site_id in even_sample(list(plants)):
+        rows = plants[site_id]
         hours = with_sky(inputs.project.site(site_id), rows, skies.get(site_id, pd.DataFrame()))
         known = hours["measured_mw"].mask(hours["quality_flag"].isin(UNUSABLE_FLAGS))
         is_truth = (hours["quality_flag"] == "ok") & hours["is_daylight"]
@@ -59,6 +62,6 @@ def _hide(hours: pd.DataFrame, is_truth: pd.Series, gap_hours: int) -> pd.Series
 IMPUTATION_SCORES = Analysis(
     "imputation_scores",
     "Each imputation method's error on known hours that were hidden. One row per plant, method "
-    "and gap length.",
+    "and gap length, for 60 plants at most.",
     score_imputation,
 )

@@ -1,5 +1,6 @@
 """From each source's generation rows to one series per plant, at the plant's own step."""
 
+import numpy as np
 import pandas as pd
 
 from solar_pipeline.cleaning.resampling import resample
@@ -25,15 +26,14 @@ _QUANTITIES = {
 }
 
 
-def own_step(project: Project, rows: pd.DataFrame) -> pd.Timedelta:
+def own_step(project: Project, step_s: np.ndarray) -> pd.Timedelta:
     """The step that a plant is cleaned at: that of its readings, from 5 minutes to an hour.
 
     Readings that do not add up to the finest task's step, such as 10 minutes to 15, move to it.
     """
-    seconds = rows.loc[rows["power_mw"].notna(), "step_s"]
-    covered = seconds.groupby(seconds).sum()
-    enough = min(_ESTABLISHED.total_seconds(), covered.max())
-    finest = covered.index[covered >= enough].min()
+    lengths, counts = np.unique(step_s, return_counts=True)
+    covered = lengths * counts
+    finest = lengths[covered >= min(_ESTABLISHED.total_seconds(), covered.max())].min()
     step = next((step for step in STEPS if step.total_seconds() >= finest), HOUR)
     wanted = min(project.plant_steps, default=HOUR)
     return pd.Timedelta(wanted if step < wanted and wanted % step else step)

@@ -1,38 +1,175 @@
-"""Reading the clean series from the lake."""
+"""Reading the clean series from the lake: all of them, or what some issues need."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 
 import pandas as pd
+import pyarrow.compute as pc
 
+from solar_pipeline.cleaning.extents import extents_path
 from solar_pipeline.cleaning.inputs import Inputs
 from solar_pipeline.config.project import Project
 from solar_pipeline.errors import UserError
-from solar_pipeline.lake.partitions import partition_path, read_partitions
-from solar_pipeline.solar.grid import HOUR, MINUTE
+from solar_pipeline.lake.batches import site_batches
+from solar_pipeline.lake.monthly import in_order, is_from, monthly_files, read_from
+from solar_pipeline.lake.partitions import read_files
+from solar_pipeline.lake.watermark import BEGINNING
+from solar_pipeline.schema.flags import OK
+from solar_pipeline.schema.tables import empty_table
+from solar_pipeline.solar.grid import DAY, HOUR, MINUTE
 
-_SERIES = ("clean_generation", "clean_weather_observed", "clean_weather_forecast")
+SERIES = ("generation", "weather_observed", "weather_forecast")
+CLEAN_TABLES = (
+    *(f"{kind}_{name}" for kind in ("clean", "earlier") for name in SERIES),
+    "clean_station",
+)
 # These may rest on data that came later.
 _FOR_ANALYSTS = ["filled_mw", "uncurtailed_mw", "is_daylight"]
+_field = pc.field
+_HAS_IRRADIANCE = (
+    _field("ghi_wm2").is_valid()
+    | _field("poa_wm2").is_valid()
+    | _field("cloud_cover_pct").is_valid()
+    | (_field("dni_wm2").is_valid() & _field("dhi_wm2").is_valid())
+)
 
 
-def load_inputs(project: Project) -> Inputs:
+@dataclass(frozen=True)
+class Excerpt:
+    """As much history as issues from `since` on need, so that they come out as with all of it.
+
+    That is `look_back` before each site's newest reading then, however old that reading is.
+    """
+
+    since: pd.Timestamp = BEGINNING
+    look_back: pd.Timedelta = DAY
+    until: pd.Timestamp | None = None
+    site_ids: tuple[str, ...] | None = None
+    series: tuple[str, ...] = (*SERIES, "station")
+
+
+def load_inputs(project: Project, excerpt: Excerpt | None = None) -> Inputs:
     """The clean series as the last ingestion left them."""
-    if not partition_path(project, "clean_generation").exists():
+    has_rows = any(monthly_files(project, table) for table in CLEAN_TABLES)
+    if not (has_rows or extents_path(project).exists()):
         raise UserError(f"{project.data_dir} holds no data yet. Run `solar-pipeline ingest` first")
-    names = [*_SERIES, "clean_station"] if project.nowcast else _SERIES
-    return as_inputs(project, {name: read_partitions(project, name, "all") for name in names})
+    excerpt = excerpt or Excerpt()
+    reader = _Reader(project, excerpt)
+    tables = {}
+    for table in CLEAN_TABLES:
+        name = table.partition("_")[2]
+        if name in excerpt.series and (project.nowcast or name != "station"):
+            tables[table] = reader.rows(table)
+    return as_inputs(project, tables, reader.records())
 
 
-def as_inputs(project: Project, tables: Mapping[str, pd.DataFrame]) -> Inputs:
-    """The `clean_*` tables, split by step."""
+def as_inputs(
+    project: Project,
+    tables: Mapping[str, pd.DataFrame],
+    records: Mapping[int, Mapping[str, float]] | None = None,
+) -> Inputs:
+    """The `clean_*` and `earlier_*` tables, split by step."""
+    stepped = {name: tables.get(name, empty_table(name)) for name in CLEAN_TABLES[:-1]}
+
+    def rows_at(table: str, minutes: int) -> pd.DataFrame:
+        rows = stepped[table].drop(columns=_FOR_ANALYSTS, errors="ignore")
+        is_own = rows["step_minutes"] == minutes
+        return (rows if is_own.all() else rows[is_own]).reset_index(drop=True)
 
     def at(minutes: int) -> Inputs:
-        rows = [tables[name][tables[name]["step_minutes"] == minutes] for name in _SERIES]
-        generation, observed, forecast = (part.reset_index(drop=True) for part in rows)
-        return Inputs(project, generation.drop(columns=_FOR_ANALYSTS), observed, forecast)
+        earlier = {name: rows_at(f"earlier_{name}", minutes) for name in SERIES}
+        generation, observed, forecast = (rows_at(f"clean_{name}", minutes) for name in SERIES)
+        return Inputs(
+            project,
+            generation,
+            observed,
+            forecast,
+            earlier={name: rows for name, rows in earlier.items() if len(rows)},
+            records=(records or {}).get(minutes, {}),
+        )
 
     hourly = HOUR // MINUTE
-    stored = {int(minutes) for name in _SERIES for minutes in tables[name]["step_minutes"].unique()}
+    stored = {
+        int(minutes) for rows in stepped.values() for minutes in rows["step_minutes"].unique()
+    }
     finer = {minutes * MINUTE: at(minutes) for minutes in sorted(stored - {hourly})}
     return replace(at(hourly), station=tables.get("clean_station", pd.DataFrame()), finer=finer)
+
+
+class _Reader:
+    def __init__(self, project: Project, excerpt: Excerpt) -> None:
+        self._project, self._excerpt = project, excerpt
+        self._site_ids = list(excerpt.site_ids or (site.id for site in project.sites))
+        self._batches: Collection[str] | None = None
+        if excerpt.site_ids is not None:
+            wanted = set(excerpt.site_ids)
+            self._batches = [n for n, ids in site_batches(project).items() if wanted & set(ids)]
+        self._is_whole = excerpt.since == BEGINNING
+        self._starts = self._starts_of("clean_generation", _field("measured_mw").is_valid())
+
+    def rows(self, table: str) -> pd.DataFrame:
+        if table == "clean_station":  # read to the end: which sites are stations depends on it
+            starts = self._starts_of(table, _field("ghi_wm2").is_valid())
+            return read_from(self._project, table, starts, self._batches)
+        rows = read_from(self._project, table, self._starts, self._batches, self._excerpt.until)
+        if self._is_whole or not table.startswith("clean_weather"):
+            return rows
+        earliest = self._first_irradiance(table, rows)
+        return in_order(pd.concat([earliest, rows])) if len(earliest) else rows
+
+    def records(self) -> dict[int, dict[str, float]]:
+        """By step: the plants that had been seen to pass their capacity, and by how much."""
+        if self._is_whole:
+            return {}
+        where = (_field("measured_mw") > _field("capacity_mw")) & (_field("quality_flag") == OK)
+        where &= _field("settled_at") <= self._excerpt.since
+        columns = ["site_id", "step_minutes", "measured_mw", "capacity_mw"]
+        rows = pd.concat(
+            self._scan(f"{kind}_generation", where, columns) for kind in ("clean", "earlier")
+        )
+        shares = rows["measured_mw"] / rows["capacity_mw"]
+        found: dict[int, dict[str, float]] = {}
+        for (minutes, site_id), share in shares.groupby([rows["step_minutes"], rows["site_id"]]):
+            found.setdefault(int(minutes), {})[str(site_id)] = float(share.max())
+        return found
+
+    def _starts_of(self, table: str, is_reading: pc.Expression) -> pd.Series:
+        since, look_back = self._excerpt.since, self._excerpt.look_back
+        newest = pd.Series(since, self._site_ids, "datetime64[us, UTC]")
+        if self._is_whole:
+            return newest
+        # The last weeks hold nearly every site's newest reading, and spare a scan of the years.
+        sought, where = self._site_ids, is_reading & (_field("available_at") <= since)
+        for start in (since - look_back, BEGINNING):
+            is_sought = _field("site_id").isin(sought) & (_field("valid_at") >= start)
+            rows = self._scan(table, where & is_sought, ["site_id", "valid_at"], start)
+            found = rows.groupby("site_id")["valid_at"].max()
+            newest[found.index] = found
+            if not (sought := [site_id for site_id in sought if site_id not in found.index]):
+                break
+        return (newest - look_back).dt.floor("7D")  # so that most sites start together
+
+    def _first_irradiance(self, table: str, rows: pd.DataFrame) -> pd.DataFrame:
+        """An old row of each site that shows a feed once gave irradiance, where `rows` do not."""
+        given = rows[["ghi_wm2", "poa_wm2", "cloud_cover_pct"]].notna().any(axis="columns")
+        shown = set(
+            rows.loc[given & (rows["available_at"] <= self._excerpt.since), "site_id"].unique()
+        )
+        sought = [site_id for site_id in self._site_ids if site_id not in shown]
+        if not sought:
+            return rows.iloc[:0]
+        where = _HAS_IRRADIANCE & _field("site_id").isin(sought)
+        old = self._scan(table, where & (_field("valid_at") < self._starts[sought].max()))
+        old = old[~is_from(old, self._starts)].sort_values("available_at", kind="stable")
+        return old.drop_duplicates(["site_id", "step_minutes"])
+
+    def _scan(
+        self,
+        table: str,
+        where: pc.Expression,
+        columns: list[str] | None = None,
+        start: pd.Timestamp = BEGINNING,
+    ) -> pd.DataFrame:
+        paths = monthly_files(self._project, table, self._batches, start)
+        none = empty_table(table)
+        return read_files(paths, where, columns) if paths else none[columns or none.columns]

@@ -56,12 +56,24 @@ def _has_assumed_issue(rows: pd.DataFrame) -> pd.Series:
 def _assumed_run(
     project: Project, site: Site, rows: pd.DataFrame, step: pd.Timedelta
 ) -> pd.DataFrame:
-    """A source without issue times is one long run, taken as out in time for every forecast."""
-    whole = rows.assign(available_at=rows["available_at"].min())
-    cells = resample(site, whole, step, _given(rows), by=["site_id", "priority"], is_forecast=True)
+    """A source without issue times is one long run, taken as out in time for every forecast.
+
+    That gives way to what a watched source shows: a row that came later counts from then.
+    """
+    seen_at = rows["available_at"].where(rows["available_at"] > rows["issued_at"])
+    whole = rows.assign(available_at=rows["available_at"].min(), seen_at=seen_at)
+    cells = resample(
+        site,
+        whole,
+        step,
+        _given(rows),
+        by=["site_id", "priority"],
+        others={"seen_at": "max"},
+        is_forecast=True,
+    )
     lead = ASSUMED_LEAD + (project.forecast_days - 1) * DAY
     issued_at = floor_to(cells["valid_at"], HOUR, site.timezone) - lead
-    return cells.assign(issued_at=issued_at, available_at=issued_at)
+    return cells.assign(issued_at=issued_at, available_at=cells["seen_at"].fillna(issued_at))
 
 
 def _merged(tables: Sequence[pd.DataFrame], like: pd.DataFrame, keys: list[str]) -> pd.DataFrame:

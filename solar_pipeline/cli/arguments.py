@@ -36,7 +36,14 @@ def build_parser() -> argparse.ArgumentParser:
     init.add_argument("--timezone", help="the plant's, with --from")
 
     command("check", "validate the project and its data, without training")
-    command("ingest", "bring the sources into clean, published tables")
+    command("ingest", "bring the sources into clean, published tables").add_argument(
+        "--rebuild", action="store_true", help="derive all tables again, the weekly analyses too"
+    )
+    forget = command("forget", "drop a wrong file's rows from the lake")
+    forget.add_argument("files", type=Path, metavar="FILE", nargs="+")
+    forget.add_argument(
+        "--earlier", action="store_true", help="keep its present content, and drop those before"
+    )
     command("backtest", "ingest what is new, backtest every task, publish")
     forecast = command("forecast", "issue and publish a forecast")
     forecast.add_argument(

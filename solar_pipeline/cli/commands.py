@@ -49,9 +49,15 @@ def check(arguments: Namespace) -> None:
 
 def ingest(arguments: Namespace) -> None:
     pipeline = _open(arguments)
-    pipeline.ingest()
+    pipeline.ingest(arguments.rebuild)
     printing.ingested(pipeline)
     printing.where(pipeline, with_report=False)
+
+
+def forget(arguments: Namespace) -> None:
+    pipeline = _open(arguments)
+    pipeline.forget(*arguments.files, earlier=arguments.earlier)
+    printing.ingested(pipeline)
 
 
 def backtest(arguments: Namespace) -> None:

@@ -58,7 +58,7 @@ def ingested(pipeline: Pipeline) -> None:
     """Each plant's span, energy and quality."""
     if len(rows := pipeline.query(_INGESTED)):
         print(f"\nGeneration{_simulated(pipeline)}:\n")
-        table(rows, ".1f")
+        table(rows, ".1f", LONG_TABLE)
 
 
 def forecast(pipeline: Pipeline, rows: pd.DataFrame) -> None:
@@ -71,7 +71,7 @@ def forecast(pipeline: Pipeline, rows: pd.DataFrame) -> None:
         **{f"peak_{median}": (median, "max"), "fallback": ("fallback_reason", "first")},
     )
     print(f"\nForecast issued at {rows['issued_at'].iloc[0]}{_simulated(pipeline)}:\n")
-    table(summary.reset_index())
+    table(summary.reset_index(), limit=LONG_TABLE)
 
 
 def versions(rows: pd.DataFrame) -> None:

@@ -81,7 +81,12 @@ class Project(Section):
 
     def site(self, site_id: str) -> Site:
         """The site with this id."""
-        return next(site for site in self.sites if site.id == site_id)
+        return _index_of(self.sites)[site_id]
+
+    @property
+    def settings(self) -> str:
+        """Everything in the file that can change a result, as text."""
+        return self.model_dump_json(exclude={"file", "data_dir", "compute"})
 
     def resolve(self, path: str) -> Path:
         """A path from the project file; relative ones start at that file."""
@@ -128,6 +133,19 @@ class Project(Section):
                 if group.sites.count(site_id) > 1:
                     raise ValueError(f"group {group.id!r} names {site_id!r} twice; list it once")
         return self
+
+
+_indexed: tuple[tuple[Site, ...], dict[str, Site]] = ((), {})
+
+
+def _index_of(sites: tuple[Site, ...]) -> dict[str, Site]:
+    """Remembered by identity: hashing a fleet takes as long as searching it."""
+    global _indexed
+    known, index = _indexed
+    if known is not sites:
+        index = {site.id: site for site in sites}
+        _indexed = sites, index
+    return index
 
 
 def load_project(file: str | Path = "solar.toml", data_dir: str | Path | None = None) -> Project:

@@ -31,10 +31,15 @@ class Source(Section):
 
     @property
     def identity(self) -> tuple[object, ...]:
-        """What tells this source from the project's others. Its stored rows are filed under it."""
+        """What tells this source from the project's others."""
         return (self.kind, self.roles, self.site, self.path)
 
     @property
     def id(self) -> str:
         """A short name that is safe in paths and stays the same while `identity` does."""
         return f"{self.kind}-{hashlib.sha256(repr(self.identity).encode()).hexdigest()[:8]}"
+
+    @property
+    def likeness(self) -> str:
+        """What stays of `id` when `path` is edited."""
+        return self.model_copy(update={"path": self.path and "anywhere"}).id

@@ -4,6 +4,7 @@ Each lookup is for one site. It takes equally long arrays of times in any order,
 that order.
 """
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,30 +12,26 @@ import pandas as pd
 
 from solar_pipeline.config.site import Site
 from solar_pipeline.schema import flags
+from solar_pipeline.schema.tables import empty_table
 from solar_pipeline.solar.capacity import capacity_at
 from solar_pipeline.solar.grid import HOUR, Times
 
 NEVER = np.iinfo(np.int64).max
 _HEADROOM = 1.05  # lets a forecast pass the record by a little, as a plant does in spring
-_GENERATION_COLUMNS = [
-    *("valid_at", "measured_mw", "available_at", "capacity_mw", "quality_flag", "flagged_at"),
-    *("settled_at", "imputed_mw", "imputed_at", "is_curtailed", "curtailment_known_at"),
-    *("scheduled_mw", "reported_step_s"),
-]
 
 
 def ticks(times: Times | np.ndarray) -> np.ndarray:
     """Nanoseconds since 1970, with a null later than any time. An array already is that."""
     if isinstance(times, np.ndarray):
         return times
-    index = pd.DatetimeIndex(times).as_unit("ns")
-    return np.where(index.isna(), NEVER, index.asi8)
+    instants = times.values if times.dtype.kind == "M" else pd.DatetimeIndex(times).values
+    return np.where(np.isnat(instants), NEVER, instants.astype("M8[ns]").view(np.int64))
 
 
 def from_ticks(values: np.ndarray) -> pd.DatetimeIndex:
     """Undo `ticks`."""
-    times = pd.to_datetime(np.where(values == NEVER, 0, values), unit="ns", utc=True)
-    return times.as_unit("us").where(values != NEVER)
+    instants = np.where(values == NEVER, np.datetime64("NaT"), (values // 1000).astype("M8[us]"))
+    return pd.DatetimeIndex(instants, tz="UTC")
 
 
 def take(values: np.ndarray, position: np.ndarray, absent: float = np.nan) -> np.ndarray:
@@ -49,29 +46,37 @@ def site_rows(frame: pd.DataFrame, site_id: str) -> pd.DataFrame:
 
 def newest_as_of(rows: pd.DataFrame, issued_at: Times | np.ndarray) -> np.ndarray:
     """The position of the latest row known at each time, or -1. `rows` are in time order."""
-    # A row counts from when it, or any later row, arrived.
-    arrivals = np.minimum.accumulate(ticks(rows["available_at"])[::-1])[::-1]
-    return np.searchsorted(arrivals, ticks(issued_at), side="right") - 1
+    return np.searchsorted(_first_arrivals(rows), ticks(issued_at), side="right") - 1
+
+
+def _first_arrivals(rows: pd.DataFrame) -> np.ndarray:
+    """A row counts from when it, or any later row, arrived."""
+    return np.minimum.accumulate(ticks(rows["available_at"])[::-1])[::-1]
 
 
 class PlantHistory:
-    """One plant's rows of `Inputs.generation`, as they looked at any past time."""
+    """One plant's rows of `Inputs.generation`, as they looked at any past time.
 
-    def __init__(self, site: Site, generation: pd.DataFrame, step: pd.Timedelta = HOUR) -> None:
-        self.site, self.step = site, step
-        self.rows = rows = generation.reindex(columns=_GENERATION_COLUMNS).reset_index(drop=True)
-        self._starts = ticks(rows["valid_at"])
-        flag = rows["quality_flag"]
-        was_curtailed = rows["is_curtailed"].astype("boolean").fillna(False).to_numpy(bool)
-        flagged_at = ticks(rows["flagged_at"])
-        self._since = {
-            "arrived": ticks(rows["available_at"]),
-            "imputed": ticks(rows["imputed_at"]),
-            "unusable": np.where(flag.isin(flags.UNUSABLE_FLAGS), flagged_at, NEVER),
-            "dead": np.where(flag == flags.DEAD_DAY, flagged_at, NEVER),
-            "curtailed": np.where(was_curtailed, ticks(rows["curtailment_known_at"]), NEVER),
-        }
-        self._was_curtailed = was_curtailed
+    `rows` are as they were first known. `earlier` and `record` are the plant's own of `Inputs`.
+    """
+
+    def __init__(
+        self,
+        site: Site,
+        generation: pd.DataFrame,
+        step: pd.Timedelta = HOUR,
+        earlier: pd.DataFrame | None = None,
+        record: float = 0.0,
+    ) -> None:
+        self.site, self.step, self._record = site, step, record
+        if generation.empty:
+            generation = empty_table("clean_generation")
+        self._starts = ticks(generation["valid_at"])
+        # The rows, and after them the revisions that `_revision` points to.
+        self.rows = self._versions = generation
+        self._revision = self._revised_at = np.empty(0, np.int64)
+        if earlier is not None:
+            self._add_revisions(earlier)
 
     def as_of(
         self, valid_at: Times | np.ndarray, issued_at: Times | np.ndarray
@@ -84,64 +89,86 @@ class PlantHistory:
         outside the plant's record.
         """
         now, position = ticks(issued_at), self._positions(valid_at)
-        known = {name: take(since, position, NEVER) <= now for name, since in self._since.items()}
-        is_usable = known["arrived"] & ~known["unusable"]
-        measured = np.where(is_usable, self._numbers("measured_mw", position), np.nan)
-        imputed = np.where(known["imputed"], self._numbers("imputed_mw", position), np.nan)
+        if len(self._revision):
+            is_revised = take(self._revised_at, position, NEVER) <= now
+            position = np.where(is_revised, take(self._revision, position, -1), position)
+        known = {name: since[position] <= now for name, since in self._since.items()}
+        values = {name: column[position] for name, column in self._values.items()}
+        measured = np.where(known["arrived"] & ~known["unusable"], values["measured_mw"], np.nan)
+        imputed = np.where(known["imputed"], values["imputed_mw"], np.nan)
         return {
             "measured_mw": measured,
             "power_mw": np.where(np.isnan(measured), imputed, measured),
-            "capacity_mw": self._numbers("capacity_mw", position),
+            "capacity_mw": values["capacity_mw"],
             "is_dead": known["dead"],
             "is_curtailed": known["curtailed"],
         }
 
+    def count_known(self, issued_at: Times | np.ndarray) -> np.ndarray:
+        """How many rows there were, up to the latest that had arrived by each time."""
+        return np.searchsorted(self._arrivals, ticks(issued_at), side="right")
+
     def newest(self, issued_at: Times | np.ndarray) -> np.ndarray:
         """The start of the latest interval that had arrived by each time, in `ticks`."""
-        return take(self._starts, newest_as_of(self.rows, issued_at), NEVER)
-
-    def outcomes(self, valid_at: Times) -> pd.DataFrame:
-        """What each interval turned out to be, with hindsight.
-
-        One outside the plant's record has no `actual`, and counts as settled when it ends.
-        `is_shaped` marks a value that is part of a longer reading.
-        """
-        position, flag = self._positions(valid_at), self.rows["quality_flag"]
-        settled = take(ticks(self.rows["settled_at"]), position, NEVER)
-        settled = np.where(settled == NEVER, ticks(valid_at) + self.step.value, settled)
-        is_unusable = take(flag.isin(flags.UNUSABLE_FLAGS).to_numpy(bool), position, False)
-        reported_s = self._numbers("reported_step_s", position).clip(max=HOUR.seconds)
-        return pd.DataFrame(
-            {
-                "actual": np.where(is_unusable, np.nan, self._numbers("measured_mw", position)),
-                "actual_available_at": from_ticks(settled),
-                "is_dead": take((flag == flags.DEAD_DAY).to_numpy(bool), position, False),
-                "is_curtailed": take(self._was_curtailed, position, False),
-                "curtailment_known_at": from_ticks(
-                    take(ticks(self.rows["curtailment_known_at"]), position, NEVER)
-                ),
-                "is_shaped": reported_s > self.step.seconds,
-                "scheduled_mw": self._numbers("scheduled_mw", position),
-            }
-        )
+        return take(self._starts, self.count_known(issued_at) - 1, NEVER)
 
     def capacity(self, valid_at: Times, issued_at: Times) -> np.ndarray:
         """The capacity to expect, from the project file and the newest known row."""
-        newest = newest_as_of(self.rows, issued_at)
-        return capacity_at(self.site, valid_at, self._numbers("capacity_mw", newest))
+        reported = self._values["capacity_mw"][self.count_known(issued_at) - 1]
+        return capacity_at(self.site, valid_at, reported)
 
     def ceiling(self, valid_at: Times, issued_at: Times) -> np.ndarray:
         """The most the plant can give by day: its capacity, or more if it has been seen to.
 
         Listed capacities are often too low. The caller sets the night to zero.
         """
-        share = (self.rows["measured_mw"] / self.rows["capacity_mw"]).astype(float)
-        share = share.where(self.rows["quality_flag"] == flags.OK, 0.0).fillna(0.0).to_numpy()
-        settled = ticks(self.rows["settled_at"])
+        share = (self._values["measured_mw"] / self._values["capacity_mw"])[:-1]
+        above = np.flatnonzero((share > 1) & (self._flags == flags.OK))
+        settled = ticks(self._versions["settled_at"])[above]
         order = np.argsort(settled, kind="stable")
-        newest = np.searchsorted(settled[order], ticks(issued_at), side="right") - 1
-        record = take(np.maximum.accumulate(share[order]), newest, 0.0)
+        records = np.maximum.accumulate(np.append(self._record, share[above][order]))
+        record = records[np.searchsorted(settled[order], ticks(issued_at), side="right")]
         return self.capacity(valid_at, issued_at) * np.where(record > 1, _HEADROOM * record, 1.0)
+
+    @functools.cached_property
+    def _arrivals(self) -> np.ndarray:
+        return _first_arrivals(self.rows)
+
+    @functools.cached_property
+    def _flags(self) -> np.ndarray:
+        return np.asarray(self._versions["quality_flag"].to_numpy(object, na_value=""))
+
+    @functools.cached_property
+    def _since(self) -> dict[str, np.ndarray]:
+        """When each fact became known. These and `_values` end with an entry for position -1."""
+        rows, flagged_at = self._versions, ticks(self._versions["flagged_at"])
+        was_curtailed = rows["is_curtailed"].to_numpy(bool, na_value=False)
+        since = {
+            "arrived": ticks(rows["available_at"]),
+            "imputed": ticks(rows["imputed_at"]),
+            "unusable": np.where(np.isin(self._flags, flags.UNUSABLE_FLAGS), flagged_at, NEVER),
+            "dead": np.where(self._flags == flags.DEAD_DAY, flagged_at, NEVER),
+            "curtailed": np.where(was_curtailed, ticks(rows["curtailment_known_at"]), NEVER),
+        }
+        return {name: np.append(times, NEVER) for name, times in since.items()}
+
+    @functools.cached_property
+    def _values(self) -> dict[str, np.ndarray]:
+        return {
+            name: np.append(self._versions[name].to_numpy(float, na_value=np.nan), np.nan)
+            for name in ("measured_mw", "imputed_mw", "capacity_mw")
+        }
+
+    def _add_revisions(self, earlier: pd.DataFrame) -> None:
+        revised, count = self._positions(earlier["valid_at"]), len(self.rows)
+        order = np.arange(count)
+        order[revised] = count + np.arange(len(revised))
+        both = pd.concat([self.rows, earlier], ignore_index=True)
+        self._versions = both.iloc[np.append(order, revised)].reset_index(drop=True)
+        self.rows = self._versions.iloc[:count]
+        self._revision, self._revised_at = np.full(count, -1), np.full(count, NEVER)
+        self._revision[revised] = count + np.arange(len(revised))
+        self._revised_at[revised] = ticks(earlier["replaced_at"])
 
     def _positions(self, valid_at: Times | np.ndarray) -> np.ndarray:
         """The rows are a grid without holes, so a position is a matter of arithmetic."""
@@ -149,50 +176,63 @@ class PlantHistory:
         position = (ticks(valid_at) - first) // self.step.value
         return np.where((position >= 0) & (position < len(self._starts)), position, -1)
 
-    def _numbers(self, column: str, position: np.ndarray) -> np.ndarray:
-        return take(self.rows[column].to_numpy(float, na_value=np.nan), position)
-
 
 class WeatherHistory:
-    """One site's weather runs, or its measured weather, as they looked at any past time."""
+    """One site's weather runs, or its measured weather, as they looked at any past time.
+
+    Of two rows with the same interval, run and arrival, the one that stands later counts.
+    """
 
     def __init__(self, rows: pd.DataFrame) -> None:
         self.rows = rows
-        times = rows.reindex(columns=["valid_at", "available_at", "issued_at"])
-        self._times = pd.DataFrame({name: ticks(times[name]) for name in times})
+        never = np.full(len(rows), NEVER)
+        names = ("valid_at", "available_at", "issued_at")
+        self._times = np.array([ticks(rows[name]) if name in rows else never for name in names])
+        self._columns: dict[str, tuple[np.ndarray, _RunIndex]] = {}
         self._indexes: dict[bytes, _RunIndex] = {}  # most columns have their gaps in common
 
     def as_of(
         self, valid_at: Times | np.ndarray, issued_at: Times | np.ndarray, columns: Sequence[str]
-    ) -> pd.DataFrame:
+    ) -> dict[str, np.ndarray]:
         """Each value from the newest run that had arrived by the issue time and gives it.
 
         Columns are looked up one by one, as sources with different runs may each give some.
         """
         wanted, now = ticks(valid_at), ticks(issued_at)
-        positions: dict[bytes, np.ndarray] = {}
+        positions: dict[_RunIndex, np.ndarray] = {}
         found = {}
-        for name, column in self.rows.reindex(columns=list(columns)).items():
-            is_given = column.notna().to_numpy()
-            gaps = np.packbits(is_given).tobytes()
+        for name in columns:
+            values, index = self._column(name)
+            if index not in positions:
+                positions[index] = index.newest(wanted, now)
+            found[name] = values[positions[index]]
+        return found
+
+    def _column(self, name: str) -> tuple[np.ndarray, "_RunIndex"]:
+        """Its values, with a last one for position -1, and the index of the rows that have one."""
+        if name not in self._columns:
+            values = np.full(len(self.rows) + 1, np.nan)
+            if name in self.rows:
+                values[:-1] = self.rows[name].to_numpy(float, na_value=np.nan)
+            gaps = np.packbits(np.isnan(values)).tobytes()
             if gaps not in self._indexes:
-                self._indexes[gaps] = _RunIndex(self._times[is_given])
-            if gaps not in positions:
-                positions[gaps] = self._indexes[gaps].newest(wanted, now)
-            found[name] = take(column.to_numpy(float, na_value=np.nan), positions[gaps])
-        return pd.DataFrame(found, index=range(len(wanted)))
+                self._indexes[gaps] = _RunIndex(self._times, np.flatnonzero(~np.isnan(values)))
+            self._columns[name] = values, self._indexes[gaps]
+        return self._columns[name]
 
 
 class _RunIndex:
     """Rows in order of interval and then of arrival, for one bisection per lookup."""
 
-    def __init__(self, times: pd.DataFrame) -> None:
-        times = times.sort_values(["valid_at", "available_at", "issued_at"], kind="stable")
+    def __init__(self, times: np.ndarray, rows: np.ndarray) -> None:
+        rows = rows[np.lexsort(times[::-1, rows])]
+        self._intervals, interval = np.unique(times[0, rows], return_inverse=True)
         # An old run that arrives late does not displace a newer one.
-        times = times[times["issued_at"] == times.groupby("valid_at")["issued_at"].cummax()]
-        self._rows, self._valid = times.index.to_numpy(), times["valid_at"].to_numpy()
-        self._intervals, self._arrivals = np.unique(self._valid), np.unique(times["available_at"])
-        self._keys = self._key(self._valid, times["available_at"].to_numpy())
+        run = interval * len(rows) + np.unique(times[2, rows], return_inverse=True)[1]
+        self._rows = rows[run == np.maximum.accumulate(run)]
+        self._valid, arrived = times[0, self._rows], times[1, self._rows]
+        self._arrivals = np.unique(arrived)
+        self._keys = self._key(self._valid, arrived)
 
     def newest(self, valid_at: np.ndarray, issued_at: np.ndarray) -> np.ndarray:
         place = np.searchsorted(self._keys, self._key(valid_at, issued_at), side="right") - 1

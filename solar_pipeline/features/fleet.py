@@ -10,16 +10,16 @@ from solar_pipeline.cleaning.inputs import Inputs, by_site
 from solar_pipeline.config.site import Site
 from solar_pipeline.config.source import WeatherBasis
 from solar_pipeline.features.as_of import NEVER, PlantHistory, WeatherHistory
+from solar_pipeline.features.neighbours import Neighbours
 from solar_pipeline.features.recent_output import LOOKBACK_DAYS
 from solar_pipeline.features.sun import SunTable
 from solar_pipeline.features.telemetry import Telemetry
 from solar_pipeline.features.weather import PlantWeather
 from solar_pipeline.solar.grid import DAY
 
-_NEIGHBOURS = 6
-_NEIGHBOURHOOD_KM = 400.0
-_EARTH_RADIUS_KM = 6371.0
+_NONE = pd.DataFrame()
 _MARGIN = 2 * DAY  # whole local days, and a clock change
+LOOK_BACK = LOOKBACK_DAYS * DAY + 2 * _MARGIN  # from a plant's newest reading
 
 
 class Fleet:
@@ -35,6 +35,7 @@ class Fleet:
     ) -> None:
         self._inputs, self.basis, self._first, self._last = inputs, basis, first, last
         self.steps = inputs.plant_steps(resolution)
+        self.neighbours = Neighbours(inputs.project).of
         # Bound to the instance, so that each is freed with it.
         self._by_site = functools.cache(self._split)
         self.history = functools.cache(self._history)
@@ -43,28 +44,25 @@ class Fleet:
         self.telemetry = functools.cache(self._telemetry)
         self.measured_weather = functools.cache(self._measured_weather)
 
-    def neighbours(self, site: Site) -> list[Site]:
-        """The plant itself, and then the nearest others."""
-        plants = sorted(self._inputs.project.plants, key=lambda plant: plant.id)
-        latitude, longitude = np.radians([(plant.latitude, plant.longitude) for plant in plants]).T
-        north, east = np.radians([site.latitude, site.longitude])
-        cosine = np.sin(latitude) * np.sin(north)
-        cosine += np.cos(latitude) * np.cos(north) * np.cos(longitude - east)
-        distance = _EARTH_RADIUS_KM * np.arccos(cosine.clip(-1, 1))
-        distance[[plant.id == site.id for plant in plants]] = -1
-        nearest = np.argsort(distance, kind="stable")[: _NEIGHBOURS + 1]
-        return [plants[index] for index in nearest if distance[index] <= _NEIGHBOURHOOD_KM]
-
-    def _split(self, table: str, step: pd.Timedelta) -> dict[str, pd.DataFrame]:
-        return by_site(getattr(self._inputs.at(step), table))
+    def _split(self, table: str, step: pd.Timedelta, is_earlier: bool) -> dict[str, pd.DataFrame]:
+        series = self._inputs.at(step)
+        return by_site(series.earlier.get(table, _NONE) if is_earlier else getattr(series, table))
 
     def _rows(self, table: str, site_id: str, step: pd.Timedelta) -> pd.DataFrame:
-        none = getattr(self._inputs.at(step), table).iloc[:0]
-        return self._by_site(table, step).get(site_id, none)
+        found = self._by_site(table, step, False).get(site_id)
+        return getattr(self._inputs.at(step), table).iloc[:0] if found is None else found
+
+    def _weather_rows(self, table: str, site_id: str, step: pd.Timedelta) -> pd.DataFrame:
+        """A revised row follows the earlier one, and takes its place when it arrives."""
+        rows = self._rows(table, site_id, step)
+        earlier = self._by_site(table, step, True).get(site_id)
+        return rows if earlier is None else pd.concat([earlier, rows], ignore_index=True)
 
     def _history(self, site: Site) -> PlantHistory:
         step = self.steps[site.id]
-        return PlantHistory(site, self._rows("generation", site.id, step), step)
+        earlier = self._by_site("generation", step, True).get(site.id)
+        record = self._inputs.at(step).records.get(site.id, 0.0)
+        return PlantHistory(site, self._rows("generation", site.id, step), step, earlier, record)
 
     def _sun(self, site: Site, step: pd.Timedelta) -> SunTable:
         # Features count back from the newest known reading, however old that is.
@@ -78,14 +76,14 @@ class Fleet:
     def _weather(self, site: Site, step: pd.Timedelta) -> PlantWeather:
         is_hindcast = self.basis == "observed"
         table = "weather_observed" if is_hindcast else "weather_forecast"
-        rows = pd.DataFrame() if self.basis == "none" else self._rows(table, site.id, step)
+        rows = pd.DataFrame() if self.basis == "none" else self._weather_rows(table, site.id, step)
         return PlantWeather(site, rows, self.sun(site, step), is_hindcast)
 
     def _telemetry(self, site: Site) -> Telemetry:
         return Telemetry(self.history(site), self.sun(site, self.steps[site.id]))
 
     def _measured_weather(self, site_id: str, step: pd.Timedelta) -> WeatherHistory:
-        return WeatherHistory(self._rows("weather_observed", site_id, step))
+        return WeatherHistory(self._weather_rows("weather_observed", site_id, step))
 
 
 def mean_of_known(series: Sequence[np.ndarray]) -> np.ndarray:

@@ -65,9 +65,13 @@ class PlantWeather:
         clearness = (estimate + TWILIGHT_PU) / (sun["clear_sky"].to_numpy() + TWILIGHT_PU)
         return {"estimate": estimate, "clearness": clearness}
 
+    def _values(self, valid_at: np.ndarray, issued_at: np.ndarray) -> pd.DataFrame:
+        found = self._history.as_of(valid_at, issued_at, self._given)
+        return pd.DataFrame(found, index=range(len(valid_at)))
+
     def _bridged(self, valid_at: np.ndarray, issued_at: np.ndarray) -> pd.DataFrame:
         """Short holes are interpolated between the hours beside them, as the issue saw those."""
-        values = self._history.as_of(valid_at, issued_at, self._given)
+        values = self._values(valid_at, issued_at)
         holes = np.flatnonzero(values.isna().any(axis=1))
         if not len(holes):
             return values
@@ -88,9 +92,7 @@ class PlantWeather:
         """The nearest known values on one side, and how many hours away they are."""
         nearest = hours_away = pd.DataFrame(np.nan, range(len(valid_at)), self._given)
         for hours in _HOLE_REACH_HOURS:
-            found = self._history.as_of(
-                valid_at + side * hours * HOUR.value, issued_at, self._given
-            )
+            found = self._values(valid_at + side * hours * HOUR.value, issued_at)
             hours_away = hours_away.mask(nearest.isna(), hours)
             nearest = nearest.fillna(found)
         return nearest, hours_away

@@ -1,15 +1,20 @@
 """The earlier forecasts that weights and intervals are fitted on."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from solar_pipeline.features.as_of import ticks
+from solar_pipeline.features.as_of import NEVER, ticks
 from solar_pipeline.schema.samples import SAME_FORECAST
+from solar_pipeline.tasks.turns import is_in_turn
 
 WINDOW = pd.Timedelta(days=60)
+_TIMES_AND_OUTCOMES = [
+    *("issued_at", "actual_available_at", "revised_at"),
+    *("actual", "first_actual", "is_scored", "is_daylight"),
+]
 
 
 @dataclass(frozen=True)
@@ -38,24 +43,36 @@ def refit_times(issued_at: pd.Series) -> pd.Series:
     return issued_at.dt.floor("D")
 
 
-def in_window(rows: pd.DataFrame) -> Callable[[pd.Timestamp], np.ndarray]:
-    """A function from a time to the rows issued in the `WINDOW` before it and scored by then."""
+def in_window(rows: pd.DataFrame) -> Callable[[pd.Timestamp], tuple[np.ndarray, np.ndarray]]:
+    """A function from a time to the rows issued in the `WINDOW` before it and scored by then.
+
+    It gives their positions, and their outcomes as they were known then.
+    """
     issued, settled = ticks(rows["issued_at"]), ticks(rows["actual_available_at"])
-    is_scored = rows["is_scored"].to_numpy(bool)
+    actual, is_scored = rows["actual"].to_numpy(float), rows["is_scored"].to_numpy(bool)
+    revised_at, first_actual = ticks(rows["revised_at"]), rows["first_actual"].to_numpy(float)
+    was_scored = ~np.isnan(first_actual) & rows["is_daylight"].to_numpy(bool)
 
-    def positions(as_of: pd.Timestamp) -> np.ndarray:
+    def known(as_of: pd.Timestamp) -> tuple[np.ndarray, np.ndarray]:
         is_recent = (issued >= (as_of - WINDOW).value) & (issued < as_of.value)
-        return np.flatnonzero(is_recent & is_scored & (settled <= as_of.value))
+        at = np.flatnonzero(is_recent & (settled <= as_of.value))
+        is_early = (revised_at[at] > as_of.value) & (revised_at[at] != NEVER)
+        counts = np.where(is_early, was_scored[at], is_scored[at])
+        return at[counts], np.where(is_early, first_actual[at], actual[at])[counts]
 
-    return positions
+    return known
 
 
-def past_forecasts(rows: pd.DataFrame, members: Mapping[str, np.ndarray]) -> KnownAt:
-    """Sample rows with their members' forecasts. Fallbacks and repeats are left out."""
-    usable = np.flatnonzero(rows["fallback_reason"].isna())
+def past_forecasts(
+    rows: pd.DataFrame, members: Mapping[str, np.ndarray], stride: int = 1
+) -> KnownAt:
+    """Sample rows with their members' forecasts, of one plant-day in `stride`.
+
+    Fallbacks and repeats are left out.
+    """
+    usable = np.flatnonzero(rows["fallback_reason"].isna() & is_in_turn(rows, stride))
     usable = usable[~rows[SAME_FORECAST].iloc[usable].duplicated().to_numpy()]
-    is_usable = np.isin(np.arange(len(rows)), usable)
-    positions = in_window(rows.assign(is_scored=rows["is_scored"] & is_usable))
+    known = in_window(rows[_TIMES_AND_OUTCOMES].iloc[usable])
     every = CalibrationRows(
         members,
         rows["actual"].to_numpy(float),
@@ -64,4 +81,9 @@ def past_forecasts(rows: pd.DataFrame, members: Mapping[str, np.ndarray]) -> Kno
         rows["capacity"].to_numpy(float, na_value=1.0),
         rows["target_day"].to_numpy(),
     )
-    return lambda as_of: every.take(positions(as_of))
+
+    def known_at(as_of: pd.Timestamp) -> CalibrationRows:
+        positions, actual = known(as_of)
+        return replace(every.take(usable[positions]), actual=actual)
+
+    return known_at

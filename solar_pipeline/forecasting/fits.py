@@ -1,13 +1,12 @@
 """Fitting a model and forecasting with it: the unit of work of backtests, training and studies."""
 
-import functools
-import hashlib
 import logging
 import shutil
 import time
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Generic, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -15,27 +14,36 @@ from threadpoolctl import threadpool_limits
 
 from solar_pipeline.config.project import Project
 from solar_pipeline.errors import UserError
-from solar_pipeline.forecasting.workers import run_all
+from solar_pipeline.forecasting.shelf import Shelf, Shelved, shelf
 from solar_pipeline.lake.atomic import replacing
+from solar_pipeline.lake.fingerprints import code_fingerprint, digest_of, fingerprint
 from solar_pipeline.library_logs import silenced
 from solar_pipeline.models.forecaster import Forecaster, ModelContext, ModelSpec
 from solar_pipeline.models.quantiles import bounded
 from solar_pipeline.schema.samples import prediction_rows, training_rows
+from solar_pipeline.workers import has_other_workers, run_all
 
 logger = logging.getLogger(__name__)
+Rows = TypeVar("Rows", pd.DataFrame, Shelved)
+_Prepare = Callable[[pd.DataFrame], pd.DataFrame]
 
 
 @dataclass(frozen=True)
-class Fit:
-    """One model to train on `train` and run on `test`, both slices of a sample table."""
+class Fit(Generic[Rows]):
+    """One model to train on `train` and run on `test`, both slices of a sample table.
+
+    Shelved ones are already `training_rows` and `prediction_rows`. With a `cache` folder, a fit
+    whose data, settings and code are unchanged is not run again.
+    """
 
     name: str
     spec: ModelSpec
     context: ModelContext
-    train: pd.DataFrame
-    test: pd.DataFrame
+    train: Rows
+    test: Rows
     save_to: Path | None = None
     warm_from: Path | None = None
+    cache: Path | None = None
 
 
 @dataclass(frozen=True)
@@ -58,20 +66,24 @@ def forecast_with(model: Forecaster, samples: pd.DataFrame) -> np.ndarray:
 def run_fits(project: Project, fits: Sequence[Fit], cache: Path | None = None) -> list[FitResult]:
     """Run fits on the project's workers. A failed fit is reported in its result, not raised.
 
-    With a `cache` folder, a fit whose data, settings and code are unchanged is not run again.
+    `cache` is for the fits without their own. List the quick ones first.
     """
-    paths = [cache_path(cache, fit) if cache else None for fit in fits]
+    paths = [cache_path(folder, fit) if (folder := fit.cache or cache) else None for fit in fits]
     results = {i: _read_result(path) for i, path in enumerate(paths) if path and path.exists()}
-    pending = [index for index in range(len(fits)) if index not in results]
+    pending = [index for index in reversed(range(len(fits))) if index not in results]
     is_light = sum(not fits[index].spec.is_baseline for index in pending) < 2
-    for position, result in run_all(project, _run, [fits[i] for i in pending], inline=is_light):
-        index = pending[position]
-        results[index] = result
-        if result.error:
-            logger.warning("%s could not be fitted: %s", fits[index].name, result.error)
-        elif path := paths[index]:
-            with replacing(path) as scratch, scratch.open("wb") as file:
-                np.savez_compressed(file, forecast=result.forecast, seconds=result.seconds)
+    with shelf(project) as rack:
+        jobs = [fits[index] for index in pending]
+        if not is_light and has_other_workers(project):
+            jobs = _shelved(rack, jobs)
+        for position, result in run_all(project, _run, jobs, inline=is_light):
+            index = pending[position]
+            results[index] = result
+            if result.error:
+                logger.warning("%s could not be fitted: %s", fits[index].name, result.error)
+            elif path := paths[index]:
+                with replacing(path) as scratch, scratch.open("wb") as file:
+                    np.savez(file, forecast=result.forecast, seconds=result.seconds)
     return [results[index] for index in range(len(fits))]
 
 
@@ -80,25 +92,31 @@ def cache_path(cache: Path, fit: Fit) -> Path:
     project = fit.context.project
     settings = project.model_dump_json(exclude={"file", "data_dir", "compute", "operations"})
     context = (fit.context.quantiles, fit.context.seed, sorted(fit.context.options.items()))
-    data = (fingerprint(training_rows(fit.train)), fingerprint(prediction_rows(fit.test)))
-    key = repr((fit.spec, context, settings, data, code_fingerprint()))
-    return cache / f"{hashlib.sha256(key.encode()).hexdigest()[:24]}.npz"
+    data = [
+        rows.digest if isinstance(rows, Shelved) else fingerprint(prepare(rows))
+        for rows, prepare in ((fit.train, training_rows), (fit.test, prediction_rows))
+    ]
+    return cache / f"{digest_of(fit.spec, context, settings, data, code_fingerprint())}.npz"
 
 
-def fingerprint(frame: pd.DataFrame) -> str:
-    """A short digest of a frame's columns and values."""
-    digest = hashlib.sha256(repr(list(frame.columns)).encode())
-    digest.update(pd.util.hash_pandas_object(frame, index=False).to_numpy().tobytes())
-    return digest.hexdigest()[:16]
+def _shelved(rack: Shelf, fits: Sequence[Fit]) -> list[Fit]:
+    known: dict[tuple[int, object], Shelved] = {}
+
+    def put(rows: pd.DataFrame | Shelved, prepare: _Prepare) -> Shelved:
+        if isinstance(rows, Shelved):
+            return rows
+        if (id(rows), prepare) not in known:
+            known[id(rows), prepare] = rack.put(prepare(rows))
+        return known[id(rows), prepare]
+
+    return [
+        replace(fit, train=put(fit.train, training_rows), test=put(fit.test, prediction_rows))
+        for fit in fits
+    ]
 
 
-@functools.cache
-def code_fingerprint() -> str:
-    """A digest of the package's source, so that no cached result outlives the code that made it."""
-    digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()
+def _read(rows: pd.DataFrame | Shelved, prepare: _Prepare) -> pd.DataFrame:
+    return rows.read() if isinstance(rows, Shelved) else prepare(rows)
 
 
 def _read_result(path: Path) -> FitResult:
@@ -115,14 +133,15 @@ def _run(fit: Fit) -> FitResult:
             with threadpool_limits(1):
                 if fit.warm_from is not None:
                     model.warm_start(fit.warm_from)
-                model.fit(training_rows(fit.train))
+                model.fit(_read(fit.train, training_rows))
                 seconds = time.perf_counter() - started
-                forecast = forecast_with(model, fit.test)
+                forecast = forecast_with(model, _read(fit.test, prediction_rows))
         except (OSError, MemoryError):
             raise
         except Exception as error:
             cause = str(error) if isinstance(error, UserError) else repr(error)
-            nothing = np.full((len(fit.test), len(fit.context.quantiles)), np.nan)
+            count = len(_read(fit.test, prediction_rows))
+            nothing = np.full((count, len(fit.context.quantiles)), np.nan)
             return FitResult(nothing, time.perf_counter() - started, cause)
         if fit.save_to is not None:
             # A Dask worker may have died half-way through this same fit.

@@ -6,20 +6,29 @@ version in service do. Each forecast definition has its own log.
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
 from solar_pipeline.cleaning.inputs import Inputs
 from solar_pipeline.forecasting.calibration_rows import WINDOW, KnownAt, past_forecasts
+from solar_pipeline.forecasting.history import recent_inputs
 from solar_pipeline.forecasting.parts import Forecasts, by_model
-from solar_pipeline.lake.partitions import partition_path, read_partitions, write_partition
+from solar_pipeline.lake.partitions import (
+    partition_path,
+    read_files,
+    read_partitions,
+    write_partition,
+)
 from solar_pipeline.schema.columns import quantile_columns
 from solar_pipeline.schema.samples import KEYS, LOGGED_COLUMNS, SAME_FORECAST
 from solar_pipeline.schema.tables import empty_table
 from solar_pipeline.solar.grid import DAY
 from solar_pipeline.tasks.task import Task
+from solar_pipeline.tasks.turns import is_in_turn
 
 _TABLE = "member_forecasts"
-_NO_OUTCOMES = {"actual": float("nan"), "is_daylight": False, "is_scored": False}
+_NO_OUTCOMES = {"actual": np.nan, "first_actual": np.nan, "is_daylight": False, "is_scored": False}
 
 
 @dataclass(frozen=True)
@@ -34,15 +43,25 @@ def log_rows(task: Task, raw: Forecasts, final: pd.DataFrame) -> pd.DataFrame:
     """The entries for `final_forecast`'s rows. Members are logged where they could be scored."""
     levels, rows = quantile_columns(task.settings.quantiles), final[LOGGED_COLUMNS]
     entries = [rows.join(final[levels]).assign(model=task.live_model(), is_final=True)]
+    is_usable = final["is_daylight"] & ~final["is_fallback"] & is_in_turn(final, task.fleet_stride)
     for name, values in by_model(raw, task.live_members()).items():
         member = rows.join(pd.DataFrame(values, columns=levels)).assign(model=name, is_final=False)
-        entries.append(member[final["is_daylight"] & ~final["is_fallback"] & member["p50"].notna()])
+        entries.append(member[is_usable & member["p50"].notna()])
     return pd.concat(entries, ignore_index=True)
 
 
 def log_backtest(task: Task, entries: pd.DataFrame) -> None:
     """Replace the backtest's entries."""
     write_partition(task.project, _TABLE, entries, _partition(task, "backtest"))
+
+
+def backtested(task: Task, rows: pd.DataFrame) -> pd.Series:
+    """The median that the backtest gave each of these rows; NaN where it has none."""
+    path = partition_path(task.project, _TABLE, _partition(task, "backtest"))
+    if not path.exists():
+        return pd.Series(np.nan, rows.index)
+    final = read_files([path], pc.field("is_final"), [*KEYS, "p50"])
+    return rows[KEYS].merge(final, how="left")["p50"].set_axis(rows.index)
 
 
 def log_holdout(task: Task, version: str, entries: pd.DataFrame) -> None:
@@ -64,15 +83,18 @@ def log_issue(task: Task, entries: pd.DataFrame) -> None:
     """Add one live issue, in place of an earlier making of it."""
     partition = _partition(task, f"live/{entries['issued_at'].iloc[0]:%Y-%m-%d}")
     stored = read_partitions(task.project, _TABLE, partition)
+    if not task.has_totals:
+        entries = entries[~entries["is_final"]]
     is_replaced = pd.MultiIndex.from_frame(stored[KEYS]).isin(
         pd.MultiIndex.from_frame(entries[KEYS])
     )
     write_partition(task.project, _TABLE, pd.concat([stored[~is_replaced], entries]), partition)
 
 
-def read_log(task: Task, inputs: Inputs, version: str, issued_at: pd.Timestamp) -> Logged:
+def read_log(task: Task, version: str, issued_at: pd.Timestamp) -> Logged:
     """The entries of the window before an issue, with what has been measured since."""
     levels = quantile_columns(task.settings.quantiles)
+    inputs = recent_inputs(task, issued_at - WINDOW - DAY)
     entries = _entries(task, version, issued_at).reindex(
         columns=[*LOGGED_COLUMNS, "model", "is_final", *levels]
     )
@@ -94,14 +116,15 @@ def read_log(task: Task, inputs: Inputs, version: str, issued_at: pd.Timestamp) 
 def _entries(task: Task, version: str, issued_at: pd.Timestamp) -> pd.DataFrame:
     """In order of precedence: the backtest, live issues, and the held-out days."""
     since = (issued_at - WINDOW - DAY).floor("D")
-    names = ["backtest", *(f"live/{day:%Y-%m-%d}" for day in pd.date_range(since, issued_at))]
-    paths = [
-        partition_path(task.project, _TABLE, _partition(task, name))
-        for name in [*names, f"holdout/{version}"]
-    ]
-    span = [("issued_at", ">=", since), ("issued_at", "<", issued_at)]
-    frames = [pd.read_parquet(path, filters=span) for path in paths if path.exists()]
-    frames = [frame.sort_values("issued_at", kind="stable") for frame in frames]
+    live = [f"live/{day:%Y-%m-%d}" for day in pd.date_range(since, issued_at)]
+    where = (pc.field("issued_at") >= since) & (pc.field("issued_at") < issued_at)
+    if not task.has_totals:
+        where &= ~pc.field("is_final")
+    frames = []
+    for names in (["backtest"], live, [f"holdout/{version}"]):
+        paths = [partition_path(task.project, _TABLE, _partition(task, name)) for name in names]
+        if paths := [path for path in paths if path.exists()]:
+            frames.append(read_files(paths, where).sort_values("issued_at", kind="stable"))
     entries = pd.concat([empty_table(_TABLE), *frames], ignore_index=True)
     return entries[entries["site_id"].isin([site.id for site in task.project.sites])]
 
@@ -109,7 +132,9 @@ def _entries(task: Task, version: str, issued_at: pd.Timestamp) -> pd.DataFrame:
 def _with_outcomes(task: Task, inputs: Inputs, rows: pd.DataFrame) -> pd.DataFrame:
     rows = rows.reset_index(drop=True)
     if rows.empty:
-        return rows.assign(**_NO_OUTCOMES, actual_available_at=rows["issued_at"])
+        return rows.assign(
+            **_NO_OUTCOMES, actual_available_at=rows["issued_at"], revised_at=rows["issued_at"]
+        )
     return rows.join(task.outcomes(inputs, rows))
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from solar_pipeline.forecasting.blending import mean_over_seeds
 from solar_pipeline.forecasting.fits import Fit
+from solar_pipeline.forecasting.shelf import Shelved
 from solar_pipeline.schema.samples import training_rows
 from solar_pipeline.tasks.task import ENSEMBLE, Task
 
@@ -33,10 +34,14 @@ class Part:
         """The samples of this part's sites."""
         return samples if self.sites is None else samples[samples["site_id"].isin(self.sites)]
 
-    def fit(self, task: Task, train: pd.DataFrame, test: pd.DataFrame) -> Fit:
+    def fit(self, task: Task, train: pd.DataFrame | Shelved, test: pd.DataFrame | Shelved) -> Fit:
         """The fit to run for this part."""
+        train, test = (
+            rows.of_sites(self.sites) if isinstance(rows, Shelved) else self.rows(rows)
+            for rows in (train, test)
+        )
         context = task.model_context(self.model, self.seed)
-        return Fit(self.name, task.models[self.model], context, self.rows(train), self.rows(test))
+        return Fit(self.name, task.models[self.model], context, train, test)
 
 
 def fitted_models(task: Task, published: Iterable[str]) -> list[str]:
@@ -68,15 +73,26 @@ def plan_parts(task: Task, models: Sequence[str], train: pd.DataFrame) -> list[P
     return parts
 
 
+def positions_of(samples: pd.DataFrame, parts: Iterable[Part]) -> list[np.ndarray | slice]:
+    """Where each part's rows stand, found without a pass over the fleet for each plant."""
+    by_site, none = samples.groupby("site_id").indices, np.empty(0, int)
+    return [
+        slice(None)
+        if part.sites is None
+        else np.sort(np.concatenate([by_site.get(site_id, none) for site_id in part.sites]))
+        for part in parts
+    ]
+
+
 def assemble(
     samples: pd.DataFrame, parts: Sequence[Part], forecasts: Sequence[np.ndarray]
 ) -> Forecasts:
     """Join the parts' forecasts for their own rows into arrays aligned with `samples`."""
     joined: Forecasts = {}
-    for part, forecast in zip(parts, forecasts, strict=True):
-        empty = np.full((len(samples), forecast.shape[1]), np.nan)
-        rows = slice(None) if part.sites is None else samples["site_id"].isin(part.sites).to_numpy()
-        joined.setdefault((part.model, part.seed), empty)[rows] = forecast
+    for part, rows, forecast in zip(parts, positions_of(samples, parts), forecasts, strict=True):
+        if (part.model, part.seed) not in joined:
+            joined[part.model, part.seed] = np.full((len(samples), forecast.shape[1]), np.nan)
+        joined[part.model, part.seed][rows] = forecast
     return joined
 
 

@@ -22,7 +22,8 @@ def final_forecast(
     main = np.full((len(samples), len(task.settings.quantiles)), np.nan)
     if members := by_model(raw, task.live_members()):
         rows = samples[SHARED_COLUMNS]
-        main = blend(task.settings, rows, members, past or past_forecasts(rows, members))
+        past = past or past_forecasts(rows, members, task.fleet_stride)
+        main = blend(task.settings, rows, members, past)
     forecast, reasons = with_fallback(task, samples, main, by_model(raw, task.models))
     table = forecast_table(task, samples, forecast)
     return table.assign(fallback_reason=reasons.array, is_fallback=reasons.notna().to_numpy())

@@ -28,8 +28,8 @@ def totals(task: Task, rows: pd.DataFrame, past: pd.DataFrame) -> dict[str, pd.D
 
     `past` holds earlier final rows with their outcomes. Later ones among them are never read.
     """
-    groups = task.project.groups if task.target_role == "generation" else ()
-    if not (task.is_daily or groups):
+    groups = task.project.groups
+    if not task.has_totals:
         return {}
     past = past.drop_duplicates(SAME_FORECAST)
     parts, past_parts = task.at_resolution(rows), task.at_resolution(past)
@@ -47,7 +47,8 @@ def _energy(task: Task, rows: pd.DataFrame) -> pd.DataFrame:
     rows = rows.assign(
         actual=rows["actual"].mask(rows["actual"].isna() & ~rows["is_daylight"], 0.0)
     )
-    amounts = [*quantile_columns(task.settings.quantiles), "actual", "ceiling", "error_scale"]
+    levels = quantile_columns(task.settings.quantiles)
+    amounts = [*levels, "actual", "first_actual", "ceiling", "error_scale"]
     return rows.assign(**rows[amounts].mul(rows["step_minutes"] / 60, axis=0), is_shaped=False)
 
 
@@ -80,7 +81,10 @@ def _total(task: Task, rows: pd.DataFrame, past: pd.DataFrame, keys: list[str]) 
     """One row per `keys`. `actual` is null unless every part was measured at this step."""
     quantiles = task.settings.quantiles
     sums = _Sums(quantiles, rows, keys)
-    table, forecast = sums.table, sums.subtotals(np.arange(len(rows))).members
+    table, forecast = (
+        sums.table,
+        sums.subtotals(np.arange(len(rows)), rows["actual"].to_numpy(float)).members,
+    )
     calibrated = blend(task.settings, table, forecast, _Sums(quantiles, past, keys).known_at)
     return table.join(pd.DataFrame(calibrated.round(6), columns=quantile_columns(quantiles)))
 
@@ -109,16 +113,16 @@ class _Sums:
         self.table = self.table.reset_index()
 
         self._total, self._known = parts.ngroup().to_numpy(), in_window(rows)
-        self._values = {c: rows[c].to_numpy(float) for c in ("p50", "actual", "error_scale")}
+        self._values = {c: rows[c].to_numpy(float) for c in ("p50", "error_scale")}
         self._reach = rows[quantile_columns(quantiles)].sub(rows["p50"], axis=0).to_numpy(float)
 
     def known_at(self, as_of: pd.Timestamp) -> CalibrationRows:
         """The totals of the parts that had been scored by then."""
-        sums = self.subtotals(self._known(as_of))
+        sums = self.subtotals(*self._known(as_of))
         needed = _MIN_REPORTED_SHARE * self.table["daylight_scale"].to_numpy()
         return sums.take(np.flatnonzero((sums.error_scale >= needed) & (sums.error_scale > 0)))
 
-    def subtotals(self, parts: np.ndarray) -> CalibrationRows:
+    def subtotals(self, parts: np.ndarray, actual: np.ndarray) -> CalibrationRows:
         """Every total over the rows at these positions alone, before calibration."""
 
         def add(values: np.ndarray) -> np.ndarray:
@@ -128,10 +132,10 @@ class _Sums:
         together = np.column_stack([add(level) for level in reach])
         apart = np.column_stack([add(level**2) for level in reach])
         width = np.sqrt(_PRIOR_CORRELATION * together**2 + (1 - _PRIOR_CORRELATION) * apart)
-        median, actual, error_scale = (add(values[parts]) for values in self._values.values())
+        median, error_scale = (add(values[parts]) for values in self._values.values())
         return CalibrationRows(
             {"total": median[:, None] + np.sign(together) * width},
-            actual,
+            add(actual),
             self.table["lead_bucket"].to_numpy(),
             error_scale,
             self.table["capacity"].to_numpy(),

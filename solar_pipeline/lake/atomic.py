@@ -1,5 +1,6 @@
 """Writes that a reader sees whole or not at all, whatever stops the writer."""
 
+import io
 import json
 import os
 import uuid
@@ -9,6 +10,8 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 PARTIAL_SUFFIX = ".partial"
 
@@ -36,11 +39,22 @@ def write_bytes(path: Path, content: bytes) -> bool:
     return True
 
 
-def write_parquet(path: Path, frame: pd.DataFrame) -> bool:
-    """Store a frame without its index. Returns whether anything changed."""
-    return write_bytes(path, frame.to_parquet(index=False, compression="zstd"))
+def write_parquet(path: Path, frame: pd.DataFrame, notes: dict[bytes, bytes] | None = None) -> bool:
+    """Store a frame without its index, and `notes` in its footer. Returns whether it changed."""
+    table, content = pa.Table.from_pandas(frame, preserve_index=False), io.BytesIO()
+    table = table.replace_schema_metadata(table.schema.metadata | (notes or {}))
+    pq.write_table(table, content, compression="zstd")
+    return write_bytes(path, content.getvalue())
 
 
 def write_json(path: Path, content: Any) -> bool:
     """Store JSON. Returns whether anything changed."""
     return write_bytes(path, json.dumps(content, indent=1, sort_keys=True, default=str).encode())
+
+
+def read_json(path: Path, absent: Any = None) -> Any:
+    """What `write_json` stored, or `absent` if it has not."""
+    try:
+        return json.loads(path.read_bytes())
+    except FileNotFoundError:
+        return absent

@@ -2,6 +2,8 @@
 
 import json
 import logging
+import os
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,9 +13,12 @@ from filelock import FileLock, Timeout
 from solar_pipeline.config.project import Project
 from solar_pipeline.errors import UserError
 from solar_pipeline.lake.atomic import PARTIAL_SUFFIX, write_json
-from solar_pipeline.lake.migration import migrate_format_1
+from solar_pipeline.lake.migrations.format_1 import migrate_format_1
+from solar_pipeline.lake.migrations.format_2 import migrate_format_2
+from solar_pipeline.lake.partitions import write_schemas
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+_MIGRATIONS = {1: migrate_format_1, 2: migrate_format_2}
 logger = logging.getLogger(__name__)
 
 
@@ -83,13 +88,23 @@ def _migrate(project: Project) -> None:
         return
     logger.info("Upgrading %s to data format %d", project.data_dir, FORMAT_VERSION)
     # From here on the earlier release refuses the directory, and this one resumes after a stop.
-    write_json(_marker(project), {"format_version": FORMAT_VERSION, "migrating_from": version})
-    migrate_format_1(project)
+    for earlier in range(version, FORMAT_VERSION):
+        write_json(_marker(project), {"format_version": FORMAT_VERSION, "migrating_from": earlier})
+        _MIGRATIONS[earlier](project)
+    write_schemas(project)
     write_json(_marker(project), {"format_version": FORMAT_VERSION})
 
 
 def _remove_partial_files(project: Project) -> None:
-    for pattern in (".*", "lake/**/.*", "models/**/.*", "cache/**/.*", "report/.*"):
-        for path in project.data_dir.glob(f"{pattern}{PARTIAL_SUFFIX}*"):
-            if path.is_file():
-                path.unlink()
+    for path in project.data_dir.glob(f".*{PARTIAL_SUFFIX}*"):
+        if path.is_dir():
+            shutil.rmtree(path)
+        else:
+            path.unlink()
+    for top in ("lake", "models", "cache", "report"):
+        for folder, below, names in os.walk(project.data_dir / top):
+            if "kept" in below:
+                below.remove("kept")  # it has locks of its own, whose holders clear it
+            for name in names:
+                if name.startswith(".") and PARTIAL_SUFFIX in name:
+                    Path(folder, name).unlink()

@@ -95,6 +95,12 @@ class ModelSpec:
     uses_weather: bool = True  # False: its weather basis is always `none`
     is_baseline: bool = False  # a benchmark, left out of the ensemble unless named as a member
 
+    def warm_up(self) -> None:
+        """Import what a fit or a forecast would wait for."""
+        module = importlib.import_module(self.path.partition(":")[0])
+        if hasattr(module, "LightGbm"):  # the regressors import their libraries on first use
+            importlib.import_module("lightgbm")
+
     def build(self, context: ModelContext) -> Forecaster:
         """A new, unfitted model."""
         module, name = self.path.split(":")

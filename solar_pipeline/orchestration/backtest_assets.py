@@ -14,7 +14,6 @@ from solar_pipeline.backtest.stored import (
     task_folds,
 )
 from solar_pipeline.config.project import Project
-from solar_pipeline.forecasting.workers import release_workers
 from solar_pipeline.orchestration.preparation_assets import clean_inputs
 from solar_pipeline.orchestration.previews import plot
 from solar_pipeline.orchestration.results import check_result, only_selected, table_result
@@ -75,7 +74,6 @@ def _results(project: Project, tasks: list[Task]) -> dg.AssetsDefinition:
 
     def results() -> Iterator[Any]:
         logger.info("Blending and calibrating the backtests")
-        release_workers()
         stored = store_backtests(project)
         for name, tables in stored.items():
             shown = tables[0] if tables else pd.DataFrame()

@@ -1,44 +1,22 @@
 """The dbt project as assets, in two builds: before the Python steps, and after them."""
 
-import io
+import graphlib
 import logging
-import os
-import shutil
 from collections.abc import Iterator, Mapping
-from contextlib import redirect_stdout
 from typing import Any
 
 import dagster as dg
-from dagster_dbt import (
-    DagsterDbtTranslator,
-    DagsterDbtTranslatorSettings,
-    DbtCliResource,
-    dbt_assets,
-)
+from dagster_dbt import DagsterDbtTranslator, DagsterDbtTranslatorSettings, dbt_assets
 
 from solar_pipeline.config.project import Project
 from solar_pipeline.errors import UserError
-from solar_pipeline.lake.partitions import write_schemas
-from solar_pipeline.orchestration.results import table_metadata
+from solar_pipeline.lake.atomic import read_json, write_json
+from solar_pipeline.orchestration.results import preview_text
 from solar_pipeline.orchestration.webhook import notify
-from solar_pipeline.warehouse.dbt_workspace import (
-    dbt_executable,
-    free_build_database,
-    manifest_path,
-    prepare_workspace,
-    preview_models,
-)
+from solar_pipeline.warehouse.dbt_builds import build_models, build_state
+from solar_pipeline.warehouse.dbt_workspace import read_manifest, reading_build
 
 logger = logging.getLogger(__name__)
-# Unit tests check the SQL and not the data, so they run with the test suite instead.
-_BUILD = [
-    "build",
-    "--exclude-resource-type",
-    "unit_test",
-    "--log-level-file",
-    "info",
-    "--no-write-json",
-]
 _CLEAN_WEATHER = ("clean_weather_observed", "clean_weather_forecast", "clean_station")
 
 
@@ -50,44 +28,73 @@ class _ByName(DagsterDbtTranslator):
         return dg.AssetKey("clean_weather" if name in _CLEAN_WEATHER else name)
 
 
-def dbt_resource(project: Project) -> DbtCliResource:
-    """dbt, set up on the project's working copy."""
-    os.environ["DO_NOT_TRACK"] = "1"
-    folder = os.fspath(prepare_workspace(project))
-    return DbtCliResource(project_dir=folder, profiles_dir=folder, dbt_executable=dbt_executable())
-
-
 def dbt_build(project: Project, tag: str, progress: str) -> dg.AssetsDefinition:
-    """The models with this tag, and their tests as checks."""
+    """The models with this tag, and their tests as checks.
+
+    A model whose sources have not changed is not built again, and shows its last results.
+    """
 
     @dbt_assets(
         name=f"dbt_{tag}",
-        manifest=manifest_path(project),
+        manifest=read_manifest(project),
         select=f"tag:{tag}",
         dagster_dbt_translator=_ByName(
             DagsterDbtTranslatorSettings(enable_duplicate_source_asset_keys=True)
         ),
     )
-    def build(context: dg.AssetExecutionContext, dbt: DbtCliResource) -> Iterator[Any]:
+    def build(context: dg.AssetExecutionContext) -> Iterator[Any]:
         logger.info(progress)
-        write_schemas(project)
-        free_build_database(project)
-        # A fixed folder: by default every call would leave one of its own behind.
-        target = manifest_path(project).parents[1] / "last-run"
-        shutil.rmtree(target, ignore_errors=True)
-        call = dbt.cli(_BUILD, context=context, target_path=target, raise_on_error=False)
-        with redirect_stdout(io.StringIO()):  # dagster-dbt echoes dbt's log, which is on disk too
-            events = list(call.stream())
-        outputs = [event for event in events if isinstance(event, dg.Output)]
-        names = [context.asset_key_for_output(e.output_name).to_user_string() for e in outputs]
-        previews = iter(preview_models(project, names) if call.is_successful() else ())
-        for event in events:
-            if isinstance(event, dg.Output) and (preview := next(previews, None)):
-                event = event.with_metadata({**event.metadata, **table_metadata(*preview)})
-            elif isinstance(event, dg.AssetCheckResult) and not event.passed:
-                notify(project, f"The check {event.check_name} failed")
-            yield event
-        if error := call.get_error():
-            raise UserError(f"dbt failed, so the warehouse is unchanged. {error}")
+        keys = _parents_first(context)
+        names = [key.to_user_string() for key in keys]
+        checked = {key.asset_key.to_user_string() for key in context.selected_asset_check_keys}
+        result = build_models(project, tag, {*names, *checked} if context.is_subset else None)
+        record = build_state(project) / f"{tag}.json"
+        known = read_json(record, {"tables": {}, "tests": {}})
+        known["tables"] |= _previews(project, result.models)
+        known["tests"] |= result.tests
+        write_json(record, known)
+
+        for key, name in zip(keys, names, strict=True):
+            if not result.error or name in result.models:
+                metadata: dict[str, Any] = {"was_rebuilt": name in result.models}
+                if name in known["tables"]:
+                    count, text = known["tables"][name]
+                    metadata |= {"dagster/row_count": count, "preview": dg.MetadataValue.md(text)}
+                yield dg.MaterializeResult(asset_key=key, metadata=metadata)
+        for check in sorted(context.selected_asset_check_keys):
+            status, failures = known["tests"].get(check.name, ("skipped", 0))
+            if status != "skipped":
+                yield _check_result(project, check, status, failures)
+        if result.error:
+            raise UserError(f"dbt failed, so the warehouse is unchanged. {result.error}")
 
     return build
+
+
+def _parents_first(context: dg.AssetExecutionContext) -> list[dg.AssetKey]:
+    order = graphlib.TopologicalSorter(context.assets_def.asset_deps).static_order()
+    return [key for key in order if key in context.selected_asset_keys]
+
+
+def _check_result(
+    project: Project, key: dg.AssetCheckKey, status: str, failures: int
+) -> dg.AssetCheckResult:
+    if status != "pass":
+        notify(project, f"The check {key.name} failed")
+    return dg.AssetCheckResult(
+        asset_key=key.asset_key,
+        check_name=key.name,
+        passed=status == "pass",
+        severity=dg.AssetCheckSeverity.WARN if status == "warn" else dg.AssetCheckSeverity.ERROR,
+        metadata={"failing_rows": failures},
+    )
+
+
+def _previews(project: Project, models: list[str]) -> dict[str, tuple[int, str]]:
+    """Each table's row count and first rows. A view would have to be computed for them."""
+    if not models:
+        return {}
+    with reading_build(project) as db:
+        stored = {name for (name,) in db.sql("select table_name from duckdb_tables()").fetchall()}
+        tables = {name: db.table(name) for name in models if name in stored}
+        return {n: (len(table), preview_text(table.limit(10).df())) for n, table in tables.items()}

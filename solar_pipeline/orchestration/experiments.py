@@ -4,8 +4,8 @@ from typing import Any
 
 import dagster as dg
 
+from solar_pipeline.cleaning.store import load_inputs
 from solar_pipeline.config.project import Project
-from solar_pipeline.forecasting.sample_cache import current_inputs
 from solar_pipeline.studies.runner import run_study
 
 
@@ -36,7 +36,7 @@ def experiment_jobs(project: Project) -> list[dg.JobDefinition]:
 
         folder = project.data_dir / "tuning"
         folder.mkdir(exist_ok=True)
-        return tuning.tune(current_inputs(project), config.model, config.trials, folder)
+        return tuning.tune(load_inputs(project), config.model, config.trials, folder)
 
     @dg.job(description="Run or resume one of the papers' experiments.")
     def study() -> None:

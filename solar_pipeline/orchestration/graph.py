@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import dagster as dg
 
 from solar_pipeline.config.project import Project
-from solar_pipeline.lake.data_dir import exclusive, open_data_dir
+from solar_pipeline.lake.data_dir import exclusive, open_data_dir, upgrade
+from solar_pipeline.lake.owner import claim
 from solar_pipeline.library_logs import silenced
 from solar_pipeline.orchestration.backtest_assets import backtest_assets
-from solar_pipeline.orchestration.dbt_assets import dbt_build, dbt_resource
+from solar_pipeline.orchestration.dbt_assets import dbt_build
 from solar_pipeline.orchestration.experiments import experiment_jobs
 from solar_pipeline.orchestration.jobs import project_jobs
 from solar_pipeline.orchestration.live_assets import live_assets
@@ -17,11 +18,16 @@ from solar_pipeline.orchestration.publishing_assets import publishing_assets
 from solar_pipeline.orchestration.schedules import schedules
 from solar_pipeline.orchestration.sensors import sensors
 from solar_pipeline.orchestration.source_assets import source_assets
+from solar_pipeline.sources.ingestion import survey
+from solar_pipeline.warehouse.dbt_workspace import prepare_workspace
 
 
 def build_definitions(project: Project) -> dg.Definitions:
     """Every asset, check, job, schedule and sensor of the project."""
     open_data_dir(project)
+    claim(project)
+    upgrade(project)
+    survey(project)  # months and folds follow the data
 
     # Every run initialises its I/O manager once, which makes it the place to hold the lock.
     @dg.io_manager  # type: ignore[arg-type]  # its hints leave out generators
@@ -30,7 +36,7 @@ def build_definitions(project: Project) -> dg.Definitions:
             yield dg.InMemoryIOManager()
 
     with silenced():
-        dbt = dbt_resource(project)
+        prepare_workspace(project)
         marts = dbt_build(project, "mart", "Building the marts")
         return dg.Definitions(
             assets=[
@@ -45,7 +51,7 @@ def build_definitions(project: Project) -> dg.Definitions:
             jobs=[*project_jobs(project), *experiment_jobs(project)],
             schedules=schedules(project),
             sensors=sensors(project),
-            resources={"dbt": dbt, "io_manager": locked_data_dir},
+            resources={"io_manager": locked_data_dir},
             # One process a run: the libraries take longer to import than most steps take to run.
             executor=dg.in_process_executor,
         )

@@ -8,7 +8,9 @@ from solar_pipeline.config.project import Project
 from solar_pipeline.orchestration.backtest_assets import RESULTS
 from solar_pipeline.orchestration.live_assets import TOTALS
 from solar_pipeline.orchestration.preparation_assets import FLEET_ANALYSES
+from solar_pipeline.orchestration.source_assets import month_keys
 from solar_pipeline.service.issue_times import MISSED, NOW
+from solar_pipeline.sources.ingestion import months_to_ingest
 from solar_pipeline.tasks.configured import configured_tasks
 
 _groups, _assets = dg.AssetSelection.groups, dg.AssetSelection.assets
@@ -29,6 +31,11 @@ def partition_range(keys: list[str]) -> dict[str, str]:
         "dagster/asset_partition_range_start": keys[0],
         "dagster/asset_partition_range_end": keys[-1],
     }
+
+
+def new_months(project: Project, recent_only: bool = False) -> dict[str, str]:
+    """The tags for a run over `months_to_ingest`."""
+    return partition_range(month_keys(months_to_ingest(project, recent_only)))
 
 
 def issue_config(issue_time: str, tasks: list[str] | None = None) -> dict[str, Any]:

@@ -10,12 +10,13 @@ import dagster as dg
 from solar_pipeline.config.project import Project
 from solar_pipeline.errors import UserError
 from solar_pipeline.lake.data_dir import exclusive
+from solar_pipeline.lake.owner import check_owner
 from solar_pipeline.library_logs import silenced
 from solar_pipeline.orchestration.graph import build_definitions
 from solar_pipeline.orchestration.instance import COMMAND_TAG, instance_home
-from solar_pipeline.orchestration.jobs import issue_config, partition_range
-from solar_pipeline.orchestration.source_assets import month_keys
+from solar_pipeline.orchestration.jobs import issue_config, new_months, partition_range
 from solar_pipeline.orchestration.webhook import notify
+from solar_pipeline.workers import release_workers
 
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
@@ -26,7 +27,6 @@ class Launcher:
     def __init__(self, project: Project, command: str, instance: dg.DagsterInstance) -> None:
         self._project, self._command, self._instance = project, command, instance
         self._definitions = build_definitions(project)
-        self._months = month_keys(project)
         self.errors: list[str] = []
         self.is_fatal = False
 
@@ -35,7 +35,7 @@ class Launcher:
         job = self._definitions.resolve_job_def(name)
         tags = {COMMAND_TAG: self._command}
         if isinstance(job.partitions_def, dg.TimeWindowPartitionsDefinition):
-            tags |= partition_range(self._months)
+            tags |= new_months(self._project, recent_only=name == "forecast")
         elif job.partitions_def is not None:
             tags |= partition_range(list(job.partitions_def.get_partition_keys()))
         config: dict[str, Any] = _QUIET | (issue_config(issue_time) if issue_time else {})
@@ -71,6 +71,7 @@ def launcher(project: Project, command: str) -> Iterator[Launcher]:
     """Hold the data directory for one command. Errors found on the way are raised at its end."""
     for name in ("dagster", "dagster.builtin", "alembic"):
         logging.getLogger(name).propagate = False
+    check_owner(project)
     with (
         exclusive(project),
         silenced(),
@@ -87,6 +88,8 @@ def launcher(project: Project, command: str) -> Iterator[Launcher]:
             if isinstance(error, UserError):
                 raise UserError("\n".join([*jobs.errors, str(error)])) from None
             raise
+        finally:
+            release_workers()
     if jobs.errors:
         raise UserError("\n".join(jobs.errors))
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from solar_pipeline.config.project import Project
 from solar_pipeline.errors import UserError
-from solar_pipeline.lake.partitions import read_partitions
+from solar_pipeline.lake.partitions import preview_partitions, read_partitions
 from solar_pipeline.orchestration.preparation_assets import clean_inputs
 from solar_pipeline.orchestration.previews import plot
 from solar_pipeline.orchestration.results import check_result, only_selected, table_result
@@ -63,20 +63,14 @@ def _training(project: Project) -> dg.AssetsDefinition:
     trained = dg.AssetCheckSpec("training_ran", asset="model_versions")
     versions = dg.AssetSpec(
         "model_versions",
-        deps=clean_inputs(project),
+        deps=[*clean_inputs(project), "backtests"],
         description="Trains a challenger, and promotes it if it beats the champion on recent days.",
     )
     importances = dg.AssetSpec(
         "importances", deps=["model_versions"], description="What each champion relies on."
     )
 
-    # First among the steps that are ready, so that the workers are gone before the others load.
-    @dg.multi_asset(
-        specs=[versions, importances],
-        check_specs=[trained],
-        group_name=GROUP,
-        op_tags={"dagster/priority": 1},
-    )
+    @dg.multi_asset(specs=[versions, importances], check_specs=[trained], group_name=GROUP)
     def training() -> Iterator[Any]:
         failures = _for_each(configured_tasks(project), lambda t: retrain(t, latest_supported(t)))
         for name in ("model_versions", "importances"):
@@ -133,6 +127,8 @@ def _outcomes(project: Project) -> dg.AssetsDefinition:
     @dg.asset(deps=["forecasts", *clean_inputs(project)], group_name=GROUP)
     def outcomes() -> dg.MaterializeResult[None]:
         """What was measured in the intervals that have been forecast."""
-        return table_result(project, "outcomes", store_outcomes(project))
+        store_outcomes(project)
+        rows, count = preview_partitions(project, "outcomes")
+        return table_result(project, "outcomes", rows, count=count)
 
     return outcomes

@@ -1,31 +1,39 @@
 """Assets from dbt's rows by source to the clean series and what is learnt about them."""
 
+import functools
 import logging
 from collections.abc import Iterator
 from typing import Any
 
 import dagster as dg
+import pandas as pd
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
 
-from solar_pipeline.cleaning import series
 from solar_pipeline.cleaning.analysis import Analysis
 from solar_pipeline.cleaning.cluster_tables import (
     CLUSTER_DENDROGRAM,
     SITE_CLUSTERS,
     SITE_SIMILARITY,
 )
+from solar_pipeline.cleaning.extents import read_extents
 from solar_pipeline.cleaning.imputation_scores import IMPUTATION_SCORES
+from solar_pipeline.cleaning.updating import update_clean_series
 from solar_pipeline.config.project import Project
-from solar_pipeline.forecasting.sample_cache import current_inputs, store_analysis
-from solar_pipeline.lake.partitions import write_partition
+from solar_pipeline.forecasting.analyses import update_analyses
+from solar_pipeline.lake.monthly import monthly_files
+from solar_pipeline.lake.partitions import read_files, read_partitions
 from solar_pipeline.orchestration.previews import plot
 from solar_pipeline.orchestration.results import check_result, table_result
-from solar_pipeline.service.checking import stale_sites, stored_findings
+from solar_pipeline.service.checking import stale_sites
+from solar_pipeline.service.findings import current_findings
+from solar_pipeline.solar.grid import MINUTE
 from solar_pipeline.tasks.configured import configured_tasks
-from solar_pipeline.warehouse.dbt_workspace import read_model
+from solar_pipeline.warehouse.dbt_workspace import BY_SOURCE, staged_rows
 
 logger = logging.getLogger(__name__)
 GROUP = "preparation"
-_BY_SOURCE = ["int_generation", "int_weather_observed_by_source", "int_weather_forecast_by_source"]
+_ROUTINE_JOBS = ("ingest", "score", "deliver", "nightly")
 FLEET_ANALYSES = (IMPUTATION_SCORES, SITE_CLUSTERS, SITE_SIMILARITY, CLUSTER_DENDROGRAM)
 
 
@@ -42,7 +50,7 @@ def clean_inputs(project: Project) -> list[str]:
 
 def preparation_assets(project: Project) -> list[dg.AssetsDefinition]:
     """The clean series, and one asset per analysis."""
-    return [_clean(project), *(_analysis(project, a) for a in all_analyses(project))]
+    return [_clean(project), _analyses(project)]
 
 
 def _clean(project: Project) -> dg.AssetsDefinition:
@@ -51,32 +59,33 @@ def _clean(project: Project) -> dg.AssetsDefinition:
     fresh = dg.AssetCheckSpec("measurements_are_fresh", asset="clean_generation")
     weather = dg.AssetSpec(
         "clean_weather",
-        deps=_BY_SOURCE[1:],
+        deps=[BY_SOURCE["weather_observed"], BY_SOURCE["weather_forecast"]],
         description="Each site's weather from all its sources, hourly and at the tasks' steps.",
     )
     generation = dg.AssetSpec(
         "clean_generation",
-        deps=["int_generation", "clean_weather"],
+        deps=[BY_SOURCE["generation"], "clean_weather"],
         description="Generation with quality flags and imputed values, at the same steps.",
     )
 
     @dg.multi_asset(
         specs=[weather, generation], check_specs=[plausible, unremarkable, fresh], group_name=GROUP
     )
-    def clean_series() -> Iterator[Any]:
-        logger.info("Flagging and imputing")
-        tables = series.clean_series(project, *(read_model(project, name) for name in _BY_SOURCE))
-        for name, rows in tables.items():
-            write_partition(project, name, rows)
-        rows = tables.pop("clean_generation").query("step_minutes == 60")
-        observed = tables["clean_weather_observed"]
-        yield table_result(project, "clean_weather", max(tables.values(), key=len))
-        yield table_result(project, "clean_generation", rows, plot("clean_generation", rows))
+    def clean_series(context: dg.AssetExecutionContext) -> Iterator[Any]:
+        update_clean_series(project, functools.partial(staged_rows, project))
+        yield _clean_result(
+            project, "clean_weather", "clean_weather_forecast", "clean_weather_observed"
+        )
+        yield _clean_result(project, "clean_generation", "clean_generation")
+        steps = {
+            site: plant.step_minutes * MINUTE
+            for site, plant in read_extents(project).plants.items()
+        }
         for task in configured_tasks(project):
-            for note in task.notes(current_inputs(project)):
+            for note in task.notes(steps):
                 logger.warning("%s", note)
 
-        findings = stored_findings(project)
+        findings = current_findings(project, is_urgent=context.job_name == "forecast")
         errors = [finding for finding in findings if finding.severity == "error"]
         doubts = [f"{f.site_id}: {f.message}" for f in findings if f.severity != "error"]
         for doubt in doubts:
@@ -85,20 +94,33 @@ def _clean(project: Project) -> dg.AssetsDefinition:
         messages = [f"{error.site_id}: {error.message}" for error in errors]
         yield check_result(project, plausible, messages, is_error=True, is_fatal=is_everywhere)
         yield check_result(project, unremarkable, doubts, alert=False)
-        yield check_result(project, fresh, stale_sites(project, rows, observed))
+        yield check_result(project, fresh, stale_sites(project))
 
     return clean_series
 
 
-def _analysis(project: Project, analysis: Analysis) -> dg.AssetsDefinition:
-    @dg.asset(
-        name=analysis.name,
-        description=analysis.description,
-        deps=clean_inputs(project),
-        group_name="analyses",
-    )
-    def table() -> dg.MaterializeResult[None]:
-        rows = store_analysis(project, analysis)
-        return table_result(project, analysis.name, rows, plot(analysis.name, rows))
+def _clean_result(project: Project, asset: str, *tables: str) -> dg.MaterializeResult[None]:
+    """Shows the last month of a few sites."""
+    paths = [monthly_files(project, table) for table in tables]
+    count = sum(pq.read_metadata(path).num_rows for own in paths for path in own)
+    newest = next((own[-1] for own in paths if own), None)
+    rows = read_files([newest], pc.field("step_minutes") == 60) if newest else pd.DataFrame()
+    return table_result(project, asset, rows, plot(asset, rows), count)
 
-    return table
+
+def _analyses(project: Project) -> dg.AssetsDefinition:
+    analyses = all_analyses(project)
+    specs = [
+        dg.AssetSpec(a.name, description=a.description, deps=clean_inputs(project))
+        for a in analyses
+    ]
+
+    @dg.multi_asset(specs=specs, group_name="analyses", can_subset=True)
+    def slow_analyses(context: dg.AssetExecutionContext) -> Iterator[Any]:
+        chosen = [a for a in analyses if dg.AssetKey(a.name) in context.selected_asset_keys]
+        update_analyses(project, chosen, on_request=context.job_name not in _ROUTINE_JOBS)
+        for analysis in chosen:
+            rows = read_partitions(project, analysis.name)
+            yield table_result(project, analysis.name, rows, plot(analysis.name, rows))
+
+    return slow_analyses

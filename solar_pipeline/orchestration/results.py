@@ -24,11 +24,15 @@ def table_metadata(rows: pd.DataFrame, count: int | None = None) -> dict[str, An
     """A row count and a preview."""
     metadata: dict[str, Any] = {"dagster/row_count": len(rows) if count is None else count}
     if len(rows):
-        preview = rows.iloc[:_PREVIEW_ROWS, :_PREVIEW_COLUMNS]
-        cells = [list(map(_cell, row)) for row in preview.to_numpy(object)]
-        text = tabulate(cells, list(preview.columns), "pipe", disable_numparse=True)
-        metadata["preview"] = dg.MetadataValue.md(text)
+        metadata["preview"] = dg.MetadataValue.md(preview_text(rows))
     return metadata
+
+
+def preview_text(rows: pd.DataFrame) -> str:
+    """The first rows and columns, in Markdown."""
+    preview = rows.iloc[:_PREVIEW_ROWS, :_PREVIEW_COLUMNS]
+    cells = [list(map(_cell, row)) for row in preview.to_numpy(object)]
+    return tabulate(cells, list(preview.columns), "pipe", disable_numparse=bool(cells))
 
 
 def table_result(

@@ -8,12 +8,11 @@ from typing import Any
 import dagster as dg
 
 from solar_pipeline.config.project import Project
-from solar_pipeline.orchestration.jobs import UNFINISHED, issue_config, partition_range
-from solar_pipeline.orchestration.source_assets import month_keys
+from solar_pipeline.orchestration.jobs import UNFINISHED, issue_config, new_months
 from solar_pipeline.service.issue_times import DUE, MISSED
 from solar_pipeline.solar.grid import HOUR, MINUTE
+from solar_pipeline.sources.ingestion import survey
 
-_RECENT_MONTHS = 2
 _WEATHER_LEAD = timedelta(minutes=20)
 _TELEMETRY_GRACE = timedelta(minutes=5)
 
@@ -22,7 +21,7 @@ def schedules(project: Project) -> list[dg.ScheduleDefinition]:
     """Nightly retraining, and every task's issues."""
     nightly = _daily([project.operations.nightly_time])
     return [
-        _schedule(project, "nightly_retrain", "nightly", nightly, issue_config(MISSED), months=0),
+        _schedule(project, "nightly_retrain", "nightly", nightly, issue_config(MISSED)),
         *_day_ahead(project),
         *_short_range(project),
     ]
@@ -33,9 +32,9 @@ def _day_ahead(project: Project) -> Iterator[dg.ScheduleDefinition]:
     if project.day_ahead is None:
         return
     times, config = project.day_ahead.issue_times, issue_config(DUE, ["day_ahead"])
-    # A run first fetched after the issue time is not available at it.
+    # What is first fetched after the issue time is not available at it.
     before = [(datetime.combine(date.max, at) - _WEATHER_LEAD).time() for at in times]
-    downloads = any(s.path is None and "weather_forecast" in s.roles for s in project.sources)
+    downloads = any(source.path is None and source.roles for source in project.sources)
     zones = list(dict.fromkeys(plant.timezone for plant in project.plants))
     first = project.zone if project.zone in zones else zones[0]
     for zone in zones:
@@ -89,16 +88,16 @@ def _schedule(
     cron: str | list[str],
     config: dict[str, Any],
     zone: str | None = None,
-    months: int = _RECENT_MONTHS,
 ) -> dg.ScheduleDefinition:
-    """A schedule that ingests the last few `months`, or with 0 all of them."""
+    """Only the nightly run asks providers for old months."""
     is_frequent = name in ("rolling_forecast", "nowcast_forecast")
 
     def request(context: dg.ScheduleEvaluationContext) -> dg.RunRequest | dg.SkipReason:
         own = dg.RunsFilter(tags={"dagster/schedule_name": name}, statuses=UNFINISHED)
         if is_frequent and context.instance.get_runs_count(own):
             return dg.SkipReason("The last issue is still being made")
-        return dg.RunRequest(run_config=config, tags=partition_range(month_keys(project)[-months:]))
+        survey(project)
+        return dg.RunRequest(run_config=config, tags=new_months(project, job != "nightly"))
 
     return dg.ScheduleDefinition(
         name=name,

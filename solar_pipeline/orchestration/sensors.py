@@ -1,15 +1,13 @@
 """Sensors. They start with the daemon."""
 
-import hashlib
-
 import dagster as dg
 
 from solar_pipeline.config.project import Project
+from solar_pipeline.lake.fingerprints import digest_of
 from solar_pipeline.orchestration.instance import COMMAND_TAG
-from solar_pipeline.orchestration.jobs import UNFINISHED, partition_range
-from solar_pipeline.orchestration.source_assets import month_keys
+from solar_pipeline.orchestration.jobs import UNFINISHED, new_months
 from solar_pipeline.orchestration.webhook import notify
-from solar_pipeline.sources.ingestion import local_files, table_sources
+from solar_pipeline.sources.ingestion import kept_state, survey
 
 
 def sensors(project: Project) -> list[dg.SensorDefinition]:
@@ -18,15 +16,15 @@ def sensors(project: Project) -> list[dg.SensorDefinition]:
 
     @dg.sensor(job_name="ingest", minimum_interval_seconds=60, default_status=running)
     def new_files(context: dg.SensorEvaluationContext) -> dg.RunRequest | dg.SkipReason:
-        """Ingests when a source's files have changed since the last look."""
-        state = _files_state(project)
+        """Keeps new files as soon as it sees them, and then has them ingested."""
+        errors = survey(project)
         if context.instance.get_runs_count(dg.RunsFilter(job_name="ingest", statuses=UNFINISHED)):
             return dg.SkipReason("An ingestion is under way")
-        seen = context.cursor
+        seen, state = context.cursor, digest_of(kept_state(project), list(map(str, errors)))
         context.update_cursor(state)
         if seen in (None, state):
             return dg.SkipReason("No file has changed")
-        return dg.RunRequest(tags=partition_range(month_keys(project)))
+        return dg.RunRequest(tags=new_months(project, recent_only=True))
 
     @dg.run_failure_sensor(default_status=running)
     def failure_webhook(context: dg.RunFailureSensorContext) -> None:
@@ -36,10 +34,3 @@ def sensors(project: Project) -> list[dg.SensorDefinition]:
             notify(project, f"The {run.job_name} run failed: {context.failure_event.message}")
 
     return [new_files, failure_webhook]
-
-
-def _files_state(project: Project) -> str:
-    sources = [source for source in table_sources(project) if source.path]
-    files = [(raw.name, raw.path.stat()) for s in sources for raw in local_files(project, s)]
-    state = [(name, stat.st_size, stat.st_mtime_ns) for name, stat in files]
-    return hashlib.sha256(repr(state).encode()).hexdigest()

@@ -7,6 +7,7 @@ from typing import Any, get_args
 import dagster as dg
 import pandas as pd
 
+from solar_pipeline.cleaning.extents import read_extents
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.source import Role
 from solar_pipeline.errors import ProviderError
@@ -21,9 +22,8 @@ GROUP = "sources"
 _LIVE_MONTHS = 2
 
 
-def month_keys(project: Project) -> list[str]:
-    """The partition key of every month of the project's data."""
-    window = whole_window(project)
+def month_keys(window: Window) -> list[str]:
+    """The partition key of each of the window's months."""
     months = pd.date_range(window.start, window.end, freq="MS", inclusive="left")
     return list(months.strftime("%Y-%m-%d"))
 
@@ -39,7 +39,7 @@ def source_assets(project: Project) -> list[dg.AssetsDefinition]:
 
 def _months(project: Project) -> dg.MonthlyPartitionsDefinition:
     """Open-ended for live data. Old data gets an end, or the UI would offer only empty months."""
-    keys = month_keys(project)
+    keys = month_keys(whole_window(project))
     last = pd.Period(keys[-1], "M")
     ahead = (last - pd.Timestamp.now().to_period("M")).n
     if ahead < -_LIVE_MONTHS:
@@ -85,15 +85,16 @@ def _tables(project: Project, months: dg.PartitionsDefinition[str]) -> dg.Assets
         logger.info("Reading the sources")
         report = ingest(project, _window(context))
         tables = {role: preview_partitions(project, f"raw_{role}") for role in roles}
-        if report.errors and not any(count for _, count in tables.values()):
+        is_empty = not any(count for _, count in tables.values())
+        if report.errors and is_empty and not read_extents(project).newest():
             raise report.errors[0]
         outages = [error for error in report.errors if isinstance(error, ProviderError)]
         faults = [error for error in report.errors if error not in outages]
         for error in outages:
             logger.warning("%s", error)
-        files = pd.DataFrame(
-            {"file": report.files, "parsed": [f in report.parsed for f in report.files]}
-        )
+        files = pd.DataFrame({"file": report.files}, dtype="str")
+        files["parsed"] = files["file"].isin(report.parsed)
+        files = files.sort_values("parsed", ascending=False, kind="stable")
         yield table_result(project, "raw_files", files)
         yield check_result(project, answered, outages)
         yield check_result(project, readable, faults, is_error=True, is_fatal=not report.files)

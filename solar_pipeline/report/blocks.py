@@ -7,6 +7,7 @@ import pandas as pd
 
 Figure = dict[str, Any]  # Plotly's JSON form
 _MAX_ROWS = 500
+MAX_FIGURES = 100
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,11 @@ class Chart:
 
     def __bool__(self) -> bool:
         return bool(self.figures)
+
+    @property
+    def is_cut_short(self) -> bool:
+        """Whether there may be more than it offers."""
+        return len(self.figures) >= MAX_FIGURES
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,14 @@
 """Plotly figures from frames. Names are escaped, as Plotly reads tags in its labels."""
 
 import html
+import itertools
 import json
 from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
 
-from solar_pipeline.report.blocks import Figure
+from solar_pipeline.report.blocks import MAX_FIGURES, Figure
 
 _ACCENT, _BAND, _INK = "#c2570c", "rgba(234, 138, 30, 0.25)", "#1f2933"
 
@@ -15,8 +16,9 @@ _ACCENT, _BAND, _INK = "#c2570c", "rgba(234, 138, 30, 0.25)", "#1f2933"
 def for_each(
     rows: pd.DataFrame, key: str, draw: Callable[[pd.DataFrame], Figure]
 ) -> dict[str, Figure]:
-    """One figure per value of `key`, in order of appearance."""
-    return {str(name): draw(group) for name, group in rows.groupby(key, sort=False)}
+    """One figure per value of `key`, in order of appearance, as far as a chart can offer them."""
+    groups = itertools.islice(rows.groupby(key, sort=False), MAX_FIGURES)
+    return {str(name): draw(group) for name, group in groups}
 
 
 def interval(rows: pd.DataFrame, unit: str) -> Figure:

@@ -16,10 +16,12 @@ sorted by site, issue time and valid time, on a fresh RangeIndex. Besides its fe
     fallback_reason       null, or why the main models lack their inputs
     is_sampled            whether training reads the row; dense schedules offer only a sample
     actual                the measured target; NaN if missing or unusable, and never imputed
-    actual_available_at   when `actual`, `is_trained` and `is_scored` were final; never null
+    actual_available_at   when the outcome was first settled; never null
     is_daylight           whether the sun is high enough for the row to be scored
     is_trained            whether models may learn from `actual`
     is_scored             whether the row counts in scores
+    revised_at            when a revision gave `actual` its value; null without one
+    first_actual          what models could learn until then; NaN if nothing
     sky_condition         "clear", "cloudy" or null; may look ahead, and only splits scores
 
 Values are in the task's unit. Models never see the outcome columns of the rows they predict.
@@ -37,6 +39,7 @@ LOGGED_COLUMNS = [
 ]
 OUTCOMES = [
     *("actual", "actual_available_at", "is_daylight", "is_trained", "is_scored", "sky_condition"),
+    *("revised_at", "first_actual"),
 ]
 SHARED_COLUMNS = [*LOGGED_COLUMNS, "is_sampled", *OUTCOMES]
 
@@ -49,9 +52,22 @@ def training_rows(samples: pd.DataFrame) -> pd.DataFrame:
 
 def prediction_rows(samples: pd.DataFrame) -> pd.DataFrame:
     """Samples as `Forecaster.predict` gets them: without their outcomes."""
-    return samples.drop(columns=OUTCOMES).reset_index(drop=True)
+    return samples.drop(columns=OUTCOMES, errors="ignore").reset_index(drop=True)
 
 
 def known_by(samples: pd.DataFrame, time: pd.Timestamp) -> pd.Series:
     """Which rows' outcomes were known at `time`."""
     return (samples["actual_available_at"] <= time) & (samples["issued_at"] < time)
+
+
+def as_known(samples: pd.DataFrame, time: pd.Timestamp) -> pd.DataFrame:
+    """Samples with the outcomes they had at `time`, before any later revision."""
+    is_early = samples["revised_at"] > time
+    if not is_early.any():
+        return samples
+    was_target = samples["first_actual"].notna()
+    return samples.assign(
+        actual=samples["actual"].mask(is_early, samples["first_actual"]),
+        is_trained=samples["is_trained"].mask(is_early, was_target),
+        is_scored=samples["is_scored"].mask(is_early, was_target & samples["is_daylight"]),
+    )

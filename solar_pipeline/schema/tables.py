@@ -1,11 +1,16 @@
 """The columns of the lake's tables."""
 
+import functools
+
 import pandas as pd
 
 from solar_pipeline.schema.columns import GENERATION_COLUMNS, WEATHER_COLUMNS, dtype_of
 from solar_pipeline.schema.samples import LOGGED_COLUMNS
 
-_RAW = ("site_id", "source_id", "file_name", "valid_at", "available_at", "step_s")
+_RAW = (
+    *("site_id", "source_id", "file_name", "valid_at", "available_at", "step_s"),
+    *("first_seen_at", "replaced_at", "is_first", "is_contested"),
+)
 _CLEAN = ("site_id", "valid_at", "available_at")
 _QUANTILES = ("p10", "p50", "p90")
 _FORECAST = ("task", "model", "weather_basis", "issued_at", *_QUANTILES)
@@ -59,10 +64,27 @@ TABLES: dict[str, tuple[str, ...]] = {
     ),
     "importances": ("task", "version", "model", "method", "feature", "value"),
 }
+# A clean series as it was first known, where a revision has changed it since.
+for _series in ("generation", "weather_observed", "weather_forecast"):
+    TABLES[f"earlier_{_series}"] = (*TABLES[f"clean_{_series}"], "replaced_at")
+
+# The tables that grow with time, and the column by which their changes are dated.
+TIME_COLUMNS = {
+    **{name: "valid_at" for name in TABLES if name.startswith(("raw_", "clean_", "earlier_"))},
+    **dict.fromkeys(
+        ("forecasts", "fleet_forecasts", "group_totals", "energy_forecasts"), "issued_at"
+    ),
+    "outcomes": "valid_at",
+}
 
 
 def empty_table(name: str) -> pd.DataFrame:
     """The table with its columns and no rows."""
+    return _empty_table(name).copy()
+
+
+@functools.cache
+def _empty_table(name: str) -> pd.DataFrame:
     return pd.DataFrame({column: pd.Series(dtype=dtype_of(column)) for column in TABLES[name]})
 
 
@@ -70,4 +92,6 @@ def conform(name: str, frame: pd.DataFrame) -> pd.DataFrame:
     """The table's own columns with their types, plus `extra_*` weather and further quantiles."""
     types = {column: dtype_of(column) for column in TABLES[name] if column in frame}
     types |= dict.fromkeys(frame.filter(regex=r"^(extra_|p\d)").columns, "float64")
-    return frame[list(types)].astype(types)
+    given = frame.dtypes
+    wrong = {column: kind for column, kind in types.items() if str(given[column]) != kind}
+    return frame[list(types)].astype(wrong) if wrong else frame[list(types)]

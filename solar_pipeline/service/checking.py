@@ -1,18 +1,18 @@
 """Checking a project's data: before ingestion for `check`, and after it for the asset checks."""
 
 from dataclasses import dataclass, field
-from typing import get_args
 
 import pandas as pd
 
 from solar_pipeline import clock
-from solar_pipeline.cleaning.plausibility import Finding, findings
+from solar_pipeline.cleaning.extents import read_extents
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.source import Role
-from solar_pipeline.errors import UserError
 from solar_pipeline.lake.data_dir import check_format
-from solar_pipeline.lake.partitions import read_partitions
-from solar_pipeline.sources import ingestion
+from solar_pipeline.lake.owner import check_owner
+from solar_pipeline.service.findings import raw_rows, unaccepted
+from solar_pipeline.sources.ingestion import ledgers
+from solar_pipeline.sources.trial import trial_ingestion
 from solar_pipeline.tasks.configured import configured_tasks
 from solar_pipeline.tasks.folds import plan_folds
 from solar_pipeline.tasks.task import Task
@@ -28,14 +28,15 @@ class CheckReport:
 
 
 def check_project(project: Project) -> CheckReport:
-    """Read the files on disk and judge them. Nothing is downloaded, stored or trained."""
+    """Judge the files on disk together with the lake's. Nothing is downloaded or stored."""
     check_format(project)
+    check_owner(project)
     report, tasks = CheckReport(), configured_tasks(project)
     for task in tasks:
         for model in task.settings.options.keys() & task.models.keys():
             task.models[model].build(task.model_context(model, 0))
     rows = _read_sources(project, report)
-    for finding in _unaccepted(project, rows):
+    for finding in unaccepted(project, rows):
         messages = report.errors if finding.severity == "error" else report.warnings
         messages.append(f"{finding.site_id}: {finding.message}")
     if rows:
@@ -54,56 +55,36 @@ def check_project(project: Project) -> CheckReport:
     return report
 
 
-def stored_findings(project: Project) -> list[Finding]:
-    """Plausibility findings on the lake's rows from the project's current sources and sites."""
-    rows = {role: _stored_rows(project, role) for role in get_args(Role)}
-    return _unaccepted(project, {role: frame for role, frame in rows.items() if len(frame)})
-
-
-def stale_sites(project: Project, generation: pd.DataFrame, observed: pd.DataFrame) -> list[str]:
+def stale_sites(project: Project) -> list[str]:
     """A message for each site whose newest measurement is older than `stale_after`."""
-    newest = {
-        **observed.groupby("site_id")["valid_at"].max(),
-        **generation.groupby("site_id")["valid_at"].max(),
-    }
+    newest = read_extents(project).newest()
     limit = clock.now() - project.operations.stale_after
     return [
         f"{site.id}: nothing measured "
-        + (f"since {newest[site.id]}" if site.id in newest else "yet")
+        + (f"since {pd.Timestamp(newest[site.id])}" if site.id in newest else "yet")
         for site in project.sites
         if site.id not in newest or newest[site.id] < limit
     ]
 
 
-def _unaccepted(project: Project, rows: dict[Role, pd.DataFrame]) -> list[Finding]:
-    return [f for f in findings(project, rows) if f.check not in project.site(f.site_id).accept]
-
-
-def _stored_rows(project: Project, role: Role, source_id: str = "*") -> pd.DataFrame:
-    rows = read_partitions(project, f"raw_{role}", f"*/{source_id}-*")
-    is_current = rows["source_id"].isin([source.id for source in project.sources])
-    return rows[is_current & rows["site_id"].isin([site.id for site in project.sites])]
-
-
 def _read_sources(project: Project, report: CheckReport) -> dict[Role, pd.DataFrame]:
-    found: dict[Role, list[pd.DataFrame]] = {}
-    for source in ingestion.table_sources(project):
-        tables, errors_before = [], len(report.errors)
-        if source.path is None:
-            tables.append({role: _stored_rows(project, role, source.id) for role in source.roles})
+    """What the lake would hold after an ingestion of the files on disk."""
+    with trial_ingestion(project) as (trial, errors):
+        kept = ledgers(trial)
+        rows = raw_rows(trial, [site.id for site in project.sites])
+    report.errors += map(str, errors)
+    for number, source in enumerate(project.sources, start=1):
+        files = [f for f in kept[source.id].own_files if f.months] if source.roles else []
+        problems = (file.problem for file in files if file.problem)
+        report.warnings += [p.replace(str(trial.data_dir), str(project.data_dir)) for p in problems]
+        if source.path is None and source.roles:
             report.warnings.append(f"{source.kind}: only rows downloaded so far were checked")
-        for raw in ingestion.fetch(source, project, ingestion.ALL_TIME) if source.path else ():
-            try:
-                if isinstance(raw, UserError):
-                    raise raw
-                tables.append(ingestion.parse(source, project, raw))
-            except UserError as error:
-                report.errors.append(str(error))
-        if not any(tables) and len(report.errors) == errors_before:
-            report.errors.append(str(ingestion.empty_source_error(project, source)))
-        for role, frame in (item for table in tables for item in table.items() if len(item[1])):
-            found.setdefault(role, []).append(frame)
-    return {role: pd.concat(frames, ignore_index=True) for role, frames in found.items()}
+        elif gone := sorted(file.name for file in files if file.digest is None):
+            report.warnings.append(
+                f"source {number} ({source.path}): the lake also holds {len(gone)} file(s) that "
+                f"are no longer there, the last being {gone[-1]}. If one was wrong, `forget` it"
+            )
+    return rows
 
 
 def _backtest_problems(task: Task, times: pd.Series) -> list[str]:

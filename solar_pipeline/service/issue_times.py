@@ -2,15 +2,18 @@
 
 import logging
 from datetime import datetime
+from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
+import pyarrow.compute as pc
 
 from solar_pipeline import clock
 from solar_pipeline.config.project import Project
 from solar_pipeline.errors import UserError
-from solar_pipeline.forecasting.sample_cache import current_inputs
-from solar_pipeline.lake.partitions import read_partitions
+from solar_pipeline.forecasting.history import recent_inputs
+from solar_pipeline.forecasting.sample_store import issue_samples
+from solar_pipeline.lake.partitions import partition_files, read_files
 from solar_pipeline.solar.grid import DAY, HOUR, from_local
 from solar_pipeline.tasks.task import Task
 
@@ -64,12 +67,14 @@ def parse_issue_time(project: Project, value: str | datetime) -> pd.Timestamp:
 
 def latest_supported(task: Task) -> pd.Timestamp:
     """Now, or the last issue time the data supports if it ends in the past."""
-    inputs, now = current_inputs(task.project), clock.now()
-    last = task.last_issue_time(inputs)
+    now = clock.now()
+    last = task.last_issue_time(recent_inputs(task, now, with_weather=task.is_daily))
     if last >= now:
         return now
-    live = task.issue_samples(inputs, task.weather_bases()[0], now)
-    return now if live["fallback_reason"].isna().any() else last
+    for site_ids in task.batches().values():
+        if issue_samples(task, now, site_ids)["fallback_reason"].isna().any():
+            return now
+    return last
 
 
 def _due(task: Task, only_missed: bool) -> list[Issue]:
@@ -82,21 +87,29 @@ def _due(task: Task, only_missed: bool) -> list[Issue]:
     project, now = task.project, clock.now()
     since = now - ((project.operations.catch_up_days if task.is_daily else 0) + 1) * DAY
     # A day with a clock change can be an hour longer.
-    regular = task.regular_issues(current_inputs(project), since - HOUR, now)
-    days = ["*"] if task.is_daily else [f"{day:%Y-%m-%d}" for day in (now - DAY, now)]
-    stored = pd.concat(read_partitions(project, "forecasts", f"{task.name}/{day}") for day in days)
-    in_time = stored.loc[stored["created_at"] <= stored["valid_at"], "issued_at"]
-    if only_missed and in_time.empty:
+    regular = task.regular_issues(recent_inputs(task, since - 2 * DAY), since - HOUR, now)
+    paths = partition_files(project, "forecasts", f"{task.name}/*")  # one for each day of issue
+    first_in_time = _first_in_time(paths) if task.is_daily else None
+    if only_missed and first_in_time is None:
         return []
     # Nothing was missed before the service first issued in time.
-    missed_since = max(since, in_time.min()) if task.is_daily and len(in_time) else now
+    missed_since = now if first_in_time is None else max(since, first_in_time)
+    recent = [path for path in paths if path.stem >= f"{since - HOUR:%Y-%m-%d}"]
 
     owed: dict[pd.Timestamp, list[str]] = {}
-    issued = set(stored["issued_at"].unique())
+    issued = set(read_files(recent, columns=["issued_at"])["issued_at"].unique() if recent else ())
     for site_id, times in regular.items():
         for time in {*times[times > missed_since], *times[-1:]} - issued:
             owed.setdefault(time, []).append(site_id)
     return [Issue(time, tuple(owed[time])) for time in sorted(owed)]
+
+
+def _first_in_time(paths: list[Path]) -> pd.Timestamp | None:
+    for path in paths:
+        in_time = read_files([path], pc.field("created_at") <= pc.field("valid_at"), ["issued_at"])
+        if len(in_time):
+            return in_time["issued_at"].min()
+    return None
 
 
 def _in_utc(project: Project, local: datetime) -> pd.Timestamp:

@@ -7,9 +7,8 @@ import pandas as pd
 from solar_pipeline import clock
 from solar_pipeline.config.project import Project
 from solar_pipeline.forecasting.member_log import log_issue, log_rows, read_log
-from solar_pipeline.forecasting.parts import Forecasts
 from solar_pipeline.forecasting.policy import final_forecast
-from solar_pipeline.forecasting.sample_cache import current_inputs
+from solar_pipeline.forecasting.sample_store import issue_samples
 from solar_pipeline.forecasting.totals import totals
 from solar_pipeline.lake.partitions import read_partitions, write_partition
 from solar_pipeline.schema.tables import conform
@@ -28,15 +27,15 @@ def issue(
 
     If no version was trained by then, one is trained now, on that same data.
     """
-    inputs, basis = current_inputs(task.project), task.weather_bases()[0]
-    samples = task.issue_samples(inputs, basis, issued_at, site_ids)
-    raw: Forecasts = {}
-    if version := _version_at(task, issued_at):
-        model = LiveModel.load(task, version)
+    samples = issue_samples(task, issued_at, site_ids)
+    version = _version_at(task, issued_at)
+    model = LiveModel(task, version) if version else None
+    if model:
         seed_log(model, issued_at)
-        task, raw = model.task, model.raw_forecasts(samples)
+        task = model.task
     name = version.version if version else "untrained"
-    logged = read_log(task, inputs, name, issued_at)
+    logged = read_log(task, name, issued_at)
+    raw = model.raw_forecasts(samples) if model else {}
     final = final_forecast(task, samples, raw, logged.members)
     log_issue(task, log_rows(task, raw, final))
 
@@ -44,7 +43,7 @@ def issue(
     tables["forecasts"] = task.at_resolution(final)  # stored last, so it marks a whole issue
     labels = {"task": task.name, "model": task.live_model(), "model_version": name}
     for table, rows in tables.items():
-        rows = rows.assign(**labels, weather_basis=basis).reset_index(drop=True)
+        rows = rows.assign(**labels, weather_basis=task.weather_bases()[0]).reset_index(drop=True)
         tables[table] = conform(table, rows)
         _append(task.project, table, f"{task.name}/{issued_at:%Y-%m-%d}", tables[table])
     return tables

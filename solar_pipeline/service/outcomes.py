@@ -1,33 +1,56 @@
 """What was measured in the intervals that have been forecast, for dbt to score them."""
 
+from pathlib import Path
+
 import pandas as pd
+import pyarrow.compute as pc
 
 from solar_pipeline.config.project import Project
-from solar_pipeline.forecasting.sample_cache import current_inputs
-from solar_pipeline.lake.partitions import read_partitions, write_partition
+from solar_pipeline.forecasting.history import recent_inputs
+from solar_pipeline.lake.fingerprints import code_fingerprint, digest_of
+from solar_pipeline.lake.monthly import monthly_files, replace_from
+from solar_pipeline.lake.partitions import partition_files, read_files
+from solar_pipeline.lake.watermark import Watermark, watermark_record
+from solar_pipeline.schema.tables import empty_table
+from solar_pipeline.solar.grid import DAY
 from solar_pipeline.tasks.configured import configured_tasks
 from solar_pipeline.tasks.task import Task
 
 _INTERVAL = ["site_id", "valid_at", "step_minutes"]
+# Whatever the project says now, no stored forecast reaches further.
+LONGEST_LEAD = 9 * DAY
 
 
-def store_outcomes(project: Project) -> pd.DataFrame:
-    """Store every task's outcomes, and return them."""
-    found = []
+def store_outcomes(project: Project) -> None:
+    """Bring every task's outcomes up to date, from the first new forecast or measurement on."""
     for task in configured_tasks(project):
-        rows = read_partitions(project, "forecasts", f"{task.name}/*")
-        sites = project.plants if task.target_role == "generation" else project.sites
-        rows = rows.loc[
-            rows["site_id"].isin([site.id for site in sites]), [*_INTERVAL, "horizon_minutes"]
-        ]
+        issued = partition_files(project, "forecasts", f"{task.name}/*")
+        series = "clean_generation" if task.target_role == "generation" else "clean_station"
+        files = [*issued, *monthly_files(project, series)]
+        settings = digest_of(code_fingerprint(), project.sites, task.definition())
+        record = watermark_record(project, f"outcomes_{task.name}")
+        with Watermark(record, files, settings).catching_up() as change:
+            if change and issued:
+                first_issue = pd.Timestamp(issued[0].stem, tz="UTC")
+                _store_from(task, issued, max(change.since, first_issue) - DAY)
+
+
+def _store_from(task: Task, issued: list[Path], since: pd.Timestamp) -> None:
+    project = task.project
+    sites = project.plants if task.target_role == "generation" else project.sites
+    starts = pd.Series(since, [site.id for site in sites], "datetime64[us, UTC]")
+    reach = max(LONGEST_LEAD, task.reach)
+    found = empty_table("outcomes")
+    if paths := [path for path in issued if path.stem >= f"{since - reach:%Y-%m-%d}"]:
+        where = (pc.field("valid_at") >= since) & pc.field("site_id").isin(list(starts.index))
+        rows = read_files(paths, where, [*_INTERVAL, "horizon_minutes"])
         if len(rows):
-            found.append(_measured(task, rows.drop_duplicates(ignore_index=True)))
-            write_partition(project, "outcomes", found[-1], task.name)
-    return pd.concat(found) if found else pd.DataFrame()
+            found = _measured(task, rows.drop_duplicates(ignore_index=True))
+    replace_from(project, "outcomes", task.name, found, starts)
 
 
 def _measured(task: Task, rows: pd.DataFrame) -> pd.DataFrame:
-    inputs = current_inputs(task.project)
+    inputs = recent_inputs(task, rows["valid_at"].min())
     readings = task.as_measured(inputs, rows)
     outcomes = task.outcomes(inputs, readings)
     table = rows[_INTERVAL].assign(

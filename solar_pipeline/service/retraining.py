@@ -9,14 +9,22 @@ from pathlib import Path
 import pandas as pd
 
 from solar_pipeline.forecasting.calibration_rows import WINDOW
-from solar_pipeline.forecasting.fits import FitResult, fingerprint, run_fits
-from solar_pipeline.forecasting.member_log import drop_holdout, has_holdout, log_holdout, log_rows
+from solar_pipeline.forecasting.fits import Fit, FitResult, run_fits
+from solar_pipeline.forecasting.history import release_inputs
+from solar_pipeline.forecasting.member_log import (
+    backtested,
+    drop_holdout,
+    has_holdout,
+    log_holdout,
+    log_rows,
+)
 from solar_pipeline.forecasting.parts import Part, assemble, fitted_models, plan_parts
 from solar_pipeline.forecasting.policy import final_forecast
-from solar_pipeline.forecasting.sample_cache import past_samples
-from solar_pipeline.forecasting.workers import release_workers
+from solar_pipeline.forecasting.sample_store import known_samples
+from solar_pipeline.forecasting.shelf import Shelf, shelf
+from solar_pipeline.lake.fingerprints import fingerprint
 from solar_pipeline.lake.partitions import write_partition
-from solar_pipeline.schema.samples import known_by, prediction_rows
+from solar_pipeline.schema.samples import prediction_rows, training_rows
 from solar_pipeline.service.live_model import LiveModel, stored_parts
 from solar_pipeline.service.promotion import decide, holdout_error
 from solar_pipeline.service.registry import (
@@ -32,7 +40,7 @@ from solar_pipeline.tasks.folds import Fold, sliding_days
 from solar_pipeline.tasks.task import Task
 
 logger = logging.getLogger(__name__)
-_EXPLAINED_ROWS = 20_000
+_Plan = dict[Part, Fit]
 
 
 def retrain(task: Task, as_of: pd.Timestamp) -> Version | None:
@@ -55,14 +63,16 @@ def retrain(task: Task, as_of: pd.Timestamp) -> Version | None:
         return earlier
 
     logger.info("%s: training version %s", task.name, version.version)
-    try:
-        if not _try_out(task, version, champion, train, holdout):
+    with shelf(task.project) as rack:
+        is_judged = champion is None and _judge_by_backtest(task, version, holdout)
+        trial = None if is_judged else _plan(task, rack, train, holdout)
+        final = _plan(task, rack, _in_window(task, known, as_of), known.iloc[:0])
+        del known, train  # the fits need the memory
+        if trial and not _try_out(task, version, champion, trial, holdout):
             return None
         version.decision = decide(registry, version, champion)
-        if version.decision != "rejected" and not _refit(task, version, champion, known):
+        if version.decision != "rejected" and not _refit(task, version, champion, final):
             return None
-    finally:
-        release_workers()  # this process is about to load the same libraries
     _register(task, registry, version, holdout)
     return version
 
@@ -82,8 +92,8 @@ def seed_log(model: LiveModel, as_of: pd.Timestamp) -> None:
 def _known_samples(task: Task, as_of: pd.Timestamp) -> pd.DataFrame:
     today = local_day(as_of, task.project.zone)
     first = today - task.settings.holdout_days * DAY - task.project.operations.stale_after
-    samples = past_samples(task, whole=(first.date(), (today + DAY).date()))
-    return samples[known_by(samples, as_of)]
+    release_inputs()
+    return known_samples(task, as_of, whole=(first.date(), (today + DAY).date()))
 
 
 def _split(task: Task, known: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -127,19 +137,42 @@ def _trained_before(registry: Registry, version: Version) -> Version | None:
     return None
 
 
+def _plan(task: Task, rack: Shelf, train: pd.DataFrame, test: pd.DataFrame) -> _Plan:
+    parts = plan_parts(task, fitted_models(task, [task.live_model()]), train)
+    shelved = rack.put(training_rows(train)), rack.put(prediction_rows(test))
+    return {part: part.fit(task, *shelved) for part in parts}
+
+
+def _in_window(task: Task, known: pd.DataFrame, as_of: pd.Timestamp) -> pd.DataFrame:
+    """The rows that a backtest's fold would train on."""
+    if (days := sliding_days(task.settings.backtest)) is None:
+        return known
+    today = local_day(as_of, task.project.zone)
+    first_target = today + DAY if task.is_daily else today
+    return known[known["target_day"] >= first_target - days * DAY]
+
+
+def _judge_by_backtest(task: Task, version: Version, holdout: pd.DataFrame) -> bool:
+    """A version without a rival needs no fit of its own for days that the backtest has forecast."""
+    scored = holdout[holdout["is_scored"]]
+    scored = scored.assign(p50=backtested(task, scored))
+    if scored["p50"].isna().any():
+        return False
+    version.holdout_rows, version.holdout_error = len(scored), holdout_error(task, scored)
+    version.holdout_start = version.trained_as_of
+    log_holdout(task, version.version, pd.DataFrame())
+    return True
+
+
 def _try_out(
-    task: Task,
-    version: Version,
-    champion: Version | None,
-    train: pd.DataFrame,
-    holdout: pd.DataFrame,
+    task: Task, version: Version, champion: Version | None, plan: _Plan, holdout: pd.DataFrame
 ) -> bool:
     """Fit without the held-out days, and note the errors on them. False if no member was fitted."""
     # Warm weights must not have seen the held-out days.
     is_warm = champion and champion.holdout_start <= version.holdout_start
     warm = _warm_weights(task, version, champion, held_out=True) if is_warm else {}
     folder = holdout_folder(task.project, task.name, version.version)
-    fitted = _fit(task, version, folder, warm, train, holdout)
+    fitted = _fit(task, version, folder, warm, plan)
     if not fitted:
         return False
     version.holdout_parts = list(fitted)
@@ -150,7 +183,7 @@ def _try_out(
     is_compared = holdout["is_scored"]
     if champion is not None:
         is_compared = is_compared & (holdout["issued_at"] >= champion.holdout_start)
-        rival = LiveModel.load(task, champion, held_out=True)
+        rival = LiveModel(task, champion, held_out=True)
         theirs = final_forecast(rival.task, holdout, rival.raw_forecasts(holdout))
         version.compared_with = champion.version
         version.champion_error = holdout_error(task, theirs[is_compared])
@@ -159,15 +192,11 @@ def _try_out(
     return True
 
 
-def _refit(task: Task, version: Version, champion: Version | None, known: pd.DataFrame) -> bool:
-    """Fit the weights that will serve, as a backtest's fold would. False without any member."""
-    if (days := sliding_days(task.settings.backtest)) is not None:
-        today = local_day(pd.Timestamp(version.trained_as_of), task.project.zone)
-        first_target = today + DAY if task.is_daily else today
-        known = known[known["target_day"] >= first_target - days * DAY]
+def _refit(task: Task, version: Version, champion: Version | None, plan: _Plan) -> bool:
+    """Fit the weights that will serve. False without any member."""
     folder = version_folder(task.project, task.name, version.version)
     warm = _warm_weights(task, version, champion, held_out=False)
-    version.parts = list(_fit(task, version, folder, warm, known, known.iloc[:0]))
+    version.parts = list(_fit(task, version, folder, warm, plan))
     version.data_cutoff_at = version.trained_as_of
     return bool(version.parts)
 
@@ -183,20 +212,14 @@ def _warm_weights(
 
 
 def _fit(
-    task: Task,
-    version: Version,
-    folder: Path,
-    warm: dict[Part, Path],
-    train: pd.DataFrame,
-    test: pd.DataFrame,
+    task: Task, version: Version, folder: Path, warm: dict[Part, Path], plan: _Plan
 ) -> dict[Part, FitResult]:
     """The parts that could be fitted; none, unless a member of the live model is among them."""
-    parts = plan_parts(task, fitted_models(task, [task.live_model()]), train)
     fits = [
-        replace(part.fit(task, train, test), save_to=folder / part.name, warm_from=warm.get(part))
-        for part in parts
+        replace(fit, save_to=folder / part.name, warm_from=warm.get(part))
+        for part, fit in plan.items()
     ]
-    results = dict(zip(parts, run_fits(task.project, fits), strict=True))
+    results = dict(zip(plan, run_fits(task.project, fits), strict=True))
     version.fit_seconds = round(version.fit_seconds + sum(r.seconds for r in results.values()), 1)
     fitted = {part: result for part, result in results.items() if not result.error}
     return fitted if any(part.model in task.live_members() for part in fitted) else {}
@@ -216,9 +239,8 @@ def _register(task: Task, registry: Registry, version: Version, holdout: pd.Data
 
 def _store_importances(task: Task, version: Version, holdout: pd.DataFrame) -> None:
     tables = []
-    for part, model in LiveModel.load(task, version).parts.items():
-        rows = prediction_rows(part.rows(holdout).tail(_EXPLAINED_ROWS))
-        if len(rows) and len(table := model.explain(rows)):
+    for part, table in LiveModel(task, version).explanations(holdout).items():
+        if len(table):
             tables.append(table.assign(task=task.name, version=version.version, model=part.model))
     if tables:
         name = f"{task.name}/{version.version}"

@@ -23,6 +23,16 @@ def sun_at(site: Site, times: pd.DatetimeIndex) -> pd.DataFrame:
     return pvlib.solarposition.ephemeris(times, site.latitude, site.longitude)
 
 
+def is_daylight_at(
+    latitude: np.ndarray, longitude: np.ndarray, starts: pd.DatetimeIndex, step: pd.Timedelta
+) -> np.ndarray:
+    """`sun_over`'s column of that name, for intervals that each have their own place."""
+    times, count = points_within(starts, step)
+    sun = pvlib.solarposition.ephemeris(times, latitude.repeat(count), longitude.repeat(count))
+    zenith = sun["zenith"].to_numpy().reshape(-1, count)
+    return np.asarray(zenith.mean(axis=1) < DAYLIGHT_ZENITH_DEG)
+
+
 def sun_over(site: Site, starts: pd.DatetimeIndex, step: pd.Timedelta = HOUR) -> pd.DataFrame:
     """Sun geometry averaged over the intervals that begin at `starts`.
 

@@ -1,40 +1,33 @@
-"""From sources to the lake's monthly partitions.
+"""From sources to the lake's raw tables, `lake/raw_<role>/<month>/<source id>.parquet`.
 
-A file's rows are stored as `lake/raw_<role>/<month>/<source>-<file>.parquet`. A ledger entry per
-file records the content and settings they came from, so an unchanged file is not parsed again, a
-revised one replaces its rows, and a file that fails to parse leaves them as they were.
+Files are kept as soon as they are seen. A raw month is merged from the kept rows whenever those
+have changed, so a file that fails to parse, or has gone, leaves its rows as they were.
 """
 
-import hashlib
-import importlib
-import json
-import logging
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
-from tqdm import tqdm
 
 from solar_pipeline import clock
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.source import Role, Source
-from solar_pipeline.errors import ProviderError, UserError
-from solar_pipeline.lake.atomic import write_json
-from solar_pipeline.lake.partitions import partition_path, write_partition
+from solar_pipeline.errors import UserError
+from solar_pipeline.lake.fingerprints import digest_of
+from solar_pipeline.lake.ledger import Ledger, editing_ledger, kept_folder, read_ledger, rows_path
+from solar_pipeline.lake.partitions import partition_path, read_files, write_partition
+from solar_pipeline.solar.grid import DAY
 from solar_pipeline.sources.base import RawFile, Window
-
-logger = logging.getLogger(__name__)
-
-ALL_TIME = Window(pd.Timestamp("1900", tz="UTC"), pd.Timestamp("2200", tz="UTC"))
-_PARSER_VERSION = 1  # raise it when a parser's output changes, to read files again
+from solar_pipeline.sources.kept.identity import follow_paths
+from solar_pipeline.sources.kept.looking import look_at
+from solar_pipeline.sources.kept.merging import merged
+from solar_pipeline.sources.parsing import ALL_TIME, empty_source_error, fetch, table_sources
 
 
 @dataclass
 class IngestReport:
-    """What one ingestion did: the files it could read, and rows rewritten by role and month."""
+    """What one ingestion did: the files that it has, and rows rewritten by role and month."""
 
     files: list[str] = field(default_factory=list)
     parsed: list[str] = field(default_factory=list)
@@ -42,196 +35,130 @@ class IngestReport:
     errors: list[UserError] = field(default_factory=list)
 
 
-def ingest(project: Project, window: Window) -> IngestReport:
+def ingest(project: Project, window: Window = ALL_TIME, download: bool = True) -> IngestReport:
     """Bring the window's months up to date. A failing file or provider does not stop the rest."""
     report = IngestReport()
+    follow_paths(project)
     for source in table_sources(project):
-        errors_before = len(report.errors)
-        for raw in tqdm(fetch(source, project, window), source.kind, leave=False, disable=None):
-            try:
-                if isinstance(raw, UserError):
-                    raise raw
-                _ingest_file(project, source, raw, window, report)
-                report.files.append(raw.name)
-            except UserError as error:
-                report.errors.append(error)
-        has_rows = any(entry["months"] for entry in _entries(project, source))
-        if not has_rows and len(report.errors) == errors_before:
-            report.errors.append(empty_source_error(project, source))
+        if source.path or download:
+            report.errors += _look(project, source, window)
+        else:
+            report.errors += look_at(project, source, [])
+        _merge_months(project, source, window, report)
     return report
 
 
-def table_sources(project: Project) -> list[Source]:
-    """The sources that write lake tables, which a camera does not."""
-    return [source for source in project.sources if source.roles]
+def survey(project: Project) -> list[UserError]:
+    """Keep what is new in the files on disk, without downloading or merging anything."""
+    follow_paths(project)
+    on_disk = [source for source in table_sources(project) if source.path]
+    return [error for source in on_disk for error in _look(project, source, ALL_TIME)]
 
 
-def fetch(source: Source, project: Project, window: Window) -> Iterator[RawFile | UserError]:
-    """A source's files for the window, with an error in place of whatever could not be had."""
-    try:
-        yield from _module(source).fetch(source, project, window)
-    except UserError as error:
-        yield error
+def ledgers(project: Project) -> dict[str, Ledger]:
+    """Each source's ledger, by its id."""
+    return {s.id: read_ledger(kept_folder(project, s.id)) for s in table_sources(project)}
 
 
-def parse(source: Source, project: Project, raw: RawFile) -> dict[Role, pd.DataFrame]:
-    """A file's canonical rows within the source's `start` and `end`, marked with their origin."""
-    tables = {}
-    for role, rows in _module(source).parse(source, project, raw).items():
-        if len(rows) and source.start:
-            rows = rows[_local_days(project, rows) >= pd.Timestamp(source.start)]
-        if len(rows) and source.end:
-            rows = rows[_local_days(project, rows) <= pd.Timestamp(source.end)]
-        if len(rows):
-            tables[role] = rows.assign(source_id=source.id, file_name=raw.name)
-    return tables
+def kept_state(project: Project) -> str:
+    """Changes whenever a kept row of a file on disk does."""
+    kept = ledgers(project)
+    sources = [source for source in table_sources(project) if source.path]
+    return digest_of([sorted(kept[source.id].months().items()) for source in sources])
 
 
-def empty_source_error(project: Project, source: Source) -> UserError:
-    """The error for a source that has given no rows at all."""
-    kind = UserError if source.path else ProviderError
-    return kind(
-        f"{project.file}: the {source.kind} source {source.path or 'download'!r} has no rows for "
-        "this project's sites. Check its path, its `start` and `end`, and the sites' ids"
-    )
+def unmerged_months(project: Project) -> list[str]:
+    """The months, like 2025-06, that have kept rows which no raw table has yet."""
+    names = (name for ledger in ledgers(project).values() for name in ledger.unmerged())
+    return sorted({name.partition("/")[2] for name in names})
 
 
 def data_spans(project: Project) -> dict[Role, tuple[pd.Timestamp, pd.Timestamp]]:
-    """The first and last time of each role, known before anything is ingested or downloaded.
+    """The first and last time of each role, as of the last look.
 
-    Files on disk are surveyed, once each. A download spans its `start` to its `end`, or to now.
+    A download spans its `start` to its `end`, or to now, before anything has been fetched.
     """
     times: dict[Role, list[pd.Timestamp]] = {}
-    now = clock.now()
+    now, kept = clock.now(), ledgers(project)
     for source in table_sources(project):
         if source.path is None:
             start, end = (
                 pd.Timestamp(d or now.date(), tz="UTC") for d in (source.start, source.end)
             )
             for role in source.roles:
-                times.setdefault(role, []).extend([start, min(end + pd.Timedelta(days=1), now)])
-        else:
-            _survey(project, source)
-        for entry in _entries(project, source):
-            for role, span in entry["spans"].items():
-                times.setdefault(role, []).extend(map(pd.Timestamp, span))
-    return {role: (min(found), max(found)) for role, found in times.items()}
+                times.setdefault(role, []).extend([start, min(end + DAY, now)])
+        for file in kept[source.id].own_files:
+            for role, span in file.spans.items():
+                times.setdefault(role, []).extend(span)
+    return {
+        role: (pd.to_datetime(min(found), utc=True), pd.to_datetime(max(found), utc=True))
+        for role, found in times.items()
+    }
 
 
 def whole_window(project: Project) -> Window:
-    """The months that hold all the project's data; the open one, if it has none."""
+    """The months that hold the project's data as of the last look; the open one, without any."""
     times = [time for span in data_spans(project).values() for time in span] or [clock.now()]
     # A forecast is filed under its issue month, and a local day can start in the month before.
-    first = (min(times) - pd.Timedelta(days=1)).normalize().replace(day=1)
+    first = (min(times) - DAY).normalize().replace(day=1)
     return Window(first, max(times).normalize() + pd.offsets.MonthBegin())
 
 
-def local_files(project: Project, source: Source) -> list[RawFile]:
-    """The files that a source with a `path` has on disk now."""
-    return [raw for raw in fetch(source, project, ALL_TIME) if isinstance(raw, RawFile)]
+def months_to_ingest(project: Project, recent_only: bool = False) -> Window:
+    """From the first month with anything new to the last month, as of the last look.
+
+    Only a provider can say what is new there. With `recent_only`, it is not asked about the months
+    that it has long answered for.
+    """
+    whole, kept = whole_window(project), ledgers(project)
+    last = whole.end - pd.offsets.MonthBegin()
+    starts = [last, *(pd.Timestamp(month, tz="UTC") for month in unmerged_months(project))]
+    for source in project.sources:
+        if source.path and source.roles:
+            continue
+        files = kept[source.id].own_files if source.roles else []
+        ends = [span[1] for file in files for span in file.spans.values()]
+        if not recent_only or (source.roles and not ends):
+            return whole
+        newest = min(pd.to_datetime(max(ends, default=last), utc=True), last)
+        starts.append(newest.normalize().replace(day=1) - pd.offsets.MonthBegin())
+    return Window(max(min(starts), whole.start), whole.end)
 
 
-def _survey(project: Project, source: Source) -> None:
-    for raw in local_files(project, source):
-        path = _entry_path(project, source, raw).with_suffix(".survey.json")
-        try:
-            signature = _signature(project, source, raw)
-            known = [_read(path), _read(_entry_path(project, source, raw))]
-            if all(entry.get("signature") != signature for entry in known):
-                spans = _spans(parse(source, project, raw))
-                write_json(path, {"signature": signature, "spans": spans, "months": {}})
-        except UserError:
-            continue  # ingestion reports it
+def _look(project: Project, source: Source, window: Window) -> list[UserError]:
+    found = list(fetch(source, project, window))
+    files = [raw for raw in found if isinstance(raw, RawFile)]
+    errors = [error for error in found if isinstance(error, UserError)]
+    errors += look_at(project, source, files)
+    ledger = read_ledger(kept_folder(project, source.id))
+    if not errors and not ledger.months():
+        errors.append(empty_source_error(project, source))
+    return errors
 
 
-def _ingest_file(
-    project: Project, source: Source, raw: RawFile, window: Window, report: IngestReport
-) -> None:
-    path = _entry_path(project, source, raw)
-    entry, signature = _read(path), _signature(project, source, raw)
-    stored: dict[str, str] = entry.get("months", {})  # partition: signature of its rows
-
-    def in_window(key: str) -> bool:
-        return bool(window.start <= pd.Timestamp(key.split("/")[1], tz="UTC") < window.end)
-
-    is_current = all(stored[key] == signature for key in filter(in_window, stored))
-    if entry.get("signature") == signature and is_current:
-        return
-    tables = parse(source, project, raw)
-    if stored and not tables:
-        raise UserError(
-            f"{raw.path} no longer has any rows for this project, so the stored ones are kept. "
-            "Restore the file, or remove it"
-        )
-    report.parsed.append(raw.name)
-    parts = {
-        f"{role}/{month // 100}-{month % 100:02}": part
-        for role, rows in tables.items()
-        for month, part in rows.groupby(
-            _filing_time(rows).dt.year * 100 + _filing_time(rows).dt.month
-        )
-    }
-    # Named before they are written, so that a stop half-way leaves no rows the ledger lacks.
-    months = dict.fromkeys(parts, "") | stored
-    write_json(path, {"signature": signature, "spans": _spans(tables), "months": months})
-    for key in list(filter(in_window, months)):
-        role, month = key.split("/")
-        partition = f"{month}/{source.id}-{path.stem}"
-        if key in parts:
-            if write_partition(project, f"raw_{role}", parts[key], partition):
-                report.changed[role, month] += len(parts[key])
-            months[key] = signature
-        else:
-            partition_path(project, f"raw_{role}", partition).unlink(missing_ok=True)
-            del months[key]
-    write_json(path, {"signature": signature, "spans": _spans(tables), "months": months})
-    path.with_suffix(".survey.json").unlink(missing_ok=True)
+def _merge_months(project: Project, source: Source, window: Window, report: IngestReport) -> None:
+    folder = kept_folder(project, source.id)
+    with editing_ledger(folder) as ledger:
+        months = ledger.months()
+        lost = [name for name in months if not _raw_path(project, source, name).exists()]
+        for name in sorted({*ledger.unmerged(), *lost}):
+            role, month = name.split("/")
+            if name not in months:
+                _raw_path(project, source, name).unlink(missing_ok=True)
+                del ledger.merged[name]
+            elif window.start <= pd.Timestamp(month, tz="UTC") < window.end:
+                paths = [rows_path(folder, f, name) for f in ledger.own_files if name in f.months]
+                rows = merged(read_files(paths), ledger).assign(source_id=source.id)
+                if write_partition(project, f"raw_{role}", rows, f"{month}/{source.id}"):
+                    report.changed[role, month] += len(rows)
+                ledger.merged[name] = months[name]
+        for file in ledger.own_files:
+            if file.digest and file.contents:
+                report.files.append(file.name)
+                report.parsed += [] if file.is_merged else [file.name]
+            file.is_merged = True
 
 
-def _module(source: Source) -> Any:
-    name = "files.reader" if source.kind == "file" else f"providers.{source.kind}"
-    return importlib.import_module(f"solar_pipeline.sources.{name}")
-
-
-def _local_days(project: Project, rows: pd.DataFrame) -> pd.Series:
-    return rows["valid_at"].dt.tz_convert(project.zone).dt.tz_localize(None).dt.normalize()
-
-
-def _filing_time(rows: pd.DataFrame) -> pd.Series:
-    return rows["issued_at" if "issued_at" in rows else "valid_at"]
-
-
-def _spans(tables: dict[Role, pd.DataFrame]) -> dict[Role, list[str]]:
-    times = {role: _filing_time(rows) for role, rows in tables.items()}
-    return {role: [time.min().isoformat(), time.max().isoformat()] for role, time in times.items()}
-
-
-def _signature(project: Project, source: Source, raw: RawFile) -> str:
-    """A digest of the file's content and of every setting that its rows could depend on."""
-    try:
-        with raw.path.open("rb") as file:
-            digest = hashlib.file_digest(file, "sha256")
-    except OSError as error:
-        raise UserError(f"{raw.path}: {error.strerror}. Make the file readable") from None
-    sites = [site.model_dump_json() for site in project.sites if raw.site_id in (None, site.id)]
-    digest.update(repr((_PARSER_VERSION, source.model_dump_json(), project.zone, sites)).encode())
-    if source.kind == "open_meteo" and project.forecast_days > 1:
-        digest.update(repr(project.forecast_days).encode())  # its runs are cut to that reach
-    return digest.hexdigest()[:24]
-
-
-def _entry_path(project: Project, source: Source, raw: RawFile) -> Path:
-    key = hashlib.sha256(repr((raw.name, raw.site_id)).encode()).hexdigest()[:16]
-    return project.data_dir / "lake" / "ledger" / source.id / f"{key}.json"
-
-
-def _entries(project: Project, source: Source) -> list[dict[str, Any]]:
-    paths = (project.data_dir / "lake" / "ledger" / source.id).glob("*.json")
-    return [entry for entry in map(_read, paths) if entry]
-
-
-def _read(path: Path) -> dict[str, Any]:
-    try:
-        return dict(json.loads(path.read_text()))
-    except FileNotFoundError:
-        return {}
+def _raw_path(project: Project, source: Source, name: str) -> Path:
+    role, month = name.split("/")
+    return partition_path(project, f"raw_{role}", f"{month}/{source.id}")

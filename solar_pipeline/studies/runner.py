@@ -2,9 +2,9 @@
 
 import importlib
 
+from solar_pipeline.cleaning.store import load_inputs
 from solar_pipeline.config.project import Project
 from solar_pipeline.errors import UserError
-from solar_pipeline.forecasting.sample_cache import current_inputs
 from solar_pipeline.lake.atomic import write_bytes
 from solar_pipeline.studies import STUDY_NAMES
 from solar_pipeline.studies.base import Budget
@@ -18,7 +18,7 @@ def run_study(project: Project, name: str, budget: Budget) -> StudyResult:
     module = importlib.import_module(f"solar_pipeline.studies.{name.replace('-', '_')}")
     folder = project.data_dir / "studies" / name
     (folder / budget).mkdir(parents=True, exist_ok=True)
-    result: StudyResult = module.run(current_inputs(project), budget, folder / budget)
+    result: StudyResult = module.run(load_inputs(project), budget, folder / budget)
 
     store_study(project, name, budget, result)
     for table, rows in result.tables.items():

@@ -6,7 +6,7 @@ from datetime import date, timedelta
 import pandas as pd
 
 from solar_pipeline.config.task import BacktestSettings
-from solar_pipeline.schema.samples import known_by
+from solar_pipeline.schema.samples import as_known, known_by
 
 WARM_UP = "warm-up"
 _WARM_UP_DAYS = 30
@@ -29,10 +29,11 @@ class Fold:
         test = samples[days.between(pd.Timestamp(self.start), pd.Timestamp(self.end))]
         if test.empty:
             return test, test
-        is_training = known_by(samples, test["issued_at"].min()) & samples["is_sampled"]
+        first_issue = test["issued_at"].min()
+        is_training = known_by(samples, first_issue) & samples["is_sampled"]
         if self.window_days is not None:
             is_training &= days >= pd.Timestamp(self.start - timedelta(days=self.window_days))
-        return samples[is_training], test
+        return as_known(samples[is_training], first_issue), test
 
 
 def sliding_days(settings: BacktestSettings) -> int | None:

@@ -19,6 +19,8 @@ _BUCKETS = np.array([5, 10, 15, 30, 45, 60, 90, 120, 180, 240, 300, 360, 480, 72
 _DAY_MINUTES = DAY // MINUTE
 # Every issue and lead repeats the same targets, so training reads about this many rows a day.
 _DAILY_TRAINING_ROWS = 100
+# Telemetry is due when this share of a day's readings has come, on the best of these last days.
+_DUE_SHARE, _DUE_DAYS = 0.8, 3
 _DENSE_ISSUE_INTERVAL = pd.Timedelta(minutes=15)
 
 
@@ -41,6 +43,11 @@ class Schedule(ABC):
     @abstractmethod
     def rows_per_issue(self) -> int:
         """About how many intervals an issue covers."""
+
+    @property
+    @abstractmethod
+    def rows_per_day(self) -> int:
+        """And how many a day's issues cover."""
 
     @property
     def is_sampled(self) -> bool:
@@ -67,6 +74,10 @@ class Daily(Schedule):
     @property
     def rows_per_issue(self) -> int:
         return self.days * (DAY // self.resolution)
+
+    @property
+    def rows_per_day(self) -> int:
+        return self.rows_per_issue * len(self.times)
 
     @property
     def is_sampled(self) -> bool:
@@ -117,8 +128,7 @@ class Daily(Schedule):
     @property
     def _stride(self) -> int:
         """Whole days take turns, so that each is learnt at least once and every lead as often."""
-        rows = self.rows_per_issue * len(self.times)
-        return min(self.days * len(self.times), math.ceil(rows / _DAILY_TRAINING_ROWS))
+        return min(self.days * len(self.times), math.ceil(self.rows_per_day / _DAILY_TRAINING_ROWS))
 
 
 @dataclass(frozen=True)
@@ -136,6 +146,10 @@ class Rolling(Schedule):
     @property
     def rows_per_issue(self) -> int:
         return int(self.ahead // self.resolution)
+
+    @property
+    def rows_per_day(self) -> int:
+        return self.rows_per_issue * (DAY // self.every)
 
     @property
     def is_sampled(self) -> bool:
@@ -194,14 +208,17 @@ class Horizons(Schedule):
     def rows_per_issue(self) -> int:
         return len(self.hours)
 
+    @property
+    def rows_per_day(self) -> int:
+        return self.rows_per_issue * (DAY // HOUR)
+
     def issues(
         self, history: PlantHistory, first: pd.Timestamp, last: pd.Timestamp
     ) -> pd.DatetimeIndex:
-        rows = history.rows.dropna(subset="available_at")
-        delays = pd.Series((ticks(rows["available_at"]) - ticks(rows["valid_at"])) % HOUR.value)
-        delay = pd.Timedelta(int(delays.mode().iloc[0]) if len(delays) else 0)
-        start = grid.ceil_to(pd.DatetimeIndex([first - delay]), HOUR, history.site.timezone)[0]
-        return pd.date_range(start + delay, last, freq=HOUR, unit="us")
+        start = grid.floor_to(pd.DatetimeIndex([first]), HOUR, history.site.timezone)[0]
+        hours = pd.date_range(start, last, freq=HOUR, unit="us")
+        issues = hours + (_minutes_late(history, hours.floor("D")) % 60).astype("m8[m]")
+        return issues[(issues >= first) & (issues <= last)]
 
     def rows(self, fleet: Fleet, site: Site, issues: pd.DatetimeIndex) -> pd.DataFrame:
         newest = fleet.telemetry(site).origin(issues, self.stale_after)
@@ -221,6 +238,17 @@ class Horizons(Schedule):
         )
         # Late telemetry can put a horizon's whole hour in the past, and that is no forecast.
         return rows[rows["valid_at"] + HOUR > rows["issued_at"]].reset_index(drop=True)
+
+
+def _minutes_late(history: PlantHistory, days: pd.DatetimeIndex) -> np.ndarray:
+    """How long after its start a reading was due on each of these UTC days, by the days before."""
+    rows = history.rows.dropna(subset="available_at")
+    if rows.empty:
+        return np.zeros(len(days), int)
+    minutes = np.ceil((rows["available_at"] - rows["valid_at"]) / MINUTE)
+    daily = minutes.groupby(rows["valid_at"].dt.floor("D")).quantile(_DUE_SHARE, "higher")
+    due = daily.rolling(_DUE_DAYS, min_periods=1).min().to_numpy(int)
+    return np.asarray(due[(daily.index.searchsorted(days) - 1).clip(min=0)])
 
 
 def lead_bucket(minutes: np.ndarray | pd.Index) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import hashlib
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from datetime import date
 from typing import ClassVar
 
@@ -11,6 +11,7 @@ import pandas as pd
 
 from solar_pipeline.cleaning.analysis import Analysis
 from solar_pipeline.cleaning.inputs import Inputs
+from solar_pipeline.cleaning.store import Excerpt
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.source import Role, WeatherBasis
 from solar_pipeline.config.task import TaskSettings
@@ -19,7 +20,10 @@ from solar_pipeline.models.forecaster import ModelContext, ModelSpec
 
 ENSEMBLE = "ensemble"
 # Settings that change how a model is made, but not what it forecasts or from which samples.
-RECIPE = ("models", "ensemble_members", "options", "seeds", "holdout_days", "backtest", "clusters")
+RECIPE = (
+    *("models", "ensemble_members", "options", "seeds", "holdout_days", "backtest", "clusters"),
+    "max_training_rows",
+)
 Days = tuple[date, date]  # local target days, both included
 _LATE_TELEMETRY = ". This task also needs prompt telemetry, not a source that publishes once a day"
 
@@ -59,11 +63,46 @@ class Task(ABC):
         """Whether there are too many issues and leads to train on them all."""
         return False
 
+    @property
+    def fleet_stride(self) -> int:
+        """Of a large fleet, one plant-day in so many sets ensemble weights and intervals."""
+        return 1
+
+    @property
     @abstractmethod
+    def reach(self) -> pd.Timedelta:
+        """How long after its issue a forecast's last interval can lie."""
+
+    @abstractmethod
+    def excerpt(self, since: pd.Timestamp, site_ids: Collection[str] | None = None) -> Excerpt:
+        """The history that these sites' issues from `since` on are made from."""
+
+    def batches(self) -> dict[str, list[str] | None]:
+        """The sites whose samples are built together, by a name; None for all of them."""
+        return {"all": None}
+
     def past_samples(
         self, inputs: Inputs, basis: WeatherBasis, whole: Days | None = None
     ) -> pd.DataFrame:
         """The sample table of the regular past issues: the sampled rows, and all in `whole`."""
+        samples = self.past_rows(inputs, basis, whole)
+        self.check_samples(samples)
+        return samples
+
+    @abstractmethod
+    def past_rows(
+        self,
+        inputs: Inputs,
+        basis: WeatherBasis,
+        whole: Days | None = None,
+        days: Days | None = None,
+        site_ids: Collection[str] | None = None,
+    ) -> pd.DataFrame:
+        """The part of `past_samples` with these days and sites. It may be empty."""
+
+    @abstractmethod
+    def check_samples(self, samples: pd.DataFrame) -> None:
+        """Say why the data gives nothing to learn from, if that is so."""
 
     @abstractmethod
     def issue_samples(
@@ -101,6 +140,10 @@ class Task(ABC):
         """Which sites train together, judged on these training rows alone."""
         return dict.fromkeys(training["site_id"].unique(), 1)
 
+    def warm_ups(self) -> list[Callable[[], object]]:
+        """Slow preparations for fitting, which a helper can make while the data is ingested."""
+        return [self.models[name].warm_up for name in self.live_members()]
+
     def at_resolution(self, forecasts: pd.DataFrame) -> pd.DataFrame:
         """Forecast rows at `step`, with `is_shaped` where they were made at a longer one."""
         return forecasts.assign(is_shaped=False)
@@ -109,8 +152,8 @@ class Task(ABC):
         """Published rows, with the `valid_at` and `step_minutes` of the reading that holds each."""
         return rows
 
-    def notes(self, inputs: Inputs) -> list[str]:
-        """What a user should know of how this data is forecast."""
+    def notes(self, own_steps: Mapping[str, pd.Timedelta]) -> list[str]:
+        """What a user should know of how plants that are cleaned at these steps are forecast."""
         return []
 
     def definition(self) -> str:
@@ -118,6 +161,11 @@ class Task(ABC):
         settings = self.settings.model_dump_json(exclude=set(RECIPE), exclude_defaults=True)
         parts = (settings, self.live_model(), self.weather_bases()[0])
         return hashlib.sha256(repr(parts).encode()).hexdigest()[:12]
+
+    @property
+    def has_totals(self) -> bool:
+        """Whether its forecasts are added up, over days or plants."""
+        return self.is_daily or bool(self.project.groups and self.target_role == "generation")
 
     def live_members(self) -> tuple[str, ...]:
         """The models whose forecasts make up the live model's."""

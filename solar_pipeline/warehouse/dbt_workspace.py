@@ -1,62 +1,83 @@
-"""The working copy of the dbt project, and the private database it builds."""
+"""The working copy of the dbt project, the private database it builds, and calling dbt on them."""
 
-import hashlib
+import functools
+import json
 import os
 import shutil
-import subprocess
-import sys
-import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import chdir, contextmanager
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import duckdb
 import pandas as pd
 from filelock import FileLock
 
 from solar_pipeline.config.project import Project
+from solar_pipeline.config.source import Role
+from solar_pipeline.lake.fingerprints import digest_of
 
 # In a checkout this is a link to the top of the repository; a wheel holds the files themselves.
 _PACKAGED = Path(__file__).with_name("dbt_project")
-_ORPHAN_WAIT_S = 60
+_PARSED = ("manifest.json", "partial_parse.msgpack")
+_QUIET = ("--log-level", "none", "--log-level-file", "info", "--log-path", "last-run")
+# The oldest format that refuses the write-ahead log of another file.
+STORAGE_VERSION = "v1.4.0"
+BY_SOURCE: dict[Role, str] = {
+    "generation": "int_generation",
+    "weather_observed": "int_weather_observed_by_source",
+    "weather_forecast": "int_weather_forecast_by_source",
+}
+_parsed_here: dict[str, bytes] = {}  # the same for every data directory
 
 
-def dbt_executable() -> str:
-    """The dbt of this Python environment, whether or not that is activated."""
-    return shutil.which("dbt", path=Path(sys.executable).parent) or shutil.which("dbt") or "dbt"
+def workspace(project: Project) -> Path:
+    """The folder that dbt runs in. Paths in its views start there."""
+    return project.data_dir / "build" / "dbt"
 
 
 def manifest_path(project: Project) -> Path:
     """dbt's manifest, after `prepare_workspace`."""
-    return project.data_dir / "build" / "dbt" / "target" / "manifest.json"
+    return workspace(project) / "target" / "manifest.json"
 
 
-def prepare_workspace(project: Project) -> Path:
-    """Copy and parse the dbt project, unless this release has done so. Returns its folder."""
-    folder = project.data_dir / "build" / "dbt"
-    digest = hashlib.sha256(version("dbt-core").encode())
-    for path in sorted(_PACKAGED.rglob("*.*")):
-        digest.update(path.name.encode() + path.read_bytes())
-    stamp = folder / f"parsed-{digest.hexdigest()[:16]}"
+def read_manifest(project: Project) -> dict[str, Any]:
+    """The manifest. Callers must not change it."""
+    return _decoded(manifest_path(project).read_bytes())
+
+
+def prepare_workspace(project: Project) -> None:
+    """Copy and parse the dbt project, unless this release has done so."""
+    folder = workspace(project)
+    files = {path.relative_to(_PACKAGED): path.read_bytes() for path in _PACKAGED.rglob("*.*")}
+    stamp = folder / f"parsed-{digest_of(version('dbt-core'), sorted(files.items()))}"
     with FileLock(project.data_dir / "build" / "dbt.lock"):
-        if not stamp.exists():
-            shutil.rmtree(folder, ignore_errors=True)
-            # File by file: copytree would keep an installed package's read-only modes.
-            for path in _PACKAGED.rglob("*.*"):
-                copy = folder / path.relative_to(_PACKAGED)
-                copy.parent.mkdir(parents=True, exist_ok=True)
-                copy.write_bytes(path.read_bytes())
-            parsed = subprocess.run(
-                [dbt_executable(), "parse", "--profiles-dir", ".", "--target-path", "target"],
-                cwd=folder,
-                env=os.environ | {"DO_NOT_TRACK": "1"},
-                capture_output=True,
-                text=True,
-            )
-            if parsed.returncode:
-                raise RuntimeError(f"dbt could not parse {folder}:\n{parsed.stdout}{parsed.stderr}")
-            stamp.touch()
-    return folder
+        if stamp.exists():
+            return
+        shutil.rmtree(folder, ignore_errors=True)
+        # File by file: copytree would keep an installed package's read-only modes.
+        parsed = {Path("target", name): content for name, content in _parsed_here.items()}
+        for name, content in (files | parsed).items():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / name).write_bytes(content)
+        if not parsed:
+            if not (result := _invoke(project, ["parse"])).success:
+                raise RuntimeError(f"dbt could not parse {folder}") from result.exception
+            _parsed_here.update({name: (folder / "target" / name).read_bytes() for name in _PARSED})
+        stamp.touch()
+
+
+def call_dbt(project: Project, arguments: Sequence[str]) -> Any:
+    """Run a dbt command in this process, on the parsed project. Returns its `dbtRunnerResult`."""
+    from dbt.contracts.graph.manifest import Manifest
+    from dbt.parser.manifest import extended_mashumuro_decoder
+
+    packed = manifest_path(project).with_name(_PARSED[1]).read_bytes()
+    manifest = Manifest.from_msgpack(packed, decoder=extended_mashumuro_decoder)
+    manifest.build_flat_graph()
+    shutil.rmtree(workspace(project) / "last-run", ignore_errors=True)
+    return _invoke(project, [*arguments, "--target-path", "last-run", "--no-write-json"], manifest)
 
 
 def build_database(project: Project) -> Path:
@@ -64,38 +85,40 @@ def build_database(project: Project) -> Path:
     return project.data_dir / "build" / "build.duckdb"
 
 
-def free_build_database(project: Project) -> None:
-    """Wait for a dbt that outlived a killed run, and discard a file that does not open."""
-    path = build_database(project)
-    for _ in range(_ORPHAN_WAIT_S):
+def staged_rows(
+    project: Project, role: Role, site_ids: Sequence[str], start: pd.Timestamp
+) -> pd.DataFrame:
+    """A role's rows by source, for these sites from this time on, in a repeatable order."""
+    sql = f"from {BY_SOURCE[role]} where valid_at >= ? and site_id in (select unnest(?::text[]))"
+    with reading_build(project) as db:
+        return db.execute(f"{sql} order by all", [start, list(site_ids)]).df()
+
+
+@contextmanager
+def reading_build(project: Project) -> Iterator[duckdb.DuckDBPyConnection]:
+    """A read-only connection to dbt's database, of which workers may hold several."""
+    with duckdb.connect(build_database(project), read_only=True) as db:
+        db.execute("set timezone = 'UTC'; set enable_progress_bar = false")
+        db.execute("set file_search_path = ?", [str(workspace(project))])
+        yield db
+
+
+@functools.lru_cache(maxsize=1)
+def _decoded(manifest: bytes) -> dict[str, Any]:
+    return dict(json.loads(manifest))
+
+
+def _invoke(project: Project, arguments: Sequence[str], manifest: Any = None) -> Any:
+    os.environ["DO_NOT_TRACK"] = "1"
+    from dbt.adapters.duckdb.connections import DuckDBConnectionManager
+    from dbt.cli.main import dbtRunner
+
+    here = ("--project-dir", ".", "--profiles-dir", ".")
+    with chdir(workspace(project)):
         try:
-            duckdb.connect(path).close()
-            return
-        except duckdb.Error as error:
-            if "lock" not in str(error).lower().replace("block", ""):
-                break
-            time.sleep(1)
-    for file in path.parent.glob(f"{path.name}*"):
-        if file.is_file():
-            file.unlink()
-
-
-def read_model(project: Project, model: str) -> pd.DataFrame:
-    """A model's rows, in a repeatable order."""
-    with _connect(project) as connection:
-        return connection.table(model).order("all").df()
-
-
-def preview_models(project: Project, models: Sequence[str]) -> list[tuple[pd.DataFrame, int]]:
-    """Each model's first rows and its row count."""
-    with _connect(project) as connection:
-        tables = [connection.table(model) for model in models]
-        return [(table.limit(10).df(), len(table)) for table in tables]
-
-
-def _connect(project: Project) -> duckdb.DuckDBPyConnection:
-    connection = duckdb.connect(build_database(project), read_only=True)
-    connection.execute("set timezone = 'UTC'; set enable_progress_bar = false")
-    # The staging views name their files relative to the dbt folder.
-    connection.execute("set file_search_path = ?", [str(manifest_path(project).parents[1])])
-    return connection
+            result = dbtRunner(manifest).invoke([*arguments, *here, *_QUIET])
+        finally:
+            DuckDBConnectionManager.close_all_connections()
+    if result.exception is not None and not isinstance(result.exception, Exception):
+        raise result.exception  # dbt catches even Ctrl-C
+    return result

@@ -1,6 +1,5 @@
 """The published warehouse: built as a private file, then swapped in whole."""
 
-import json
 import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
@@ -17,7 +16,9 @@ from solar_pipeline.lake.atomic import replacing
 from solar_pipeline.lake.data_dir import check_format
 from solar_pipeline.lake.partitions import partition_path, table_folder
 from solar_pipeline.schema.columns import description_of
-from solar_pipeline.warehouse.dbt_workspace import build_database, manifest_path
+from solar_pipeline.warehouse.dbt_workspace import STORAGE_VERSION, build_database, read_manifest
+
+_HEADER_BYTES = 4096
 
 
 def warehouse_path(project: Project) -> Path:
@@ -27,17 +28,19 @@ def warehouse_path(project: Project) -> Path:
 
 def publish(project: Project, analyses: Sequence[Analysis]) -> dict[str, int]:
     """Publish dbt's marts, the analyses and the studies. Returns each table's row count."""
-    nodes = json.loads(manifest_path(project).read_text())["nodes"].values()
+    nodes = read_manifest(project)["nodes"].values()
     marts = [n for n in nodes if n["resource_type"] == "model" and "mart" in n["tags"]]
     path = warehouse_path(project)
     with replacing(path) as scratch:
-        with duckdb.connect() as db:
-            db.execute(f"attach {_text(build_database(project))} as build (read_only)")
-            # The oldest format that refuses the write-ahead log of another file.
-            db.execute(f"attach {_text(scratch)} as target (storage_version 'v1.4.0'); use target")
+        _copy_as_another_file(build_database(project), scratch)
+        with duckdb.connect(scratch) as db:
+            db.execute("begin")
+            for (view,) in db.sql(
+                "select view_name from duckdb_views() where not internal"
+            ).fetchall():
+                db.execute(f"drop view {view}")
             for mart in marts:
                 if mart["meta"].get("published", True):
-                    db.execute(f"create table {mart['name']} as from build.{mart['name']}")
                     _describe(db, mart["name"], mart["description"])
             for analysis in analyses:
                 if (file := partition_path(project, analysis.name)).exists():
@@ -47,11 +50,11 @@ def publish(project: Project, analyses: Sequence[Analysis]) -> dict[str, int]:
             for file in sorted(table_folder(project, "studies").glob("*/*.parquet")):
                 name = f"{file.parent.name}_{file.stem}".replace("-", "_")
                 _load(db, f'studies."{name}"', file)
-            counts = db.sql(
-                "select table_name, estimated_size from duckdb_tables() "
-                "where database_name = 'target' order by 1"
-            ).fetchall()
-            db.execute("checkpoint target")
+            db.execute("commit; checkpoint")
+            tables = db.sql("select schema_name, table_name from duckdb_tables() order by 2")
+            counts = [
+                (name, len(db.table(f'{schema}."{name}"'))) for schema, name in tables.fetchall()
+            ]
         _set_aside_log(path)
     _set_aside_log(path)
     return dict(counts)
@@ -83,6 +86,21 @@ def query(project: Project, sql: str, parameters: Sequence[object] = ()) -> pd.D
             raise UserError(f"The query failed: {error}") from None
 
 
+def _copy_as_another_file(database: Path, copy: Path) -> None:
+    """Copying the bytes takes a fraction of the time that copying the rows does.
+
+    The first block, which holds no data, stays that of a new database. It names the file, and so
+    stops DuckDB from replaying an analyst's log of the last warehouse onto this one.
+    """
+    duckdb.connect(database).close()  # folds in the log of a build that was killed
+    duckdb.connect(copy, config={"storage_compatibility_version": STORAGE_VERSION}).close()
+    with copy.open("rb") as new:
+        header = new.read(_HEADER_BYTES)
+    shutil.copyfile(database, copy)
+    with copy.open("rb+") as file:
+        file.write(header)
+
+
 def _set_aside_log(path: Path) -> None:
     """DuckDB would not open the new file beside an analyst's log of the old one."""
     log = path.with_name(f"{path.name}.wal")
@@ -101,10 +119,11 @@ def _load(db: duckdb.DuckDBPyConnection, table: str, file: Path) -> None:
 
 
 def _describe(db: duckdb.DuckDBPyConnection, table: str, description: str) -> None:
-    db.execute(f"comment on table {table} is {_text(description)}")
+    comments = [f"comment on table {table} is {_text(description)}"]
     for column in db.table(table).columns:
         if text := description_of(table, column):
-            db.execute(f'comment on column {table}."{column}" is {_text(text)}')
+            comments.append(f'comment on column {table}."{column}" is {_text(text)}')
+    db.execute(";".join(comments))
 
 
 def _text(value: object) -> str:

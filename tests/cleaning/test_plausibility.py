@@ -9,7 +9,7 @@ import pytest
 
 from solar_pipeline.cleaning.plausibility import findings
 from solar_pipeline.config.project import load_project
-from solar_pipeline.sources.ingestion import local_files, parse
+from solar_pipeline.sources.parsing import fetch, parse
 from tests.sources.user_files import SITE, project_in
 
 TIMES = pd.date_range("2023-01-01", "2023-12-31 23:45", freq="15min", tz="UTC")
@@ -175,7 +175,7 @@ def test_real_plants_pass_until_their_clock_is_moved(shared, tmp_path, name):
     project = load_project(shared / "projects" / f"{name}.toml", tmp_path)
     parts = {}
     for source in project.sources:
-        for raw in local_files(project, source):
+        for raw in fetch(source, project):
             for role, frame in parse(source, project, raw).items():
                 parts.setdefault(role, []).append(frame)
     rows = {role: pd.concat(frames, ignore_index=True) for role, frames in parts.items()}

@@ -15,7 +15,7 @@ import pandas as pd
 import pytest
 
 from solar_pipeline.api import open_project
-from solar_pipeline.forecasting.sample_cache import current_inputs
+from solar_pipeline.cleaning.store import load_inputs
 from solar_pipeline.lake.data_dir import upgrade
 from solar_pipeline.lake.partitions import read_partitions
 from solar_pipeline.service.issuing import issue
@@ -68,8 +68,8 @@ def test_the_stored_champions_go_on_forecasting(tmp_path, name):
     at = stored["issued_at"].iloc[0]
     registry = read_registry(task.project, name)
 
-    model = LiveModel.load(task, registry.champion_at(at, task.definition()))
-    samples = task.issue_samples(current_inputs(task.project), task.weather_bases()[0], at)
+    model = LiveModel(task, registry.champion_at(at, task.definition()))
+    samples = task.issue_samples(load_inputs(task.project), task.weather_bases()[0], at)
     assert {model for model, _ in model.raw_forecasts(samples)} == {
         p.model for p in model.version.parts
     }

@@ -7,8 +7,9 @@ import pandas as pd
 import pytest
 
 from solar_pipeline.backtest.walk_forward import backtest
+from solar_pipeline.cleaning.store import load_inputs
 from solar_pipeline.forecasting.member_log import log_backtest, log_rows
-from solar_pipeline.forecasting.sample_cache import current_inputs, past_samples
+from solar_pipeline.forecasting.sample_store import past_samples
 from solar_pipeline.forecasting.totals import totals
 from solar_pipeline.service.issue_times import resolve_issues
 from solar_pipeline.service.issuing import issue
@@ -73,7 +74,7 @@ def assert_same(live, replayed, keys):
 
 def play(task, rows, start, end, monkeypatch):
     """Run the service at each regular issue, on the data that had arrived. Yields what it made."""
-    from_data = task.regular_issues(current_inputs(rows.store(task.project)), start, end)
+    from_data = task.regular_issues(load_inputs(rows.store(task.project)), start, end)
     for now in sorted(set().union(*from_data.values())):
         monkeypatch.setattr("solar_pipeline.clock.now", lambda now=now: now)
         rows.known_at(now).store(task.project)

@@ -5,7 +5,7 @@ models:
     data_tests:
       - grain:
           name: int_generation_hourly_has_one_row_per_key
-          arguments: {keys: [site_id, valid_at]}
+          arguments: {keys: [site_id, valid_at], time_column: valid_at}
 
   - name: int_weather_observed
     description: >-
@@ -17,7 +17,7 @@ models:
     data_tests:
       - grain:
           name: int_weather_observed_hourly_has_one_row_per_key
-          arguments: {keys: [site_id, valid_at]}
+          arguments: {keys: [site_id, valid_at], time_column: valid_at}
 
   - name: int_weather_forecast_hourly
     description: >-
@@ -25,4 +25,4 @@ models:
     data_tests:
       - grain:
           name: int_weather_forecast_hourly_has_one_row_per_key
-          arguments: {keys: [site_id, valid_at, issued_at]}
+          arguments: {keys: [site_id, valid_at, issued_at], time_column: valid_at}

@@ -1,6 +1,7 @@
 select
-    site_id, valid_at, step_s, priority,
+    site_id, valid_at, step_s, priority, is_first, is_newest,
     max(available_at) as available_at,
+    max(revised_at) as revised_at,
     max(power_mw) as power_mw,
     max(capacity_mw) as capacity_mw,
     max(scheduled_mw) as scheduled_mw,

@@ -6,6 +6,7 @@ models:
           name: day_ahead_forecasts_quantiles_are_ordered
           arguments:
             condition: 0 <= p10_mw and p10_mw <= p50_mw and p50_mw <= p90_mw
+            time_column: issued_at
 
   - name: intraday_forecasts
     description: Every intraday forecast issued. One row per site, issue and interval.
@@ -14,6 +15,7 @@ models:
           name: intraday_forecasts_quantiles_are_ordered
           arguments:
             condition: 0 <= p10_mw and p10_mw <= p50_mw and p50_mw <= p90_mw
+            time_column: issued_at
 
   - name: nowcast_forecasts
     description: Every nowcast forecast issued. One row per site, issue and interval.
@@ -22,6 +24,7 @@ models:
           name: nowcast_forecasts_quantiles_are_ordered
           arguments:
             condition: 0 <= p10_wm2 and p10_wm2 <= p50_wm2 and p50_wm2 <= p90_wm2
+            time_column: issued_at
 
   - name: day_ahead_fleet_forecasts
     description: >-
@@ -34,7 +37,7 @@ models:
     data_tests:
       - grain:
           name: daily_energy_forecasts_has_one_row_per_key
-          arguments: {keys: [site_id, issued_at, local_day]}
+          arguments: {keys: [site_id, issued_at, local_day], time_column: issued_at}
 
   - name: group_forecasts
     description: >-
@@ -43,4 +46,4 @@ models:
     data_tests:
       - grain:
           name: group_forecasts_has_one_row_per_key
-          arguments: {keys: [task, group_id, issued_at, valid_at]}
+          arguments: {keys: [task, group_id, issued_at, valid_at], time_column: issued_at}

@@ -12,11 +12,12 @@ models:
     data_tests:
       - grain:
           name: generation_hourly_has_one_row_per_key
-          arguments: {keys: [site_id, valid_at]}
+          arguments: {keys: [site_id, valid_at], time_column: valid_at}
       - always:
           name: good_measurements_are_never_imputed
           arguments:
             condition: not (is_imputed and quality_flag in ('ok', 'dead_day'))
+            time_column: valid_at
 
   - name: weather_observed_hourly
     description: >-
@@ -36,4 +37,4 @@ models:
     data_tests:
       - grain:
           name: generation_has_one_row_per_key
-          arguments: {keys: [site_id, valid_at]}
+          arguments: {keys: [site_id, valid_at], time_column: valid_at}

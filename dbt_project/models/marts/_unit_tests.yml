@@ -1,6 +1,7 @@
 unit_tests:
   - name: an_issue_keeps_one_resolution
     model: day_ahead_fleet_forecasts
+    overrides: {macros: {is_incremental: false}}
     given:
       - input: source('lake', 'fleet_forecasts')
         format: sql

@@ -1,7 +1,13 @@
-with limited as (
+{{ config(materialized='incremental', meta={'time_column': 'local_day'}) }}
+
+with reported as (
+    from {{ ref('int_generation') }}
+    where is_newest and is_curtailed and valid_at >= {{ since() }} - 2
+),
+
+limited as (
     select *
-    from ({{ split_into_hours(ref('int_generation')) }})
-    where is_curtailed
+    from ({{ split_into_hours('reported') }})
     qualify priority = min(priority) over (partition by site_id, hour_at)
 ),
 
@@ -15,7 +21,7 @@ losses as (
         coalesce(reference_mw - power_mw, uncurtailed_mw - measured_mw) as lost_mw
     from limited
     join {{ ref('stg_sites') }} as sites using (site_id)
-    left join {{ ref('int_generation_hourly') }} as clean
+    left join (from {{ ref('int_generation_hourly') }} where valid_at >= {{ since() }} - 2) as clean
         on clean.site_id = limited.site_id and clean.valid_at = limited.hour_at
 )
 
@@ -25,5 +31,6 @@ select
     sum(case when lost_mw < 0 then 0 else lost_mw end * hours) as curtailed_mwh,
     bool_or(is_estimated) as is_estimated
 from losses
+where local_day >= {{ since() }}
 group by all
 order by all

@@ -1,9 +1,11 @@
+{{ config(materialized='incremental', meta={'time_column': 'issued_at'}) }}
+
 with days as (
     select
         energy.*,
         timezone(coalesce(sites.timezone, 'UTC'), target_day::timestamp) as valid_at,
         1440 as step_minutes
-    from {{ source('lake', 'energy_forecasts') }} as energy
+    from {{ recent_files('energy_forecasts') }} as energy
     left join {{ ref('stg_sites') }} as sites using (site_id)
 )
 

@@ -1,5 +1,8 @@
+{{ config(materialized='incremental', meta={'time_column': 'local_day'}) }}
+
 with issued as (
-    {{ standing_forecasts(source('lake', 'forecasts'), none, 'site_id, issued_at') }}
+    {% set recent = "valid_at >= " ~ since() ~ " - 2" %}
+    {{ standing_forecasts(recent_files('forecasts'), none, 'site_id, issued_at', recent) }}
 ),
 
 -- A forecast that is finer than the plant's data is scored as its mean over each reading.
@@ -10,7 +13,8 @@ scored as (
         bool_or(is_fallback) as is_fallback,
         bool_or(is_replay) as is_replay
     from issued
-    join {{ source('lake', 'outcomes') }} using (task, site_id, valid_at, step_minutes)
+    join (from {{ source('lake', 'outcomes') }} where {{ recent }})
+        using (task, site_id, valid_at, step_minutes)
     group by all
     having sum(step_minutes) = measured_minutes
 )
@@ -29,5 +33,6 @@ select
     weather_basis
 from scored
 join {{ ref('stg_sites') }} as sites using (site_id)
+where local_day >= {{ since() }}
 group by all
 order by all

@@ -1,4 +1,4 @@
-{{ config(meta={'published': false}) }}
+{{ config(database='scratch', meta={'published': false}) }}
 
 with with_quantiles as (
     select

@@ -1,1 +1,5 @@
-select * from {{ ref('int_weather_forecast_hourly') }} order by site_id, valid_at, issued_at
+{{ config(materialized='incremental', meta={'time_column': 'valid_at'}) }}
+
+select * from {{ ref('int_weather_forecast_hourly') }}
+where valid_at >= {{ since() }}
+order by site_id, valid_at, issued_at

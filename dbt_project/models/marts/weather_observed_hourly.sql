@@ -1,1 +1,5 @@
-select * from {{ ref('int_weather_observed_hourly') }} order by site_id, valid_at
+{{ config(materialized='incremental', meta={'time_column': 'valid_at'}) }}
+
+select * from {{ ref('int_weather_observed_hourly') }}
+where valid_at >= {{ since() }}
+order by site_id, valid_at

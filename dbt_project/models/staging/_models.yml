@@ -9,6 +9,7 @@ models:
           name: generation_is_not_known_before_it_happens
           arguments:
             condition: available_at > valid_at and step_s > 0
+            time_column: valid_at
 
   - name: stg_weather_observed
     description: Observed weather rows of the project's current sources and sites, as parsed.
@@ -17,6 +18,7 @@ models:
           name: weather_is_not_observed_before_it_happens
           arguments:
             condition: available_at > valid_at and step_s > 0
+            time_column: valid_at
 
   - name: stg_weather_forecast
     description: Weather forecast rows of the project's current sources and sites, as parsed.
@@ -25,3 +27,4 @@ models:
           name: weather_runs_are_not_known_before_their_issue
           arguments:
             condition: available_at >= issued_at and step_s > 0
+            time_column: valid_at

@@ -12,11 +12,11 @@ sources:
       - name: project_tasks
         description: The configured tasks.
       - name: raw_generation
-        description: Generation as parsed, by month and file.
+        description: Generation as parsed, by month and source.
       - name: raw_weather_observed
-        description: Observed weather as parsed, by month and file.
+        description: Observed weather as parsed, by month and source.
       - name: raw_weather_forecast
-        description: Weather forecasts as parsed, by issue month and file.
+        description: Weather forecasts as parsed, by issue month and source.
       - name: clean_generation
         description: Generation with flags and imputed values, hourly and at the tasks' steps.
       - name: clean_weather_observed

@@ -31,9 +31,12 @@ def check_duplicates(rows: pd.DataFrame, columns: list[str]) -> Verdict | None:
     )
     by_day = (highest.abs() > 0.1 * size).any(axis="columns")  # all plants agree at night
     if conflicts.sum() < max(12, 0.5 * by_day.sum()):
-        return "warning", f"{seen}. If one export corrects another, remove the older rows"
+        return (
+            "warning",
+            f"{seen}. The file modified last wins; within one file, the time is flagged",
+        )
     hint = "; if it holds several runs, name the `issue_column`" if len(keys) == 2 else ""
     return "error", (
         f"{seen}. If the file holds several plants or inverters, set `site_column`{hint}; "
-        "if `path` matches other plants' files or old exports, narrow it"
+        "if `path` matches other plants' files or old exports, narrow it and `forget` them"
     )

@@ -32,6 +32,20 @@ class Mlp(nn.Sequential):
         super().__init__(*layers, nn.Linear(inputs, outputs))
 
 
+class EmbeddingMlp(nn.Module):
+    """An `Mlp` whose last input is a category's number. An unknown one, -1, gets their mean."""
+
+    def __init__(self, categories: int, size: int, mlp: Mlp) -> None:
+        super().__init__()
+        self.embedding, self.mlp = nn.Embedding(categories, size), mlp
+
+    def forward(self, x: Tensor) -> Tensor:
+        """Shape (rows, outputs)."""
+        known = self.embedding.weight
+        vectors = torch.cat([known, known.mean(dim=0, keepdim=True)])
+        return self.mlp(torch.cat([x[:, :-1], vectors[x[:, -1].long()]], dim=1))
+
+
 class Recurrent(nn.Module):
     """Reads a sequence (rows, steps, channels), oldest step first, and optional static inputs.
 

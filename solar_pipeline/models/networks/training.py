@@ -14,6 +14,7 @@ from safetensors.torch import load_model, save_model
 from torch import Tensor, nn
 
 Augment = Callable[[list[Tensor]], list[Tensor]]
+_MAX_BATCH_GROWTH = 8
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,17 @@ class History:
 
     training: list[float] = field(default_factory=list)
     validation: list[float] = field(default_factory=list)
+
+
+def steps_and_batch(count: int, batch_size: int, usual: int, limit: int | None) -> tuple[int, int]:
+    """The most steps to take, and their batch size: a user's `limit`, or else the `usual` steps.
+
+    Where those would not reach all `count` examples, batches grow, and then the steps do.
+    """
+    if limit is not None:
+        return limit, batch_size
+    batch_size = min(max(batch_size, math.ceil(count / usual)), _MAX_BATCH_GROWTH * batch_size)
+    return max(usual, math.ceil(count / batch_size)), batch_size
 
 
 @contextmanager

@@ -8,9 +8,12 @@ from pydantic import Field, PositiveInt
 
 from solar_pipeline.config.base import Section
 from solar_pipeline.features.day_context import USUAL_GAIN, weather_table
+from solar_pipeline.models.networks.training import steps_and_batch
 from solar_pipeline.models.plant.share_learner import ShareLearner, rows_per_hour
 from solar_pipeline.models.regressors.perceptron import Perceptron
 
+_USUAL_STEPS = 3000
+_PLANT = "plant"  # its number, which the networks embed
 _MIN_BATCHES = 20  # an epoch, so that a short history still gets enough steps
 _ENVELOPE_FLOOR_PU = 0.1  # without recent output to go by, twilight needs more room
 
@@ -22,7 +25,7 @@ class Perceptrons(ShareLearner):
         hidden: tuple[PositiveInt, ...] = (64, 64)
         networks: int = Field(default=3, ge=1)
         epochs: int = Field(default=8, ge=1)
-        max_steps: int = Field(default=3000, ge=1)
+        max_steps: int | None = Field(default=None, ge=1)
         learning_rate: float = Field(default=0.005, gt=0, le=1)
         dropout: float = Field(default=0.2, ge=0, lt=1)
         weight_decay: float = Field(default=0.5, ge=0)
@@ -34,7 +37,14 @@ class Perceptrons(ShareLearner):
         params = self.options.model_dump(exclude={"networks"})
         repeats = rows_per_hour(samples)
         hours_per_batch = np.clip(np.isfinite(target).sum() / repeats // _MIN_BATCHES, 16, 256)
-        params["batch_size"] = round(hours_per_batch * repeats)
+        params["max_steps"], params["batch_size"] = steps_and_batch(
+            int(np.isfinite(target).sum()),
+            round(hours_per_batch * repeats),
+            _USUAL_STEPS,
+            params["max_steps"],
+        )
+        if _PLANT in table:
+            params["categories"] = len(self.state["plants"])
         self._networks = [
             Perceptron("pinball", self.context.quantiles, seed, activation="silu", **params).fit(
                 table, target, weights
@@ -68,9 +78,13 @@ class SeasonalPerceptrons(Perceptrons):
 
     def _features(self, samples: pd.DataFrame) -> pd.DataFrame:
         plants = self.state.setdefault("plants", sorted(samples["site_id"].unique()))
-        marks = {f"plant_{plant}": samples["site_id"] == plant for plant in plants}
+        marks = {_PLANT: pd.Index(plants).get_indexer(samples["site_id"])}
+        # Weights stored by data formats 1 and 2 have a column for each plant.
+        for name in self.state.get("features", ()):
+            if name.startswith("plant_"):
+                marks[name] = (samples["site_id"] == name.removeprefix("plant_")).to_numpy()
         table = weather_table(samples, self.state["weather"])
-        return pd.concat([table, pd.DataFrame(marks, dtype=np.float32)], axis=1)
+        return pd.concat([table, pd.DataFrame(marks, samples.index, dtype=np.float32)], axis=1)
 
     def _envelope(self, samples: pd.DataFrame) -> pd.Series:
         return USUAL_GAIN * samples["clear_sky"] + _ENVELOPE_FLOOR_PU

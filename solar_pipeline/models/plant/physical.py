@@ -1,6 +1,8 @@
 """The pvlib chain, with whatever the project file leaves open fitted to the plant's history."""
 
 import json
+import zlib
+from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -35,6 +37,11 @@ class Physical(Forecaster):
 
     class Options(Section):
         history_days: int = Field(default=365, ge=7)
+
+    _earlier: Mapping[str, dict[str, Any]] = {}
+
+    def warm_start(self, folder: Path) -> None:
+        self._earlier = json.loads((folder / "plants.json").read_text())
 
     def fit(self, samples: pd.DataFrame) -> None:
         self._plants: dict[str, dict[str, Any]] = {}
@@ -72,6 +79,14 @@ class Physical(Forecaster):
         usual = {"gain": USUAL_GAIN, "limit": 1.0, "correction": 1.0}
         return {"mount": asdict(mount), "spread": spread, **usual}
 
+    def _mounts(self, site_id: str, week: int) -> list[pv.Mount]:
+        """The geometries to try: all that are possible once a week, and else the one found then."""
+        possible = pv.possible_mounts(self.context.project.site(site_id))
+        earlier = self._earlier.get(site_id, {})
+        if earlier.get("week") == week and (mount := pv.Mount(**earlier["mount"])) in possible:
+            return [mount]
+        return possible
+
     def _fit_plant(self, site_id: str, rows: pd.DataFrame) -> dict[str, Any]:
         has_weather = rows["estimate"].notna().sum() >= _MIN_ROWS
         if has_weather:
@@ -79,10 +94,9 @@ class Physical(Forecaster):
         output = (rows["actual"] / rows["capacity"]).to_numpy()
         limit = float(np.quantile(output, _LIMIT_QUANTILE))
         chain = expected_output if has_weather else clear_sky_output
-        curves = {
-            mount: chain(mount, rows)
-            for mount in pv.possible_mounts(self.context.project.site(site_id))
-        }
+        # Each plant's week starts on its own day, so that no night searches the whole fleet.
+        week = (rows["target_day"].max().toordinal() + zlib.crc32(site_id.encode())) // 7
+        curves = {mount: chain(mount, rows) for mount in self._mounts(site_id, week)}
         day = day_numbers(rows)
 
         def misfit(mount: pv.Mount) -> float:
@@ -97,6 +111,7 @@ class Physical(Forecaster):
         is_clipped = np.mean(output > _NEAR_LIMIT * limit) > _CLIPPED_SHARE
         plant = self._unfitted(site_id) | {
             "mount": asdict(mount),
+            "week": week,
             "gain": gain,
             "limit": limit if is_clipped else max(limit, 1.0),
         }

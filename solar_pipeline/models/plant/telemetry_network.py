@@ -7,8 +7,11 @@ import pandas as pd
 from pydantic import Field, PositiveInt
 
 from solar_pipeline.config.base import Section
+from solar_pipeline.models.networks.training import steps_and_batch
 from solar_pipeline.models.plant.telemetry_learner import TelemetryLearner
 from solar_pipeline.models.regressors.perceptron import Perceptron
+
+_USUAL_STEPS = 4000
 
 
 class TelemetryNetwork(TelemetryLearner):
@@ -17,7 +20,7 @@ class TelemetryNetwork(TelemetryLearner):
     class Options(Section):
         hidden: tuple[PositiveInt, ...] = (128, 128)
         epochs: int = Field(default=10, ge=1)
-        max_steps: int = Field(default=4000, ge=1)
+        max_steps: int | None = Field(default=None, ge=1)
         learning_rate: float = Field(default=0.005, gt=0, le=1)
         dropout: float = Field(default=0.1, ge=0, lt=1)
         weight_decay: float = Field(default=0.1, ge=0)
@@ -25,13 +28,16 @@ class TelemetryNetwork(TelemetryLearner):
     def _learn(
         self, samples: pd.DataFrame, table: pd.DataFrame, target: np.ndarray, weights: np.ndarray
     ) -> None:
+        params, count = self.options.model_dump(), len(target)
+        params["max_steps"], params["batch_size"] = steps_and_batch(
+            count, int(np.clip(count // 100, 16, 512)), _USUAL_STEPS, params["max_steps"]
+        )
         self._network = Perceptron(
             "pinball",
             self.context.quantiles,
             self.context.seed,
             activation="silu",
-            batch_size=int(np.clip(len(target) // 100, 16, 512)),
-            **self.options.model_dump(),
+            **params,
         ).fit(table, target, weights)
 
     def _infer(self, samples: pd.DataFrame, table: pd.DataFrame) -> np.ndarray:

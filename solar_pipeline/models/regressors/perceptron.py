@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
+from torch import nn
 
-from solar_pipeline.models.networks.layers import Mlp
+from solar_pipeline.models.networks.layers import EmbeddingMlp, Mlp
 from solar_pipeline.models.networks.training import (
     Examples,
     Schedule,
@@ -20,6 +21,7 @@ from solar_pipeline.models.networks.training import (
 from solar_pipeline.models.regressors.regressor import Regressor
 from solar_pipeline.models.regressors.scaling import Scaler
 
+_EMBEDDING_SIZE = 8
 _MAX_DEVIATIONS = 8.0  # keeps one wild input from carrying the output with it
 
 
@@ -27,7 +29,8 @@ class Perceptron(Regressor):
     """Standardises features and targets; a missing feature counts as its mean.
 
     `params` are the `defaults` below and the fields of `training.Schedule`. With a
-    `validation_share`, that share of the last rows is held out to choose the best epoch.
+    `validation_share`, that share of the last rows is held out to choose the best epoch. With
+    `categories`, the last feature is the number of one, and is embedded.
     """
 
     defaults: ClassVar[dict[str, Any]] = {
@@ -35,6 +38,7 @@ class Perceptron(Regressor):
         "activation": "relu",
         "dropout": 0.0,
         "validation_share": 0.0,
+        "categories": 0,
     }
     _earlier: "Perceptron | None" = None
 
@@ -58,18 +62,25 @@ class Perceptron(Regressor):
         schedule = Schedule(loss=self.loss, quantiles=self.quantiles, seed=self.seed, **chosen)
         self.history = train(self._network, early, schedule, late if cut < len(x) else None)
 
-    def _build(self) -> Mlp:
+    def _build(self) -> nn.Module:
         outputs = len(self._target.scale) * (len(self.quantiles) or 1)
         hidden, activation, dropout = (self.params[k] for k in ("hidden", "activation", "dropout"))
+        inputs, categories = len(self._features.scale), self.params["categories"]
         with seeded(self.seed):
-            return Mlp(len(self._features.scale), hidden, outputs, activation, dropout)
+            if not categories:
+                return Mlp(inputs, hidden, outputs, activation, dropout)
+            mlp = Mlp(inputs - 1 + _EMBEDDING_SIZE, hidden, outputs, activation, dropout)
+            return EmbeddingMlp(categories, _EMBEDDING_SIZE, mlp)
 
     def _shapes(self) -> list[tuple[int, ...]]:
         return [tuple(weight.shape) for weight in self._network.parameters()]
 
     def _inputs(self, x: np.ndarray) -> np.ndarray:
         scaled = self._features.transform(x, fill=0)
-        return scaled.clip(-_MAX_DEVIATIONS, _MAX_DEVIATIONS, out=scaled)
+        scaled.clip(-_MAX_DEVIATIONS, _MAX_DEVIATIONS, out=scaled)
+        if self.params["categories"]:
+            scaled[:, -1] = x[:, -1]
+        return scaled
 
     def _predict(self, x: np.ndarray) -> np.ndarray:
         # In single precision, a row's last digit would depend on its place in the batch.

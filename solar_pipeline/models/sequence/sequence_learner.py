@@ -23,6 +23,7 @@ from solar_pipeline.models.sequence.windows import Windows, longest_day_hours
 
 _WEIGHTS_FILE = "weights.safetensors"
 _MAX_DEVIATIONS = 6.0
+_USUAL_STEPS = 1000
 _WARM_SHARE = 3  # a warm start takes a third of the steps, at a third of the learning rate
 _MAX_WARM_STARTS = 4  # in a row: each passes over the same days again, and would overfit in time
 _SHAPE_KEYS = ("features", "known", "sites", "steps", "quantiles", "options")
@@ -35,7 +36,7 @@ class SequenceOptions(Section):
     dropout: float = Field(default=0.2, ge=0, lt=1)
     encoder_days: int = Field(default=1, ge=1, le=len(LAGS))
     epochs: int = Field(default=10, ge=1)
-    max_steps: int = Field(default=1000, ge=1)
+    max_steps: int | None = Field(default=None, ge=1)
     batch_size: int = Field(default=32, ge=1)
     learning_rate: float = Field(default=0.01, gt=0, le=1)
     weight_decay: float = Field(default=0.1, ge=0)
@@ -150,11 +151,17 @@ class SequenceLearner(ShareLearner):
         ease = _WARM_SHARE if self.state["warm_starts"] else 1
         # A short history still needs enough steps to converge.
         largest = max(8, int(count / repeats) // 12) if options.one_cycle else options.batch_size
+        steps, batch_size = training.steps_and_batch(
+            count,
+            min(options.batch_size, largest),
+            math.ceil(_USUAL_STEPS / ease),
+            options.max_steps and math.ceil(options.max_steps / ease),
+        )
         return training.Schedule(
             # Several windows of one day show the network that day as often.
             epochs=math.ceil(options.epochs / ease / repeats),
-            max_steps=math.ceil(options.max_steps / ease),
-            batch_size=min(options.batch_size, largest),
+            max_steps=steps,
+            batch_size=batch_size,
             learning_rate=options.learning_rate / ease,
             weight_decay=options.weight_decay,
             one_cycle=options.one_cycle,

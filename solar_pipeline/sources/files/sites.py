@@ -40,11 +40,11 @@ def read_by_site(source: FileSource, project: Project, raw: RawFile) -> list[Sit
     issues = None if source.issue_column is None else table.stamps(source.issue_column)
     owners = None if source.site_column is None else _owners(table, source.site_column, names)
 
-    found = []
+    found, every_row = [], np.arange(len(table))
     for site in sites:
-        own = np.ones(len(table), bool) if owners is None else owners == site.id
+        own = every_row if owners is None else owners.get(site.id, every_row[:0])
         own_columns = {key: name for key, name in columns[site.id].items() if name in table}
-        if not own.any() or not own_columns:
+        if not len(own) or not own_columns:
             continue
         rows, zone = table.take(own), source.timezone or site.timezone
         issued_at = None
@@ -62,7 +62,9 @@ def read_by_site(source: FileSource, project: Project, raw: RawFile) -> list[Sit
 
 
 def _candidates(source: FileSource, project: Project, raw: RawFile) -> list[Site]:
-    if unknown := sorted(source.site_names.keys() - {site.id for site in project.sites}):
+    if source.site_names and (
+        unknown := sorted(source.site_names.keys() - {site.id for site in project.sites})
+    ):
         raise UserError(
             f"{project.file}: `site_names` has the key {unknown[0]!r}, which is no site's id. "
             'Write it as SITE_ID = "name in the file"'
@@ -96,13 +98,13 @@ def _read(
     return read_table(raw.path, required, optional, where, _form(source))
 
 
-def _owners(table: Table, column: str, names: dict[str, str]) -> np.ndarray:
-    """Each row's site id. An exact name goes before one that differs in case or spacing."""
+def _owners(table: Table, column: str, names: dict[str, str]) -> dict[str, np.ndarray]:
+    """Each site's rows. An exact name goes before one that differs in case or spacing."""
     exact = {name: site_id for site_id, name in names.items()}
     folded = {fold(name): site_id for site_id, name in names.items()}
     codes, written = pd.factorize(table.text(column).fillna(""))
     ids = [exact.get(name) or folded.get(fold(name), "") for name in written]
-    return np.array(ids, dtype=str)[codes]
+    return dict(pd.Series(codes).groupby(pd.Categorical(ids).take(codes)).indices)
 
 
 def no_rows_error(source: FileSource, project: Project, raw: RawFile) -> UserError:

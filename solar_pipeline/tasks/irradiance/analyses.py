@@ -23,6 +23,7 @@ from solar_pipeline.tasks.folds import plan_folds
 from solar_pipeline.tasks.irradiance.rows import past_issues
 
 _MIN_RANKED_ROWS = 50
+_SERIES = ("station", "weather_forecast")
 
 
 def _irradiance_quality(inputs: Inputs) -> pd.DataFrame:
@@ -94,15 +95,18 @@ _QUALITY = Analysis(
     "irradiance_quality",
     "How many of a station's daylight readings got each quality flag, by month and variable.",
     _irradiance_quality,
+    _SERIES,
 )
 _CLEAR_SKY = Analysis(
     "clear_sky_models",
     "Each clear-sky model against a station's clear intervals before the backtest starts.",
     _clear_sky_models,
+    _SERIES,
 )
 _RANKS = Analysis(
     "nowcast_feature_ranks",
     "Features ranked against the coming clear-sky index, on rows before the backtest starts.",
     _feature_ranks,
+    _SERIES,
 )
 ANALYSES = (_QUALITY, _CLEAR_SKY, _RANKS)

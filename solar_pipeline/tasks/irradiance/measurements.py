@@ -9,7 +9,7 @@ from solar_pipeline.cleaning import irradiance_flags
 from solar_pipeline.cleaning.inputs import Inputs
 from solar_pipeline.cleaning.station_means import grid, station_means
 from solar_pipeline.config.site import Site
-from solar_pipeline.features.as_of import NEVER, ticks
+from solar_pipeline.features.as_of import NEVER, from_ticks, ticks
 from solar_pipeline.features.irradiance.channels import geometry
 from solar_pipeline.features.irradiance.stations import (
     between,
@@ -49,6 +49,8 @@ def outcome_columns(
         "is_daylight": is_lit,
         "is_trained": is_known,
         "is_scored": is_known & is_lit,
+        "revised_at": from_ticks(np.full(len(target), NEVER)),
+        "first_actual": np.nan,
     }
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 from solar_pipeline.cleaning import irradiance_flags
 from solar_pipeline.cleaning.inputs import Inputs
 from solar_pipeline.cleaning.station_means import grid, interval_start, station_means
+from solar_pipeline.config.nowcast import NowcastSettings
 from solar_pipeline.config.site import Site
 from solar_pipeline.errors import UserError
 from solar_pipeline.features.as_of import WeatherHistory, site_rows
@@ -22,8 +23,9 @@ from solar_pipeline.features.irradiance.stations import (
 )
 from solar_pipeline.schema.flags import TELEMETRY_STALE
 from solar_pipeline.solar.clear_sky import CLEAR_SKY_MODELS
-from solar_pipeline.solar.grid import HOUR, MINUTE
+from solar_pipeline.solar.grid import DAY, HOUR, MINUTE
 from solar_pipeline.tasks.irradiance.measurements import GRACE, arrival_order, outcome_columns
+from solar_pipeline.tasks.task import Days
 
 LAGGED = ("clear_sky_index", "dni_index", "dhi_index")
 
@@ -37,46 +39,57 @@ _UNLAGGED = (
 _KNOWN_WITHOUT_TELEMETRY = ("clear_sky_wm2", "cos_zenith", "sun_eastward", "target_", "ref_")
 
 
-def past_issues(inputs: Inputs, lagged: Sequence[str] = LAGGED, every: int = 1) -> pd.DataFrame:
+def look_back(settings: NowcastSettings) -> pd.Timedelta:
+    """How long before an issue the readings lie that it can depend on."""
+    step = pd.Timedelta(settings.resolution)
+    lags = channels.look_back(step, settings.lags)
+    return settings.horizons[-1] + 2 * step + lags + irradiance_flags.LOOK_BACK
+
+
+def past_issues(
+    inputs: Inputs, lagged: Sequence[str] = LAGGED, every: int = 1, days: Days | None = None
+) -> pd.DataFrame:
     """A row for each past interval that had GHI and was the newest when it arrived.
 
     Targets at night are left out. `every` thins the issues, and `lagged` names the channels whose
-    earlier values become columns.
+    earlier values become columns. With `days`, only those target days are built.
     """
     project = inputs.project
     settings = nowcast_settings(project)
-    tables = []
+    tables, has_ghi = [], False
     for site, rows in stations(inputs):
         rows = within_resolution(project, site, rows)
+        has_ghi |= rows["ghi_wm2"].notna().any()
+        if days:
+            start, end = (pd.Timestamp(day, tz="UTC") for day in days)
+            rows = between(rows, start - look_back(settings) - 2 * DAY, end + 3 * DAY)
         if rows["ghi_wm2"].notna().any():
             first, last = rows["valid_at"].iloc[[0, -1]]
             station = _Station(inputs, site, rows, first, last + settings.horizons[-1], lagged)
-            tables.append(station.past_issues(every))
-    if not tables:
+            table = station.past_issues(every)
+            tables.append(
+                table[table["target_day"].between(*map(pd.Timestamp, days))] if days else table
+            )
+    if not has_ghi:
         raise UserError(
             f"{project.file}: [nowcast] found no GHI measurements; add a source with "
             'role = "weather_observed" that gives `ghi_wm2` for the station'
         )
-    return pd.concat(tables, ignore_index=True)
+    return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
 
 
 def one_issue(inputs: Inputs, issued_at: pd.Timestamp) -> pd.DataFrame:
     """A row for each station and horizon, from what had arrived by `issued_at`."""
     settings = nowcast_settings(inputs.project)
-    step, reach = pd.Timedelta(settings.resolution), settings.horizons[-1]
     issued_at = issued_at.tz_convert("UTC").as_unit("us")
-    first = (
-        issued_at
-        - reach
-        - 2 * step
-        - channels.look_back(step, settings.lags)
-        - irradiance_flags.LOOK_BACK
-    )
+    first = issued_at - look_back(settings)
     tables = []
     for site, rows in stations(inputs):
         rows = between(rows, first, issued_at)
-        rows = rows[(rows["available_at"] <= issued_at) & can_fill(rows["step_s"], step)]
-        station = _Station(inputs, site, rows, first, issued_at + reach, LAGGED)
+        rows = rows[
+            (rows["available_at"] <= issued_at) & can_fill(rows["step_s"], settings.resolution)
+        ]
+        station = _Station(inputs, site, rows, first, issued_at + settings.horizons[-1], LAGGED)
         tables.append(station.issue(issued_at))
     return pd.concat(tables, ignore_index=True)
 
@@ -208,7 +221,7 @@ class _Station:
             runs = runs[runs["valid_at"].between(hours.min(), hours.max())]
         name = "cloud_cover_pct"
         cover = WeatherHistory(runs).as_of(hours, issued_at.repeat(count), [name])[name]
-        return pd.DataFrame(cover.to_numpy().reshape(-1, count)).mean(axis=1).to_numpy()
+        return pd.DataFrame(cover.reshape(-1, count)).mean(axis=1).to_numpy()
 
 
 def _error_scale(columns: dict[str, np.ndarray]) -> np.ndarray:

@@ -1,8 +1,10 @@
 """What the camera adds to the nowcast task. Importing it needs nothing from the `sky` extra."""
 
+import pandas as pd
+
 from solar_pipeline.cleaning.analysis import Analysis
+from solar_pipeline.cleaning.inputs import Inputs
 from solar_pipeline.models.forecaster import ModelSpec
-from solar_pipeline.sources.sky.ingestion import frame_counts
 
 _PACKAGE = "solar_pipeline.models.sky"
 
@@ -12,10 +14,18 @@ SKY_MODELS = {
     "sky_boosting": ModelSpec(f"{_PACKAGE}.cloud_trees:SkyBoosting", is_seeded=True),
 }
 
+
+def _frame_counts(inputs: Inputs) -> pd.DataFrame:
+    from solar_pipeline.sources.sky.ingestion import frame_counts
+
+    return frame_counts(inputs.project)
+
+
 SKY_ANALYSES = (
     Analysis(
         "sky_frame_counts",
         "One row per camera and month: what became of its files. Empty without a camera.",
-        lambda inputs: frame_counts(inputs.project),
+        _frame_counts,
+        series=(),
     ),
 )

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from solar_pipeline.cleaning.inputs import Inputs
+from solar_pipeline.cleaning.store import Excerpt
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.source import WeatherBasis
 from solar_pipeline.errors import UserError
@@ -21,11 +22,12 @@ from solar_pipeline.tasks.irradiance.measurements import (
     newest_arrival,
     station_outcomes,
 )
-from solar_pipeline.tasks.irradiance.rows import one_issue, past_issues
+from solar_pipeline.tasks.irradiance.rows import look_back, one_issue, past_issues
 from solar_pipeline.tasks.irradiance.sky import SKY_ANALYSES, SKY_MODELS
 from solar_pipeline.tasks.task import ENSEMBLE, Days, Task
 
 _MODELS = "solar_pipeline.models.irradiance"
+_SPARE = pd.Timedelta(days=8)  # in which to find a usable reading, if the newest is not
 
 
 def _baseline(name: str) -> ModelSpec:
@@ -83,16 +85,32 @@ class NowcastTask(Task):
     def step(self) -> pd.Timedelta:
         return pd.Timedelta(nowcast_settings(self.project).resolution)
 
-    def past_samples(
-        self, inputs: Inputs, basis: WeatherBasis, whole: Days | None = None
+    @property
+    def reach(self) -> pd.Timedelta:
+        return self.step + nowcast_settings(self.project).horizons[-1]
+
+    def excerpt(self, since: pd.Timestamp, site_ids: Collection[str] | None = None) -> Excerpt:
+        settings = nowcast_settings(self.project)
+        series = ("station", "weather_forecast") if settings.cloud_cover else ("station",)
+        return Excerpt(since, look_back(settings) + _SPARE, series=series)
+
+    def past_rows(
+        self,
+        inputs: Inputs,
+        basis: WeatherBasis,
+        whole: Days | None = None,
+        days: Days | None = None,
+        site_ids: Collection[str] | None = None,
     ) -> pd.DataFrame:
-        samples = past_issues(self._own(inputs))
+        samples = past_issues(self._own(inputs), days=days)
+        return self._with_frames(samples) if len(samples) else samples
+
+    def check_samples(self, samples: pd.DataFrame) -> None:
         if samples.empty:
             raise UserError(
                 f"{self.project.file}: every [nowcast] target is dark, or over by the time the "
                 "readings arrive. Choose `horizons` that are longer than the source's `delay`"
             )
-        return self._with_frames(samples)
 
     def issue_samples(
         self,

@@ -1,17 +1,19 @@
 """The `[day_ahead]` preset: each plant's next local days, from the weather forecast."""
 
-from collections.abc import Mapping
+import functools
+from collections.abc import Callable, Mapping
 from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
+from solar_pipeline.cleaning.clustering import FEWEST_TO_SPLIT, cluster_sites, warm_up
 from solar_pipeline.cleaning.inputs import Inputs
 from solar_pipeline.config.day_ahead import DayAheadSettings
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.source import Source, WeatherBasis
 from solar_pipeline.errors import UserError
-from solar_pipeline.features.as_of import from_ticks, newest_as_of
+from solar_pipeline.features.as_of import from_ticks
 from solar_pipeline.models.forecaster import ModelSpec
 from solar_pipeline.models.plant.baselines import typical_output
 from solar_pipeline.schema.flags import FIT_FAILED, HISTORY_STALE, NEW_SITE, WEATHER_MISSING
@@ -20,6 +22,7 @@ from solar_pipeline.tasks.plant_power.rows import PlantRows
 from solar_pipeline.tasks.plant_power.task import PlantPowerTask
 from solar_pipeline.tasks.schedule import Daily
 from solar_pipeline.tasks.task import ENSEMBLE
+from solar_pipeline.workers import has_helpers, map_all
 
 _MODELS = "solar_pipeline.models"
 _SCHEDULE = "operator_schedule"
@@ -93,16 +96,16 @@ class DayAheadTask(PlantPowerTask):
         day_lacks_weather = lacks_weather.groupby([issued_at, table["target_day"]]).transform("any")
         age = issued_at - (from_ticks(history.newest(issued_at)) + plant.step)
         reasons = {
-            NEW_SITE: newest_as_of(history.rows, issued_at) < _NEW_FOR // plant.step,
+            NEW_SITE: history.count_known(issued_at) <= _NEW_FOR // plant.step,
             WEATHER_MISSING: day_lacks_weather & (plant.fleet.basis != "none"),
             HISTORY_STALE: age > self.project.operations.stale_after,
         }
         first_reason = pd.Series(np.select(list(reasons.values()), list(reasons), ""), dtype="str")
+        return table.assign(fallback_reason=first_reason.mask(first_reason == ""))
+
+    def _preset_outcomes(self, table: pd.DataFrame, outcomes: pd.DataFrame) -> pd.DataFrame:
         # Only `operator_schedule` reads it, and that never issues a forecast.
-        schedule = history.outcomes(table["valid_at"])["scheduled_mw"]
-        return table.assign(
-            fallback_reason=first_reason.mask(first_reason == ""), schedule=schedule
-        )
+        return outcomes.rename(columns={"scheduled_mw": "schedule"})
 
     def last_issue_time(self, inputs: Inputs) -> pd.Timestamp:
         runs = inputs.weather_forecast
@@ -133,13 +136,20 @@ class DayAheadTask(PlantPowerTask):
         return (live, "observed") if wanted == "observed" or is_all_there_is else (live,)
 
     def clusters(self, training: pd.DataFrame) -> dict[str, int]:
-        if training["site_id"].nunique() < 2:
+        settings = self.settings.clusters
+        is_cut_by_hand = settings.count is not None or settings.distance is not None
+        if training["site_id"].nunique() < (2 if is_cut_by_hand else FEWEST_TO_SPLIT):
             return super().clusters(training)
-        from solar_pipeline.cleaning.clustering import cluster_sites
-
         output = training["actual"] / training["capacity"]
         series = training[["site_id", "valid_at"]].assign(value=output)
-        return dict(cluster_sites(series, self.settings.clusters).labels)
+        cluster = functools.partial(cluster_sites, settings=settings)
+        [found] = map_all(self.project, cluster, [series], inline=not has_helpers(), is_local=True)
+        return dict(found.labels)
+
+    def warm_ups(self) -> list[Callable[[], object]]:
+        has_clusters = any(self.models[m].per_cluster for m in self.live_members())
+        is_split = has_clusters and len(self.project.plants) >= FEWEST_TO_SPLIT
+        return [*([warm_up] if is_split else []), *super().warm_ups()]
 
     def listed_models(self) -> tuple[str, ...]:
         listed = super().listed_models()

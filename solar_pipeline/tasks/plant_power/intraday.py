@@ -1,6 +1,6 @@
 """The `[intraday]` preset: plant power from live telemetry, minutes to days ahead."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import ClassVar
 
 import numpy as np
@@ -10,7 +10,6 @@ from solar_pipeline.cleaning.inputs import Inputs
 from solar_pipeline.cleaning.outliers import OUTLIER_REPORTS
 from solar_pipeline.config.intraday import IntradaySettings
 from solar_pipeline.config.project import Project
-from solar_pipeline.config.source import WeatherBasis
 from solar_pipeline.errors import UserError
 from solar_pipeline.features.as_of import NEVER, ticks
 from solar_pipeline.features.fleet import mean_of_known
@@ -18,12 +17,13 @@ from solar_pipeline.features.telemetry import WEATHER_LAGS, arrivals, lag_table
 from solar_pipeline.models.forecaster import ModelSpec
 from solar_pipeline.schema.columns import STATION_COLUMNS
 from solar_pipeline.schema.flags import FIT_FAILED, TELEMETRY_STALE
+from solar_pipeline.schema.samples import OUTCOMES
 from solar_pipeline.solar.grid import DAY, HOUR
 from solar_pipeline.solar.position import sun_over
 from solar_pipeline.tasks.plant_power.rows import ERROR_FLOOR_PU, PlantRows
 from solar_pipeline.tasks.plant_power.task import PlantPowerTask
 from solar_pipeline.tasks.schedule import Horizons, Rolling, Schedule
-from solar_pipeline.tasks.task import ENSEMBLE, Days
+from solar_pipeline.tasks.task import ENSEMBLE
 
 _CLEAR_INDEX = 0.85  # from this share of a clear day's power up, the sky counts as clear
 _WORTH_SHOWING = 3 * HOUR  # of daylight ahead
@@ -85,28 +85,36 @@ class IntradayTask(PlantPowerTask):
                     "add it under [[sites]]"
                 )
 
-    def past_samples(
-        self, inputs: Inputs, basis: WeatherBasis, whole: Days | None = None
-    ) -> pd.DataFrame:
-        samples = super().past_samples(inputs, basis, whole)
+    def check_samples(self, samples: pd.DataFrame) -> None:
+        super().check_samples(samples)
         if not (samples["is_scored"] & samples["fallback_reason"].isna()).any():
             raise UserError(
                 f"{self.project.file}: no [intraday] forecast from fresh telemetry falls on a "
                 "measured daylight interval, as happens when generation arrives once a day. Add a "
                 "source of telemetry, look further ahead, or remove the section"
             )
-        return samples
+
+    def _sites_read_by(self, site_ids: Collection[str]) -> set[str]:
+        stations = (self.settings.stations.get(site_id, ()) for site_id in site_ids)
+        return super()._sites_read_by(site_ids).union(*stations)
+
+    def _preset_outcomes(self, table: pd.DataFrame, outcomes: pd.DataFrame) -> pd.DataFrame:
+        is_learnt = (table["ceiling"] > 0) & table["fallback_reason"].isna()
+        is_clear = outcomes["actual"] >= _CLEAR_INDEX * table["clear_pu"] * table["capacity"]
+        sky = is_clear.map({True: "clear", False: "cloudy"}).astype("str")
+        return outcomes[OUTCOMES].assign(
+            is_trained=outcomes["is_trained"] & is_learnt,
+            first_actual=outcomes["first_actual"].where(is_learnt),
+            sky_condition=sky.where(outcomes["is_scored"]),
+        )
 
     def _complete(self, plant: PlantRows, table: pd.DataFrame) -> pd.DataFrame:
         valid_at, issued_at, origin = (ticks(table[c]) for c in ("valid_at", "issued_at", "origin"))
         typical = plant.fleet.telemetry(plant.site).typical_day(valid_at, issued_at)
         is_stale = origin == NEVER
-        is_clear = table["actual"] >= _CLEAR_INDEX * typical["clear_pu"] * table["capacity"]
         table = table.assign(
             fallback_reason=pd.Series(TELEMETRY_STALE, table.index).where(is_stale),
             error_scale=table["capacity"] * (typical["clear_pu"] + ERROR_FLOOR_PU),
-            is_trained=table["is_trained"] & (table["ceiling"] > 0) & ~is_stale,
-            sky_condition=is_clear.map({True: "clear", False: "cloudy"}).where(table["is_scored"]),
         )
         beside = {"before": valid_at - HOUR.value, "after": valid_at + HOUR.value, "origin": origin}
         features = {
@@ -136,9 +144,7 @@ class IntradayTask(PlantPowerTask):
                 lags, now.repeat(WEATHER_LAGS), STATION_COLUMNS
             ).items():
                 tables.append(
-                    lag_table(
-                        f"station{number}_{name}", values.to_numpy().reshape(-1, WEATHER_LAGS)
-                    )
+                    lag_table(f"station{number}_{name}", values.reshape(-1, WEATHER_LAGS))
                 )
         stale_after = pd.Timedelta(self.settings.stale_after)
         nearby = [fleet.telemetry(site).recent_index(now, stale_after) for site in plant.neighbours]

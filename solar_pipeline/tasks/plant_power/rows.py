@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from solar_pipeline.config.site import Site
-from solar_pipeline.features.as_of import PlantHistory
 from solar_pipeline.features.fleet import Fleet, mean_of_known
 from solar_pipeline.features.recent_output import recent_output
 from solar_pipeline.solar.grid import MINUTE, to_local
@@ -26,7 +25,7 @@ class PlantRows:
         self._estimates = self.weather.as_of(self.sun.starts, last_issues)["estimate"].to_numpy()
 
     def table(self, rows: pd.DataFrame) -> pd.DataFrame:
-        """The sample table, but for `fallback_reason` and what a preset adds."""
+        """The sample table, but for its outcomes, `fallback_reason` and what a preset adds."""
         valid_at, issued_at = rows["valid_at"], rows["issued_at"]
         sun = self.sun.at(valid_at)
         capacity = self.history.capacity(valid_at, issued_at)
@@ -37,9 +36,9 @@ class PlantRows:
             capacity=capacity,
             ceiling=np.where(sun["is_night"], 0.0, self.history.ceiling(valid_at, issued_at)),
             error_scale=capacity * (sun["clear_sky"] + ERROR_FLOOR_PU),
+            is_daylight=sun["is_daylight"],
         )
-        outcomes = plant_outcomes(self.history, valid_at, sun["is_daylight"], self._target)
-        return pd.concat([shared, outcomes, self._features(rows, sun)], axis=1)
+        return pd.concat([shared, self._features(rows, sun)], axis=1)
 
     def _features(self, rows: pd.DataFrame, sun: pd.DataFrame) -> pd.DataFrame:
         times = rows["valid_at"], rows["issued_at"]
@@ -56,26 +55,3 @@ class PlantRows:
         ]
         regional = mean_of_known([parts[1]["clearness"].to_numpy(), *nearby])
         return pd.concat(parts, axis=1).assign(regional_clearness=regional).astype(np.float32)
-
-
-def plant_outcomes(
-    history: PlantHistory, valid_at: pd.Series, is_daylight: pd.Series, target: str
-) -> pd.DataFrame:
-    """The sample table's outcome columns."""
-    found = history.outcomes(valid_at)
-    is_target, settled_at = found["actual"].notna(), found["actual_available_at"]
-    if target == "available":
-        is_target &= ~found["is_dead"] & ~found["is_curtailed"]
-        # Until the operator has reported, any interval may yet turn out to have been curtailed.
-        reported_at = found["curtailment_known_at"]
-        settled_at = settled_at.mask(reported_at > settled_at, reported_at)
-    return pd.DataFrame(
-        {
-            "actual": found["actual"],
-            "actual_available_at": settled_at,
-            "is_daylight": is_daylight.to_numpy(),
-            "is_trained": is_target & ~found["is_dead"],
-            "is_scored": is_target & is_daylight.to_numpy() & ~found["is_shaped"],
-            "sky_condition": pd.Series(None, found.index, "str"),
-        }
-    )

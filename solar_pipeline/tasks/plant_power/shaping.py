@@ -37,6 +37,7 @@ def shaped(site: Site, rows: pd.DataFrame, step: pd.Timedelta) -> pd.DataFrame:
         valid_at=fine["valid_at"],
         step_minutes=step // MINUTE,
         actual=parts["actual"] * shape,
+        first_actual=parts["first_actual"] * shape,
         ceiling=np.where(sun["is_night"], parts["p90"], parts["ceiling"]),
         is_shaped=True,
     )

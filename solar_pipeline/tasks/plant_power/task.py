@@ -1,26 +1,35 @@
 """The plant-power task: quantiles of generation in MW, for the rows of a schedule."""
 
+import math
 from abc import abstractmethod
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 
+import numpy as np
 import pandas as pd
 
-from solar_pipeline.cleaning.inputs import Inputs, by_site
+from solar_pipeline.cleaning.inputs import Inputs
+from solar_pipeline.cleaning.store import SERIES, Excerpt
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.site import Site
 from solar_pipeline.config.source import WeatherBasis
 from solar_pipeline.errors import UserError
 from solar_pipeline.features.as_of import PlantHistory
-from solar_pipeline.features.fleet import Fleet
+from solar_pipeline.features.fleet import LOOK_BACK, Fleet
+from solar_pipeline.features.neighbours import Neighbours
+from solar_pipeline.features.outcomes import plant_outcomes
+from solar_pipeline.lake.batches import site_batches
+from solar_pipeline.schema.samples import OUTCOMES
 from solar_pipeline.solar import grid
 from solar_pipeline.solar.grid import DAY, MINUTE
-from solar_pipeline.solar.position import sun_over
-from solar_pipeline.tasks.plant_power.rows import PlantRows, plant_outcomes
+from solar_pipeline.solar.position import is_daylight_at
+from solar_pipeline.tasks.plant_power.rows import PlantRows
 from solar_pipeline.tasks.plant_power.shaping import shaped
 from solar_pipeline.tasks.schedule import Schedule
 from solar_pipeline.tasks.task import Days, Task
+from solar_pipeline.tasks.turns import is_in_turn
 
 _ROWS_AT_ONCE = 50_000  # bounds the memory that their look-back windows take
+_LARGE_FLEET, _FLEET_ROWS_PER_DAY = 50, 10_000
 
 
 class PlantPowerTask(Task):
@@ -45,32 +54,67 @@ class PlantPowerTask(Task):
     def _complete(self, plant: PlantRows, table: pd.DataFrame) -> pd.DataFrame:
         """The shared table with `fallback_reason` and the preset's own features."""
 
+    @abstractmethod
+    def _preset_outcomes(self, table: pd.DataFrame, outcomes: pd.DataFrame) -> pd.DataFrame:
+        """The rows' `plant_outcomes`, as this preset's samples have them."""
+
     @property
     def step(self) -> pd.Timedelta:
         return self.schedule.resolution
 
     @property
     def is_sampled(self) -> bool:
-        return self.schedule.is_sampled
+        return self.schedule.is_sampled or (self.fleet_stride > 1 and not self.is_daily)
 
-    def past_samples(
-        self, inputs: Inputs, basis: WeatherBasis, whole: Days | None = None
+    @property
+    def fleet_stride(self) -> int:
+        plants = len(self.project.plants)
+        daily_rows = plants * self.schedule.rows_per_day
+        return 1 if plants <= _LARGE_FLEET else math.ceil(daily_rows / _FLEET_ROWS_PER_DAY)
+
+    @property
+    def reach(self) -> pd.Timedelta:
+        return (self.project.forecast_days + 1) * DAY
+
+    def excerpt(self, since: pd.Timestamp, site_ids: Collection[str] | None = None) -> Excerpt:
+        read = None if site_ids is None else tuple(sorted(self._sites_read_by(site_ids)))
+        return Excerpt(since, LOOK_BACK, site_ids=read, series=SERIES)
+
+    def batches(self) -> dict[str, list[str] | None]:
+        plants = {plant.id for plant in self.project.plants}
+        batches = {
+            name: [site_id for site_id in site_ids if site_id in plants]
+            for name, site_ids in site_batches(self.project).items()
+        }
+        return {name: site_ids for name, site_ids in batches.items() if site_ids}
+
+    def past_rows(
+        self,
+        inputs: Inputs,
+        basis: WeatherBasis,
+        whole: Days | None = None,
+        days: Days | None = None,
+        site_ids: Collection[str] | None = None,
     ) -> pd.DataFrame:
         if inputs.generation.empty:
-            raise self._no_generation()
+            return pd.DataFrame()
         first, last = inputs.generation["valid_at"].agg(["min", "max"])
-        reach = (self.project.forecast_days + 1) * DAY
-        fleet = Fleet(inputs, basis, self.step, first - reach, last + DAY)
-        tables = []
-        for site in self._plants():
+        if days:
+            start, end = (pd.Timestamp(day, tz="UTC") for day in days)
+            first, last = max(first, start - DAY), min(last, end + 2 * DAY)
+        if first > last:
+            return pd.DataFrame()
+        span = (first - self.reach, last + DAY)
+        fleet, tables = Fleet(inputs, basis, self.step, *span), []
+        for site in self._plants(site_ids):
             if len(fleet.history(site).rows):
                 plant = PlantRows(fleet, site, self.schedule, self.target)
-                tables += [
-                    self._table(plant, rows) for rows in self._past_rows(plant, reach, whole)
-                ]
-        if not tables:
+                tables += [self._table(plant, r) for r in self._past_rows(plant, span, whole, days)]
+        return self._with_outcomes(inputs, tables) if tables else pd.DataFrame()
+
+    def check_samples(self, samples: pd.DataFrame) -> None:
+        if samples.empty:
             raise self._no_generation()
-        return pd.concat(tables, ignore_index=True)
 
     def issue_samples(
         self,
@@ -81,11 +125,10 @@ class PlantPowerTask(Task):
     ) -> pd.DataFrame:
         issued_at = issued_at.tz_convert("UTC").as_unit("us")
         fleet, tables = Fleet(inputs, basis, self.step, issued_at, issued_at), []
-        for site in self._plants():
-            if site_ids is None or site.id in site_ids:
-                rows = self.schedule.rows(fleet, site, pd.DatetimeIndex([issued_at]))
-                tables.append(self._table(PlantRows(fleet, site, self.schedule, self.target), rows))
-        return pd.concat(tables, ignore_index=True)
+        for site in self._plants(site_ids):
+            rows = self.schedule.rows(fleet, site, pd.DatetimeIndex([issued_at]))
+            tables.append(self._table(PlantRows(fleet, site, self.schedule, self.target), rows))
+        return self._with_outcomes(inputs, tables)
 
     def regular_issues(
         self, inputs: Inputs, first: pd.Timestamp, last: pd.Timestamp
@@ -93,23 +136,27 @@ class PlantPowerTask(Task):
         return {h.site.id: self.schedule.issues(h, first, last) for h in self.histories(inputs)}
 
     def outcomes(self, inputs: Inputs, rows: pd.DataFrame) -> pd.DataFrame:
-        tables = []
-        for minutes, at_step in rows.groupby("step_minutes"):
-            step = int(minutes) * MINUTE
-            generation = by_site(inputs.at(step).generation)
-            for site_id, own in at_step.groupby("site_id"):
-                site, starts = self.project.site(site_id), pd.DatetimeIndex(own["valid_at"])
-                history = PlantHistory(site, generation.get(site_id, pd.DataFrame()), step)
-                is_daylight = sun_over(site, starts.unique(), step)["is_daylight"].reindex(starts)
-                found = plant_outcomes(history, own["valid_at"], is_daylight, self.target)
-                tables.append(found.set_axis(own.index))
-        return pd.concat(tables).reindex(rows.index)
+        keys = ["site_id", "valid_at", "step_minutes"]
+        intervals = rows[keys].drop_duplicates(ignore_index=True).assign(is_daylight=False)
+        places = pd.DataFrame(
+            [(site.latitude, site.longitude) for site in self.project.sites],
+            [site.id for site in self.project.sites],
+        )
+        batch = intervals.index // _ROWS_AT_ONCE
+        for (minutes, _), own in intervals.groupby(["step_minutes", batch]):
+            latitude, longitude = places.reindex(own["site_id"]).to_numpy().T
+            starts, step = pd.DatetimeIndex(own["valid_at"]), int(minutes) * MINUTE
+            is_daylight = is_daylight_at(latitude, longitude, starts, step)
+            intervals.loc[own.index, "is_daylight"] = is_daylight
+        found = intervals[keys].join(self._outcomes(inputs, intervals)[OUTCOMES])
+        return rows[keys].merge(found, how="left")[OUTCOMES].set_axis(rows.index)
 
     def as_measured(self, inputs: Inputs, rows: pd.DataFrame) -> pd.DataFrame:
         rows = rows.copy()
         for minutes, at_step in rows.groupby("step_minutes"):
             steps = inputs.plant_steps(int(minutes) * MINUTE)
-            for site_id, own in at_step.groupby("site_id"):
+            longer = [site for site, step in steps.items() if step != int(minutes) * MINUTE]
+            for site_id, own in at_step[at_step["site_id"].isin(longer)].groupby("site_id"):
                 step, zone = steps[site_id], self.project.site(site_id).timezone
                 rows.loc[own.index, "valid_at"] = grid.floor_to(own["valid_at"], step, zone)
                 rows.loc[own.index, "step_minutes"] = step // MINUTE
@@ -124,8 +171,11 @@ class PlantPowerTask(Task):
             tables.append(parts[self.schedule.covers(site, parts["issued_at"], parts["valid_at"])])
         return pd.concat(tables).sort_values("site_id", kind="stable", ignore_index=True)
 
-    def notes(self, inputs: Inputs) -> list[str]:
-        steps = inputs.plant_steps(self.step)
+    def notes(self, own_steps: Mapping[str, pd.Timedelta]) -> list[str]:
+        steps = {
+            site_id: math.lcm(step // MINUTE, self.step // MINUTE) * MINUTE
+            for site_id, step in own_steps.items()
+        }
         notes = [
             f"{self.name}: {site_id} reports too coarsely for {self.step // MINUTE}-minute "
             f"intervals, so it is forecast and scored at {step // MINUTE} minutes, and its "
@@ -142,36 +192,69 @@ class PlantPowerTask(Task):
 
     def histories(self, inputs: Inputs) -> list[PlantHistory]:
         """Every plant's readings, at the step that it is forecast at."""
-        steps = inputs.plant_steps(self.step)
-        series = {step: by_site(inputs.at(step).generation) for step in set(steps.values())}
-        return [
-            PlantHistory(site, series[steps[site.id]].get(site.id, pd.DataFrame()), steps[site.id])
-            for site in self._plants()
-        ]
+        never = pd.Timestamp(0, tz="UTC")
+        return list(map(Fleet(inputs, "none", self.step, never, never).history, self._plants()))
 
-    def _plants(self) -> list[Site]:
-        return sorted(self.project.plants, key=lambda site: site.id)
+    def _plants(self, site_ids: Collection[str] | None = None) -> list[Site]:
+        wanted = None if site_ids is None else set(site_ids)
+        plants = [site for site in self.project.plants if wanted is None or site.id in wanted]
+        return sorted(plants, key=lambda site: site.id)
+
+    def _sites_read_by(self, site_ids: Collection[str]) -> set[str]:
+        neighbours = Neighbours(self.project)
+        return {other.id for site in self._plants(site_ids) for other in neighbours.of(site)}
 
     def _past_rows(
-        self, plant: PlantRows, reach: pd.Timedelta, whole: Days | None
+        self,
+        plant: PlantRows,
+        span: tuple[pd.Timestamp, pd.Timestamp],
+        whole: Days | None,
+        wanted: Days | None,
     ) -> Iterator[pd.DataFrame]:
         """The schedule's rows for the days of the plant's record, in batches of whole issues."""
         zone = plant.site.timezone
         first, last = plant.history.rows["valid_at"].iloc[[0, -1]]
-        issues = self.schedule.issues(plant.history, first - reach, last + DAY)
+        issues = self.schedule.issues(
+            plant.history, max(first - self.reach, span[0]), min(last + DAY, span[1])
+        )
         at_once = max(1, _ROWS_AT_ONCE // self.schedule.rows_per_issue)
         for start in range(0, len(issues), at_once):
             rows = self.schedule.rows(plant.fleet, plant.site, issues[start : start + at_once])
             days = pd.Series(grid.to_local(rows["valid_at"], zone).normalize())
             is_kept = days.between(grid.local_day(first, zone), grid.local_day(last, zone))
+            if wanted:
+                is_kept &= days.between(*map(pd.Timestamp, wanted))
             if self.is_sampled:
+                rows["is_sampled"] &= self._is_learnt(plant.site, days)
                 is_whole = days.between(*map(pd.Timestamp, whole)) if whole else False
                 is_kept &= rows["is_sampled"] | is_whole
+            if self.schedule.is_sampled:
                 # Nor are the issues of a dense schedule worth testing when they hold only night.
                 is_night = plant.sun.at(rows["valid_at"])["is_night"]
                 is_kept &= ~is_night.groupby(rows["issued_at"]).transform("all")
             if is_kept.any():
                 yield rows[is_kept].reset_index(drop=True)
+
+    def _is_learnt(self, site: Site, days: pd.Series) -> np.ndarray:
+        """Many issues a day of a large fleet would be too many samples even to store."""
+        rows = pd.DataFrame({"site_id": site.id, "target_day": days})
+        return is_in_turn(rows, 1 if self.is_daily else self.fleet_stride)
+
+    def _outcomes(self, inputs: Inputs, rows: pd.DataFrame) -> pd.DataFrame:
+        rows = rows[["site_id", "valid_at", "step_minutes", "is_daylight"]]
+        steps = {minutes: int(minutes) * MINUTE for minutes in rows["step_minutes"].unique()}
+        tables = [
+            plant_outcomes(
+                inputs.at(step), step, rows[rows["step_minutes"] == minutes], self.target
+            )
+            for minutes, step in (steps or {0: self.step}).items()
+        ]
+        return pd.concat(tables).reindex(rows.index)
+
+    def _with_outcomes(self, inputs: Inputs, tables: list[pd.DataFrame]) -> pd.DataFrame:
+        table = pd.concat(tables, ignore_index=True)
+        outcomes = self._preset_outcomes(table, self._outcomes(inputs, table))
+        return pd.concat([table.drop(columns="is_daylight"), outcomes], axis="columns")
 
     def _table(self, plant: PlantRows, rows: pd.DataFrame) -> pd.DataFrame:
         return self._complete(plant, plant.table(rows))

@@ -6,8 +6,9 @@ import pytest
 from pydantic import ValidationError
 
 from solar_pipeline.backtest.walk_forward import backtest, without_warm_up
+from solar_pipeline.cleaning.store import load_inputs
 from solar_pipeline.forecasting.fits import forecast_with
-from solar_pipeline.forecasting.sample_cache import current_inputs, past_samples
+from solar_pipeline.forecasting.sample_store import past_samples
 from solar_pipeline.library_logs import silenced
 from solar_pipeline.metrics import coverage
 from solar_pipeline.schema.samples import training_rows
@@ -26,7 +27,7 @@ def task_of(folder, name, simulation=None, **settings):
 
 
 def rows_of(task, at, site="berlin"):
-    return task.issue_samples(current_inputs(task.project), "forecast", utc(at), [site])
+    return task.issue_samples(load_inputs(task.project), "forecast", utc(at), [site])
 
 
 @pytest.fixture(scope="module", params=[("5min", 1), ("20min", 3)], ids=str)
@@ -110,7 +111,7 @@ def test_a_rolling_issue_starts_at_the_issue_however_late_the_meter(tmp_path, at
 def test_rolling_issues_follow_the_local_clock(tmp_path):
     task = task_of(tmp_path, "intraday", every="6h")
     issues = task.regular_issues(
-        current_inputs(task.project), utc("2024-03-30 16:00"), utc("2024-03-31 11:00")
+        load_inputs(task.project), utc("2024-03-30 16:00"), utc("2024-03-31 11:00")
     )
     assert issues["berlin"].tz_convert("Europe/Berlin").hour.tolist() == [18, 0, 6, 12]
 
@@ -134,7 +135,7 @@ def test_an_hourly_meter_is_forecast_by_the_hour_and_shaped_along_the_sun(tmp_pa
     np.testing.assert_allclose(median.mean(axis=1), hours["p50"], atol=1e-5)
     assert (np.diff(median[7:9].ravel()) > 0).all()
     assert (np.diff(quarters[["p10", "p50", "p90"]]) >= 0).all()
-    assert "berlin reports too coarsely" in task.notes(current_inputs(task.project))[0]
+    assert "berlin reports too coarsely" in task.notes(load_inputs(task.project))[0]
 
 
 @pytest.mark.parametrize(

@@ -46,13 +46,14 @@ class Table:
     def __contains__(self, column: str) -> bool:
         return column in self.cells
 
-    def take(self, mask: np.ndarray | pd.Series) -> "Table":
-        """The rows where `mask` is true."""
-        keep = np.asarray(mask, dtype=bool)
-        if keep.all():
+    def take(self, rows: np.ndarray | pd.Series) -> "Table":
+        """The rows where a mask is true, or those at rising positions."""
+        keep = np.asarray(rows)
+        keep = np.flatnonzero(keep) if keep.dtype.kind != "i" else keep
+        if len(keep) == len(self):
             return self
-        arrow_keep = pa.array(keep)
-        cells = {name: column.filter(arrow_keep) for name, column in self.cells.items()}
+        positions = pa.array(keep)
+        cells = {name: column.take(positions) for name, column in self.cells.items()}
         return replace(self, cells=cells, lines=self.lines[keep])
 
     def text(self, column: str) -> pd.Series:

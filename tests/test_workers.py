@@ -11,7 +11,7 @@ from distributed import Client, LocalCluster
 from solar_pipeline.config.operations import ComputeSettings
 from solar_pipeline.forecasting.fits import run_fits
 from solar_pipeline.forecasting.parts import Part
-from solar_pipeline.forecasting.sample_cache import past_samples
+from solar_pipeline.forecasting.sample_store import past_samples
 from solar_pipeline.tasks.configured import load_task
 from solar_pipeline.tasks.folds import Fold
 from tests import builders

@@ -1,8 +1,4 @@
-"""From data format 1 to 2.
-
-Each file is replaced atomically, and one that is already up to date is left alone. So the
-migration can be stopped anywhere and run again.
-"""
+"""From data format 1 to 2: steps and leads."""
 
 import json
 from collections.abc import Callable
@@ -13,7 +9,7 @@ import pandas as pd
 
 from solar_pipeline.config.project import Project
 from solar_pipeline.lake.atomic import write_bytes, write_json, write_parquet
-from solar_pipeline.lake.partitions import table_folder, write_schemas
+from solar_pipeline.lake.partitions import table_folder
 from solar_pipeline.schema.columns import quantile_columns
 from solar_pipeline.schema.samples import KEYS
 from solar_pipeline.solar.grid import MINUTE
@@ -37,7 +33,6 @@ def migrate_format_1(project: Project) -> None:
         _rewrite(project, table, "step_minutes", change)
     for folder in project.data_dir.glob("lake/*_folds"):
         _rewrite(project, folder.name, "model", _one_row_per_fit)
-    write_schemas(project)
 
 
 def _migrate_registry(path: Path) -> None:

@@ -1,0 +1,171 @@
+"""What the lake keeps of a source, in `lake/kept/<source id>/`.
+
+    ledger.json   every file that the source has had, and the contents it was seen with
+    files/        those contents, named by digest
+    rows/         each file's parsed rows of all times, by role and month
+
+Files and rows are never changed in place, and count only once the ledger names them.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime
+from pathlib import Path
+
+import pandas as pd
+from filelock import FileLock
+from pydantic import BaseModel, ValidationError
+
+from solar_pipeline.config.project import Project
+from solar_pipeline.config.source import Role
+from solar_pipeline.errors import UserError
+from solar_pipeline.lake.atomic import PARTIAL_SUFFIX, write_bytes, write_parquet
+from solar_pipeline.lake.fingerprints import digest_of, fingerprint
+from solar_pipeline.lake.monthly import by_month
+
+Tables = dict[Role, pd.DataFrame]
+
+# Beside its values, a kept row has these. The numbers are those of `Content`.
+HISTORY_TYPES = {
+    "since": "int64",  # the content that brought it
+    "look": "int64",
+    "first_seen_at": "datetime64[us, UTC]",
+    "looked_at": "datetime64[us, UTC]",
+    "left": "float64",  # the file's first content without it
+    "until": "float64",  # the file's first content that covers its time without it
+    "replaced_at": "datetime64[us, UTC]",  # when that was seen
+}
+
+
+class Content(BaseModel):
+    """A file as it once was. Without a `digest`, only its rows were kept, by data format 1 or 2."""
+
+    number: int  # within the source; the higher one is newer
+    look: int  # shared by the contents that were found together
+    digest: str | None = None
+    seen_at: datetime | None = None
+    looked_at: datetime | None = None  # the look before, if the source was being watched
+
+
+class KeptFile(BaseModel):
+    """One name of a source, whether or not it is still on disk."""
+
+    name: str
+    site_id: str | None = None
+    path: str | None = None  # where it was last seen, from the project file's folder
+    contents: list[Content] = []
+    digest: str | None = None  # of what is on disk, even if that was forgotten or is a copy
+    state: str | None = None  # `file_state` at that digest
+    settings: str | None = None  # those that its rows were read with
+    months: dict[str, str] = {}  # "role/month": the name of its rows
+    spans: dict[Role, tuple[datetime, datetime]] = {}
+    problem: str | None = None  # why some rows still have earlier settings
+    is_handed_over: bool = False  # to a like source, whose `path` now matches it instead
+    is_merged: bool = False
+
+    @property
+    def key(self) -> str:
+        """What the ledger files it under."""
+        return file_key(self.name, self.site_id)
+
+
+class Ledger(BaseModel):
+    """A source's files. From the content `watched_from` on, it was watched live."""
+
+    files: dict[str, KeptFile] = {}
+    count: int = 0
+    watched_from: int | None = None
+    watched_since: datetime | None = None
+    merged: dict[str, str] = {}  # what `months` gave when each raw month was written
+
+    @property
+    def own_files(self) -> list[KeptFile]:
+        """The files whose rows count."""
+        return [file for file in self.files.values() if not file.is_handed_over]
+
+    def months(self) -> dict[str, str]:
+        """A digest of all the rows of each "role/month"."""
+        names: dict[str, list[str]] = {}
+        for file in self.own_files:
+            for month, name in file.months.items():
+                names.setdefault(month, []).append(name)
+        return {month: digest_of(sorted(found)) for month, found in names.items()}
+
+    def unmerged(self) -> list[str]:
+        """The months whose raw table is out of date."""
+        return sorted({month for month, _ in self.months().items() ^ self.merged.items()})
+
+
+def file_key(name: str, site_id: str | None) -> str:
+    """Sites at one place can share a file, and each has its own rows of it."""
+    return digest_of(name, site_id)
+
+
+def kept_folder(project: Project, source_id: str) -> Path:
+    """Where all that is kept of a source lies."""
+    return project.data_dir / "lake" / "kept" / source_id
+
+
+def copy_path(folder: Path, name: str, digest: str) -> Path:
+    """Where a content lies. Readers may go by the suffix."""
+    return folder / "files" / f"{digest}{Path(name).suffix[:12]}"
+
+
+def read_ledger(folder: Path) -> Ledger:
+    """The ledger; empty for a source that has had no file."""
+    path = folder / "ledger.json"
+    try:
+        return Ledger.model_validate_json(path.read_bytes())
+    except FileNotFoundError:
+        return Ledger()
+    except ValidationError:
+        raise UserError(f"{path} is damaged. Restore it from a backup") from None
+
+
+@contextmanager
+def editing_ledger(folder: Path) -> Iterator[Ledger]:
+    """Hold a source's ledger, and store it afterwards. Schedules look at files during a run too."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with FileLock(folder / ".lock"):
+        ledger = read_ledger(folder)
+        yield ledger
+        if write_bytes(folder / "ledger.json", ledger.model_dump_json().encode()):
+            _remove_unnamed(folder, ledger)
+
+
+def read_rows(folder: Path, file: KeptFile) -> Tables:
+    """A file's rows of all times."""
+    frames: dict[Role, list[pd.DataFrame]] = {}
+    for month in sorted(file.months):
+        role: Role = month.partition("/")[0]  # type: ignore[assignment]
+        frames.setdefault(role, []).append(pd.read_parquet(rows_path(folder, file, month)))
+    return {role: pd.concat(parts, ignore_index=True) for role, parts in frames.items()}
+
+
+def rows_path(folder: Path, file: KeptFile, month: str) -> Path:
+    """Where a file's rows of one "role/month" lie."""
+    return folder / "rows" / f"{file.months[month]}.parquet"
+
+
+def write_rows(folder: Path, file: KeptFile, tables: Tables) -> None:
+    """Store a file's rows of all times, and name them in `file`. Runs are filed by their issue."""
+    file.months, file.spans, file.is_merged = {}, {}, False
+    for role, rows in tables.items():
+        column = "issued_at" if "issued_at" in rows else "valid_at"
+        if len(rows):
+            file.spans[role] = (rows[column].min(), rows[column].max())
+        for month, own in by_month(rows, column):
+            file.months[f"{role}/{month}"] = f"{month}-{fingerprint(own)}"
+            if not (path := rows_path(folder, file, f"{role}/{month}")).exists():
+                write_parquet(path, own)
+
+
+def _remove_unnamed(folder: Path, ledger: Ledger) -> None:
+    files = ledger.files.values()
+    named = {name for file in files for name in file.months.values()}
+    named |= {content.digest for file in files for content in file.contents if content.digest}
+    for path in [*folder.glob("files/*"), *folder.glob("rows/*")]:
+        if path.name.partition(".")[0] not in named:
+            path.unlink()
+    for path in folder.glob(f".*{PARTIAL_SUFFIX}"):
+        path.unlink()

@@ -1,0 +1,1 @@
+"""Keeping every file that a source has had, and settling which of their values stand."""
