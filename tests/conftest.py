@@ -6,6 +6,7 @@ import pytest
 
 from solar_pipeline.api import open_project
 from tests import builders
+from tests.exports import Logger
 
 # Two test workers share two cores, and no test may reach a model hub or a real webhook.
 os.environ.update(OMP_NUM_THREADS="1", HF_HUB_OFFLINE="1")
@@ -38,6 +39,11 @@ def copied(finished, tmp_path):
     """A private copy of the finished project."""
     shutil.copytree(finished.project.file.parent, tmp_path / "copy")
     return open_project(tmp_path / "copy" / "solar.toml")
+
+
+@pytest.fixture
+def logger(tmp_path, monkeypatch):
+    return Logger(tmp_path, monkeypatch)
 
 
 @pytest.hookimpl(tryfirst=True)

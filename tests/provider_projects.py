@@ -31,7 +31,9 @@ def ingest_all(project):
 
 
 def stored(project, role):
+    """The rows that stand."""
     rows = read_partitions(project, f"raw_{role}")
+    rows = rows[rows["replaced_at"].isna()]
     keys = [key for key in ("site_id", "issued_at", "valid_at") if key in rows]
     return rows.sort_values(keys, ignore_index=True)
 

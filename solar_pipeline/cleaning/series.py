@@ -77,7 +77,9 @@ def clean_weather(
     tables = _tables(role, pairs)
     if role == "weather_observed" and project.nowcast:
         rows = staged[staged["is_newest"]]
-        known_at = rows["available_at"].mask(rows["revised_at"].notna(), rows["revised_at"])
+        known_at = rows["available_at"].mask(
+            rows["revised_at"] > rows["available_at"], rows["revised_at"]
+        )
         tables["clean_station"] = _joined(
             "clean_station", [clean_station(rows.assign(available_at=known_at))]
         )

@@ -72,7 +72,7 @@ def _assumed_run(
         is_forecast=True,
     )
     lead = ASSUMED_LEAD + (project.forecast_days - 1) * DAY
-    issued_at = floor_to(cells["valid_at"], HOUR, site.timezone) - lead
+    issued_at = pd.Series(floor_to(cells["valid_at"], HOUR, site.timezone) - lead, cells.index)
     return cells.assign(issued_at=issued_at, available_at=cells["seen_at"].fillna(issued_at))
 
 

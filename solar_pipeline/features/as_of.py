@@ -12,12 +12,15 @@ import pandas as pd
 
 from solar_pipeline.config.site import Site
 from solar_pipeline.schema import flags
-from solar_pipeline.schema.tables import empty_table
 from solar_pipeline.solar.capacity import capacity_at
 from solar_pipeline.solar.grid import HOUR, Times
 
 NEVER = np.iinfo(np.int64).max
 _HEADROOM = 1.05  # lets a forecast pass the record by a little, as a plant does in spring
+_READ = [
+    *("valid_at", "measured_mw", "available_at", "capacity_mw", "quality_flag", "flagged_at"),
+    *("settled_at", "imputed_mw", "imputed_at", "is_curtailed", "curtailment_known_at"),
+]
 
 
 def ticks(times: Times | np.ndarray) -> np.ndarray:
@@ -69,8 +72,8 @@ class PlantHistory:
         record: float = 0.0,
     ) -> None:
         self.site, self.step, self._record = site, step, record
-        if generation.empty:
-            generation = empty_table("clean_generation")
+        if not set(_READ) <= set(generation.columns):
+            generation = generation.reindex(columns=_READ)
         self._starts = ticks(generation["valid_at"])
         # The rows, and after them the revisions that `_revision` points to.
         self.rows = self._versions = generation

@@ -3,11 +3,13 @@
 import numpy as np
 import pandas as pd
 import pvlib
+from numpy.typing import ArrayLike
 
 from solar_pipeline.config.site import Site
 from solar_pipeline.solar.grid import HOUR
 
 DAYLIGHT_ZENITH_DEG = 85.0
+_SLOWEST_INSTANT = np.datetime64("1950-02-07")
 _SAMPLE_STEP = pd.Timedelta(minutes=15)
 
 
@@ -20,7 +22,17 @@ def points_within(starts: pd.DatetimeIndex, step: pd.Timedelta) -> tuple[pd.Date
 
 def sun_at(site: Site, times: pd.DatetimeIndex) -> pd.DataFrame:
     """pvlib's solar position at instants. Its ephemeris is within 0.02 degrees of SPA, and fast."""
-    return pvlib.solarposition.ephemeris(times, site.latitude, site.longitude)
+    return _ephemeris(times, site.latitude, site.longitude)
+
+
+def _ephemeris(times: pd.DatetimeIndex, latitude: ArrayLike, longitude: ArrayLike) -> pd.DataFrame:
+    """The same for an instant whichever others it comes with.
+
+    pvlib solves Kepler's equation until all instants have converged, so the slowest is added.
+    """
+    instants = pd.DatetimeIndex(np.append(times.values, _SLOWEST_INSTANT), tz="UTC")
+    places = (np.append(v, 0) if np.ndim(v) else v for v in (latitude, longitude))
+    return pvlib.solarposition.ephemeris(instants, *places).iloc[:-1].set_axis(times)
 
 
 def is_daylight_at(
@@ -28,7 +40,7 @@ def is_daylight_at(
 ) -> np.ndarray:
     """`sun_over`'s column of that name, for intervals that each have their own place."""
     times, count = points_within(starts, step)
-    sun = pvlib.solarposition.ephemeris(times, latitude.repeat(count), longitude.repeat(count))
+    sun = _ephemeris(times, latitude.repeat(count), longitude.repeat(count))
     zenith = sun["zenith"].to_numpy().reshape(-1, count)
     return np.asarray(zenith.mean(axis=1) < DAYLIGHT_ZENITH_DEG)
 

@@ -177,7 +177,7 @@ def test_real_plants_pass_until_their_clock_is_moved(shared, tmp_path, name):
     for source in project.sources:
         for raw in fetch(source, project):
             for role, frame in parse(source, project, raw).items():
-                parts.setdefault(role, []).append(frame)
+                parts.setdefault(role, []).append(frame.assign(source_id=source.id))
     rows = {role: pd.concat(frames, ignore_index=True) for role, frames in parts.items()}
     assert [f for f in findings(project, rows) if f.severity == "error"] == []
     late = findings(project, {"generation": moved(rows["generation"], 1)})

@@ -97,10 +97,10 @@ def test_commands_without_a_project_or_data_say_what_to_do(tmp_path, capsys, mon
 def test_a_newer_data_format_is_refused_untouched(tmp_path, capsys):
     file = builders.write_project(tmp_path)
     (tmp_path / "data").mkdir()
-    (tmp_path / "data" / "format.json").write_text('{"format_version": 3}')
+    (tmp_path / "data" / "format.json").write_text('{"format_version": 4}')
     status, _, err = call(capsys, "run", "--project", file)
     assert status == 1
-    assert "format version 3" in err
+    assert "format version 4" in err
     assert [path.name for path in (tmp_path / "data").iterdir()] == ["format.json"]
 
 

@@ -4,8 +4,11 @@ import numpy as np
 import pandas as pd
 from numpy.testing import assert_allclose, assert_array_equal
 
+from solar_pipeline.cleaning.inputs import Inputs
 from solar_pipeline.config.site import CapacityChange, Site
 from solar_pipeline.features.as_of import PlantHistory, WeatherHistory, newest_as_of
+from solar_pipeline.features.outcomes import plant_outcomes
+from solar_pipeline.solar.grid import HOUR
 
 SITE = Site(id="a", latitude=0, longitude=0, timezone="UTC", capacity_mw=10)
 NAN = np.nan
@@ -45,8 +48,13 @@ def test_dead_days_and_curtailment_are_false_until_known():
     assert known["is_curtailed"].tolist() == [False, False, False, True]
 
 
+def outcomes_of(generation, valid_at):
+    rows = pd.DataFrame({"site_id": SITE.id, "valid_at": valid_at, "is_daylight": True})
+    return plant_outcomes(Inputs(None, generation.assign(site_id=SITE.id)), HOUR, rows, "delivered")
+
+
 def test_outcomes_are_never_imputed():
-    outcomes = PlantHistory(SITE, GENERATION).outcomes(at(10, 11, 12, 13, 40))
+    outcomes = outcomes_of(GENERATION, at(10, 11, 12, 13, 40))
     assert_array_equal(outcomes["actual"], [12, NAN, NAN, 0, NAN])
     assert outcomes["actual_available_at"].tolist() == list(at(20, 20, 20, 20, 41))
 
@@ -93,6 +101,6 @@ def test_a_site_without_data_gets_nulls_and_its_listed_capacity():
     nothing = pd.DataFrame()
     history = PlantHistory(SITE, nothing)
     assert_array_equal(history.as_of(at(1), at(2))["power_mw"], [NAN])
-    assert_array_equal(history.outcomes(at(1))["actual"], [NAN])
+    assert_array_equal(outcomes_of(nothing, at(1))["actual"], [NAN])
     assert_array_equal(history.ceiling(at(1), at(0)), [10])
     assert_array_equal(WeatherHistory(nothing).as_of(at(1), at(2), ["ghi_wm2"])["ghi_wm2"], [NAN])

@@ -24,6 +24,7 @@ SAMPLES = pd.DataFrame(
             "error_scale": 1.0,
         },
         **{"actual": 50.0, "is_scored": True, "fallback_reason": None},
+        **{"is_daylight": True, "revised_at": pd.NaT, "first_actual": np.nan},
     }
 )
 

@@ -33,6 +33,7 @@ def forecasts(shared_error):
             "target_day": valid.dt.normalize().dt.tz_localize(None),
             "actual": 10 + errors.ravel(),
             "actual_available_at": valid + pd.Timedelta(hours=1),
+            **{"revised_at": pd.NaT, "first_actual": np.nan},
             **{"fold": "a", "capacity": 20.0, "ceiling": 20.0, "error_scale": 1.0},
             **{"horizon_minutes": 660, "lead_bucket": 660, "step_minutes": 60, "is_daylight": True},
             **{"is_fallback": False, "is_scored": True, "p10": 8.72, "p50": 10.0, "p90": 11.28},

@@ -4,7 +4,7 @@ import pytest
 from solar_pipeline.config.project import load_project
 from solar_pipeline.lake.partitions import read_partitions
 from solar_pipeline.sources.base import Window
-from solar_pipeline.sources.ingestion import ingest, whole_window
+from solar_pipeline.sources.ingestion import ingest, months_to_ingest, survey, whole_window
 from tests import builders
 
 APRIL = Window(pd.Timestamp("2024-04", tz="UTC"), pd.Timestamp("2024-05", tz="UTC"))
@@ -17,11 +17,11 @@ def project(tmp_path):
 
 
 def run(project):
-    return ingest(project, whole_window(project))
+    return ingest(project)
 
 
 def stored(project):
-    return read_partitions(project, "raw_generation")
+    return read_partitions(project, "raw_generation").query("replaced_at.isna()")
 
 
 def revise(project, change):
@@ -43,11 +43,12 @@ def test_a_revision_rewrites_only_its_month(project):
     assert set(stored(project).query("valid_at >= @APRIL.start")["power_mw"]) == {0.5}
 
 
-def test_rows_that_a_revision_removes_are_gone(project):
+def test_a_run_covers_the_months_from_the_first_with_anything_new(project):
     run(project)
-    revise(project, lambda rows: rows[rows["time"] < "2024-04"])
-    run(project)
-    assert stored(project)["valid_at"].max() < APRIL.start
+    assert months_to_ingest(project) == APRIL
+    revise(project, lambda rows: rows.assign(mw=rows["mw"].mask(rows.index == 12, 0.5)))
+    survey(project)
+    assert months_to_ingest(project) == Window(pd.Timestamp("2024-03", tz="UTC"), APRIL.end)
 
 
 def test_a_ranged_backfill_writes_its_months_and_leaves_the_rest_for_later(project):

@@ -34,6 +34,7 @@ def test_training_stops_at_what_was_available_and_a_sliding_window_forgets():
         {
             "target_day": days,
             "is_sampled": True,
+            "revised_at": start + pd.to_timedelta([None] * len(days)),
             "issued_at": start - pd.Timedelta(hours=11),
             "actual_available_at": start + pd.Timedelta(hours=38),
         }

@@ -1,5 +1,7 @@
 """One file's rows over all its contents. A new content replaces only the span that it covers."""
 
+from datetime import datetime
+
 import numpy as np
 import pandas as pd
 
@@ -34,8 +36,7 @@ def as_arrived(rows: pd.DataFrame, content: Content) -> pd.DataFrame:
     """Parsed rows, with the history of rows that this content is the first to bring."""
     times = {"first_seen_at": content.seen_at, "looked_at": content.looked_at, "replaced_at": None}
     history = {"since": content.number, "look": content.look, "left": np.nan, "until": np.nan}
-    for name, time in times.items():
-        history[name] = pd.array([time], HISTORY_TYPES[name]).repeat(len(rows))
+    history |= {name: _times(time, len(rows)) for name, time in times.items()}
     return rows.reset_index(drop=True).assign(**history)
 
 
@@ -58,9 +59,9 @@ def as_arrived_before(rows: pd.DataFrame, content: Content, earlier: pd.DataFram
 
 
 def rows_of(history: pd.DataFrame, content: Content) -> pd.DataFrame:
-    """The rows that the file had with this content."""
-    rows = history[(history["since"] <= content.number) & ~(history["left"] <= content.number)]
-    return rows.assign(left=np.nan, until=np.nan, replaced_at=pd.NaT).astype(HISTORY_TYPES)
+    """The rows that the file had with this content, without what became of them."""
+    rows = _held_with(history, content)
+    return rows.assign(left=np.nan, until=np.nan, replaced_at=_times(None, len(rows)))
 
 
 def extended(history: pd.DataFrame | None, rows: pd.DataFrame, content: Content) -> pd.DataFrame:
@@ -86,7 +87,7 @@ def extended(history: pd.DataFrame | None, rows: pd.DataFrame, content: Content)
 
 def is_needed(history: pd.DataFrame, before: int, content: Content, after: int) -> bool:
     """Whether the contents numbered `before` and `after` leave a copy of this one worth keeping."""
-    rows = history[(history["since"] <= content.number) & ~(history["left"] <= content.number)]
+    rows = _held_with(history, content)
     own = rows[(rows["since"] > before) & (rows["left"] <= after)]
     own = own[own[value_columns(own)].notna().any(axis="columns")]
     few = max(rows["site_id"].nunique(), _SMALL_CORRECTION * len(rows))
@@ -112,6 +113,14 @@ def _is_cut_short(rows: pd.DataFrame, history: pd.DataFrame) -> np.ndarray:
     before = opening[keys].merge(standing.drop_duplicates(keys), how="left", on=keys)
     has_lost = (before[values].notna().to_numpy() & opening[values].isna().to_numpy()).any(axis=1)
     return np.asarray(rows.index.isin(opening.index[has_lost]))
+
+
+def _held_with(history: pd.DataFrame, content: Content) -> pd.DataFrame:
+    return history[(history["since"] <= content.number) & ~(history["left"] <= content.number)]
+
+
+def _times(time: datetime | None, count: int) -> pd.arrays.DatetimeArray:
+    return pd.array([time], "datetime64[us, UTC]").repeat(count)
 
 
 def _ends(rows: pd.DataFrame) -> pd.Series:

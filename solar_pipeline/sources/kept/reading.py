@@ -6,8 +6,6 @@ import uuid
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import pandas as pd
-
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.source import Source
 from solar_pipeline.errors import UserError
@@ -119,12 +117,8 @@ def unreadable_error(raw: RawFile, error: OSError) -> UserError:
 
 
 def _extended(tables: Tables, found: Tables, content: Content) -> Tables:
-    def rows_for(role: str) -> pd.DataFrame:
-        return found[role] if role in found else tables[role].iloc[:0]  # type: ignore[index]
-
-    return {
-        role: history.extended(tables.get(role), rows_for(role), content) for role in tables | found
-    }
+    found = {role: rows.iloc[:0] for role, rows in tables.items()} | found
+    return {role: history.extended(tables.get(role), rows, content) for role, rows in found.items()}
 
 
 def _without_spare_copy(contents: list[Content], tables: Tables) -> list[Content]:

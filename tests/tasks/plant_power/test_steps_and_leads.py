@@ -135,7 +135,7 @@ def test_an_hourly_meter_is_forecast_by_the_hour_and_shaped_along_the_sun(tmp_pa
     np.testing.assert_allclose(median.mean(axis=1), hours["p50"], atol=1e-5)
     assert (np.diff(median[7:9].ravel()) > 0).all()
     assert (np.diff(quarters[["p10", "p50", "p90"]]) >= 0).all()
-    assert "berlin reports too coarsely" in task.notes(load_inputs(task.project))[0]
+    assert "berlin reports too coarsely" in task.notes({"berlin": HOUR})[0]
 
 
 @pytest.mark.parametrize(
