@@ -1,52 +1,56 @@
-"""What ten times the plants costs, and what one new day costs, on a simulated fleet.
+"""A night and a rolling issue of a large simulated fleet, with the default models.
 
-python benchmarks/fleet_scale.py [--days 120] [--keep FOLDER]
+python benchmarks/fleet_scale.py [--plants 1000] [--days 365] [--keep FOLDER]
 """
 
 import argparse
 import tempfile
-from datetime import date, timedelta
+from datetime import date
 from pathlib import Path
 
 import pandas as pd
-from measuring import measure
+from fleets import DAY, HOUR, write_fleet, write_period
+from measuring import measure_python
 
-from solar_pipeline.templates.demo import write_demo, write_demo_inputs
+from solar_pipeline.api import open_project
 
 END = date(2025, 6, 20)
-TASKS = '[day_ahead]\nbacktest = { refit = "never" }\n'
-
-
-def partitions(folder: Path) -> dict[Path, int]:
-    return {path: path.stat().st_mtime_ns for path in folder.glob("data/lake/raw_*/*/*.parquet")}
+ISSUE_TIME = pd.Timestamp(END, tz="UTC") + 16 * HOUR  # 13:00 at the plants
+TASKS = '[day_ahead]\n[intraday]\nresolution = "1h"\nevery = "1h"\nahead = "4h"\n'
+RUNS = (
+    ("the first night, on an empty lake", ISSUE_TIME, ["nightly"]),
+    ("a night", ISSUE_TIME + DAY, ["nightly"]),
+    ("a rolling issue", ISSUE_TIME + DAY + HOUR, ["forecast", "intraday"]),
+)
+ISSUED = """
+    select count(distinct site_id) from {task}_forecasts where issued_at = ? and not is_fallback
+"""
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--days", type=int, default=120)
+    parser.add_argument("--plants", type=int, default=1000)
+    parser.add_argument("--days", type=int, default=365)
     parser.add_argument("--keep", type=Path, help="a new folder to leave the results in")
     arguments = parser.parse_args()
-    rows = []
     with tempfile.TemporaryDirectory() as scratch:
-        for plants in (10, 100):
-            folder = (arguments.keep or Path(scratch)) / str(plants)
-            project = ("--project", folder / "solar.toml")
-            write_demo(
-                folder, plants=plants, days=arguments.days, end=END, station_days=0, tasks=TASKS
+        folder = (arguments.keep or Path(scratch)) / "fleet"
+        file = write_fleet(folder, arguments.plants, arguments.days, END, TASKS)
+        written = pd.Timestamp(END, tz="UTC")
+        print(f"{arguments.plants} simulated plants, {arguments.days} days")
+        for name, now, job in RUNS:
+            write_period(folder, arguments.plants, written, now)
+            written, script = now, Path(__file__).with_name("scheduled_run.py")
+            seconds, gigabytes = measure_python(script, file, now.isoformat(), *job)
+            plants = [
+                f"{task} {open_project(file).query(ISSUED.format(task=task), now).iat[0, 0]}"
+                for task in job[1:] or ["day_ahead", "intraday"]
+            ]
+            print(
+                f"{name}: {seconds:.0f} s, {gigabytes:.2f} GB; "
+                f"plants forecast without a fallback: {', '.join(plants)}",
+                flush=True,
             )
-            run = measure("run", *project)
-
-            before = partitions(folder)
-            later = END + timedelta(days=1)
-            write_demo_inputs(folder / "input", plants=plants, days=arguments.days + 1, end=later)
-            seconds, _ = measure("ingest", *project)
-            after = partitions(folder)
-            months = {path.parent.name for path in after if after[path] != before.get(path)}
-            stored = len({path.parent.name for path in after})
-            rows.append((plants, *run, seconds, f"{', '.join(sorted(months))} of {stored}"))
-    columns = ["plants", "run, s", "peak GB", "ingest a new day, s", "months rewritten"]
-    print(pd.DataFrame(rows, columns=columns).round(2).to_string(index=False))
-    print(f"100 plants take {rows[1][1] / rows[0][1]:.1f} times as long as 10 (simulated data)")
 
 
 if __name__ == "__main__":

@@ -60,8 +60,8 @@ def write_period(
         tables["weather"] = ("run", pd.concat(_weather(plant, runs) for plant in fleet))
     for kind, (column, table) in tables.items():
         (folder / kind).mkdir(exist_ok=True)
-        months = table[column].dt.to_period("M").array if name == "%Y-%m" else [0] * len(table)
-        for _, rows in table.groupby(pd.Series(months).array):
+        months = table[column].to_numpy("M8[M]").astype(int)
+        for _, rows in table.groupby(months if name == "%Y-%m" else 0 * months):
             path = folder / kind / f"{rows[column].min():{name}}.csv"
             duckdb.from_df(rows).write_csv(str(path), header=True)
 

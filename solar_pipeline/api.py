@@ -98,8 +98,7 @@ class Pipeline:
         tasks = required_tasks(self.project)
         table = f"{tasks[0].name}_forecasts"
         at = None if issue_time is None else parse_issue_time(self.project, issue_time)
-        models = (task.models[name] for task in tasks for name in task.live_members())
-        prepare_helper(self.project, [model.warm_up for model in models])
+        self._warm_up(tasks, to_fit=False)
         with self._publishing("forecast") as jobs:
             jobs.run("forecast", NOW if at is None else at.isoformat())
         return self.query(
@@ -145,8 +144,8 @@ class Pipeline:
                 yield jobs
             note_up_to_date(self.project)
 
-    def _warm_up(self, tasks: list[Task]) -> None:
-        prepare_helper(self.project, [step for task in tasks for step in task.warm_ups()])
+    def _warm_up(self, tasks: list[Task], to_fit: bool = True) -> None:
+        prepare_helper(self.project, [step for task in tasks for step in task.warm_ups(to_fit)])
 
     @staticmethod
     def _fit_folds(jobs: "Launcher", tasks: list[Task]) -> None:

@@ -185,7 +185,7 @@ def play(folder, monkeypatch, seed, turns):
     feed = Feed(folder, monkeypatch, seed)
     update(feed.project, feed.now)
     for turn in range(turns):
-        for kind in KINDS[:1] if turn == 0 else feed.random.choice(KINDS, 3, replace=False):
+        for kind in KINDS[:1] if turn == 0 else feed.random.choice(KINDS, 4, replace=False):
             feed.change(kind)
             ingest(feed.project)
         samples = update(feed.project, feed.now)

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import pandas as pd
 
 from solar_pipeline import clock
-from solar_pipeline.backtest.comparisons import compare_models
 from solar_pipeline.backtest.walk_forward import (
     FoldPlan,
     combine_folds,
@@ -85,6 +84,8 @@ def _tested_days(task: Task) -> Days:
 
 def _results(task: Task) -> dict[str, list[pd.DataFrame]]:
     """Each table's rows on every weather basis; nothing, if the task's folds have not been run."""
+    from solar_pipeline.backtest.comparisons import compare_models  # scipy.stats is slow to import
+
     results: dict[str, list[pd.DataFrame]] = {table: [] for table in _TABLES}
     baselines = [name for name, spec in task.models.items() if spec.is_baseline]
     for basis in task.weather_bases():

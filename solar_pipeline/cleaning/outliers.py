@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from solar_pipeline.cleaning.analysis import Analysis
 from solar_pipeline.cleaning.inputs import Inputs, by_site
@@ -24,6 +23,8 @@ _DTYPES = {
 
 def find_outliers(inputs: Inputs) -> pd.DataFrame:
     """One row per site, variable, method and daylight hour more than three deviations out."""
+    from scipy import stats
+
     found = []
     for site_id, variable, values in _daylight_series(inputs):
         measures = {

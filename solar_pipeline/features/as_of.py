@@ -11,12 +11,14 @@ import numpy as np
 import pandas as pd
 
 from solar_pipeline.config.site import Site
+from solar_pipeline.features.columns import Columns
 from solar_pipeline.schema import flags
 from solar_pipeline.solar.capacity import capacity_at
 from solar_pipeline.solar.grid import HOUR, Times
 
 NEVER = np.iinfo(np.int64).max
 _HEADROOM = 1.05  # lets a forecast pass the record by a little, as a plant does in spring
+_WEATHER_TIMES = ("valid_at", "available_at", "issued_at")
 _READ = [
     *("valid_at", "measured_mw", "available_at", "capacity_mw", "quality_flag", "flagged_at"),
     *("settled_at", "imputed_mw", "imputed_at", "is_curtailed", "curtailment_known_at"),
@@ -47,14 +49,9 @@ def site_rows(frame: pd.DataFrame, site_id: str) -> pd.DataFrame:
     return frame if frame.empty else frame[frame["site_id"] == site_id]
 
 
-def newest_as_of(rows: pd.DataFrame, issued_at: Times | np.ndarray) -> np.ndarray:
-    """The position of the latest row known at each time, or -1. `rows` are in time order."""
-    return np.searchsorted(_first_arrivals(rows), ticks(issued_at), side="right") - 1
-
-
-def _first_arrivals(rows: pd.DataFrame) -> np.ndarray:
-    """A row counts from when it, or any later row, arrived."""
-    return np.minimum.accumulate(ticks(rows["available_at"])[::-1])[::-1]
+def first_arrivals(available_at: np.ndarray) -> np.ndarray:
+    """When each of these rows, which are in time order, or any later one had arrived."""
+    return np.minimum.accumulate(available_at[::-1])[::-1]
 
 
 class PlantHistory:
@@ -115,12 +112,12 @@ class PlantHistory:
         """The start of the latest interval that had arrived by each time, in `ticks`."""
         return take(self._starts, self.count_known(issued_at) - 1, NEVER)
 
-    def capacity(self, valid_at: Times, issued_at: Times) -> np.ndarray:
+    def capacity(self, valid_at: Times, issued_at: Times | np.ndarray) -> np.ndarray:
         """The capacity to expect, from the project file and the newest known row."""
         reported = self._values["capacity_mw"][self.count_known(issued_at) - 1]
         return capacity_at(self.site, valid_at, reported)
 
-    def ceiling(self, valid_at: Times, issued_at: Times) -> np.ndarray:
+    def ceiling(self, valid_at: Times, issued_at: Times | np.ndarray) -> np.ndarray:
         """The most the plant can give by day: its capacity, or more if it has been seen to.
 
         Listed capacities are often too low. The caller sets the night to zero.
@@ -135,7 +132,7 @@ class PlantHistory:
 
     @functools.cached_property
     def _arrivals(self) -> np.ndarray:
-        return _first_arrivals(self.rows)
+        return first_arrivals(ticks(self.rows["available_at"]))
 
     @functools.cached_property
     def _flags(self) -> np.ndarray:
@@ -180,17 +177,22 @@ class PlantHistory:
         return np.where((position >= 0) & (position < len(self._starts)), position, -1)
 
 
+def times_of(weather: pd.DataFrame) -> Columns:
+    """The `ticks` of weather rows. Observations have no run, so theirs is `NEVER`."""
+    never = np.full(len(weather), NEVER)
+    return {name: ticks(weather[name]) if name in weather else never for name in _WEATHER_TIMES}
+
+
 class WeatherHistory:
     """One site's weather runs, or its measured weather, as they looked at any past time.
 
     Of two rows with the same interval, run and arrival, the one that stands later counts.
     """
 
-    def __init__(self, rows: pd.DataFrame) -> None:
-        self.rows = rows
-        never = np.full(len(rows), NEVER)
-        names = ("valid_at", "available_at", "issued_at")
-        self._times = np.array([ticks(rows[name]) if name in rows else never for name in names])
+    def __init__(self, rows: pd.DataFrame | Columns) -> None:
+        self._rows = rows
+        times = times_of(rows) if isinstance(rows, pd.DataFrame) else rows
+        self._times = np.array([times[name] for name in _WEATHER_TIMES])
         self._columns: dict[str, tuple[np.ndarray, _RunIndex]] = {}
         self._indexes: dict[bytes, _RunIndex] = {}  # most columns have their gaps in common
 
@@ -214,9 +216,9 @@ class WeatherHistory:
     def _column(self, name: str) -> tuple[np.ndarray, "_RunIndex"]:
         """Its values, with a last one for position -1, and the index of the rows that have one."""
         if name not in self._columns:
-            values = np.full(len(self.rows) + 1, np.nan)
-            if name in self.rows:
-                values[:-1] = self.rows[name].to_numpy(float, na_value=np.nan)
+            values = np.full(self._times.shape[1] + 1, np.nan)
+            if name in self._rows:
+                values[:-1] = self._rows[name]
             gaps = np.packbits(np.isnan(values)).tobytes()
             if gaps not in self._indexes:
                 self._indexes[gaps] = _RunIndex(self._times, np.flatnonzero(~np.isnan(values)))

@@ -1,9 +1,8 @@
 """A plant's output at the same time on recent days, per unit of its capacity."""
 
 import numpy as np
-import pandas as pd
 
-from solar_pipeline.features.as_of import NEVER, PlantHistory, take, ticks
+from solar_pipeline.features.as_of import NEVER, PlantHistory, take
 from solar_pipeline.features.sun import SunTable
 from solar_pipeline.solar.grid import DAY
 
@@ -26,14 +25,18 @@ def same_time_before(valid_at: np.ndarray, newest: np.ndarray, days: int) -> np.
 
 
 def recent_output(
-    history: PlantHistory, sun: SunTable, estimates: np.ndarray, rows: pd.DataFrame, target: str
+    history: PlantHistory,
+    sun: SunTable,
+    estimates: np.ndarray,
+    valid_at: np.ndarray,
+    issued_at: np.ndarray,
+    target: str,
 ) -> dict[str, np.ndarray]:
-    """Features for rows of `valid_at` and `issued_at`.
+    """Features for rows at these `ticks`.
 
     `estimates` has the output that the weather forecast promised for each interval of `sun`.
     """
-    valid_at, issued_at = ticks(rows["valid_at"]), ticks(rows["issued_at"])
-    wanted = same_time_before(valid_at, history.newest(rows["issued_at"]), LOOKBACK_DAYS)
+    wanted = same_time_before(valid_at, history.newest(issued_at), LOOKBACK_DAYS)
     known = history.as_of(wanted, issued_at[:, None])
     values = known["power_mw"].clip(min=0) / known["capacity_mw"]
     if target == "available":
@@ -42,7 +45,7 @@ def recent_output(
     values = np.take_along_axis(values, known_first, axis=1)
     past = sun.positions(np.take_along_axis(wanted, known_first, axis=1))
 
-    clear_sky = sun.rows["clear_sky"].to_numpy() + _DUSK_PU
+    clear_sky = sun.columns["clear_sky"] + _DUSK_PU
     in_season = values * clear_sky[sun.positions(valid_at), None] / take(clear_sky, past)
     ordered = np.sort(in_season, axis=1)
     features = {name: values[:, index] for index, name in enumerate(LAGS)}

@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 import pvlib
 
-from solar_pipeline.features.as_of import NEVER, PlantHistory, newest_as_of, take, ticks
+from solar_pipeline.features.as_of import NEVER, PlantHistory, first_arrivals, take, ticks
+from solar_pipeline.features.columns import Columns, first_known, lag_columns
 from solar_pipeline.features.recent_output import same_time_before, sorted_quantile
 from solar_pipeline.features.sun import SunTable
 from solar_pipeline.schema import flags
@@ -28,13 +29,14 @@ _CLEAR_FLOOR = 0.2  # of the clear-sky model, so that weeks of snow leave someth
 _MIN_CLEAR_PU = 0.1  # a clear day's mean power over an hour or less, for an index to mean anything
 
 
-def arrivals(history: PlantHistory) -> pd.DataFrame:
-    """`valid_at` and `available_at` of the readings that were news when they came."""
-    rows = history.rows.dropna(subset="available_at")
-    known = history.as_of(rows["valid_at"], rows["available_at"])
+def arrivals(history: PlantHistory) -> tuple[np.ndarray, np.ndarray]:
+    """`valid_at` and `available_at`, in ticks, of the readings that were news when they came."""
+    valid_at, available_at = (ticks(history.rows[name]) for name in ("valid_at", "available_at"))
+    known = history.as_of(valid_at, available_at)
     # A stuck or impossible reading is no news, but a sensor's offset at night shows the link is up.
-    is_news = ~np.isnan(known["measured_mw"]) | (rows["quality_flag"] == flags.NIGHT_POWER)
-    return rows.loc[is_news, ["valid_at", "available_at"]]
+    is_offset = (history.rows["quality_flag"] == flags.NIGHT_POWER).to_numpy(bool)
+    is_news = (~np.isnan(known["measured_mw"]) | is_offset) & (available_at != NEVER)
+    return valid_at[is_news], available_at[is_news]
 
 
 class Telemetry:
@@ -42,16 +44,18 @@ class Telemetry:
 
     def __init__(self, history: PlantHistory, sun: SunTable) -> None:
         self._history, self._sun, self._step = history, sun, history.step
-        self._arrivals = arrivals(history)
-        ghi = pvlib.clearsky.haurwitz(np.degrees(np.arccos(sun.rows["cos_zenith"])))["ghi"]
-        self._modelled = (ghi / STANDARD_WM2).clip(upper=1).to_numpy()
+        self._news, self._arrived = arrivals(history)
+        self._first_seen = first_arrivals(self._arrived)
+        zenith = pd.Series(np.degrees(np.arccos(sun.columns["cos_zenith"])))
+        ghi = pvlib.clearsky.haurwitz(zenith)["ghi"].to_numpy()
+        self._modelled = (ghi / STANDARD_WM2).clip(max=1)
 
     def origin(self, issued_at: Times | np.ndarray, stale_after: pd.Timedelta) -> np.ndarray:
         """Each issue's origin in ticks, or `NEVER` if nothing came within `stale_after`."""
-        newest = newest_as_of(self._arrivals, issued_at)
-        arrived = take(ticks(self._arrivals["available_at"]), newest, 0)
-        is_fresh = ticks(issued_at) - arrived < stale_after.value
-        return np.where(is_fresh, take(ticks(self._arrivals["valid_at"]), newest, NEVER), NEVER)
+        now = ticks(issued_at)
+        newest = np.searchsorted(self._first_seen, now, side="right") - 1
+        is_fresh = now - take(self._arrived, newest, 0) < stale_after.value
+        return np.where(is_fresh, take(self._news, newest, NEVER), NEVER)
 
     def typical_day(self, valid_at: np.ndarray, issued_at: np.ndarray) -> dict[str, np.ndarray]:
         """`clear_pu` and `usual_pu`: the highest and the median power at that time of day."""
@@ -69,21 +73,24 @@ class Telemetry:
             "usual_pu": np.where(is_traced, sorted_quantile(ordered, 0.5), _USUAL_SHARE * modelled),
         }
 
-    def features(self, origin: np.ndarray, issued_at: np.ndarray) -> pd.DataFrame:
+    def features(self, origin: np.ndarray, issued_at: np.ndarray) -> Columns:
         """One row per issue: lagged power, and `index_<span>`, energy over a clear day's."""
         power, clear, usual = self._recent(origin, issued_at, max(_INDEX_SPANS.values()))
         lags = np.where(np.isnan(power), usual, power)[:, :POWER_LAGS]
-        table = lag_table("power_pu", lags)
+        table = lag_columns("power_pu", lags)
         for name, span in {"newest": self._step, **_INDEX_SPANS}.items():
             table[f"index_{name}"] = self._index(power, clear, span)
         # In the dark and at dawn the newest reading says nothing, so the last day's sky persists.
         day = slice(DAY // self._step)
         typical = usual[:, day].sum(axis=1) / clear[:, day].sum(axis=1).clip(min=1e-6)
-        persisted = table["index_newest"].fillna(table["index_1d"]).fillna(pd.Series(typical))
-        sun = self._sun.at(origin)[["cos_zenith", "clear_sky"]].add_prefix("origin_")
-        return table.join(sun).assign(
-            persisted_index=persisted, origin_clear_pu=clear[:, 0], origin_usual_pu=usual[:, 0]
-        )
+        sun = self._sun.at(origin)
+        return table | {
+            "origin_cos_zenith": sun["cos_zenith"],
+            "origin_clear_sky": sun["clear_sky"],
+            "persisted_index": first_known(table["index_newest"], table["index_1d"], typical),
+            "origin_clear_pu": clear[:, 0],
+            "origin_usual_pu": usual[:, 0],
+        }
 
     def recent_index(self, issued_at: Times | np.ndarray, stale_after: pd.Timedelta) -> np.ndarray:
         """`index_1h` alone, for a neighbour to read."""
@@ -95,9 +102,8 @@ class Telemetry:
     def _typical(self) -> dict[str, np.ndarray]:
         """The typical day at each interval, as of when it or a later one first arrived."""
         starts = ticks(self._sun.starts)
-        first_seen = np.minimum.accumulate(ticks(self._arrivals["available_at"])[::-1])[::-1]
-        following = np.searchsorted(ticks(self._arrivals["valid_at"]), starts)
-        return self.typical_day(starts, np.append(first_seen, 0)[following])
+        following = np.searchsorted(self._news, starts)
+        return self.typical_day(starts, np.append(self._first_seen, 0)[following])
 
     def _recent(
         self, origin: np.ndarray, issued_at: np.ndarray, span: pd.Timedelta
@@ -120,9 +126,3 @@ class Telemetry:
         expected = np.where(np.isnan(power), 0, clear).sum(axis=1)
         is_lit = expected >= _MIN_CLEAR_PU * (min(span, HOUR) // self._step)
         return np.asarray(np.nansum(power, axis=1) / np.where(is_lit, expected, np.nan))
-
-
-def lag_table(name: str, values: np.ndarray) -> pd.DataFrame:
-    """Columns `<name>_lag1` onwards."""
-    columns = [f"{name}_lag{lag + 1}" for lag in range(values.shape[1])]
-    return pd.DataFrame(values.astype("float32"), columns=columns)

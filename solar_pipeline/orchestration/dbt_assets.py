@@ -47,7 +47,8 @@ def dbt_build(project: Project, tag: str, progress: str) -> dg.AssetsDefinition:
         keys = _parents_first(context)
         names = [key.to_user_string() for key in keys]
         checked = {key.asset_key.to_user_string() for key in context.selected_asset_check_keys}
-        result = build_models(project, tag, {*names, *checked} if context.is_subset else None)
+        is_picked = context.is_subset and context.job_name != "forecast"
+        result = build_models(project, tag, {*names, *checked} if is_picked else None)
         record = build_state(project) / f"{tag}.json"
         known = read_json(record, {"tables": {}, "tests": {}})
         known["tables"] |= _previews(project, result.models)

@@ -1,6 +1,7 @@
 """A project's Dagster definitions."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import dagster as dg
 
@@ -10,6 +11,7 @@ from solar_pipeline.lake.owner import claim
 from solar_pipeline.library_logs import silenced
 from solar_pipeline.orchestration.backtest_assets import backtest_assets
 from solar_pipeline.orchestration.dbt_assets import dbt_build
+from solar_pipeline.orchestration.event_log import connections_kept
 from solar_pipeline.orchestration.experiments import experiment_jobs
 from solar_pipeline.orchestration.jobs import project_jobs
 from solar_pipeline.orchestration.live_assets import live_assets
@@ -19,7 +21,9 @@ from solar_pipeline.orchestration.schedules import schedules
 from solar_pipeline.orchestration.sensors import sensors
 from solar_pipeline.orchestration.source_assets import source_assets
 from solar_pipeline.sources.ingestion import survey
+from solar_pipeline.tasks.configured import configured_tasks
 from solar_pipeline.warehouse.dbt_workspace import prepare_workspace
+from solar_pipeline.workers import prepare_helper
 
 
 def build_definitions(project: Project) -> dg.Definitions:
@@ -31,8 +35,10 @@ def build_definitions(project: Project) -> dg.Definitions:
 
     # Every run initialises its I/O manager once, which makes it the place to hold the lock.
     @dg.io_manager  # type: ignore[arg-type]  # its hints leave out generators
-    def locked_data_dir() -> Iterator[dg.IOManager]:
-        with exclusive(project), silenced():
+    def locked_data_dir(context: dg.InitResourceContext) -> Iterator[dg.IOManager]:
+        assert context.instance is not None
+        with exclusive(project), silenced(), connections_kept(context.instance):
+            _warm_up(project, context.run)
             yield dg.InMemoryIOManager()
 
     with silenced():
@@ -55,3 +61,12 @@ def build_definitions(project: Project) -> dg.Definitions:
             # One process a run: the libraries take longer to import than most steps take to run.
             executor=dg.in_process_executor,
         )
+
+
+def _warm_up(project: Project, run: dg.DagsterRun | None) -> None:
+    """A run that will forecast has the models' libraries imported while it ingests."""
+    if run and run.job_name in ("forecast", "nightly"):
+        issuing: Any = run.run_config.get("ops", {})
+        named = issuing.get("issuing", {}).get("config", {}).get("tasks")
+        tasks = [task for task in configured_tasks(project) if not named or task.name in named]
+        prepare_helper(project, [step for task in tasks for step in task.warm_ups(to_fit=False)])

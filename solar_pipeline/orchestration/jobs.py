@@ -22,6 +22,10 @@ TRAINING = _assets("model_versions", "importances")
 ISSUING = _assets("forecasts", *TOTALS)
 PUBLISHING = _assets("outcomes", "warehouse") | _groups("marts")
 REPORT = _assets("report")
+# A forecast cannot change these, so its run need not spend events on them.
+_OF_BACKTESTS = _groups("marts") & dg.AssetSelection.from_string(
+    'key:"*_backtest" or key:"score*" or key:"model_comparisons"'
+)
 UNFINISHED = [dg.DagsterRunStatus.QUEUED, dg.DagsterRunStatus.STARTING, dg.DagsterRunStatus.STARTED]
 
 
@@ -67,7 +71,7 @@ def project_jobs(project: Project) -> list[Any]:
         ),
         job(
             "forecast",
-            CLEAN | ISSUING | PUBLISHING | REPORT,
+            CLEAN | ISSUING | (PUBLISHING - _OF_BACKTESTS) | REPORT,
             config=issue_config(NOW),
             description="Ingest, then forecast with the champions.",
         ),

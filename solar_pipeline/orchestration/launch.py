@@ -12,6 +12,7 @@ from solar_pipeline.errors import UserError
 from solar_pipeline.lake.data_dir import exclusive
 from solar_pipeline.lake.owner import check_owner
 from solar_pipeline.library_logs import silenced
+from solar_pipeline.orchestration.event_log import connections_kept
 from solar_pipeline.orchestration.graph import build_definitions
 from solar_pipeline.orchestration.instance import COMMAND_TAG, instance_home
 from solar_pipeline.orchestration.jobs import issue_config, new_months, partition_range
@@ -30,15 +31,15 @@ class Launcher:
         self.errors: list[str] = []
         self.is_fatal = False
 
-    def run(self, name: str, issue_time: str | None = None) -> None:
-        """Run a job over all its partitions that have data."""
+    def run(self, name: str, issue_time: str | None = None, tasks: list[str] | None = None) -> None:
+        """Run a job over all its folds, or over the months with anything new."""
         job = self._definitions.resolve_job_def(name)
         tags = {COMMAND_TAG: self._command}
         if isinstance(job.partitions_def, dg.TimeWindowPartitionsDefinition):
             tags |= new_months(self._project, recent_only=name == "forecast")
         elif job.partitions_def is not None:
             tags |= partition_range(list(job.partitions_def.get_partition_keys()))
-        config: dict[str, Any] = _QUIET | (issue_config(issue_time) if issue_time else {})
+        config: dict[str, Any] = _QUIET | (issue_config(issue_time, tasks) if issue_time else {})
         result = job.execute_in_process(config, self._instance, tags=tags)
         for check in result.get_asset_check_evaluations():
             if not check.passed and check.severity == dg.AssetCheckSeverity.ERROR:
@@ -76,6 +77,7 @@ def launcher(project: Project, command: str) -> Iterator[Launcher]:
         exclusive(project),
         silenced(),
         dg.DagsterInstance.from_config(str(instance_home(project))) as instance,
+        connections_kept(instance),
     ):
         _close_dead_runs(instance)
         jobs = Launcher(project, command, instance)

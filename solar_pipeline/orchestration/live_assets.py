@@ -99,9 +99,9 @@ def _forecasts(project: Project) -> dg.AssetsDefinition:
         specs=[by_site, *totals], check_specs=[issued, regular], group_name=GROUP, can_subset=True
     )
     def issuing(context: dg.AssetExecutionContext, config: IssueConfig) -> Iterator[Any]:
-        yield from only_selected(context, results(config))
+        yield from only_selected(context, results(config, with_plot=context.job_name != "forecast"))
 
-    def results(config: IssueConfig) -> Iterator[Any]:
+    def results(config: IssueConfig, with_plot: bool) -> Iterator[Any]:
         made: list[dict[str, pd.DataFrame]] = []
 
         def issue_all(task: Task) -> None:
@@ -114,7 +114,7 @@ def _forecasts(project: Project) -> dg.AssetsDefinition:
             for name in ("forecasts", *TOTALS)
         }
         for name, rows in tables.items():
-            yield table_result(project, name, rows, plot(name, rows))
+            yield table_result(project, name, rows, plot(name, rows) if with_plot else None)
         causes = tables["forecasts"][["task", "site_id", "fallback_reason"]].dropna()
         fallbacks = [": ".join(cause) for cause in causes.drop_duplicates().itertuples(index=False)]
         yield check_result(project, issued, failures, is_error=True)

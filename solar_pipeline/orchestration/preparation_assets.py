@@ -72,11 +72,14 @@ def _clean(project: Project) -> dg.AssetsDefinition:
         specs=[weather, generation], check_specs=[plausible, unremarkable, fresh], group_name=GROUP
     )
     def clean_series(context: dg.AssetExecutionContext) -> Iterator[Any]:
+        is_urgent = context.job_name == "forecast"
         update_clean_series(project, functools.partial(staged_rows, project))
         yield _clean_result(
             project, "clean_weather", "clean_weather_forecast", "clean_weather_observed"
         )
-        yield _clean_result(project, "clean_generation", "clean_generation")
+        yield _clean_result(
+            project, "clean_generation", "clean_generation", with_plot=not is_urgent
+        )
         steps = {
             site: plant.step_minutes * MINUTE
             for site, plant in read_extents(project).plants.items()
@@ -85,7 +88,7 @@ def _clean(project: Project) -> dg.AssetsDefinition:
             for note in task.notes(steps):
                 logger.warning("%s", note)
 
-        findings = current_findings(project, is_urgent=context.job_name == "forecast")
+        findings = current_findings(project, is_urgent)
         errors = [finding for finding in findings if finding.severity == "error"]
         doubts = [f"{f.site_id}: {f.message}" for f in findings if f.severity != "error"]
         for doubt in doubts:
@@ -99,13 +102,15 @@ def _clean(project: Project) -> dg.AssetsDefinition:
     return clean_series
 
 
-def _clean_result(project: Project, asset: str, *tables: str) -> dg.MaterializeResult[None]:
+def _clean_result(
+    project: Project, asset: str, *tables: str, with_plot: bool = False
+) -> dg.MaterializeResult[None]:
     """Shows the last month of a few sites."""
     paths = [monthly_files(project, table) for table in tables]
     count = sum(pq.read_metadata(path).num_rows for own in paths for path in own)
     newest = next((own[-1] for own in paths if own), None)
     rows = read_files([newest], pc.field("step_minutes") == 60) if newest else pd.DataFrame()
-    return table_result(project, asset, rows, plot(asset, rows), count)
+    return table_result(project, asset, rows, plot(asset, rows) if with_plot else None, count)
 
 
 def _analyses(project: Project) -> dg.AssetsDefinition:

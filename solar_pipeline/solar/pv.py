@@ -1,12 +1,16 @@
 """From global irradiance to a plant's output, with pvlib's models."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 import pvlib
 
 from solar_pipeline.config.site import Site
+
+Rows: TypeAlias = pd.DataFrame | Mapping[str, np.ndarray]
 
 STANDARD_WM2 = 1000.0  # the irradiance that modules are rated at
 _SOLAR_CONSTANT_WM2 = 1366.1
@@ -50,13 +54,13 @@ def clear_sky_ghi(cos_zenith: np.ndarray) -> np.ndarray:
     return np.asarray(pvlib.clearsky.simplified_solis(elevation)["ghi"])
 
 
-def plane_irradiance(mount: Mount, sun: pd.DataFrame, ghi_wm2: np.ndarray) -> np.ndarray:
+def plane_irradiance(mount: Mount, sun: Rows, ghi_wm2: np.ndarray) -> np.ndarray:
     """Irradiance on the modules in W/m2: Erbs' diffuse split, then Hay and Davies' transposition.
 
     `sun` has the `cos_zenith` and `azimuth_deg` of `position.sun_over`.
     """
-    zenith = np.degrees(np.arccos(sun["cos_zenith"].to_numpy(float))).clip(max=_MAX_ZENITH_DEG)
-    azimuth = sun["azimuth_deg"].to_numpy(float)
+    zenith = np.degrees(np.arccos(np.asarray(sun["cos_zenith"], float))).clip(max=_MAX_ZENITH_DEG)
+    azimuth = np.asarray(sun["azimuth_deg"], float)
     tilt, facing = mount.tilt_deg, mount.azimuth_deg
     if mount.is_tracking:
         turned = pvlib.tracking.singleaxis(zenith, azimuth, max_angle=55, gcr=0.35)
@@ -91,9 +95,11 @@ def dc_output(
     return np.asarray(pvlib.pvsystem.pvwatts_dc(poa_wm2, cell, 1.0, _POWER_PER_KELVIN))
 
 
-def clear_sky_output(mount: Mount, sun: pd.DataFrame) -> np.ndarray:
+def clear_sky_output(mount: Mount, sun: Rows) -> np.ndarray:
     """Output per unit of DC rating under a cloudless sky."""
-    return dc_output(plane_irradiance(mount, sun, clear_sky_ghi(sun["cos_zenith"].to_numpy(float))))
+    return dc_output(
+        plane_irradiance(mount, sun, clear_sky_ghi(np.asarray(sun["cos_zenith"], float)))
+    )
 
 
 def _equator_deg(site: Site) -> float:

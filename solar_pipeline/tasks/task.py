@@ -140,8 +140,8 @@ class Task(ABC):
         """Which sites train together, judged on these training rows alone."""
         return dict.fromkeys(training["site_id"].unique(), 1)
 
-    def warm_ups(self) -> list[Callable[[], object]]:
-        """Slow preparations for fitting, which a helper can make while the data is ingested."""
+    def warm_ups(self, to_fit: bool) -> list[Callable[[], object]]:
+        """Slow preparations to fit or just to forecast, for a helper to make during ingestion."""
         return [self.models[name].warm_up for name in self.live_members()]
 
     def at_resolution(self, forecasts: pd.DataFrame) -> pd.DataFrame:

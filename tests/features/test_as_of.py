@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from solar_pipeline.cleaning.inputs import Inputs
 from solar_pipeline.config.site import CapacityChange, Site
-from solar_pipeline.features.as_of import PlantHistory, WeatherHistory, newest_as_of
+from solar_pipeline.features.as_of import PlantHistory, WeatherHistory
 from solar_pipeline.features.outcomes import plant_outcomes
 from solar_pipeline.solar.grid import HOUR
 
@@ -70,7 +70,7 @@ def test_a_planned_capacity_change_applies_from_its_day():
 
 
 def test_the_newest_row_skips_holes():
-    assert newest_as_of(GENERATION, at(10, 11, 13.5, 99)).tolist() == [-1, 0, 1, 3]
+    assert PlantHistory(SITE, GENERATION).count_known(at(10, 11, 13.5, 99)).tolist() == [0, 1, 2, 4]
 
 
 def test_the_newest_available_run_wins_column_by_column():

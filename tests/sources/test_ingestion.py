@@ -4,7 +4,7 @@ import pytest
 from solar_pipeline.config.project import load_project
 from solar_pipeline.lake.partitions import read_partitions
 from solar_pipeline.sources.base import Window
-from solar_pipeline.sources.ingestion import ingest, months_to_ingest, survey, whole_window
+from solar_pipeline.sources.ingestion import ingest, months_to_ingest, survey
 from tests import builders
 
 APRIL = Window(pd.Timestamp("2024-04", tz="UTC"), pd.Timestamp("2024-05", tz="UTC"))

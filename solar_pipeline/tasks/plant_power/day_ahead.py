@@ -13,7 +13,7 @@ from solar_pipeline.config.day_ahead import DayAheadSettings
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.source import Source, WeatherBasis
 from solar_pipeline.errors import UserError
-from solar_pipeline.features.as_of import from_ticks
+from solar_pipeline.features.columns import Columns
 from solar_pipeline.models.forecaster import ModelSpec
 from solar_pipeline.models.plant.baselines import typical_output
 from solar_pipeline.schema.flags import FIT_FAILED, HISTORY_STALE, NEW_SITE, WEATHER_MISSING
@@ -90,18 +90,21 @@ class DayAheadTask(PlantPowerTask):
                 f'Add one with role = "weather_{wanted}", or set weather = "auto"'
             )
 
-    def _complete(self, plant: PlantRows, table: pd.DataFrame) -> pd.DataFrame:
+    def _complete(self, plant: PlantRows, table: Columns) -> Columns:
         issued_at, history = table["issued_at"], plant.history
         lacks_weather = table["is_daylight"] & plant.weather.is_missing(table, issued_at)
-        day_lacks_weather = lacks_weather.groupby([issued_at, table["target_day"]]).transform("any")
-        age = issued_at - (from_ticks(history.newest(issued_at)) + plant.step)
+        # An issue's rows for one day stand together.
+        is_next = (np.diff(issued_at) != 0) | (np.diff(table["target_day"]).astype(int) != 0)
+        day = np.cumsum(np.append(0, is_next))
+        day_lacks_weather = np.bincount(day, lacks_weather)[day] > 0
+        stale_before = issued_at - pd.Timedelta(self.project.operations.stale_after).value
         reasons = {
             NEW_SITE: history.count_known(issued_at) <= _NEW_FOR // plant.step,
             WEATHER_MISSING: day_lacks_weather & (plant.fleet.basis != "none"),
-            HISTORY_STALE: age > self.project.operations.stale_after,
+            HISTORY_STALE: history.newest(issued_at) < stale_before - plant.step.value,
         }
-        first_reason = pd.Series(np.select(list(reasons.values()), list(reasons), ""), dtype="str")
-        return table.assign(fallback_reason=first_reason.mask(first_reason == ""))
+        first = np.select(list(reasons.values()), range(len(reasons)), len(reasons))
+        return table | {"fallback_reason": np.array([*reasons, None])[first]}
 
     def _preset_outcomes(self, table: pd.DataFrame, outcomes: pd.DataFrame) -> pd.DataFrame:
         # Only `operator_schedule` reads it, and that never issues a forecast.
@@ -146,10 +149,10 @@ class DayAheadTask(PlantPowerTask):
         [found] = map_all(self.project, cluster, [series], inline=not has_helpers(), is_local=True)
         return dict(found.labels)
 
-    def warm_ups(self) -> list[Callable[[], object]]:
+    def warm_ups(self, to_fit: bool) -> list[Callable[[], object]]:
         has_clusters = any(self.models[m].per_cluster for m in self.live_members())
         is_split = has_clusters and len(self.project.plants) >= FEWEST_TO_SPLIT
-        return [*([warm_up] if is_split else []), *super().warm_ups()]
+        return [*([warm_up] if to_fit and is_split else []), *super().warm_ups(to_fit)]
 
     def listed_models(self) -> tuple[str, ...]:
         listed = super().listed_models()

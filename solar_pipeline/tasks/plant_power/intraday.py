@@ -11,9 +11,10 @@ from solar_pipeline.cleaning.outliers import OUTLIER_REPORTS
 from solar_pipeline.config.intraday import IntradaySettings
 from solar_pipeline.config.project import Project
 from solar_pipeline.errors import UserError
-from solar_pipeline.features.as_of import NEVER, ticks
+from solar_pipeline.features.as_of import NEVER, take
+from solar_pipeline.features.columns import Columns, as_features, lag_columns
 from solar_pipeline.features.fleet import mean_of_known
-from solar_pipeline.features.telemetry import WEATHER_LAGS, arrivals, lag_table
+from solar_pipeline.features.telemetry import WEATHER_LAGS, arrivals
 from solar_pipeline.models.forecaster import ModelSpec
 from solar_pipeline.schema.columns import STATION_COLUMNS
 from solar_pipeline.schema.flags import FIT_FAILED, TELEMETRY_STALE
@@ -108,14 +109,12 @@ class IntradayTask(PlantPowerTask):
             sky_condition=sky.where(outcomes["is_scored"]),
         )
 
-    def _complete(self, plant: PlantRows, table: pd.DataFrame) -> pd.DataFrame:
-        valid_at, issued_at, origin = (ticks(table[c]) for c in ("valid_at", "issued_at", "origin"))
+    def _complete(self, plant: PlantRows, table: Columns) -> Columns:
+        valid_at, issued_at, origin = table["valid_at"], table["issued_at"], table.pop("origin")
         typical = plant.fleet.telemetry(plant.site).typical_day(valid_at, issued_at)
         is_stale = origin == NEVER
-        table = table.assign(
-            fallback_reason=pd.Series(TELEMETRY_STALE, table.index).where(is_stale),
-            error_scale=table["capacity"] * (typical["clear_pu"] + ERROR_FLOOR_PU),
-        )
+        table["fallback_reason"] = np.array([None, TELEMETRY_STALE])[is_stale.astype(int)]
+        table["error_scale"] = table["capacity"] * (typical["clear_pu"] + ERROR_FLOOR_PU)
         beside = {"before": valid_at - HOUR.value, "after": valid_at + HOUR.value, "origin": origin}
         features = {
             **typical,
@@ -125,40 +124,36 @@ class IntradayTask(PlantPowerTask):
             },
             "origin_clearness": plant.weather.clearness(origin, issued_at),
         }
-        issues = table[["issued_at", "origin"]].drop_duplicates("issued_at")
-        known = self._telemetry(plant, issues).reindex(table["issued_at"]).reset_index(drop=True)
-        added = pd.concat([pd.DataFrame(features), known], axis=1).astype(np.float32)
-        return pd.concat([table.drop(columns="origin"), added], axis=1)
+        issues, first = np.unique(issued_at[~is_stale], return_index=True)
+        known = self._telemetry(plant, origin[~is_stale][first], issues)
+        issue = np.where(is_stale, -1, np.searchsorted(issues, issued_at))
+        features |= {name: take(values, issue) for name, values in known.items()}
+        return table | as_features(features)
 
-    def _telemetry(self, plant: PlantRows, issues: pd.DataFrame) -> pd.DataFrame:
-        """By issue time: what the plant, its stations and its neighbours had reported."""
-        issues = issues.dropna()
-        fleet, origin, now = plant.fleet, ticks(issues["origin"]), ticks(issues["issued_at"])
-        tables = [fleet.telemetry(plant.site).features(origin, now)]
+    def _telemetry(self, plant: PlantRows, origin: np.ndarray, now: np.ndarray) -> Columns:
+        """For each issue: what the plant, its stations and its neighbours had reported."""
+        fleet = plant.fleet
+        columns = fleet.telemetry(plant.site).features(origin, now)
         lags = (origin[:, None] - np.arange(WEATHER_LAGS) * plant.step.value).ravel()
-        for number, station in enumerate(
-            self.settings.stations.get(plant.site.id, [plant.site.id]), 1
-        ):
+        stations = self.settings.stations.get(plant.site.id, [plant.site.id])
+        for number, station in enumerate(stations, start=1):
             weather = fleet.measured_weather(station, plant.step)
-            for name, values in weather.as_of(
-                lags, now.repeat(WEATHER_LAGS), STATION_COLUMNS
-            ).items():
-                tables.append(
-                    lag_table(f"station{number}_{name}", values.reshape(-1, WEATHER_LAGS))
-                )
+            found = weather.as_of(lags, now.repeat(WEATHER_LAGS), STATION_COLUMNS)
+            for name, values in found.items():
+                columns |= lag_columns(f"station{number}_{name}", values.reshape(-1, WEATHER_LAGS))
         stale_after = pd.Timedelta(self.settings.stale_after)
         nearby = [fleet.telemetry(site).recent_index(now, stale_after) for site in plant.neighbours]
-        table = pd.concat(tables, axis=1).assign(regional_index=mean_of_known(nearby))
-        return table.set_axis(issues["issued_at"])
+        return columns | {"regional_index": mean_of_known(nearby)}
 
     def last_issue_time(self, inputs: Inputs) -> pd.Timestamp:
         """The issue of the newest arrival; for a rolling forecast, the last with sun ahead."""
-        news = {history: arrivals(history)["available_at"] for history in self.histories(inputs)}
+        news = {history: arrivals(history)[1] for history in self.histories(inputs)}
         newest = {history: times.max() for history, times in news.items() if len(times)}
         if not newest:
             raise self._no_generation()
         history = max(newest, key=newest.__getitem__)
-        issues = self.schedule.issues(history, newest[history] - DAY - HOUR, newest[history])
+        arrival = pd.Timestamp(newest[history], tz="UTC").as_unit("us")
+        issues = self.schedule.issues(history, arrival - DAY - HOUR, arrival)
         has_sun = sun_over(history.site, issues + _WORTH_SHOWING)["is_daylight"].to_numpy()
         return issues[has_sun][-1] if self.settings.is_rolling and has_sun.any() else issues[-1]
 

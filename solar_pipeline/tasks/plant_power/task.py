@@ -14,6 +14,7 @@ from solar_pipeline.config.site import Site
 from solar_pipeline.config.source import WeatherBasis
 from solar_pipeline.errors import UserError
 from solar_pipeline.features.as_of import PlantHistory
+from solar_pipeline.features.columns import Columns
 from solar_pipeline.features.fleet import LOOK_BACK, Fleet
 from solar_pipeline.features.neighbours import Neighbours
 from solar_pipeline.features.outcomes import plant_outcomes
@@ -22,7 +23,7 @@ from solar_pipeline.schema.samples import OUTCOMES
 from solar_pipeline.solar import grid
 from solar_pipeline.solar.grid import DAY, MINUTE
 from solar_pipeline.solar.position import is_daylight_at
-from solar_pipeline.tasks.plant_power.rows import PlantRows
+from solar_pipeline.tasks.plant_power.rows import PlantRows, as_table
 from solar_pipeline.tasks.plant_power.shaping import shaped
 from solar_pipeline.tasks.schedule import Schedule
 from solar_pipeline.tasks.task import Days, Task
@@ -51,8 +52,8 @@ class PlantPowerTask(Task):
                 )
 
     @abstractmethod
-    def _complete(self, plant: PlantRows, table: pd.DataFrame) -> pd.DataFrame:
-        """The shared table with `fallback_reason` and the preset's own features."""
+    def _complete(self, plant: PlantRows, table: Columns) -> Columns:
+        """The shared columns with `fallback_reason` and the preset's own features."""
 
     @abstractmethod
     def _preset_outcomes(self, table: pd.DataFrame, outcomes: pd.DataFrame) -> pd.DataFrame:
@@ -230,7 +231,7 @@ class PlantPowerTask(Task):
                 is_kept &= rows["is_sampled"] | is_whole
             if self.schedule.is_sampled:
                 # Nor are the issues of a dense schedule worth testing when they hold only night.
-                is_night = plant.sun.at(rows["valid_at"])["is_night"]
+                is_night = pd.Series(plant.sun.at(rows["valid_at"])["is_night"])
                 is_kept &= ~is_night.groupby(rows["issued_at"]).transform("all")
             if is_kept.any():
                 yield rows[is_kept].reset_index(drop=True)
@@ -251,13 +252,13 @@ class PlantPowerTask(Task):
         ]
         return pd.concat(tables).reindex(rows.index)
 
-    def _with_outcomes(self, inputs: Inputs, tables: list[pd.DataFrame]) -> pd.DataFrame:
-        table = pd.concat(tables, ignore_index=True)
+    def _with_outcomes(self, inputs: Inputs, tables: list[Columns]) -> pd.DataFrame:
+        table = as_table(tables)
         outcomes = self._preset_outcomes(table, self._outcomes(inputs, table))
         return pd.concat([table.drop(columns="is_daylight"), outcomes], axis="columns")
 
-    def _table(self, plant: PlantRows, rows: pd.DataFrame) -> pd.DataFrame:
-        return self._complete(plant, plant.table(rows))
+    def _table(self, plant: PlantRows, rows: pd.DataFrame) -> Columns:
+        return self._complete(plant, plant.columns(rows))
 
     def _no_generation(self) -> UserError:
         return UserError(

@@ -1,0 +1,104 @@
+"""Time and memory of whole commands, beside an earlier commit's in the same environment.
+
+python benchmarks/beside_release.py [CASE ...] [--commit 8c751c2] [--backtest PROJECT.toml]
+"""
+
+import argparse
+import io
+import statistics
+import subprocess
+import tarfile
+import tempfile
+from collections.abc import Iterator
+from datetime import date
+from pathlib import Path
+
+import pandas as pd
+from fleets import DAY, HOUR, write_fleet, write_period
+from measuring import measure
+
+CHECKOUT = Path(__file__).resolve().parents[1]
+END = date(2025, 6, 20)
+REPEATS = 3
+
+Row = tuple[str, float, float]  # what, seconds and peak GB
+
+
+def nothing_new(code: Path, folder: Path) -> Iterator[Row]:
+    line = ("ingest", "--project", write_fleet(folder / "one", 1, 182, END, "[day_ahead]\n"))
+    measure(*line, release=code)
+    runs = [measure(*line, release=code) for _ in range(REPEATS)]
+    yield "ingest with nothing new, 1 plant", *_median(runs)
+
+
+def new_day(code: Path, folder: Path, days: int = 182) -> Iterator[Row]:
+    file = write_fleet(folder / str(days), 20, days, END, "[day_ahead]\n")
+    written, runs = pd.Timestamp(END, tz="UTC"), []
+    for day in range(REPEATS + 1):  # the first also ingests the history, and trains
+        now = pd.Timestamp(END, tz="UTC") + day * DAY + 16 * HOUR
+        write_period(file.parent, 20, written, now)
+        line = ("forecast", "--project", file, "--issue-time", now.isoformat())
+        written, runs = now, [*runs, measure(*line, release=code)]
+    yield f"a new day and its forecast, 20 plants, {days} days", *_median(runs[1:])
+
+
+def long_history(code: Path, folder: Path) -> Iterator[Row]:
+    if code == CHECKOUT:
+        yield from new_day(code, folder, 1820)
+
+
+def demo(code: Path, folder: Path) -> Iterator[Row]:
+    """Each commit's own demo, and the earlier one's again with this checkout."""
+    measure("init", folder / "demo", "--template", "demo", release=code)
+    yield "run, each commit's own demo", *_run(code, folder / "demo", folder / "own")
+    if code == CHECKOUT:
+        earlier = folder.with_name("earlier") / "demo"
+        yield "run, the earlier commit's demo", *_run(code, earlier, folder / "same")
+
+
+def _run(code: Path, project: Path, data_dir: Path) -> tuple[float, float]:
+    return measure("run", "--project", project / "solar.toml", "--data-dir", data_dir, release=code)
+
+
+def _median(runs: list[tuple[float, float]]) -> tuple[float, float]:
+    return statistics.median(run[0] for run in runs), max(run[1] for run in runs)
+
+
+CASES = {case.__name__: case for case in (nothing_new, new_day, long_history, demo)}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", nargs="*", metavar="CASE", help=f"of {', '.join(CASES)}")
+    parser.add_argument("--commit", default="8c751c2")
+    parser.add_argument("--backtest", type=Path, help="a project to backtest with both")
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        archive = subprocess.check_output(["git", "archive", arguments.commit], cwd=CHECKOUT)
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(Path(scratch, "code"), filter="data")
+        sides = {"earlier": Path(scratch, "code"), "now": CHECKOUT}
+        for case in arguments.cases or ([] if arguments.backtest else CASES):
+            for side, code in sides.items():
+                for row in CASES[case](code, Path(scratch, side)):
+                    _print(side, *row)
+        for side, code in sides.items() if arguments.backtest else ():
+            line = (
+                "--project",
+                arguments.backtest.resolve(),
+                "--data-dir",
+                Path(scratch, f"{side}-data"),
+            )
+            _print(
+                side,
+                f"backtest, {arguments.backtest.stem}",
+                *measure("backtest", *line, release=code),
+            )
+
+
+def _print(side: str, what: str, seconds: float, gigabytes: float) -> None:
+    print(f"{what:55} {side:8} {seconds:7.1f} s {gigabytes:5.2f} GB", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,27 @@
+"""One job as its schedule would run it, with the clock set to a given time.
+
+python benchmarks/scheduled_run.py PROJECT.toml TIME JOB [TASK ...]
+"""
+
+import logging
+import sys
+
+import pandas as pd
+
+from solar_pipeline import clock
+from solar_pipeline.config.project import load_project
+from solar_pipeline.garbage import collect_less
+
+
+def main(file: str, time: str, job: str, *tasks: str) -> None:
+    collect_less()
+    from solar_pipeline.orchestration.launch import launcher
+
+    logging.getLogger("solar_pipeline").addHandler(logging.StreamHandler())
+    clock.now = lambda: pd.Timestamp(time)
+    with launcher(load_project(file), job) as jobs:
+        jobs.run(job, "due", list(tasks) or None)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

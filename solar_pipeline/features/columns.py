@@ -1,0 +1,37 @@
+"""A plant's features as plain arrays. As frames, their overhead would be most of a fleet's time."""
+
+from collections.abc import Sequence
+from typing import TypeAlias
+
+import numpy as np
+
+Columns: TypeAlias = dict[str, np.ndarray]
+
+
+def stacked(parts: Sequence[Columns]) -> Columns:
+    """One part's rows after another's. A feature that a part lacks is NaN there."""
+
+    def column(part: Columns, name: str) -> np.ndarray:
+        count = len(next(iter(part.values())))
+        return part[name] if name in part else np.full(count, np.nan, np.float32)
+
+    names = dict.fromkeys(name for part in parts for name in part)
+    return {name: np.concatenate([column(part, name) for part in parts]) for name in names}
+
+
+def as_features(columns: Columns) -> Columns:
+    """In single precision, which is all that models read."""
+    return {name: np.asarray(values, np.float32) for name, values in columns.items()}
+
+
+def lag_columns(name: str, values: np.ndarray) -> Columns:
+    """Columns `<name>_lag1` onwards."""
+    return {f"{name}_lag{lag + 1}": values[:, lag] for lag in range(values.shape[1])}
+
+
+def first_known(*options: np.ndarray) -> np.ndarray:
+    """For each row, the first of the options that is not NaN."""
+    result = options[0]
+    for option in options[1:]:
+        result = np.where(np.isnan(result), option, result)
+    return result

@@ -1,0 +1,53 @@
+"""Dagster's SQLite event log, with its connections kept open for the length of a run.
+
+Dagster makes a new engine for every query, and so compiles each statement again and checkpoints the
+database after each event. For a small forecast that would be a quarter of the run.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import dagster as dg
+import sqlalchemy
+from dagster._core.storage.event_log.sqlite.sqlite_event_log import SqliteEventLogStorage
+
+_BUSY_WAIT_S = 30
+
+
+@contextmanager
+def connections_kept(instance: dg.DagsterInstance) -> Iterator[None]:
+    """Does nothing for another storage, such as Postgres."""
+    storage = instance.event_log_storage
+    if not isinstance(storage, SqliteEventLogStorage) or "_connect" in vars(storage):
+        yield
+        return
+    connect_anew = storage._connect
+    engines: dict[str, sqlalchemy.Engine] = {}
+
+    @contextmanager
+    def connect(shard: str) -> Iterator[sqlalchemy.Connection]:
+        if shard not in engines:
+            with connect_anew(shard):  # creates its tables
+                engines[shard] = _engine(storage.conn_string_for_shard(shard))
+        with storage._db_lock, engines[shard].begin() as connection:
+            yield connection
+
+    vars(storage)["_connect"] = connect
+    try:
+        yield
+    finally:
+        del vars(storage)["_connect"]
+        for engine in engines.values():
+            engine.dispose()
+
+
+def _engine(address: str) -> sqlalchemy.Engine:
+    engine = sqlalchemy.create_engine(address, connect_args={"timeout": _BUSY_WAIT_S})
+
+    @sqlalchemy.event.listens_for(engine, "connect")
+    def sync_at_checkpoints(connection: Any, record: Any) -> None:
+        # With a write-ahead log, a power cut can then cost the last events but not the database.
+        connection.execute("pragma synchronous = normal")
+
+    return engine
