@@ -73,7 +73,7 @@ class Pipeline:
             survey(self.project)
             for line in forget(self.project, [Path(file) for file in files], earlier):
                 logger.info("%s", line)
-            with self._jobs("forget") as jobs:
+            with self._publishing("forget") as jobs:
                 jobs.run("ingest")
                 # A source may be without files now, which is no reason to call this a failure.
                 while jobs.errors:

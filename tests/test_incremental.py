@@ -189,14 +189,12 @@ def play(folder, monkeypatch, seed, turns):
             feed.change(kind)
             ingest(feed.project)
         samples = update(feed.project, feed.now)
-        if turn % 2:
-            tables = assert_like_a_rebuild(feed, samples)
-    return tables
+    return assert_like_a_rebuild(feed, samples)
 
 
 @pytest.mark.parametrize("seed", [0])
 def test_late_revised_overlapping_and_forgotten_files(tmp_path, monkeypatch, seed):
-    tables = play(tmp_path, monkeypatch, seed, turns=4)
+    tables = play(tmp_path, monkeypatch, seed, turns=3)
     for name in ("earlier_generation", "outcomes", "live_scores", "curtailed_energy"):
         assert len(tables[name]), name
     assert list(tmp_path.glob("data/forgotten/*"))

@@ -5,15 +5,17 @@ from dataclasses import replace
 from datetime import date
 
 import numpy as np
+import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
 
+from solar_pipeline.backtest.walk_forward import backtest
 from solar_pipeline.config.operations import ComputeSettings
 from solar_pipeline.forecasting.fits import run_fits
 from solar_pipeline.forecasting.parts import Part
 from solar_pipeline.forecasting.sample_store import past_samples
 from solar_pipeline.tasks.configured import load_task
-from solar_pipeline.tasks.folds import Fold
+from solar_pipeline.tasks.folds import Fold, plan_folds
 from tests import builders
 
 # Kills its own worker the first time it is fitted, and is plain LightGBM after that.
@@ -48,6 +50,12 @@ def run_on(project, fits, **compute):
     return [result.forecast for result in results]
 
 
+def backtested(project):
+    task = load_task(project, "day_ahead")
+    folds = plan_folds(task.settings.backtest, date(2024, 3, 1), date(2024, 4, 14))
+    return backtest(task, past_samples(task), folds, "none").by_model
+
+
 def test_local_processes_and_dask_workers_agree_even_when_one_is_killed(
     work, tmp_path, monkeypatch
 ):
@@ -66,6 +74,10 @@ def test_local_processes_and_dask_workers_agree_even_when_one_is_killed(
             with Client(address, set_as_default=False) as client:
                 client.wait_for_workers(2, timeout=120)
             np.testing.assert_array_equal(run_on(project, fits, scheduler=address), local)
+            on_dask = project.model_copy(update={"compute": ComputeSettings(scheduler=address)})
+            pd.testing.assert_frame_equal(
+                backtested(on_dask), backtested(project), check_exact=True
+            )
             mortal = [replace(fits[0], spec=replace(fits[0].spec, path="mortal:Mortal")), *fits[1:]]
             np.testing.assert_array_equal(run_on(project, mortal, scheduler=address), local)
             time.sleep(0.2)

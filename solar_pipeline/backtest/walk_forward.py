@@ -54,7 +54,7 @@ def plan_fold(
     keys = test[KEYS].reset_index(drop=True)
     if train.empty:
         return FoldPlan(fold, keys, [], [])
-    is_kept = is_read(train, len(train), task.settings.max_training_rows, train["target_day"].max())
+    is_kept = is_read(train, len(train), task.max_training_rows, train["target_day"].max())
     train = train if is_kept.all() else train[is_kept]
     parts = plan_parts(task, fitted_models(task, task.listed_models()), train)
     shelved = rack.put(training_rows(train)), rack.put(prediction_rows(test))

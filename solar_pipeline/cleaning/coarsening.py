@@ -1,27 +1,33 @@
-"""A plant's clean series at a longer step, with the flags of its parts."""
+"""Plants' clean series at a longer step, with the flags of the parts."""
+
+from collections.abc import Sequence
 
 import pandas as pd
 
+from solar_pipeline.cleaning.plant_grid import KEYS, on_full_grid
 from solar_pipeline.cleaning.resampling import resample
 from solar_pipeline.config.site import Site
 from solar_pipeline.schema import flags
 from solar_pipeline.solar.grid import MINUTE, floor_to
-from solar_pipeline.solar.position import sun_over
+from solar_pipeline.solar.position import sun_over_sites
 
 
-def coarsen(site: Site, fine: pd.DataFrame, step: pd.Timedelta) -> pd.DataFrame:
+def coarsen(sites: Sequence[Site], fine: pd.DataFrame, step: pd.Timedelta) -> pd.DataFrame:
     """Rows of `clean_generation` at `step`, which is a multiple of their own."""
     own = int(fine["step_minutes"].iloc[0]) * MINUTE
     if step == own:
         return fine
     reported = fine.dropna(subset="measured_mw").assign(step_s=own.seconds)
-    rows = resample(site, reported, step, ["measured_mw"]).dropna(subset="measured_mw")
-    if rows.empty:
+    rows = resample(sites, reported, step, ["measured_mw"], by=["site_id"])
+    if rows["measured_mw"].isna().all():
         return fine.iloc[:0]
-    grid = pd.date_range(rows["valid_at"].min(), rows["valid_at"].max(), freq=step, name="valid_at")
-    rows, sun = rows.set_index("valid_at").reindex(grid), sun_over(site, grid, step)
+    rows = on_full_grid(rows.dropna(subset="measured_mw"), step)
+    sun = sun_over_sites(sites, rows["site_id"], rows["valid_at"], step)
 
-    fine = fine.set_index(floor_to(fine["valid_at"], step, site.timezone).rename("start"))
+    # Each part is labelled with the row that it belongs to.
+    starts = fine[["site_id"]].assign(valid_at=floor_to(fine["valid_at"], step, sites[0].timezone))
+    start = pd.MultiIndex.from_frame(rows[KEYS]).get_indexer(pd.MultiIndex.from_frame(starts))
+    fine = fine.set_axis(pd.Index(start, name="start"))[start >= 0]
     latest = (
         "settled_at",
         "curtailment_known_at",
@@ -34,8 +40,7 @@ def coarsen(site: Site, fine: pd.DataFrame, step: pd.Timedelta) -> pd.DataFrame:
     rows = rows.join(_first_flag(fine, rows, sun["is_night"]))
     rows["settled_at"] = _later(rows["settled_at"], rows["available_at"])
     rows = rows.join(_stand_ins(fine, rows))
-    labels = {"site_id": site.id, "step_minutes": step // MINUTE, "is_daylight": sun["is_daylight"]}
-    return rows.assign(**labels).reset_index()
+    return rows.assign(step_minutes=step // MINUTE, is_daylight=sun["is_daylight"])
 
 
 def _first_flag(fine: pd.DataFrame, rows: pd.DataFrame, is_night: pd.Series) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""Quality flags for one plant's power. Values are flagged, never dropped."""
+"""Quality flags for plants' power. Values are flagged, never dropped."""
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,8 @@ def flag_intervals(rows: pd.DataFrame, step: pd.Timedelta) -> pd.DataFrame:
     """`quality_flag` and `flagged_at`, the time the flag could first be known.
 
     `rows` is a gapless grid with measured_mw, reported_mw, capacity_mw, available_at, settled_at,
-    day, has_conflict, is_limited, awaits_limits and the sun. No flag depends on a later day.
+    plant, plant_day, has_conflict, is_limited, awaits_limits and the sun. No flag depends on a
+    later day.
     """
     share = rows["measured_mw"] / rows["capacity_mw"]
     is_out_of_range = (share > _HIGHEST) | (share < _LOWEST)
@@ -42,24 +43,32 @@ def flag_intervals(rows: pd.DataFrame, step: pd.Timedelta) -> pd.DataFrame:
     return pd.DataFrame({"quality_flag": flag, "flagged_at": flagged_at})
 
 
+def recent_peak(rows: pd.DataFrame, values: pd.Series, count: int) -> pd.Series:
+    """The highest of each row's plant's last `count` values."""
+    return values.groupby(rows["plant"]).rolling(count, min_periods=1).max().set_axis(rows.index)
+
+
 def _stale_since(rows: pd.DataFrame, share: pd.Series, step: pd.Timedelta) -> pd.Series:
     """When each repeat of a stuck value could be recognised; null for other intervals.
 
     pvanalytics' flatline tests flag nights and clipping, and do not say when a run became evident.
     """
-    run = (rows["reported_mw"] != rows["reported_mw"].shift()).cumsum()
+    readings = rows[["plant", "reported_mw"]]
+    run = (readings != readings.shift()).any(axis="columns").cumsum()
     repeats = run.groupby(run).cumcount() + 1
-    peak = share.rolling(PEAK_WINDOW // step, min_periods=1).max()
+    peak = recent_peak(rows, share, PEAK_WINDOW // step)
     is_at_limit = (share >= _CLIPPING_SHARE_OF_PEAK * peak) | rows["is_limited"]
     needed = np.where(is_at_limit, _STUCK_AT_A_LIMIT_AFTER / step, _STUCK_AFTER / step)
     # One long reading fills several intervals without having been repeated.
     is_repeat = repeats > rows["reported_step_s"].clip(lower=step.seconds) / step.seconds
     is_evident = (repeats >= needed) & is_repeat & (share > _NIGHT_POWER)
-    evident_at = rows["available_at"].where(is_evident).groupby([run, rows["day"]]).bfill()
+    evident_at = rows["available_at"].where(is_evident).groupby([run, rows["plant_day"]]).bfill()
     return evident_at.where(is_repeat)
 
 
 def _is_dead_day(rows: pd.DataFrame, share: pd.Series, step: pd.Timedelta) -> pd.Series:
-    sunny = share.where(rows["cos_zenith"] > _STRONG_SUN).groupby(rows["day"]).transform("count")
-    peak = share.where(~rows["is_night"]).groupby(rows["day"]).transform("max")
+    sunny = (
+        share.where(rows["cos_zenith"] > _STRONG_SUN).groupby(rows["plant_day"]).transform("count")
+    )
+    peak = share.where(~rows["is_night"]).groupby(rows["plant_day"]).transform("max")
     return (sunny >= _DEAD_DAY_SUN / step) & (peak <= _NO_OUTPUT)

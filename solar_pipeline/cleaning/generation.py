@@ -1,11 +1,13 @@
-"""From a plant's reports to a clean series: a full grid, capacity, flags and imputed values."""
+"""From plants' reports to clean series: a full grid, capacity, flags and imputed values."""
+
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
-from solar_pipeline.cleaning.flags import PEAK_WINDOW, flag_intervals
+from solar_pipeline.cleaning.flags import PEAK_WINDOW, flag_intervals, recent_peak
 from solar_pipeline.cleaning.imputation import days_read, impute
-from solar_pipeline.cleaning.plant_sky import with_sky
+from solar_pipeline.cleaning.plant_grid import on_full_grid, plant_slices, with_sky
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.site import Site
 from solar_pipeline.schema.flags import NIGHT_POWER, UNUSABLE_FLAGS
@@ -13,6 +15,7 @@ from solar_pipeline.schema.tables import conform
 from solar_pipeline.solar.capacity import capacity_at
 from solar_pipeline.solar.grid import DAY, MINUTE, from_local
 
+_EPOCH = pd.Timestamp(0, tz="UTC")
 _LIMITS_WAIT = pd.Timedelta(days=2)
 _SILENCE = pd.Timedelta(days=14)  # after which a report is no longer waited for
 # A reported capacity applies this much later, so that every day-ahead issue could have known it.
@@ -28,26 +31,27 @@ def look_back(project: Project) -> pd.Timedelta:
     return recent + max(PEAK_WINDOW, recent + _SILENCE) + 2 * DAY
 
 
-def clean_plant(
+def flag_and_impute(
     project: Project,
-    site: Site,
+    sites: Sequence[Site],
     reported: pd.DataFrame,
     weather: pd.DataFrame,
     step: pd.Timedelta,
-    capacity_mw: float = np.nan,
+    capacities: Mapping[str, float],
 ) -> pd.DataFrame:
-    """Rows of `clean_generation`, from `merged_reports` and the site's weather at that step.
+    """Rows of `clean_generation`, from `merged_reports` and the sites' weather at that step.
 
-    `capacity_mw` is what a source had reported before the first of them.
+    `capacities` are what a source had reported before the first of them.
     """
-    rows = with_sky(site, _full_grid(site, reported, step), weather, step)
-    rows["capacity_mw"] = capacity_at(site, rows["valid_at"], _reported_capacity(rows, capacity_mw))
+    rows, zone = with_sky(sites, _full_grid(reported, step), weather, step), sites[0].timezone
+    rows["capacity_mw"] = np.concatenate(list(_capacities(project, rows, capacities)))
     # Output held at a limit looks stuck, so that flag waits for a slightly later report of limits.
-    power_at = _day_known_at(site, rows, "available_at", step)
-    limits_at = _day_known_at(site, rows, "curtailment_known_at", step)
+    power_at = _day_known_at(rows, "available_at", step, zone)
+    limits_at = _day_known_at(rows, "curtailment_known_at", step, zone)
     rows["awaits_limits"] = (limits_at > power_at) & (limits_at <= power_at + _LIMITS_WAIT)
     recent = days_read(project.imputation.method) * DAY // step
-    rows["settled_at"] = _latest_of_recent(power_at.mask(rows["awaits_limits"], limits_at), recent)
+    known_at = power_at.mask(rows["awaits_limits"], limits_at)
+    rows["settled_at"] = _latest_of_recent(rows, known_at, recent)
     judged_at = rows["available_at"].mask(rows["awaits_limits"], rows["settled_at"])
     rows["is_limited"] = rows["is_curtailed"] & (rows["curtailment_known_at"] <= judged_at)
     # A new section of a plant must not look out of range in the days before its capacity is known.
@@ -62,58 +66,67 @@ def _with_estimates(project: Project, rows: pd.DataFrame, step: pd.Timedelta) ->
     is_fillable = _is_fillable(rows, known, project.imputation.max_gap / step)
     method, irradiance = project.imputation.method, rows["irradiance_wm2"]
     in_time = irradiance.where(rows["irradiance_at"] <= rows["settled_at"])
-    imputed = impute(rows, known, in_time, method, step).where(is_fillable)
+    imputed = filled = impute(rows, known, in_time, method, step)
+    if not in_time.equals(irradiance):
+        filled = impute(rows, known, irradiance, method, step)
+    uncurtailed = pd.Series(np.nan, rows.index)
+    if rows["is_curtailed"].any():
+        uncurtailed = impute(rows, known.mask(rows["is_curtailed"]), irradiance, method, step)
     # An interval is known to be a gap, and not just late, once a later value has arrived.
     closed_at = rows["available_at"].bfill()
-    # Metered energy at night is suspect, but it stays in the totals that analysts add up.
-    is_filled = is_fillable & (rows["quality_flag"] != NIGHT_POWER)
-    unlimited = known.mask(rows["is_curtailed"])
     return rows.assign(
-        imputed_mw=imputed,
-        imputed_at=closed_at.clip(lower=rows["settled_at"]).where(imputed.notna()),
-        filled_mw=impute(rows, known, irradiance, method, step).where(is_filled),
-        uncurtailed_mw=impute(rows, unlimited, irradiance, method, step).where(
-            rows["is_curtailed"]
-        ),
+        imputed_mw=imputed.where(is_fillable),
+        imputed_at=closed_at.clip(lower=rows["settled_at"]).where(imputed.notna() & is_fillable),
+        # Metered energy at night is suspect, but it stays in the totals that analysts add up.
+        filled_mw=filled.where(is_fillable & (rows["quality_flag"] != NIGHT_POWER)),
+        uncurtailed_mw=uncurtailed.where(rows["is_curtailed"]),
     )
 
 
-def _full_grid(site: Site, reported: pd.DataFrame, step: pd.Timedelta) -> pd.DataFrame:
-    measured = reported.loc[reported["measured_mw"].notna(), "valid_at"]
-    grid = pd.date_range(measured.min(), measured.max(), freq=step, name="valid_at")
-    rows = reported.set_index("valid_at").reindex(grid).reset_index()
+def _full_grid(reported: pd.DataFrame, step: pd.Timedelta) -> pd.DataFrame:
+    rows = on_full_grid(reported, step)
     for name in ("is_curtailed", "has_conflict"):
         rows[name] = rows[name].astype("boolean").fillna(False).astype(bool)
     repeats = rows["duplicate_rows"].fillna(0)
-    return rows.assign(site_id=site.id, step_minutes=step // MINUTE, duplicate_rows=repeats)
+    return rows.assign(step_minutes=step // MINUTE, duplicate_rows=repeats)
 
 
-def _latest_of_recent(times: pd.Series, count: int) -> pd.Series:
+def _latest_of_recent(rows: pd.DataFrame, times: pd.Series, count: int) -> pd.Series:
     """A day is judged against the days before it, and so is not settled before they are."""
-    epoch = pd.Timestamp(0, tz="UTC")
-    seconds = (times - epoch).dt.total_seconds()
-    latest = seconds.rolling(count, min_periods=1).max().where(times.notna())
-    return (epoch + pd.to_timedelta(latest, unit="s")).dt.as_unit("us")
+    seconds = (times - _EPOCH).dt.total_seconds()
+    latest = recent_peak(rows, seconds, count).where(times.notna())
+    return (_EPOCH + pd.to_timedelta(latest, unit="s")).dt.as_unit("us")
 
 
-def _reported_capacity(rows: pd.DataFrame, before_mw: float) -> np.ndarray:
-    """The newest capacity that a source had reported well before each interval."""
-    reports = rows[rows["reported_capacity_mw"] > 0].sort_values("capacity_known_at", kind="stable")
-    count = reports["capacity_known_at"].searchsorted(rows["valid_at"] - _CAPACITY_LAG, "right")
-    return np.asarray(np.append(before_mw, reports["reported_capacity_mw"])[count])
+def _capacities(
+    project: Project, rows: pd.DataFrame, before: Mapping[str, float]
+) -> Iterator[np.ndarray]:
+    """By plant, with the newest capacity that a source had reported well before each interval."""
+    reported = rows["reported_capacity_mw"].to_numpy(float)
+    known_at = rows["capacity_known_at"].to_numpy("M8[us]")
+    needed_at = (rows["valid_at"] - _CAPACITY_LAG).to_numpy("M8[us]")
+    site_ids, starts = rows["site_id"].array, pd.DatetimeIndex(rows["valid_at"])
+    for own in plant_slices(rows):
+        site = project.site(site_ids[own.start])
+        reports = own.start + np.flatnonzero(reported[own] > 0)
+        reports = reports[np.argsort(known_at[reports], kind="stable")]
+        count = np.searchsorted(known_at[reports], needed_at[own], side="right")
+        newest = np.append(before.get(site.id, np.nan), reported[reports])[count]
+        yield capacity_at(site, starts[own], newest)
 
 
-def _day_known_at(site: Site, rows: pd.DataFrame, column: str, step: pd.Timedelta) -> pd.Series:
+def _day_known_at(rows: pd.DataFrame, column: str, step: pd.Timedelta, zone: str) -> pd.Series:
     """When the interval's whole local day had arrived, or would have if it had been reported."""
-    delay = rows[column] - rows["valid_at"] - step
-    usual_delay = delay.groupby(rows["day"]).transform("min").ffill(limit=_SILENCE // step)
-    due = usual_delay + from_local(rows["day"] + DAY, site.timezone)
-    arrived = rows[column].groupby(rows["day"]).transform("max")
+    delay = (rows[column] - rows["valid_at"] - step).groupby(rows["plant_day"]).transform("min")
+    usual_delay = delay.groupby(rows["plant"]).ffill(limit=_SILENCE // step)
+    due = usual_delay + from_local(rows["day"] + DAY, zone)
+    arrived = rows[column].groupby(rows["plant_day"]).transform("max")
     return due.mask(arrived > due, arrived)
 
 
 def _is_fillable(rows: pd.DataFrame, known: pd.Series, max_gap_steps: float) -> pd.Series:
     is_missing = rows["measured_mw"].isna()
     missing_steps = is_missing.groupby((~is_missing).cumsum()).transform("sum") * is_missing
-    steps_since_known = known.isna().groupby(known.notna().cumsum()).cumsum()
+    is_start = known.notna() | (rows["plant"] != rows["plant"].shift())
+    steps_since_known = known.isna().groupby(is_start.cumsum()).cumsum()
     return (missing_steps <= max_gap_steps) & (steps_since_known <= max_gap_steps)

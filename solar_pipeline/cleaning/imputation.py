@@ -1,6 +1,7 @@
-"""Filling gaps in one plant's power.
+"""Filling gaps in plants' power.
 
-Every method works on a (day, time of day) matrix and uses only the gap's own day and earlier days.
+Every method works on a plant's (day, time of day) matrix, and uses only the gap's own day and
+earlier days.
 """
 
 from collections.abc import Callable
@@ -9,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from solar_pipeline.cleaning.plant_grid import plant_slices
 from solar_pipeline.config.operations import ImputationMethod
 from solar_pipeline.solar.grid import DAY, HOUR
 
@@ -47,31 +49,33 @@ def impute(
 ) -> pd.Series:
     """An estimate in MW for every interval in which `known_mw` is NaN; NaN for the others.
 
-    `rows` has day, slot, capacity_mw, cos_zenith and is_night. Where a method has nothing to go
-    on, such as no complete earlier day, the default method stands in.
+    `rows` has plant, day, slot, capacity_mw, cos_zenith and is_night. Where a method has nothing
+    to go on, such as no complete earlier day, the default method stands in.
     """
-    if known_mw.notna().all():
-        return pd.Series(np.nan, rows.index)
-    day = (rows["day"] - rows["day"].min()).dt.days.to_numpy()
-    slot = rows["slot"].to_numpy()
-
-    def matrix(values: pd.Series, absent: float) -> np.ndarray:
-        cells = np.full((day.max() + 1, DAY // step), absent)
-        cells[day, slot] = values.to_numpy(float)
-        return cells
-
     share = (known_mw / rows["capacity_mw"]).clip(lower=0).mask(rows["is_night"], 0.0)
-    days = _Days(
-        matrix(share, np.nan),
-        matrix(irradiance_wm2.clip(lower=0) / 1000, np.nan),
-        matrix(rows["cos_zenith"], 0.0),
-    )
+    columns = [share, irradiance_wm2.clip(lower=0) / 1000, rows["cos_zenith"]]
+    values = np.array([column.to_numpy(float) for column in columns])
+    day, slot = rows["day"].to_numpy("M8[D]").astype(int), rows["slot"].to_numpy()
+    estimate = np.zeros(len(rows))
+    for own in plant_slices(rows):
+        if np.isnan(values[0, own]).any():
+            cells = day[own] - day[own].min(), slot[own]
+            estimate[own] = _filled(values[:, own], cells, DAY // step, method)
+    return (np.where(rows["is_night"], 0.0, estimate) * rows["capacity_mw"]).where(known_mw.isna())
+
+
+def _filled(
+    values: np.ndarray, cells: tuple[np.ndarray, np.ndarray], slots: int, method: ImputationMethod
+) -> np.ndarray:
+    """One plant's estimates, from its power, irradiance and sun in these cells of the matrix."""
+    power, irradiance, sun = matrices = np.full((3, cells[0].max() + 1, slots), np.nan)
+    matrices[:, cells[0], cells[1]] = values
+    days = _Days(power, irradiance, np.nan_to_num(sun))
     filled = _METHODS[method](days)
     if method != "irradiance_ratio":
         filled = np.where(np.isnan(filled), _irradiance_ratio(days), filled)
-    ceiling = _trailing(np.fmax, np.fmax.reduce(days.power, axis=1, initial=1.0))
-    estimate = pd.Series(filled[day, slot].clip(0, ceiling[day]), index=rows.index)
-    return (estimate.mask(rows["is_night"], 0.0) * rows["capacity_mw"]).where(known_mw.isna())
+    ceiling = _trailing(np.fmax, np.fmax.reduce(power, axis=1, initial=1.0))
+    return np.asarray(filled[cells].clip(0, ceiling[cells[0]]))
 
 
 def _irradiance_ratio(days: _Days) -> np.ndarray:

@@ -9,7 +9,7 @@ from solar_pipeline.cleaning.analysis import Analysis
 from solar_pipeline.cleaning.clustering import even_sample
 from solar_pipeline.cleaning.imputation import impute
 from solar_pipeline.cleaning.inputs import Inputs, by_site
-from solar_pipeline.cleaning.plant_sky import with_sky
+from solar_pipeline.cleaning.plant_grid import with_sky
 from solar_pipeline.config.operations import ImputationMethod
 from solar_pipeline.config.site import POOLED_SITE_ID
 from solar_pipeline.metrics import nmae
@@ -27,7 +27,7 @@ def score_imputation(inputs: Inputs) -> pd.DataFrame:
     plants = by_site(inputs.generation)
     for site_id in even_sample(list(plants)):
         rows = plants[site_id]
-        hours = with_sky(inputs.project.site(site_id), rows, skies.get(site_id, pd.DataFrame()))
+        hours = with_sky([inputs.project.site(site_id)], rows, skies.get(site_id, pd.DataFrame()))
         known = hours["measured_mw"].mask(hours["quality_flag"].isin(UNUSABLE_FLAGS))
         is_truth = (hours["quality_flag"] == "ok") & hours["is_daylight"]
         is_truth &= hours["capacity_mw"].notna()

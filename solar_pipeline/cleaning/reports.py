@@ -1,8 +1,11 @@
 """From each source's generation rows to one series per plant, at the plant's own step."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
+from solar_pipeline.cleaning.plant_grid import KEYS
 from solar_pipeline.cleaning.resampling import resample
 from solar_pipeline.config.base import STEPS
 from solar_pipeline.config.project import Project
@@ -39,8 +42,8 @@ def own_step(project: Project, step_s: np.ndarray) -> pd.Timedelta:
     return pd.Timedelta(wanted if step < wanted and wanted % step else step)
 
 
-def merged_reports(site: Site, rows: pd.DataFrame, step: pd.Timedelta) -> pd.DataFrame:
-    """One row per interval, from dbt's `int_generation`. Each quantity has its own first source.
+def merged_reports(sites: Sequence[Site], rows: pd.DataFrame, step: pd.Timedelta) -> pd.DataFrame:
+    """One row per plant and interval, from `int_generation`. Each quantity has its first source.
 
     `reported_mw` is `measured_mw` before any longer interval was shaped along the sun.
     """
@@ -49,15 +52,15 @@ def merged_reports(site: Site, rows: pd.DataFrame, step: pd.Timedelta) -> pd.Dat
         ("capacity_mw", "is_curtailed", "has_conflict", "reported_step_s"), "max"
     )
     cells = resample(
-        site,
+        sites,
         rows.astype({"is_curtailed": "boolean", "has_conflict": "boolean"}),
         step,
         ["power_mw", "scheduled_mw"],
-        by=["priority"],
+        by=["site_id", "priority"],
         others={**largest, "reported_mw": "mean", "duplicate_rows": "sum"},
     )
     parts = []
     for quantity, names in _QUANTITIES.items():
-        first = cells.dropna(subset=quantity).drop_duplicates("valid_at").set_index("valid_at")
+        first = cells.dropna(subset=quantity).drop_duplicates(KEYS).set_index(KEYS)
         parts.append(first[list(names)].rename(columns=names))
     return pd.concat(parts, axis=1, sort=True).reset_index()

@@ -19,7 +19,7 @@ _DIM_WM2 = 20.0  # under this clear sky, a neighbour's clear-sky index is noise
 
 
 def resample(
-    site: Site,
+    site: Site | Sequence[Site],
     rows: pd.DataFrame,
     step: pd.Timedelta,
     means: Sequence[str],
@@ -34,11 +34,13 @@ def resample(
     The `means` columns are averaged by overlap, directions as vectors. Longer rows are interpolated
     towards their neighbours, irradiance and power along the sun. `others` maps further columns to
     a pandas aggregation. The grid starts `offset` after the UTC hour, by default on the local hour.
+    Several sites share a time zone, and have `site_id` first in `by`.
     """
     rows = rows.sort_values([*by, "valid_at"], kind="stable", ignore_index=True)
     series = rows.groupby(list(by)).ngroup().to_numpy() if by else np.zeros(len(rows), int)
-    offset = hour_offset(site.timezone) if offset is None else offset
-    pieces = _Pieces(site, rows, series, step, offset)
+    sites = [site] if isinstance(site, Site) else site
+    offset = hour_offset(sites[0].timezone) if offset is None else offset
+    pieces = _Pieces(sites, rows, series, step, offset)
 
     table = rows[[*by, *(others or ())]].iloc[pieces.row].reset_index(drop=True)
     table = table.assign(
@@ -71,13 +73,13 @@ class _Pieces:
 
     def __init__(
         self,
-        site: Site,
+        sites: Sequence[Site],
         rows: pd.DataFrame,
         series: np.ndarray,
         step: pd.Timedelta,
         offset: pd.Timedelta,
     ) -> None:
-        self._site, self._step = site, step
+        self._sites, self._rows, self._step = sites, rows, step
         step_s, length = int(step.total_seconds()), rows["step_s"].to_numpy(np.int64)
         begin = pd.DatetimeIndex(rows["valid_at"]).as_unit("s").asi8
         first = begin - (begin - int(offset.total_seconds())) % step_s
@@ -137,12 +139,21 @@ class _Pieces:
 
     def _clear_sky_of(self, name: str) -> np.ndarray:
         if self._clear_sky is None:
-            starts = self.starts.unique()
-            sky = clear_sky_over(self._site, starts, self._step, "solis")
-            sun = sun_over(self._site, starts, self._step)
-            mount = pv.likely_mount(self._site)
-            sky["poa_wm2"] = pv.plane_irradiance(
-                mount, sun, pv.clear_sky_ghi(sun["cos_zenith"].to_numpy())
-            )
-            self._clear_sky = sky.reindex(self.starts)
+            pieces = {self._sites[0].id: np.arange(len(self.row))}
+            if len(self._sites) > 1:
+                site_ids = self._rows["site_id"].iloc[self.row]
+                pieces = site_ids.groupby(site_ids.array).indices
+            tables = [
+                _clear_sky(site, self.starts[pieces[site.id]], self._step).set_axis(pieces[site.id])
+                for site in self._sites
+                if site.id in pieces
+            ]
+            self._clear_sky = pd.concat(tables).sort_index()
         return np.asarray(self._clear_sky[name if name in _HORIZONTAL else "poa_wm2"], dtype=float)
+
+
+def _clear_sky(site: Site, starts: pd.DatetimeIndex, step: pd.Timedelta) -> pd.DataFrame:
+    distinct = starts.unique()
+    sky, sun = clear_sky_over(site, distinct, step, "solis"), sun_over(site, distinct, step)
+    ghi = pv.clear_sky_ghi(sun["cos_zenith"].to_numpy())
+    return sky.assign(poa_wm2=pv.plane_irradiance(pv.likely_mount(site), sun, ghi)).reindex(starts)

@@ -17,7 +17,8 @@ from solar_pipeline.solar.grid import to_local
 # What a forecast reads of a plant.
 _PLANT_VALUES = ("measured_mw", "quality_flag", "imputed_mw", "is_curtailed")
 _PLANT_TIMES = ("available_at", "flagged_at", "settled_at", "imputed_at", "curtailment_known_at")
-_KEYS = ("valid_at", "step_minutes", "issued_at")
+_EPOCH = pd.Timestamp(0, tz="UTC")
+_KEYS = ("site_id", "valid_at", "step_minutes", "issued_at")
 
 
 def cleaned_twice(
@@ -26,7 +27,7 @@ def cleaned_twice(
     zone: str,
     reach: pd.Timedelta,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """One site's clean rows and its earlier ones. A row depends on `staged` ones within `reach`."""
+    """The clean rows and the earlier ones. A row depends on `staged` ones within `reach`."""
     if not any(rows["revised_at"].notna().any() for rows in staged):
         newest = clean(*staged)
         return newest, newest.iloc[:0]
@@ -64,19 +65,20 @@ def _revision_times(
     reach: pd.Timedelta,
 ) -> pd.Series:
     """When each row's revision was complete: that of its own day, or of all that it depends on."""
-    revisions = pd.concat(rows[["valid_at", "revised_at"]].dropna() for rows in staged)
-    by_day = (
-        revisions["revised_at"].groupby(to_local(revisions["valid_at"], zone).normalize()).max()
-    )
+    revisions = pd.concat(rows[["site_id", "valid_at", "revised_at"]].dropna() for rows in staged)
+    seconds = (revisions["revised_at"] - _EPOCH).dt.total_seconds()
+    revised_days = to_local(revisions["valid_at"], zone).normalize()
+    by_day = seconds.groupby([revised_days, revisions["site_id"]]).max().unstack()
     days = to_local(newest["valid_at"], zone).normalize()
     calendar = pd.date_range(min(days.min(), by_day.index[0]), max(days.max(), by_day.index[-1]))
-    by_day = by_day.reindex(calendar)
-    shifted = pd.concat([by_day.shift(back) for back in range(reach.days + 1)], axis="columns")
+    by_day = by_day.reindex(index=calendar, columns=newest["site_id"].unique())
     # A gap is filled only once it has ended, so a later revision can be the cause too.
-    within_reach = shifted.max(axis="columns").fillna(by_day.bfill())
+    within_reach = by_day.rolling(reach.days + 1, min_periods=1).max().fillna(by_day.bfill())
 
+    cells = calendar.get_indexer(days), by_day.columns.get_indexer(newest["site_id"])
     own, any_cause = (
-        times.reindex(days).set_axis(newest.index) for times in (by_day, within_reach)
+        pd.Series(_EPOCH + pd.to_timedelta(times.to_numpy()[cells], "s")).dt.as_unit("us")
+        for times in (by_day, within_reach)
     )
     if "measured_mw" in newest:
         is_direct = (newest["quality_flag"] == OK) & _differ(

@@ -2,13 +2,12 @@
 
 import functools
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import pandas as pd
 
 from solar_pipeline.cleaning.coarsening import coarsen
-from solar_pipeline.cleaning.generation import clean_plant, look_back
-from solar_pipeline.cleaning.inputs import by_site
+from solar_pipeline.cleaning.generation import flag_and_impute, look_back
 from solar_pipeline.cleaning.reports import merged_reports, own_step
 from solar_pipeline.cleaning.revisions import cleaned_twice
 from solar_pipeline.cleaning.weather import clean_forecast, clean_observed, clean_station
@@ -19,6 +18,7 @@ from solar_pipeline.schema.tables import conform, empty_table
 from solar_pipeline.solar.grid import DAY, HOUR, MINUTE
 
 Tables = dict[str, pd.DataFrame]
+_ROWS_AT_ONCE = 200_000
 
 
 def own_steps(project: Project, generation: pd.DataFrame) -> dict[str, pd.Timedelta]:
@@ -50,13 +50,13 @@ def clean_plants(
     capacities: Mapping[str, float] | None = None,
 ) -> Tables:
     """The plants in `steps`. `capacities` are those in force before the first of these rows."""
-    skies, no_sky, pairs = by_site(observed), observed.iloc[:0], []
-    for site_id, reported in by_site(generation).items():
-        if site_id in steps:
-            site, capacity = project.site(site_id), (capacities or {}).get(site_id, math.nan)
-            clean = functools.partial(_plant_series, project, site, steps[site_id], capacity)
-            staged = (reported, skies.get(site_id, no_sky))
-            pairs.append(cleaned_twice(clean, staged, site.timezone, look_back(project)))
+    pairs = []
+    for step in set(steps.values()):
+        alike = generation[generation["site_id"].isin([s for s in steps if steps[s] == step])]
+        for sites, reported in _together(project, alike):
+            clean = functools.partial(_plant_series, project, sites, step, capacities or {})
+            staged = (reported, observed[observed["site_id"].isin([site.id for site in sites])])
+            pairs.append(cleaned_twice(clean, staged, sites[0].timezone, look_back(project)))
     return _tables("generation", pairs)
 
 
@@ -64,44 +64,58 @@ def clean_weather(
     project: Project, role: Role, staged: pd.DataFrame, steps: Sequence[pd.Timedelta]
 ) -> Tables:
     """Observed or forecast weather at these steps, and the nowcast's readings."""
-    at_step = clean_observed if role == "weather_observed" else clean_forecast
-
-    def clean(rows: pd.DataFrame) -> pd.DataFrame:
-        tables = [at_step(project, rows, s).assign(step_minutes=s // MINUTE) for s in steps]
-        return pd.concat(tables, ignore_index=True)
-
-    is_revised = staged["site_id"].isin(staged.loc[staged["revised_at"].notna(), "site_id"])
-    pairs = [cleaned_twice(clean, [staged[~is_revised]], project.zone, DAY)]
-    for site_id, own in by_site(staged[is_revised]).items():
-        pairs.append(cleaned_twice(clean, [own], project.site(site_id).timezone, DAY))
+    pairs = []
+    for sites, rows in _together(project, staged):
+        clean = functools.partial(_weather_series, project, role, sites, steps)
+        pairs.append(cleaned_twice(clean, [rows], sites[0].timezone, DAY))
     tables = _tables(role, pairs)
     if role == "weather_observed" and project.nowcast:
         rows = staged[staged["is_newest"]]
-        known_at = rows["available_at"].mask(
-            rows["revised_at"] > rows["available_at"], rows["revised_at"]
-        )
-        tables["clean_station"] = _joined(
-            "clean_station", [clean_station(rows.assign(available_at=known_at))]
-        )
+        is_revised = rows["revised_at"] > rows["available_at"]
+        rows = rows.assign(available_at=rows["available_at"].mask(is_revised, rows["revised_at"]))
+        tables["clean_station"] = _joined("clean_station", [clean_station(rows)])
     return tables
+
+
+def _together(project: Project, rows: pd.DataFrame) -> Iterator[tuple[list[Site], pd.DataFrame]]:
+    """Sites of one time zone with their rows, as many at once as memory easily allows."""
+    counts = rows["site_id"].value_counts().sort_index()
+    zones = [project.site(site_id).timezone for site_id in counts.index]
+    share = counts.groupby(zones).cumsum() // _ROWS_AT_ONCE
+    for _, own in counts.groupby([zones, share]) if len(counts) else ():
+        sites = [project.site(site_id) for site_id in own.index]
+        yield sites, rows if len(own) == len(counts) else rows[rows["site_id"].isin(own.index)]
 
 
 def _plant_series(
     project: Project,
-    site: Site,
+    sites: Sequence[Site],
     step: pd.Timedelta,
-    capacity_mw: float,
+    capacities: Mapping[str, float],
     reported: pd.DataFrame,
     observed: pd.DataFrame,
 ) -> pd.DataFrame:
     """A plant is flagged and imputed once, at its own step, and then averaged for each task."""
-    reports = merged_reports(site, reported, step) if reported["power_mw"].notna().any() else None
+    reports = merged_reports(sites, reported, step) if reported["power_mw"].notna().any() else None
     if reports is None or reports["measured_mw"].isna().all():
         return empty_table("clean_generation")
-    weather = clean_observed(project, observed, step) if len(observed) else observed
-    own = clean_plant(project, site, reports, weather, step, capacity_mw)
-    series = [coarsen(site, own, longer) for longer in stored_steps(project, [step])]
+    weather = clean_observed(sites, observed, step)
+    own = flag_and_impute(project, sites, reports, weather, step, capacities)
+    series = [coarsen(sites, own, longer) for longer in stored_steps(project, [step])]
     return _joined("clean_generation", series)
+
+
+def _weather_series(
+    project: Project,
+    role: Role,
+    sites: Sequence[Site],
+    steps: Sequence[pd.Timedelta],
+    rows: pd.DataFrame,
+) -> pd.DataFrame:
+    is_observed = role == "weather_observed"
+    clean = clean_observed if is_observed else functools.partial(clean_forecast, project)
+    tables = [clean(sites, rows, step).assign(step_minutes=step // MINUTE) for step in steps]
+    return pd.concat(tables, ignore_index=True)
 
 
 def _tables(role: Role, pairs: Sequence[tuple[pd.DataFrame, pd.DataFrame]]) -> Tables:

@@ -1,10 +1,9 @@
-"""From each source's weather rows to one series per site."""
+"""From each source's weather rows to one series per site. The sites share a time zone."""
 
 from collections.abc import Sequence
 
 import pandas as pd
 
-from solar_pipeline.cleaning.inputs import by_site
 from solar_pipeline.cleaning.resampling import resample
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.site import Site
@@ -13,27 +12,26 @@ from solar_pipeline.solar.grid import DAY, HOUR, floor_to
 from solar_pipeline.sources.base import ASSUMED_LEAD
 
 
-def clean_observed(project: Project, rows: pd.DataFrame, step: pd.Timedelta) -> pd.DataFrame:
+def clean_observed(sites: Sequence[Site], rows: pd.DataFrame, step: pd.Timedelta) -> pd.DataFrame:
     """One row per site and interval, from dbt's `int_weather_observed_by_source`."""
-    tables = [
-        resample(project.site(site_id), own, step, _given(own), by=["site_id", "priority"])
-        for site_id, own in by_site(rows).items()
-    ]
+    by = ["site_id", "priority"]
+    tables = [resample(sites, rows, step, _given(rows), by=by)] if len(rows) else []
     return _merged(tables, rows, ["site_id", "valid_at"])
 
 
-def clean_forecast(project: Project, rows: pd.DataFrame, step: pd.Timedelta) -> pd.DataFrame:
+def clean_forecast(
+    project: Project, sites: Sequence[Site], rows: pd.DataFrame, step: pd.Timedelta
+) -> pd.DataFrame:
     """One row per site, run and interval, from dbt's `int_weather_forecast_by_source`."""
     tables = []
-    for (site_id, priority), own in rows.groupby(["site_id", "priority"]):
-        site = project.site(site_id)
+    for priority, own in rows.groupby("priority"):
         is_assumed = project.sources[priority].assumes_availability & _has_assumed_issue(own)
         if is_assumed.any():
-            tables.append(_assumed_run(project, site, own[is_assumed], step))
+            tables.append(_assumed_run(project, sites, own[is_assumed], step))
         if not is_assumed.all():
             runs = ["site_id", "priority", "issued_at"]
             tables.append(
-                resample(site, own[~is_assumed], step, _given(own), by=runs, is_forecast=True)
+                resample(sites, own[~is_assumed], step, _given(own), by=runs, is_forecast=True)
             )
     return _merged(tables, rows, ["site_id", "valid_at", "issued_at"])
 
@@ -54,7 +52,7 @@ def _has_assumed_issue(rows: pd.DataFrame) -> pd.Series:
 
 
 def _assumed_run(
-    project: Project, site: Site, rows: pd.DataFrame, step: pd.Timedelta
+    project: Project, sites: Sequence[Site], rows: pd.DataFrame, step: pd.Timedelta
 ) -> pd.DataFrame:
     """A source without issue times is one long run, taken as out in time for every forecast.
 
@@ -63,7 +61,7 @@ def _assumed_run(
     seen_at = rows["available_at"].where(rows["available_at"] > rows["issued_at"])
     whole = rows.assign(available_at=rows["available_at"].min(), seen_at=seen_at)
     cells = resample(
-        site,
+        sites,
         whole,
         step,
         _given(rows),
@@ -72,7 +70,7 @@ def _assumed_run(
         is_forecast=True,
     )
     lead = ASSUMED_LEAD + (project.forecast_days - 1) * DAY
-    issued_at = pd.Series(floor_to(cells["valid_at"], HOUR, site.timezone) - lead, cells.index)
+    issued_at = pd.Series(floor_to(cells["valid_at"], HOUR, sites[0].timezone) - lead, cells.index)
     return cells.assign(issued_at=issued_at, available_at=cells["seen_at"].fillna(issued_at))
 
 

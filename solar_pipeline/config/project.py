@@ -26,6 +26,7 @@ from solar_pipeline.config.sky_source import SkySource
 from solar_pipeline.config.source import WeatherBasis
 from solar_pipeline.errors import UserError
 
+_LARGE_FLEET = 50
 AnySource = Annotated[FileSource | ProviderSource | SkySource, Field(discriminator="kind")]
 
 
@@ -57,6 +58,11 @@ class Project(Section):
     def plants(self) -> tuple[Site, ...]:
         """The sites that have a capacity."""
         return tuple(site for site in self.sites if site.capacity_mw is not None)
+
+    @property
+    def is_large(self) -> bool:
+        """Whether there are so many plants that the defaults are chosen for a short night."""
+        return len(self.plants) > _LARGE_FLEET
 
     @property
     def forecast_basis(self) -> WeatherBasis:

@@ -34,7 +34,7 @@ class TaskSettings(Section):
     quantiles: tuple[Annotated[float, Field(gt=0, lt=1)], ...] = (0.1, 0.5, 0.9)
     loss: Literal["l1", "l2"] = "l1"
     holdout_days: int = Field(default=21, ge=1)
-    max_training_rows: int = Field(default=1_500_000, ge=1000)
+    max_training_rows: int | None = Field(default=None, ge=1000)
     backtest: BacktestSettings = BacktestSettings()
 
     @field_validator("quantiles")

@@ -68,7 +68,7 @@ def known_samples(task: Task, as_of: pd.Timestamp, whole: Days) -> pd.DataFrame:
     sampled, dense = _files(
         task, task.weather_bases()[0], whole if task.fleet_stride == 1 else None
     )
-    if sum(pq.read_metadata(path).num_rows for path in sampled) <= task.settings.max_training_rows:
+    if sum(pq.read_metadata(path).num_rows for path in sampled) <= task.max_training_rows:
         samples = past_samples(task, whole=whole if dense else None)
         return as_known(samples[known_by(samples, as_of)], as_of)
     is_known = (pc.field("actual_available_at") <= as_of) & (pc.field("issued_at") < as_of)
@@ -78,7 +78,7 @@ def known_samples(task: Task, as_of: pd.Timestamp, whole: Days) -> pd.DataFrame:
         is_doubled = _is_within(whole) if dense and path not in dense else pc.scalar(False)
         rows = read_files([path], is_known & ~is_doubled)
         if len(rows):
-            rows = rows[is_read(rows, len(days), task.settings.max_training_rows, days.max())]
+            rows = rows[is_read(rows, len(days), task.max_training_rows, days.max())]
         frames.append(rows)
     return as_known(_in_order(frames), as_of)
 

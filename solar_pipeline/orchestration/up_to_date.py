@@ -29,8 +29,13 @@ def is_up_to_date(project: Project) -> bool:
 
 
 def note_up_to_date(project: Project) -> None:
-    """After a command that has ingested and published without an error."""
-    if unmerged_months(project):  # the sensor has kept a file meanwhile
+    """After a command that has ingested and published."""
+    from solar_pipeline.service.findings import current_findings
+
+    has_errors = any(
+        finding.severity == "error" for finding in current_findings(project, is_urgent=True)
+    )
+    if has_errors or unmerged_months(project):  # the sensor may have kept a file meanwhile
         return
     ends = read_extents(project).newest().values()
     stale_at = [end + project.operations.stale_after for end in ends]

@@ -1,15 +1,18 @@
 """Where the sun is during an interval."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 import pvlib
 from numpy.typing import ArrayLike
 
 from solar_pipeline.config.site import Site
-from solar_pipeline.solar.grid import HOUR
+from solar_pipeline.solar.grid import HOUR, Times
 
 DAYLIGHT_ZENITH_DEG = 85.0
 _SLOWEST_INSTANT = np.datetime64("1950-02-07")
+_ROWS_AT_ONCE = 20_000  # pvlib holds dozens of arrays of their sample points
 _SAMPLE_STEP = pd.Timedelta(minutes=15)
 
 
@@ -35,16 +38,6 @@ def _ephemeris(times: pd.DatetimeIndex, latitude: ArrayLike, longitude: ArrayLik
     return pvlib.solarposition.ephemeris(instants, *places).iloc[:-1].set_axis(times)
 
 
-def is_daylight_at(
-    latitude: np.ndarray, longitude: np.ndarray, starts: pd.DatetimeIndex, step: pd.Timedelta
-) -> np.ndarray:
-    """`sun_over`'s column of that name, for intervals that each have their own place."""
-    times, count = points_within(starts, step)
-    sun = _ephemeris(times, latitude.repeat(count), longitude.repeat(count))
-    zenith = sun["zenith"].to_numpy().reshape(-1, count)
-    return np.asarray(zenith.mean(axis=1) < DAYLIGHT_ZENITH_DEG)
-
-
 def sun_over(site: Site, starts: pd.DatetimeIndex, step: pd.Timedelta = HOUR) -> pd.DataFrame:
     """Sun geometry averaged over the intervals that begin at `starts`.
 
@@ -52,8 +45,28 @@ def sun_over(site: Site, starts: pd.DatetimeIndex, step: pd.Timedelta = HOUR) ->
     (mean zenith under 85 degrees: the rows that are scored) and `is_night` (the sun stays below
     the horizon throughout).
     """
+    return _sun_over(site.latitude, site.longitude, starts, step)
+
+
+def sun_over_sites(
+    sites: Sequence[Site], site_ids: pd.Series, starts: Times, step: pd.Timedelta
+) -> pd.DataFrame:
+    """`sun_over` for intervals that each have their own site, on the index of `site_ids`."""
+    number = pd.Index([site.id for site in sites]).get_indexer(site_ids)
+    latitude, longitude = np.array([(site.latitude, site.longitude) for site in sites])[number].T
+    starts = pd.DatetimeIndex(starts)
+    parts = [slice(at, at + _ROWS_AT_ONCE) for at in range(0, max(len(starts), 1), _ROWS_AT_ONCE)]
+    tables = [_sun_over(latitude[part], longitude[part], starts[part], step) for part in parts]
+    return pd.concat(tables).set_axis(site_ids.index)
+
+
+def _sun_over(
+    latitude: ArrayLike, longitude: ArrayLike, starts: pd.DatetimeIndex, step: pd.Timedelta
+) -> pd.DataFrame:
     times, count = points_within(starts, step)
-    sun = sun_at(site, times)
+    sun = _ephemeris(
+        times, *(np.repeat(v, count) if np.ndim(v) else v for v in (latitude, longitude))
+    )
     zenith = sun["zenith"].to_numpy().reshape(-1, count)
     azimuth = np.radians(sun["azimuth"].to_numpy()).reshape(-1, count)
     bearing = np.arctan2(np.sin(azimuth).mean(axis=1), np.cos(azimuth).mean(axis=1))

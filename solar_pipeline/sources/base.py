@@ -54,8 +54,8 @@ class Window:
 class RawFile:
     """A file as its provider gave it.
 
-    `name` is stable and free of machine paths: a later file of the same name replaces this one's
-    rows. `site_id` is set when the file belongs to one site.
+    `name` is stable and free of machine paths: a later file of the same name revises the span
+    that it covers. `site_id` is set when the file belongs to one site.
     """
 
     path: Path

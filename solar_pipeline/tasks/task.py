@@ -1,6 +1,8 @@
 """What a task gives the shared backtester and live service."""
 
+import functools
 import hashlib
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping
 from datetime import date
@@ -25,6 +27,7 @@ RECIPE = (
     "max_training_rows",
 )
 Days = tuple[date, date]  # local target days, both included
+_LARGE_FLEET_TRAINING_ROWS = 500_000
 _LATE_TELEMETRY = ". This task also needs prompt telemetry, not a source that publishes once a day"
 
 
@@ -34,7 +37,7 @@ class Task(ABC):
     name: ClassVar[str]
     target_role: ClassVar[Role]
     models: ClassVar[Mapping[str, ModelSpec]]
-    default_models: ClassVar[tuple[str, ...]]  # includes `ensemble`
+    default_models: tuple[str, ...]  # includes `ensemble`
     reference_model: ClassVar[str]  # skill is measured against it
     min_training_days: ClassVar[int] = 14
     # For each `fallback_reason`, the fitted models to try in order before `last_resort`.
@@ -63,10 +66,16 @@ class Task(ABC):
         """Whether there are too many issues and leads to train on them all."""
         return False
 
-    @property
+    @functools.cached_property
     def fleet_stride(self) -> int:
         """Of a large fleet, one plant-day in so many sets ensemble weights and intervals."""
         return 1
+
+    @property
+    def max_training_rows(self) -> float:
+        """The most rows that one fit reads."""
+        default = _LARGE_FLEET_TRAINING_ROWS if self.project.is_large else math.inf
+        return self.settings.max_training_rows or default
 
     @property
     @abstractmethod

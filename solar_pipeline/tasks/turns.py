@@ -17,6 +17,6 @@ def is_in_turn(rows: pd.DataFrame, stride: int, turn: int = 0, salt: int = 0) ->
     return np.asarray((hashes >> np.uint64(20)) % np.uint64(stride) == turn % stride)
 
 
-def is_read(rows: pd.DataFrame, count: int, limit: int, last_day: pd.Timestamp) -> np.ndarray:
+def is_read(rows: pd.DataFrame, count: int, limit: float, last_day: pd.Timestamp) -> np.ndarray:
     """Which of these rows a fit reads, of `count` in all. Each new day brings another turn."""
     return is_in_turn(rows, max(1, math.ceil(count / limit)), last_day.toordinal(), salt=1)

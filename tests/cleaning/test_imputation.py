@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from solar_pipeline.cleaning.imputation import impute
 from solar_pipeline.cleaning.imputation_scores import score_imputation
 from solar_pipeline.cleaning.inputs import Inputs
-from solar_pipeline.cleaning.plant_sky import with_sky
+from solar_pipeline.cleaning.plant_grid import with_sky
 from solar_pipeline.config.operations import ImputationMethod
 from solar_pipeline.config.project import load_project
 from solar_pipeline.config.site import Site

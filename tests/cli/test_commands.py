@@ -1,5 +1,7 @@
 import io
 import json
+import subprocess
+import sys
 
 import pandas as pd
 import pytest
@@ -118,3 +120,24 @@ def test_a_site_can_accept_a_finding(tmp_path, capsys):
     accepted = 'capacity_mw = 0.01\naccept = ["capacity"]'
     file.write_text(file.read_text().replace("capacity_mw = 10.0", accepted))
     assert call(capsys, "check", "--project", file)[0] == 0
+
+
+def test_a_wrong_file_is_forgotten_and_then_nothing_is_left_to_do(copied, capsys):
+    project, folder = ["--project", copied.project.file], copied.project.file.parent
+    sql = "select * exclude (available_at) from generation_hourly order by all"
+    before, power = copied.query(sql), pd.read_csv(folder / "power.csv")
+    wrong = power.tail(30).assign(mw=power["mw"] / 2)
+    wrong.to_csv(folder / "power.csv", index=False)
+    assert call(capsys, "ingest", *project)[0] == 0
+    lost_mwh = before["measured_mw"].sum() - copied.query(sql)["measured_mw"].sum()
+    assert lost_mwh == pytest.approx(wrong["mw"].sum())
+
+    assert call(capsys, "forget", folder / "power.csv", *project)[0] == 0
+    pd.testing.assert_frame_equal(copied.query(sql), before)
+    assert "no such file" in call(capsys, "forget", "other.csv", *project)[2]
+
+    code = "import sys; from solar_pipeline.cli.main import main; main(); print(*sys.modules)"
+    line = [sys.executable, "-c", code, "ingest", *project]
+    done = subprocess.run(line, capture_output=True, text=True)
+    assert "Nothing is new" in done.stderr
+    assert not {"dagster", "dbt", "pvlib", "torch"} & set(done.stdout.split())

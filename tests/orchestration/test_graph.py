@@ -52,7 +52,10 @@ def test_the_sensor_fires_once_for_a_changed_file(definitions, copied):
     sensor = definitions.resolve_sensor_def("new_files")
     context = dg.build_sensor_context(instance=dg.DagsterInstance.ephemeral())
     assert isinstance(sensor(context), dg.SkipReason)
-    (copied.project.file.parent / "power.csv").touch()
+    path = copied.project.file.parent / "power.csv"
+    path.touch()
+    assert isinstance(sensor(context), dg.SkipReason)
+    path.write_text(path.read_text() + "north,2024-04-15 03:00:00+00:00,0.0,False\n")
     assert sensor(context).tags["dagster/asset_partition_range_end"] == "2024-04-01"
     assert isinstance(sensor(context), dg.SkipReason)
 

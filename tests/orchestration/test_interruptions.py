@@ -48,13 +48,18 @@ def start(*line):
     )
 
 
+def has_built_a_model(log):
+    try:
+        return "OK created sql" in log.read_text()
+    except FileNotFoundError:
+        return False
+
+
 def kill_during_dbt(file):
     log = file.parent / "data" / "build" / "dbt" / "last-run" / "dbt.log"
-    log.unlink()
+    log.unlink(missing_ok=True)
     process = start("-m", "solar_pipeline", "run", "--project", file)
-    while process.poll() is None and not (
-        log.exists() and "OK created sql table" in log.read_text()
-    ):
+    while process.poll() is None and not has_built_a_model(log):
         time.sleep(0.02)
     os.killpg(process.pid, signal.SIGKILL)
     return process

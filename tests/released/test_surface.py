@@ -1,4 +1,4 @@
-"""`surface.txt` lists what release 8c751c2 offered. Lines may be added to it, and never removed."""
+"""`surface.txt` lists what the releases have offered. Lines may be added to it, and never removed."""
 
 from pathlib import Path
 

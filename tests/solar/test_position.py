@@ -1,9 +1,8 @@
-import numpy as np
 import pandas as pd
 
 from solar_pipeline.config.site import Site
 from solar_pipeline.solar.grid import HOUR
-from solar_pipeline.solar.position import is_daylight_at, sun_over
+from solar_pipeline.solar.position import sun_over, sun_over_sites
 
 SITES = [
     Site(id="north", latitude=63, longitude=10, timezone="UTC"),
@@ -19,7 +18,9 @@ def test_a_days_sun_does_not_depend_on_the_span_it_is_computed_in():
         pd.testing.assert_frame_equal(day, whole.iloc[first : first + 24], rtol=1e-12)
 
 
-def test_a_fleets_daylight_is_that_of_its_sites():
-    places = np.repeat([(site.latitude, site.longitude) for site in SITES], len(YEAR), axis=0)
-    expected = pd.concat(sun_over(site, YEAR) for site in SITES)["is_daylight"]
-    assert is_daylight_at(*places.T, YEAR.append(YEAR), HOUR).tolist() == expected.tolist()
+def test_a_fleets_sun_is_that_of_its_sites():
+    site_ids = pd.Series([site.id for site in SITES]).repeat(len(YEAR)).reset_index(drop=True)
+    expected = pd.concat([sun_over(site, YEAR) for site in SITES], ignore_index=True)
+    pd.testing.assert_frame_equal(
+        sun_over_sites(SITES, site_ids, YEAR.append(YEAR), HOUR), expected
+    )

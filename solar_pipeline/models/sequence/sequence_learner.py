@@ -177,7 +177,9 @@ class SequenceLearner(ShareLearner):
             return
         earlier = json.loads((self._earlier / STATE_FILE).read_text())
         is_alike = all(earlier.get(key) == self.state[key] for key in _SHAPE_KEYS)
-        if is_alike and earlier["warm_starts"] < _MAX_WARM_STARTS:
+        # A large fleet's days take turns, so there each night brings other ones.
+        is_fresh = earlier["warm_starts"] < _MAX_WARM_STARTS or self.context.project.is_large
+        if is_alike and is_fresh:
             training.load_weights(self._network, self._earlier / _WEIGHTS_FILE)
             self.state |= {key: value for key, value in earlier.items() if key.endswith("_scaler")}
             self.state["warm_starts"] = earlier["warm_starts"] + 1

@@ -26,6 +26,8 @@ def infer_steps(
     the rows beside it keep their neighbours' step. `runs` numbers the rows' forecast runs. `ends`
     says that stamps end their intervals.
     """
+    if step := _only_step(seconds, runs):
+        return np.full(len(seconds), step)
     rows = pd.DataFrame({"run": 0 if runs is None else runs, "at": -seconds if ends else seconds})
     grouped = rows.groupby(["run", "at"])
     stamps = grouped.size().index.to_frame(index=False)
@@ -42,6 +44,13 @@ def infer_steps(
     # A stretch too short to count as a step of its own still must not overlap the next row.
     is_finer = (gaps < steps) & (repeats >= 2) & gaps.isin(_USUAL_STEPS_S)
     return steps.mask(is_finer, gaps).to_numpy(np.int64)[grouped.ngroup().to_numpy()]
+
+
+def _only_step(seconds: np.ndarray, runs: np.ndarray | None) -> int | None:
+    """The spacing of series that are in order and without a gap, which most are."""
+    gaps = np.diff(seconds) if runs is None else np.diff(seconds)[np.diff(runs) == 0]
+    is_regular = len(gaps) > 0 and gaps.min() == gaps.max() > 0
+    return int(gaps[0]) if is_regular and (runs is None or (np.diff(runs) >= 0).all()) else None
 
 
 def _usual_step(gaps: pd.Series) -> int:

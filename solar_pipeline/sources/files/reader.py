@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,8 +12,8 @@ from solar_pipeline.config.project import Project
 from solar_pipeline.config.source import Role
 from solar_pipeline.errors import UserError
 from solar_pipeline.solar.capacity import capacity_at
-from solar_pipeline.solar.grid import HOUR, floor_to
-from solar_pipeline.sources.base import ASSUMED_LEAD, KEY_COLUMNS, RawFile, Window
+from solar_pipeline.solar.grid import HOUR, Times, floor_to
+from solar_pipeline.sources.base import ASSUMED_LEAD, RawFile, Window
 from solar_pipeline.sources.files.intervals import (
     MAX_STEP_S,
     amounts_from_totals,
@@ -100,16 +101,19 @@ def _other_files(source: FileSource, project: Project, raw: RawFile) -> list[Raw
 
 def _canonical(source: FileSource, rows: SiteRows, times: _Times) -> pd.DataFrame:
     starts = times.stamps - (times.steps * _SHARE_BEFORE_STAMP[source.label]).astype(np.int64)
-    frame = pd.DataFrame({"site_id": rows.site.id, "valid_at": _utc(starts), "step_s": times.steps})
+    frame: dict[str, Any] = {
+        "site_id": rows.site.id,
+        "valid_at": _utc(starts),
+        "step_s": times.steps,
+    }
     if times.issues is not None:
+        frame["available_at"] = _utc(times.issues) + source.delay
         frame["issued_at"] = _utc(times.issues)
-        frame["available_at"] = frame["issued_at"] + source.delay
     elif source.assume_available:
         hour = floor_to(frame["valid_at"], HOUR, rows.site.timezone)
-        frame["issued_at"] = frame["available_at"] = hour - ASSUMED_LEAD
+        frame["available_at"] = frame["issued_at"] = hour - ASSUMED_LEAD
     else:
         frame["available_at"] = _utc(starts + times.steps) + source.delay
-    frame = frame[list(KEY_COLUMNS[source.role])]
 
     for quantity, column in rows.columns.items():
         if quantity == "is_curtailed":
@@ -127,7 +131,7 @@ def _canonical(source: FileSource, rows: SiteRows, times: _Times) -> pd.DataFram
             frame["wind_speed_ms"] = np.hypot(east, north)
         if "wind_direction_deg" not in frame:
             frame["wind_direction_deg"] = np.degrees(np.arctan2(-east, -north)) % 360
-    return frame
+    return pd.DataFrame(frame)
 
 
 def _converted(source: FileSource, quantity: str, rows: SiteRows, times: _Times) -> np.ndarray:
@@ -135,14 +139,14 @@ def _converted(source: FileSource, quantity: str, rows: SiteRows, times: _Times)
     unit = source.unit(quantity)
     if quantity in source.accumulated:
         zone = source.timezone or rows.site.timezone
-        clock = _seconds(_utc(times.stamps).dt.tz_convert(zone).dt.tz_localize(None))
+        clock = _seconds(_utc(times.stamps).tz_convert(zone).tz_localize(None))
         values = amounts_from_totals(values, times.stamps, times.steps, times.issues, clock)
     if unit.is_amount or quantity in source.accumulated:
         values = values * (3600 / times.steps)
     return values * unit.factor + unit.shift
 
 
-def _capacity_mw(rows: SiteRows, valid_at: pd.Series) -> np.ndarray:
+def _capacity_mw(rows: SiteRows, valid_at: Times) -> np.ndarray:
     site = rows.site
     if site.capacity_mw is None:
         raise UserError(
@@ -152,9 +156,9 @@ def _capacity_mw(rows: SiteRows, valid_at: pd.Series) -> np.ndarray:
     return capacity_at(site, valid_at)
 
 
-def _seconds(times: pd.Series) -> np.ndarray:
-    return times.dt.as_unit("us").astype(np.int64).to_numpy() / 1e6
+def _seconds(times: Times) -> np.ndarray:
+    return np.asarray(times.values.astype("datetime64[us]").astype(np.int64) / 1e6)
 
 
-def _utc(seconds: np.ndarray) -> pd.Series:
-    return pd.Series(seconds.astype("datetime64[s]").astype("datetime64[us]")).dt.tz_localize("UTC")
+def _utc(seconds: np.ndarray) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(seconds.astype("datetime64[s]").astype("datetime64[us]"), tz="UTC")

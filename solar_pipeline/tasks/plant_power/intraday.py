@@ -59,7 +59,7 @@ class IntradayTask(PlantPowerTask):
             "solar_pipeline.models.plant.telemetry_network:TelemetryNetwork", is_seeded=True
         ),
     }
-    default_models = (
+    default_models: tuple[str, ...] = (
         "last_value",
         "smart_persistence",
         "ftdnn",
@@ -73,6 +73,8 @@ class IntradayTask(PlantPowerTask):
 
     def __init__(self, project: Project) -> None:
         super().__init__(project, _schedule(project.intraday or IntradaySettings()))
+        if project.is_large:  # `ftdnn` is a network for each plant
+            self.default_models = tuple(name for name in self.default_models if name != "ftdnn")
         plants, sites = [p.id for p in project.plants], [site.id for site in project.sites]
         for plant, stations in self.settings.stations.items():
             if plant not in plants:

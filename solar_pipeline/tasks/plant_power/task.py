@@ -1,5 +1,6 @@
 """The plant-power task: quantiles of generation in MW, for the rows of a schedule."""
 
+import functools
 import math
 from abc import abstractmethod
 from collections.abc import Collection, Iterator, Mapping
@@ -22,7 +23,7 @@ from solar_pipeline.lake.batches import site_batches
 from solar_pipeline.schema.samples import OUTCOMES
 from solar_pipeline.solar import grid
 from solar_pipeline.solar.grid import DAY, MINUTE
-from solar_pipeline.solar.position import is_daylight_at
+from solar_pipeline.solar.position import sun_over_sites
 from solar_pipeline.tasks.plant_power.rows import PlantRows, as_table
 from solar_pipeline.tasks.plant_power.shaping import shaped
 from solar_pipeline.tasks.schedule import Schedule
@@ -30,7 +31,7 @@ from solar_pipeline.tasks.task import Days, Task
 from solar_pipeline.tasks.turns import is_in_turn
 
 _ROWS_AT_ONCE = 50_000  # bounds the memory that their look-back windows take
-_LARGE_FLEET, _FLEET_ROWS_PER_DAY = 50, 10_000
+_FLEET_ROWS_PER_DAY = 10_000
 
 
 class PlantPowerTask(Task):
@@ -67,11 +68,10 @@ class PlantPowerTask(Task):
     def is_sampled(self) -> bool:
         return self.schedule.is_sampled or (self.fleet_stride > 1 and not self.is_daily)
 
-    @property
+    @functools.cached_property
     def fleet_stride(self) -> int:
-        plants = len(self.project.plants)
-        daily_rows = plants * self.schedule.rows_per_day
-        return 1 if plants <= _LARGE_FLEET else math.ceil(daily_rows / _FLEET_ROWS_PER_DAY)
+        daily_rows = len(self.project.plants) * self.schedule.rows_per_day
+        return math.ceil(daily_rows / _FLEET_ROWS_PER_DAY) if self.project.is_large else 1
 
     @property
     def reach(self) -> pd.Timedelta:
@@ -139,16 +139,10 @@ class PlantPowerTask(Task):
     def outcomes(self, inputs: Inputs, rows: pd.DataFrame) -> pd.DataFrame:
         keys = ["site_id", "valid_at", "step_minutes"]
         intervals = rows[keys].drop_duplicates(ignore_index=True).assign(is_daylight=False)
-        places = pd.DataFrame(
-            [(site.latitude, site.longitude) for site in self.project.sites],
-            [site.id for site in self.project.sites],
-        )
-        batch = intervals.index // _ROWS_AT_ONCE
-        for (minutes, _), own in intervals.groupby(["step_minutes", batch]):
-            latitude, longitude = places.reindex(own["site_id"]).to_numpy().T
-            starts, step = pd.DatetimeIndex(own["valid_at"]), int(minutes) * MINUTE
-            is_daylight = is_daylight_at(latitude, longitude, starts, step)
-            intervals.loc[own.index, "is_daylight"] = is_daylight
+        for minutes, own in intervals.groupby("step_minutes"):
+            step = int(minutes) * MINUTE
+            sun = sun_over_sites(self.project.sites, own["site_id"], own["valid_at"], step)
+            intervals.loc[own.index, "is_daylight"] = sun["is_daylight"]
         found = intervals[keys].join(self._outcomes(inputs, intervals)[OUTCOMES])
         return rows[keys].merge(found, how="left")[OUTCOMES].set_axis(rows.index)
 

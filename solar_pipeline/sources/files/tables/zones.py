@@ -18,6 +18,8 @@ def to_utc(stamps: Stamps, zone: str, series: pd.Series | None = None) -> pd.Ser
     is_local = np.isnat(stamps.offset) & ~np.isnat(stamps.clock)
     if not is_local.any():
         return written
+    if zone == "UTC":
+        return pd.Series(np.where(is_local, stamps.clock, written.values)).dt.tz_localize("UTC")
     clock = pd.Series(stamps.clock)[is_local]
     times = _localize(clock, zone, summer=True)
     # The moment of a change has two readings, and interval ends often use the old clock's.

@@ -1,6 +1,7 @@
-"""`format_1.tar.xz` is a simulated project after `forecast` and `run` by release 8c751c2.
+"""`format_N.tar.xz` is a simulated project after `forecast` and `run` by that format's release.
 
-It has champions for all three tasks, and lacks only what a backup may leave out.
+Those are 8c751c2 and 8b4fafe. Each has champions for all three tasks, and lacks only what a backup
+may leave out.
 """
 
 import json
@@ -35,8 +36,8 @@ upgrade(load_project(sys.argv[1]))
 """
 
 
-def unpacked(folder):
-    with tarfile.open(Path(__file__).with_name("format_1.tar.xz")) as archive:
+def unpacked(folder, version=1):
+    with tarfile.open(Path(__file__).with_name(f"format_{version}.tar.xz")) as archive:
         archive.extractall(folder, filter="data")
     return open_project(folder / "solar.toml")
 
@@ -50,18 +51,21 @@ def test_a_migration_that_is_killed_again_and_again_ends_like_an_undisturbed_one
     calm, disturbed = unpacked(tmp_path / "calm"), unpacked(tmp_path / "disturbed")
     upgrade(calm.project)
     marker = disturbed.project.data_dir / "format.json"
-    for writes in (2, 3, 4, 5, 6, 7, 8, 9):
+    reached = set()
+    for writes in (2, 3, 5, 9, 14, 20, 9, 14):
         done = subprocess.run([sys.executable, "-c", KILLED, disturbed.project.file, str(writes)])
         assert done.returncode == -signal.SIGKILL
-        assert json.loads(marker.read_text()) == {"format_version": 2, "migrating_from": 1}
+        reached.add(tuple(json.loads(marker.read_text()).values()))
+    assert reached == {(3, 1), (3, 2)}
     upgrade(disturbed.project)
-    assert json.loads(marker.read_text()) == {"format_version": 2}
+    assert json.loads(marker.read_text()) == {"format_version": 3}
     assert files_of(disturbed) == files_of(calm)
 
 
+@pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize("name", TASKS)
-def test_the_stored_champions_go_on_forecasting(tmp_path, name):
-    pipeline = unpacked(tmp_path)
+def test_the_stored_champions_go_on_forecasting(tmp_path, name, version):
+    pipeline = unpacked(tmp_path, version)
     assert len(pipeline.inputs().generation) == 2 * 45 * 24
     task = load_task(pipeline.project, name)
     stored = read_partitions(task.project, "forecasts", f"{name}/2024-04-13")
@@ -78,12 +82,21 @@ def test_the_stored_champions_go_on_forecasting(tmp_path, name):
     assert again["model_version"].equals(stored["model_version"])
     assert not again["is_fallback"].any()
     for level in ("p10", "p50", "p90"):
-        # Weights and intervals are now fitted at midnight, and so on slightly fewer rows.
-        np.testing.assert_allclose(again[level], stored[level], atol=0.05 * stored["p90"].max())
+        # Since format 2, weights and intervals are fitted at midnight, on slightly fewer rows.
+        share = 0.05 if version == 1 else 1e-5
+        np.testing.assert_allclose(again[level], stored[level], atol=share * stored["p90"].max())
 
 
-def test_every_table_is_still_there_after_a_command(tmp_path):
-    pipeline = unpacked(tmp_path)
+@pytest.mark.parametrize("version", [1, 2])
+def test_every_table_is_still_there_after_a_command(tmp_path, version):
+    pipeline = unpacked(tmp_path, version)
+    # One file was archived before the upgrade, and its source's path edited.
+    last_week = pd.read_csv(tmp_path / "power.csv").query("time >= '2024-04-08'")
+    last_week.to_csv(tmp_path / "power_now.csv", index=False)
+    (tmp_path / "power.csv").unlink()
+    file = pipeline.project.file
+    file.write_text(file.read_text().replace("power.csv", "power_*.csv"))
+    pipeline = open_project(file)
     names = pipeline.query("select table_name from duckdb_tables()")["table_name"]
     before = {name: pipeline.query(f"from {name} order by all") for name in names}
     assert "Forecast for" in pipeline.report().read_text()
@@ -93,4 +106,4 @@ def test_every_table_is_still_there_after_a_command(tmp_path):
         after = pipeline.query(f"select {columns} from {name} order by all")
         pd.testing.assert_frame_equal(after, rows, check_dtype=False, obj=name)
     steps = pipeline.query("select distinct step_minutes from day_ahead_forecasts")
-    assert steps["step_minutes"].tolist() == [60]
+    assert steps["step_minutes"].tolist() == [60 if version == 1 else 30]
