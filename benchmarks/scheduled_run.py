@@ -6,15 +6,15 @@ python benchmarks/scheduled_run.py PROJECT.toml TIME JOB [TASK ...]
 import logging
 import sys
 
-import pandas as pd
-
-from solar_pipeline import clock
-from solar_pipeline.config.project import load_project
-from solar_pipeline.garbage import collect_less
+from solar_pipeline.memory import tune_memory
 
 
 def main(file: str, time: str, job: str, *tasks: str) -> None:
-    collect_less()
+    tune_memory()
+    import pandas as pd
+
+    from solar_pipeline import clock
+    from solar_pipeline.config.project import load_project
     from solar_pipeline.orchestration.launch import launcher
 
     logging.getLogger("solar_pipeline").addHandler(logging.StreamHandler())

@@ -8,7 +8,7 @@ solar_pipeline:
       attach:
         - path: ../scratch.duckdb
       keep_open: false
-      threads: 1
+      threads: 2
       settings:
         TimeZone: UTC
         # Sums of floats come out the same, bit for bit, only when one thread adds them in order.

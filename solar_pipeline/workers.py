@@ -18,8 +18,8 @@ from tqdm import tqdm
 
 from solar_pipeline.config.project import Project
 from solar_pipeline.errors import UserError
-from solar_pipeline.garbage import collect_less
 from solar_pipeline.library_logs import silenced
+from solar_pipeline.memory import give_back, tune_memory
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -46,6 +46,7 @@ def run_all(
     """
     if not jobs:
         return
+    give_back()
     if project.compute.scheduler and not (inline or is_local):
         finished = _on_dask(project, function, jobs)
     else:
@@ -100,7 +101,7 @@ def _helper_count(project: Project) -> int:
 def _helpers(count: int) -> Any:
     from joblib.externals.loky import get_reusable_executor
 
-    return get_reusable_executor(count, timeout=_IDLE_S, env=_ONE_THREAD, initializer=collect_less)
+    return get_reusable_executor(count, timeout=_IDLE_S, env=_ONE_THREAD, initializer=tune_memory)
 
 
 def _take(steps: Sequence[Callable[[], object]]) -> None:
@@ -113,7 +114,7 @@ def _locally(
     function: Callable[[Job], Result], jobs: Sequence[Job], helper_count: int
 ) -> Iterator[tuple[int, Result]]:
     if not helper_count:
-        yield from enumerate(map(function, jobs))
+        yield from ((position, _run(function, job)) for position, job in enumerate(jobs))
         return
     waiting = deque(enumerate(jobs))
     finished: queue.SimpleQueue[tuple[int, Any]] = queue.SimpleQueue()
@@ -132,7 +133,7 @@ def _locally(
         for _ in jobs:
             own = _last_of(waiting) if finished.empty() else None
             if own is not None:
-                yield own[0], function(own[1])
+                yield own[0], _run(function, own[1])
                 continue
             position, outcome = finished.get()
             if isinstance(outcome, BaseException):
@@ -142,6 +143,13 @@ def _locally(
         waiting.clear()
         release_workers()  # or they would go on writing after the run's lock is gone
         raise
+
+
+def _run(function: Callable[[Job], Result], job: Job) -> Result:
+    try:
+        return function(job)
+    finally:
+        give_back()
 
 
 def _outcome(helpers: Any, function: Callable[[Job], Result], job: Job) -> Any:
@@ -167,7 +175,7 @@ def _with_log(
     logger.addHandler(handler)
     try:
         with silenced():
-            result = function(job)
+            result = _run(function, job)
     finally:
         logger.removeHandler(handler)
     return result, [records.get() for _ in range(records.qsize())]

@@ -102,7 +102,8 @@ class Feed:
 
     def change(self, kind):
         self.now += HOUR
-        path, role, rows = self.sent[self.random.integers(len(self.sent))]
+        is_power = np.array([role == "generation" for _, role, _ in self.sent])
+        path, role, rows = self.sent[self.random.choice(len(is_power), p=shares(1 + 3 * is_power))]
         if kind == "new":
             newest = max(rows["at"].max() for _, own, rows in self.sent if own == "generation")
             self.now += self.random.integers(1, 6) * DAY
@@ -125,6 +126,10 @@ class Feed:
                 self.send(role, rows.drop(index=rows.index[is_changed][3::17]), path)
             elif is_changed.any():
                 self.send(role, rows[is_changed])
+
+
+def shares(weights):
+    return weights / weights.sum()
 
 
 def update(project, issued_at=None):

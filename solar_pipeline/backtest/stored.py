@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from pathlib import Path
 
 import pandas as pd
 
@@ -19,12 +20,13 @@ from solar_pipeline.forecasting.member_log import log_backtest, log_rows
 from solar_pipeline.forecasting.sample_store import past_samples
 from solar_pipeline.forecasting.shelf import Shelf, shelf
 from solar_pipeline.forecasting.totals import totals
-from solar_pipeline.lake.partitions import partition_path, write_partition
+from solar_pipeline.lake.partitions import partition_path, read_files, write_partition
 from solar_pipeline.schema.tables import conform
 from solar_pipeline.sources.ingestion import data_spans
 from solar_pipeline.tasks.configured import configured_tasks
 from solar_pipeline.tasks.folds import Fold, plan_folds
 from solar_pipeline.tasks.task import Days, Task
+from solar_pipeline.workers import has_helpers, map_all
 
 logger = logging.getLogger(__name__)
 _TABLES = ("backtests", "fleet_backtests", "group_backtests", "energy_backtests", "comparisons")
@@ -50,21 +52,38 @@ def store_folds(task: Task, folds: Sequence[Fold]) -> pd.DataFrame:
     return pd.DataFrame(summary, columns=["fold", "weather_basis", "start", "end", "rows"])
 
 
-def store_backtests(project: Project) -> dict[str, list[pd.DataFrame]]:
-    """Blend and calibrate every task's stored folds, and replace its results."""
-    stored: dict[str, list[pd.DataFrame]] = {table: [] for table in _TABLES}
-    for task in configured_tasks(project):
-        for table, frames in _results(task).items():
-            rows = pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
-            rows = rows.drop_duplicates() if table == "comparisons" else rows
-            write_partition(project, table, rows.assign(task=task.name), task.name)
-            stored[table] += [rows.assign(task=task.name)] if len(rows) else []
-    return stored
+def store_backtests(project: Project) -> dict[str, list[Path]]:
+    """Blend and calibrate every task's stored folds, and replace its results.
+
+    Returns each table's files that have rows.
+    """
+    tasks = configured_tasks(project)
+    inline = len(tasks) < 2 or not has_helpers()
+    filled = map_all(project, _store_results, tasks, inline=inline, is_local=True)
+    return {
+        table: [
+            partition_path(project, table, task.name)
+            for task, own in zip(tasks, filled, strict=True)
+            if table in own
+        ]
+        for table in _TABLES
+    }
 
 
-def missing_models(task: Task, backtests: list[pd.DataFrame]) -> list[str]:
+def _store_results(task: Task) -> set[str]:
+    filled = set()
+    for table, frames in _results(task).items():
+        rows = pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
+        rows = rows.drop_duplicates() if table == "comparisons" else rows
+        write_partition(task.project, table, rows.assign(task=task.name), task.name)
+        filled |= {table} if len(rows) else set()
+    return filled
+
+
+def missing_models(task: Task, backtests: list[Path]) -> list[str]:
     """Listed models that gave no forecast at all."""
-    present = {m for t in backtests if t["task"].iloc[0] == task.name for m in t["model"].unique()}
+    own = [path for path in backtests if path.stem == task.name]
+    present = set(read_files(own, columns=["model"])["model"].unique()) if own else set()
     return [name for name in task.listed_models() if name not in present]
 
 

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 from solar_pipeline.cli.arguments import build_parser
 from solar_pipeline.errors import UserError
-from solar_pipeline.garbage import collect_less
+from solar_pipeline.memory import tune_memory
 
 # SQLite, which holds Dagster's runs, has the last two words for it.
 _DISK_FULL = ("No space left on device", "Disk quota exceeded", "disk is full", "disk I/O error")
@@ -25,7 +25,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            collect_less()
+            tune_memory()
             from solar_pipeline.cli import commands
 
             getattr(commands, arguments.command)(arguments)

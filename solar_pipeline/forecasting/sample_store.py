@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pandas as pd
-import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
@@ -18,6 +17,7 @@ from solar_pipeline.lake.fingerprints import code_fingerprint, digest_of
 from solar_pipeline.lake.monthly import by_month
 from solar_pipeline.lake.partitions import read_files
 from solar_pipeline.lake.watermark import Watermark
+from solar_pipeline.memory import give_back
 from solar_pipeline.schema.samples import KEYS, as_known, known_by
 from solar_pipeline.solar.grid import DAY
 from solar_pipeline.tasks.task import RECIPE, Days, Task
@@ -193,5 +193,5 @@ def _in_order(frames: list[pd.DataFrame]) -> pd.DataFrame:
         return pd.DataFrame()
     rows = pd.concat([frame for frame in frames if len(frame)] or frames[:1], ignore_index=True)
     frames.clear()
-    pa.default_memory_pool().release_unused()
+    give_back()
     return rows.sort_values(KEYS, kind="stable", ignore_index=True)

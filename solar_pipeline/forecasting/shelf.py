@@ -41,9 +41,7 @@ class Shelved:
         where = None if self.sites is None else pc.field("site_id").isin(self.sites)
         with self.path.open("rb") as file:
             table = pq.read_table(file, filters=where, use_threads=False)
-        rows = table.to_pandas(self_destruct=True, split_blocks=True, use_threads=False)
-        pa.default_memory_pool().release_unused()
-        return rows
+        return table.to_pandas(self_destruct=True, split_blocks=True, use_threads=False)
 
 
 class Shelf:

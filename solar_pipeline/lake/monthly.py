@@ -12,7 +12,7 @@ from solar_pipeline.lake.partitions import partition_files, read_files, write_pa
 from solar_pipeline.lake.watermark import BEGINNING
 from solar_pipeline.schema.tables import empty_table
 
-_ORDER = ("site_id", "step_minutes", "valid_at", "issued_at", "step_s")
+_ORDER = ("step_minutes", "valid_at", "issued_at", "step_s")
 
 
 def by_month(rows: pd.DataFrame, column: str = "valid_at") -> Iterator[tuple[str, pd.DataFrame]]:
@@ -86,5 +86,6 @@ def is_from(rows: pd.DataFrame, starts: pd.Series) -> np.ndarray:
 
 def in_order(rows: pd.DataFrame) -> pd.DataFrame:
     """Sorted by site, step and time."""
-    keys = [key for key in _ORDER if key in rows]
-    return rows.sort_values(keys, kind="stable", ignore_index=True)
+    keys = [pd.factorize(rows["site_id"], sort=True)[0]]
+    keys += [rows[key].values for key in _ORDER if key in rows]
+    return rows.take(np.lexsort(keys[::-1])).reset_index(drop=True)

@@ -6,6 +6,8 @@ from typing import Any
 
 import dagster as dg
 import pandas as pd
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
 
 from solar_pipeline.backtest.stored import (
     missing_models,
@@ -14,6 +16,7 @@ from solar_pipeline.backtest.stored import (
     task_folds,
 )
 from solar_pipeline.config.project import Project
+from solar_pipeline.lake.partitions import read_files
 from solar_pipeline.orchestration.preparation_assets import clean_inputs
 from solar_pipeline.orchestration.previews import plot
 from solar_pipeline.orchestration.results import check_result, only_selected, table_result
@@ -75,12 +78,14 @@ def _results(project: Project, tasks: list[Task]) -> dg.AssetsDefinition:
     def results() -> Iterator[Any]:
         logger.info("Blending and calibrating the backtests")
         stored = store_backtests(project)
-        for name, tables in stored.items():
-            shown = tables[0] if tables else pd.DataFrame()
-            if name == "backtests" and tables:
-                live = {task.name: task.live_model() for task in tasks}
-                shown = shown[shown["model"] == live[shown["task"].iloc[0]]]
-            yield table_result(project, name, shown, plot(name, shown), sum(map(len, tables)))
+        live = {task.name: task.live_model() for task in tasks}
+        for name, paths in stored.items():
+            shown = pd.DataFrame()
+            if paths:
+                is_live = pc.field("model") == live[paths[0].stem]
+                shown = read_files(paths[:1], is_live if name == "backtests" else None)
+            count = sum(pq.read_metadata(path).num_rows for path in paths)
+            yield table_result(project, name, shown, plot(name, shown), count)
         missing = [
             f"{task.name}: {model} gave no backtest forecast; the run's log says why"
             for task in tasks

@@ -11,6 +11,7 @@ from dagster_dbt import DagsterDbtTranslator, DagsterDbtTranslatorSettings, dbt_
 from solar_pipeline.config.project import Project
 from solar_pipeline.errors import UserError
 from solar_pipeline.lake.atomic import read_json, write_json
+from solar_pipeline.memory import give_back
 from solar_pipeline.orchestration.results import preview_text
 from solar_pipeline.orchestration.webhook import notify
 from solar_pipeline.warehouse.dbt_builds import build_models, build_state
@@ -44,6 +45,7 @@ def dbt_build(project: Project, tag: str, progress: str) -> dg.AssetsDefinition:
     )
     def build(context: dg.AssetExecutionContext) -> Iterator[Any]:
         logger.info(progress)
+        give_back()
         keys = _parents_first(context)
         names = [key.to_user_string() for key in keys]
         checked = {key.asset_key.to_user_string() for key in context.selected_asset_check_keys}

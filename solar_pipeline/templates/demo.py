@@ -61,7 +61,7 @@ def write_demo(
     folder: Path,
     *,
     plants: int = 5,
-    days: int = 181,
+    days: int = 122,
     end: date = date(2025, 6, 30),
     station_days: int = 61,
     seed: int = 0,

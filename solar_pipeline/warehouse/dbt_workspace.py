@@ -89,9 +89,11 @@ def staged_rows(
     project: Project, role: Role, site_ids: Sequence[str], start: pd.Timestamp
 ) -> pd.DataFrame:
     """A role's rows by source, for these sites from this time on, in a repeatable order."""
-    sql = f"from {BY_SOURCE[role]} where valid_at >= ? and site_id in (select unnest(?::text[]))"
+    # A plain list, which DuckDB applies before it groups the rows.
+    marks = ", ".join("?" * len(site_ids)) or "null"
+    sql = f"from {BY_SOURCE[role]} where valid_at >= ? and site_id in ({marks})"
     with reading_build(project) as db:
-        return db.execute(f"{sql} order by all", [start, list(site_ids)]).df()
+        return db.execute(f"{sql} order by all", [start, *site_ids]).df()
 
 
 @contextmanager

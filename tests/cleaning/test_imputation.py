@@ -17,8 +17,10 @@ from tests import builders
 
 SKY = builders.simulate(12)["observed"].query("site == 'north'")
 HOURS = with_sky(
-    Site(id="north", **builders.PLACE),
-    pd.DataFrame({"valid_at": SKY["time"], "available_at": SKY["time"], "capacity_mw": 10.0}),
+    [Site(id="north", **builders.PLACE)],
+    pd.DataFrame({"site_id": "north", "valid_at": SKY["time"], "available_at": SKY["time"]}).assign(
+        capacity_mw=10.0
+    ),
     pd.DataFrame(),
 )
 GHI = SKY["ghi"]

@@ -68,7 +68,8 @@ def test_the_stored_champions_go_on_forecasting(tmp_path, name, version):
     pipeline = unpacked(tmp_path, version)
     assert len(pipeline.inputs().generation) == 2 * 45 * 24
     task = load_task(pipeline.project, name)
-    stored = read_partitions(task.project, "forecasts", f"{name}/2024-04-13")
+    day = "2024-04-13" if version == 1 else "2024-04-15"
+    stored = read_partitions(task.project, "forecasts", f"{name}/{day}")
     at = stored["issued_at"].iloc[0]
     registry = read_registry(task.project, name)
 

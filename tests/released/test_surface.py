@@ -1,4 +1,4 @@
-"""`surface.txt` lists what the releases have offered. Lines may be added to it, and never removed."""
+"""`surface.txt` lists what releases have offered. Lines may be added, and never removed."""
 
 from pathlib import Path
 

@@ -93,7 +93,7 @@ def train(
     history, best = History(), None
     with seeded(schedule.seed):
         network.to("cuda" if torch.cuda.is_available() else "cpu")
-        optimizer = _optimizer(network, schedule)
+        optimizer, weights = _optimizer(network, schedule), list(network.parameters())
         rate = torch.optim.lr_scheduler.LambdaLR(
             optimizer, lambda step: _one_cycle(step / steps) if schedule.one_cycle else 1.0
         )
@@ -107,7 +107,7 @@ def train(
                 optimizer.zero_grad()
                 loss.backward()
                 if schedule.clip_norm:
-                    nn.utils.clip_grad_norm_(network.parameters(), schedule.clip_norm, foreach=True)
+                    nn.utils.clip_grad_norm_(weights, schedule.clip_norm, foreach=True)
                 optimizer.step()
                 rate.step()
                 total += loss.item()

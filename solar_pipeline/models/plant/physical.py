@@ -45,11 +45,12 @@ class Physical(Forecaster):
 
     def fit(self, samples: pd.DataFrame) -> None:
         self._plants: dict[str, dict[str, Any]] = {}
+        today = samples["target_day"].max().toordinal() if len(samples) else 0
         for site_id, rows in samples[samples["clear_sky"] > TWILIGHT_PU].groupby("site_id"):
             rows = rows[rows["actual"].notna()]
             since = rows["target_day"].max() - pd.Timedelta(days=self.options.history_days)
             if len(rows := rows[rows["target_day"] > since]) >= _MIN_ROWS:
-                self._plants[site_id] = self._fit_plant(site_id, rows)
+                self._plants[site_id] = self._fit_plant(site_id, rows, today)
 
     def predict(self, samples: pd.DataFrame) -> np.ndarray:
         quantiles = self.context.quantiles
@@ -87,7 +88,7 @@ class Physical(Forecaster):
             return [mount]
         return possible
 
-    def _fit_plant(self, site_id: str, rows: pd.DataFrame) -> dict[str, Any]:
+    def _fit_plant(self, site_id: str, rows: pd.DataFrame, today: int) -> dict[str, Any]:
         has_weather = rows["estimate"].notna().sum() >= _MIN_ROWS
         if has_weather:
             rows = rows[rows["estimate"].notna()]
@@ -95,7 +96,7 @@ class Physical(Forecaster):
         limit = float(np.quantile(output, _LIMIT_QUANTILE))
         chain = expected_output if has_weather else clear_sky_output
         # Each plant's week starts on its own day, so that no night searches the whole fleet.
-        week = (rows["target_day"].max().toordinal() + zlib.crc32(site_id.encode())) // 7
+        week = (today + zlib.crc32(site_id.encode())) // 7
         curves = {mount: chain(mount, rows) for mount in self._mounts(site_id, week)}
         day = day_numbers(rows)
 
