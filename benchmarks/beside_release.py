@@ -4,6 +4,7 @@ python benchmarks/beside_release.py [CASE ...] [--commit 8c751c2] [--backtest PR
 """
 
 import argparse
+import compileall
 import io
 import statistics
 import subprocess
@@ -78,6 +79,8 @@ def main() -> None:
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(Path(scratch, "code"), filter="data")
         sides = {"earlier": Path(scratch, "code"), "now": CHECKOUT}
+        for code in sides.values():  # as an installation would have done
+            compileall.compile_dir(code / "solar_pipeline", quiet=1)
         for case in arguments.cases or ([] if arguments.backtest else CASES):
             for side, code in sides.items():
                 for row in CASES[case](code, Path(scratch, side)):

@@ -59,7 +59,7 @@ def dbt_build(project: Project, tag: str, progress: str) -> dg.AssetsDefinition:
 
         for key, name in zip(keys, names, strict=True):
             if not result.error or name in result.models:
-                metadata: dict[str, Any] = {"was_rebuilt": name in result.models}
+                metadata: dict[str, Any] = {"was_built": name in result.models}
                 if name in known["tables"]:
                     count, text = known["tables"][name]
                     metadata |= {"dagster/row_count": count, "preview": dg.MetadataValue.md(text)}

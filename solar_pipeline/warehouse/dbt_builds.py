@@ -119,10 +119,12 @@ def _build(project: Project, stale: dict[str, pd.Timestamp], marks: dict[str, Wa
         "since": {model: f"{day:%Y-%m-%d}" for model, day in since.items()},
         "files": files,
     }
+    if not (nodes := _nodes(project, stale, since)):
+        return Build()
     _drop_tables(project, stale.keys() - since.keys())
     # Unit tests check the SQL and not the data, so they run with the test suite instead.
     options = ["--exclude-resource-type", "unit_test", "--vars", json.dumps(variables)]
-    outcome = call_dbt(project, ["build", "--select", *stale, *options])
+    outcome = call_dbt(project, ["build", "--select", *nodes, *options])
 
     build, problems = Build(), [str(outcome.exception)] if outcome.exception else []
     for result in outcome.result or ():
@@ -136,6 +138,20 @@ def _build(project: Project, stale: dict[str, pd.Timestamp], marks: dict[str, Wa
     if not outcome.success:
         build.error = "\n".join(problems) or "See its log in build/dbt/last-run"
     return build
+
+
+def _nodes(project: Project, stale: Collection[str], extended: Collection[str]) -> list[str]:
+    """What to ask dbt for. A view shows new rows by itself, so only its tests need to run."""
+    manifest, names = read_manifest(project), []
+    for key, node in manifest["nodes"].items():
+        if node["resource_type"] != "model" or node["name"] not in stale:
+            continue
+        if node["config"]["materialized"] == "view" and node["name"] in extended:
+            tests = [child for child in manifest["child_map"][key] if child.startswith("test.")]
+            names += [manifest["nodes"][test]["name"] for test in tests]
+        else:
+            names.append(node["name"])
+    return names
 
 
 def _relative(project: Project, source: str, paths: list[Path]) -> list[str]:

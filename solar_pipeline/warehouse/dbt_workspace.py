@@ -114,7 +114,11 @@ def _invoke(project: Project, arguments: Sequence[str], manifest: Any = None) ->
     os.environ["DO_NOT_TRACK"] = "1"
     from dbt.adapters.duckdb.connections import DuckDBConnectionManager
     from dbt.cli.main import dbtRunner
+    from dbt_common import behavior_flags
 
+    # dbt names the source of its flags by reading the source of every frame on the stack, which
+    # under Dagster takes longer than most builds.
+    behavior_flags.BehaviorFlagRendered._default_source = staticmethod(lambda: "dbt")  # type: ignore[method-assign]
     here = ("--project-dir", ".", "--profiles-dir", ".")
     with chdir(workspace(project)):
         try:
