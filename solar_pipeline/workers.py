@@ -6,8 +6,10 @@ A job names the files it works on and carries no tables, so it is cheap to send 
 import functools
 import logging
 import multiprocessing
+import os
 import queue
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
@@ -26,7 +28,7 @@ Result = TypeVar("Result")
 
 _DEFAULT_WORKER_LIMIT = 4  # each process holds its own copy of torch and of the samples
 _WORKER_WAIT_S = 60
-_IDLE_S = 300  # after which a helper leaves, even if its command was killed
+_IDLE_S, _WATCH_S = 300, 0.2
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -101,7 +103,17 @@ def _helper_count(project: Project) -> int:
 def _helpers(count: int) -> Any:
     from joblib.externals.loky import get_reusable_executor
 
-    return get_reusable_executor(count, timeout=_IDLE_S, env=_ONE_THREAD, initializer=tune_memory)
+    return get_reusable_executor(count, timeout=_IDLE_S, env=_ONE_THREAD, initializer=_start_helper)
+
+
+def _start_helper() -> None:
+    def leave_with(parent: int) -> None:
+        while os.getppid() == parent:
+            time.sleep(_WATCH_S)
+        os._exit(1)  # a killed command has lost its lock, so nothing more may be written
+
+    tune_memory()
+    threading.Thread(target=leave_with, args=[os.getppid()], daemon=True).start()
 
 
 def _take(steps: Sequence[Callable[[], object]]) -> None:

@@ -6,6 +6,7 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 from distributed import Client, LocalCluster
 
@@ -30,6 +31,16 @@ class Mortal(QuantileTrees):
             grave.touch()
             os.kill(os.getpid(), 9)
         super().fit(samples)
+"""
+
+
+ABANDONED = """
+import os, sys, time
+from solar_pipeline.config.operations import ComputeSettings
+from solar_pipeline.config.project import load_project
+from solar_pipeline.workers import map_all
+project = load_project(sys.argv[1]).model_copy(update={"compute": ComputeSettings(workers=2)})
+map_all(project, lambda seconds: print(os.getpid(), flush=True) or time.sleep(seconds), [600])
 """
 
 
@@ -86,3 +97,16 @@ def test_local_processes_and_dask_workers_agree_even_when_one_is_killed(
             for worker in workers:
                 worker.kill()
                 worker.wait()
+
+
+def test_a_helper_does_not_outlive_a_killed_command(tmp_path):
+    line = [sys.executable, "-c", ABANDONED, builders.write_project(tmp_path)]
+    with subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as command:
+        helper = psutil.Process(int(command.stdout.readline()))
+        command.kill()
+    for _ in range(300):
+        if not helper.is_running() or helper.status() == psutil.STATUS_ZOMBIE:
+            return
+        time.sleep(0.1)
+    helper.kill()
+    pytest.fail("the helper went on")

@@ -1,6 +1,6 @@
 """Reading the clean series from the lake: all of them, or what some issues need."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import pandas as pd
@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 from solar_pipeline.cleaning.extents import extents_path
 from solar_pipeline.cleaning.inputs import Inputs
 from solar_pipeline.config.project import Project
+from solar_pipeline.config.site import Site
 from solar_pipeline.errors import UserError
 from solar_pipeline.lake.batches import site_batches
 from solar_pipeline.lake.monthly import in_order, is_from, monthly_files, read_from
@@ -105,11 +106,13 @@ class _Reader:
             wanted = set(excerpt.site_ids)
             self._batches = [n for n, ids in site_batches(project).items() if wanted & set(ids)]
         self._is_whole = excerpt.since == BEGINNING
-        self._starts = self._starts_of("clean_generation", _field("measured_mw").is_valid())
+        self._starts = self._starts_of(
+            "clean_generation", _field("measured_mw").is_valid(), project.plants
+        )
 
     def rows(self, table: str) -> pd.DataFrame:
         if table == "clean_station":  # read to the end: which sites are stations depends on it
-            starts = self._starts_of(table, _field("ghi_wm2").is_valid())
+            starts = self._starts_of(table, _field("ghi_wm2").is_valid(), self._project.sites)
             return read_from(self._project, table, starts, self._batches)
         rows = read_from(self._project, table, self._starts, self._batches, self._excerpt.until)
         if self._is_whole or not table.startswith("clean_weather"):
@@ -133,14 +136,16 @@ class _Reader:
             found.setdefault(int(minutes), {})[str(site_id)] = float(share.max())
         return found
 
-    def _starts_of(self, table: str, is_reading: pc.Expression) -> pd.Series:
+    def _starts_of(self, table: str, is_reading: pc.Expression, sites: Sequence[Site]) -> pd.Series:
+        """Where to start reading: for these sites, before their newest reading in the table."""
         since, look_back = self._excerpt.since, self._excerpt.look_back
         newest = pd.Series(since, self._site_ids, "datetime64[us, UTC]")
         if self._is_whole:
             return newest
         # The last weeks hold nearly every site's newest reading, and spare a scan of the years.
-        sought, where = self._site_ids, is_reading & (_field("available_at") <= since)
-        for start in (since - look_back, BEGINNING):
+        sought = [site.id for site in sites if site.id in newest.index]
+        where = is_reading & (_field("available_at") <= since)
+        for start in (since - look_back, BEGINNING) if sought else ():
             is_sought = _field("site_id").isin(sought) & (_field("valid_at") >= start)
             rows = self._scan(table, where & is_sought, ["site_id", "valid_at"], start)
             found = rows.groupby("site_id")["valid_at"].max()

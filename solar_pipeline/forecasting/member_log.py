@@ -55,12 +55,15 @@ def log_backtest(task: Task, entries: pd.DataFrame) -> None:
     write_partition(task.project, _TABLE, entries, _partition(task, "backtest"))
 
 
-def backtested(task: Task, rows: pd.DataFrame) -> pd.Series:
-    """The median that the backtest gave each of these rows; NaN where it has none."""
-    path = partition_path(task.project, _TABLE, _partition(task, "backtest"))
-    if not path.exists():
-        return pd.Series(np.nan, rows.index)
-    final = read_files([path], pc.field("is_final"), [*KEYS, "p50"])
+def logged_for(task: Task, rows: pd.DataFrame, version: str | None = None) -> pd.DataFrame:
+    """The backtest's entries for these rows, or those of a version's held-out days."""
+    name = "backtest" if version is None else f"holdout/{version}"
+    return read_partitions(task.project, _TABLE, _partition(task, name)).merge(rows[KEYS])
+
+
+def medians_of(entries: pd.DataFrame, rows: pd.DataFrame) -> pd.Series:
+    """The final median of each row; NaN where the entries have none."""
+    final = entries.loc[entries["is_final"], [*KEYS, "p50"]]
     return rows[KEYS].merge(final, how="left")["p50"].set_axis(rows.index)
 
 

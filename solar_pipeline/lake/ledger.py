@@ -130,7 +130,7 @@ def editing_ledger(folder: Path) -> Iterator[Ledger]:
         ledger = read_ledger(folder)
         yield ledger
         if write_bytes(folder / "ledger.json", ledger.model_dump_json().encode()):
-            _remove_unnamed(folder, ledger)
+            remove_unnamed(folder, ledger)
 
 
 def read_rows(folder: Path, file: KeptFile) -> Tables:
@@ -160,7 +160,8 @@ def write_rows(folder: Path, file: KeptFile, tables: Tables) -> None:
                 write_parquet(path, own)
 
 
-def _remove_unnamed(folder: Path, ledger: Ledger) -> None:
+def remove_unnamed(folder: Path, ledger: Ledger) -> None:
+    """Delete the files and rows that the stored ledger does not name."""
     files = ledger.files.values()
     named = {name for file in files for name in file.months.values()}
     named |= {content.digest for file in files for content in file.contents if content.digest}

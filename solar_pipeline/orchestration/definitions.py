@@ -6,6 +6,7 @@ from pathlib import Path
 import dagster as dg
 
 from solar_pipeline.config.project import load_project
+from solar_pipeline.memory import tune_memory
 from solar_pipeline.orchestration.graph import build_definitions
 from solar_pipeline.orchestration.instance import DATA_DIR_VARIABLE, PROJECT_VARIABLE
 from solar_pipeline.templates import write_template
@@ -14,6 +15,7 @@ from solar_pipeline.templates import write_template
 @dg.definitions
 def defs() -> dg.Definitions:
     """The project named by the environment, or `solar.toml` here, or else the demo."""
+    tune_memory()
     file = Path(os.environ.get(PROJECT_VARIABLE, "solar.toml"))
     if PROJECT_VARIABLE not in os.environ and not file.exists():
         file = Path("demo", "solar.toml")

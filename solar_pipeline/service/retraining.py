@@ -12,11 +12,12 @@ from solar_pipeline.forecasting.calibration_rows import WINDOW
 from solar_pipeline.forecasting.fits import Fit, FitResult, run_fits
 from solar_pipeline.forecasting.history import release_inputs
 from solar_pipeline.forecasting.member_log import (
-    backtested,
     drop_holdout,
     has_holdout,
     log_holdout,
     log_rows,
+    logged_for,
+    medians_of,
 )
 from solar_pipeline.forecasting.parts import Part, assemble, fitted_models, plan_parts
 from solar_pipeline.forecasting.policy import final_forecast
@@ -154,13 +155,13 @@ def _in_window(task: Task, known: pd.DataFrame, as_of: pd.Timestamp) -> pd.DataF
 
 def _judge_by_backtest(task: Task, version: Version, holdout: pd.DataFrame) -> bool:
     """A version without a rival needs no fit of its own for days that the backtest has forecast."""
-    scored = holdout[holdout["is_scored"]]
-    scored = scored.assign(p50=backtested(task, scored))
+    entries = logged_for(task, holdout)
+    scored = holdout.assign(p50=medians_of(entries, holdout))[holdout["is_scored"]]
     if scored["p50"].isna().any():
         return False
     version.holdout_rows, version.holdout_error = len(scored), holdout_error(task, scored)
     version.holdout_start = version.trained_as_of
-    log_holdout(task, version.version, pd.DataFrame())
+    log_holdout(task, version.version, entries)
     return True
 
 
@@ -182,14 +183,23 @@ def _try_out(
 
     is_compared = holdout["is_scored"]
     if champion is not None:
-        is_compared = is_compared & (holdout["issued_at"] >= champion.holdout_start)
-        rival = LiveModel(task, champion, held_out=True)
-        theirs = final_forecast(rival.task, holdout, rival.raw_forecasts(holdout))
+        theirs = _unseen_forecasts(task, champion, holdout)
+        is_compared = is_compared & theirs["p50"].notna()
         version.compared_with = champion.version
         version.champion_error = holdout_error(task, theirs[is_compared])
     version.holdout_rows = int(is_compared.sum())
     version.holdout_error = holdout_error(task, final[is_compared])
     return True
+
+
+def _unseen_forecasts(task: Task, champion: Version, holdout: pd.DataFrame) -> pd.DataFrame:
+    """The champion's forecasts; without a median for days that it knows only from training."""
+    rival = LiveModel(task, champion, held_out=True)
+    final = final_forecast(rival.task, holdout, rival.raw_forecasts(holdout))
+    medians = final["p50"].where(holdout["issued_at"] >= champion.holdout_start)
+    if not champion.holdout_parts:  # the backtest stood in for them
+        medians = medians.fillna(medians_of(logged_for(task, holdout, champion.version), holdout))
+    return final.assign(p50=medians)
 
 
 def _refit(task: Task, version: Version, champion: Version | None, plan: _Plan) -> bool:

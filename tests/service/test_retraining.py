@@ -1,13 +1,19 @@
+from datetime import date
+
 import pandas as pd
 import pytest
 
+from solar_pipeline.backtest.walk_forward import backtest
 from solar_pipeline.errors import UserError
+from solar_pipeline.forecasting.member_log import log_backtest, log_rows
+from solar_pipeline.forecasting.sample_store import past_samples
 from solar_pipeline.models.plant.quantile_trees import QuantileTrees
 from solar_pipeline.service.issuing import issue
 from solar_pipeline.service.promotion import roll_back
 from solar_pipeline.service.registry import read_registry, version_folder
 from solar_pipeline.service.retraining import retrain
 from solar_pipeline.tasks.configured import load_task
+from solar_pipeline.tasks.folds import Fold
 from tests import builders
 
 APRIL_10, APRIL_12 = (pd.Timestamp(f"2024-04-{day} 16:00", tz="UTC") for day in (10, 12))
@@ -83,3 +89,13 @@ def test_a_past_issue_never_uses_a_later_champion(project):
 def test_a_champion_for_another_target_is_not_a_rival(project):
     retrain(task(project, 60), APRIL_10)
     assert retrain(task(project, 1, target="available"), APRIL_12).decision == "new_problem"
+
+
+def test_a_first_version_that_the_backtest_judged_can_be_beaten_on_the_same_days(project):
+    weak, folds = task(project, 1), [Fold("test", date(2024, 3, 27), date(2024, 4, 14))]
+    replay = backtest(weak, past_samples(weak), folds, "none")
+    log_backtest(weak, log_rows(weak, replay.raw, replay.final))
+    first, strong = retrain(weak, APRIL_12), retrain(task(project, 60), APRIL_12)
+    assert (first.holdout_parts, strong.decision) == ([], "promoted")
+    assert strong.holdout_rows == first.holdout_rows > 0
+    assert strong.champion_error == first.holdout_error

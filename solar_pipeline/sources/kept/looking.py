@@ -24,6 +24,7 @@ from solar_pipeline.lake.ledger import (
     editing_ledger,
     file_key,
     kept_folder,
+    remove_unnamed,
 )
 from solar_pipeline.sources.base import RawFile
 from solar_pipeline.sources.kept.merging import LIVE_WITHIN
@@ -43,7 +44,7 @@ def look_at(project: Project, source: Source, files: Sequence[RawFile]) -> list[
     errors: list[UserError] = []
     with editing_ledger(folder) as ledger:
         now = clock.now()
-        plan = plan_updates(project, source, folder, ledger, files, errors)
+        plan = _plan_updates(project, source, folder, ledger, files, errors)
         is_small = sum(map(_bytes_to_read, plan)) < _WORTH_A_HELPER_BYTES or len(plan) < 2
         results = map_all(project, updated, plan, inline=is_small, is_local=True)
         for update, result in zip(plan, results, strict=True):
@@ -59,12 +60,15 @@ def look_at(project: Project, source: Source, files: Sequence[RawFile]) -> list[
             _note_absent(project, source, ledger, files)
         if ledger.watched_from is None and _is_recent(ledger, now):
             ledger.watched_from, ledger.watched_since = ledger.count + 1, now
+    if errors:  # or each new state of a file that cannot be read would leave its copy
+        with editing_ledger(folder) as ledger:
+            remove_unnamed(folder, ledger)
     if ledger.watched_from is not None:
         write_json(folder / "looked_at.json", now.isoformat())
     return errors
 
 
-def plan_updates(
+def _plan_updates(
     project: Project,
     source: Source,
     folder: Path,
@@ -88,12 +92,9 @@ def plan_updates(
 
     looked_at = read_json(folder / "looked_at.json") if ledger.watched_from else None
     plan = {}
-    for number, (*_, file, raw) in enumerate(
-        sorted(changed, key=lambda c: c[:2]), ledger.count + 1
-    ):
-        content = Content(
-            number=number, look=ledger.count + 1, seen_at=clock.now(), looked_at=looked_at
-        )
+    look = ledger.count + 1
+    for number, (*_, file, raw) in enumerate(sorted(changed, key=lambda c: c[:2]), start=look):
+        content = Content(number=number, look=look, seen_at=clock.now(), looked_at=looked_at)
         plan[file.key] = Update(project, source, folder, file, settings(raw.site_id), raw, content)
     for key, file in ledger.files.items():
         if key not in plan and file.contents and file.settings != settings(file.site_id):

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from solar_pipeline.sources.ingestion import ingest
 from tests.exports import HOUR, START, hours, readings
 
 
@@ -127,3 +128,12 @@ def test_random_files_leave_the_newest_value_of_every_hour(logger, seed):
         for _, rows in log:
             expected |= dict(zip((rows["time"] - START) / HOUR, rows["mw"], strict=True))
         assert logger.standing() == expected
+
+
+def test_a_file_that_cannot_be_read_leaves_no_copies(logger):
+    size = logger.ingest("export.csv", readings(0, 48)).stat().st_size
+    for end in range(49, 53):
+        logger.write("export.csv", readings(0, end).rename(columns={"mw": "other"}))
+        assert len(ingest(logger.project).errors) == 1
+    assert logger.kept_bytes() == size
+    assert logger.standing() == hours((0, 48, 1))
