@@ -5,6 +5,7 @@ A job names the files it works on and carries no tables, so it is cheap to send 
 
 import functools
 import logging
+import math
 import multiprocessing
 import os
 import queue
@@ -112,6 +113,10 @@ def _start_helper() -> None:
             time.sleep(_WATCH_S)
         os._exit(1)  # a killed command has lost its lock, so nothing more may be written
 
+    from joblib.externals.loky import process_executor
+
+    # loky would take the growth from importing torch for a leak, and start the helper afresh.
+    process_executor._MAX_MEMORY_LEAK_SIZE = math.inf
     tune_memory()
     threading.Thread(target=leave_with, args=[os.getppid()], daemon=True).start()
 

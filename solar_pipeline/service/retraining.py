@@ -16,8 +16,6 @@ from solar_pipeline.forecasting.member_log import (
     has_holdout,
     log_holdout,
     log_rows,
-    logged_for,
-    medians_of,
 )
 from solar_pipeline.forecasting.parts import Part, assemble, fitted_models, plan_parts
 from solar_pipeline.forecasting.policy import final_forecast
@@ -26,8 +24,9 @@ from solar_pipeline.forecasting.shelf import Shelf, shelf
 from solar_pipeline.lake.fingerprints import fingerprint
 from solar_pipeline.lake.partitions import write_partition
 from solar_pipeline.schema.samples import prediction_rows, training_rows
+from solar_pipeline.service.contest import judge, judge_by_backtest
 from solar_pipeline.service.live_model import LiveModel, stored_parts
-from solar_pipeline.service.promotion import decide, holdout_error
+from solar_pipeline.service.promotion import decide
 from solar_pipeline.service.registry import (
     Registry,
     Version,
@@ -65,7 +64,7 @@ def retrain(task: Task, as_of: pd.Timestamp) -> Version | None:
 
     logger.info("%s: training version %s", task.name, version.version)
     with shelf(task.project) as rack:
-        is_judged = champion is None and _judge_by_backtest(task, version, holdout)
+        is_judged = champion is None and judge_by_backtest(task, version, holdout)
         trial = None if is_judged else _plan(task, rack, train, holdout)
         final = _plan(task, rack, _in_window(task, known, as_of), known.iloc[:0])
         del known, train  # the fits need the memory
@@ -153,18 +152,6 @@ def _in_window(task: Task, known: pd.DataFrame, as_of: pd.Timestamp) -> pd.DataF
     return known[known["target_day"] >= first_target - days * DAY]
 
 
-def _judge_by_backtest(task: Task, version: Version, holdout: pd.DataFrame) -> bool:
-    """A version without a rival needs no fit of its own for days that the backtest has forecast."""
-    entries = logged_for(task, holdout)
-    scored = holdout.assign(p50=medians_of(entries, holdout))[holdout["is_scored"]]
-    if scored["p50"].isna().any():
-        return False
-    version.holdout_rows, version.holdout_error = len(scored), holdout_error(task, scored)
-    version.holdout_start = version.trained_as_of
-    log_holdout(task, version.version, entries)
-    return True
-
-
 def _try_out(
     task: Task, version: Version, champion: Version | None, plan: _Plan, holdout: pd.DataFrame
 ) -> bool:
@@ -181,25 +168,8 @@ def _try_out(
     final = final_forecast(task, holdout, raw)
     log_holdout(task, version.version, log_rows(task, raw, final))
 
-    is_compared = holdout["is_scored"]
-    if champion is not None:
-        theirs = _unseen_forecasts(task, champion, holdout)
-        is_compared = is_compared & theirs["p50"].notna()
-        version.compared_with = champion.version
-        version.champion_error = holdout_error(task, theirs[is_compared])
-    version.holdout_rows = int(is_compared.sum())
-    version.holdout_error = holdout_error(task, final[is_compared])
+    judge(task, version, champion, holdout, final)
     return True
-
-
-def _unseen_forecasts(task: Task, champion: Version, holdout: pd.DataFrame) -> pd.DataFrame:
-    """The champion's forecasts; without a median for days that it knows only from training."""
-    rival = LiveModel(task, champion, held_out=True)
-    final = final_forecast(rival.task, holdout, rival.raw_forecasts(holdout))
-    medians = final["p50"].where(holdout["issued_at"] >= champion.holdout_start)
-    if not champion.holdout_parts:  # the backtest stood in for them
-        medians = medians.fillna(medians_of(logged_for(task, holdout, champion.version), holdout))
-    return final.assign(p50=medians)
 
 
 def _refit(task: Task, version: Version, champion: Version | None, plan: _Plan) -> bool:
