@@ -47,6 +47,7 @@ class Excerpt:
     until: pd.Timestamp | None = None
     site_ids: tuple[str, ...] | None = None
     series: tuple[str, ...] = (*SERIES, "station")
+    with_records: bool = False  # only samples need them
 
 
 def load_inputs(project: Project, excerpt: Excerpt | None = None) -> Inputs:
@@ -61,7 +62,7 @@ def load_inputs(project: Project, excerpt: Excerpt | None = None) -> Inputs:
         name = table.partition("_")[2]
         if name in excerpt.series and (project.nowcast or name != "station"):
             tables[table] = reader.rows(table)
-    return as_inputs(project, tables, reader.records())
+    return as_inputs(project, tables, reader.records() if excerpt.with_records else None)
 
 
 def as_inputs(
@@ -122,8 +123,6 @@ class _Reader:
 
     def records(self) -> dict[int, dict[str, float]]:
         """By step: the plants that had been seen to pass their capacity, and by how much."""
-        if self._is_whole:
-            return {}
         where = (_field("measured_mw") > _field("capacity_mw")) & (_field("quality_flag") == OK)
         where &= _field("settled_at") <= self._excerpt.since
         columns = ["site_id", "step_minutes", "measured_mw", "capacity_mw"]

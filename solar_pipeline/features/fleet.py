@@ -38,6 +38,7 @@ class Fleet:
         self.neighbours = Neighbours(inputs.project).of
         # Bound to the instance, so that each is freed with it.
         self._by_site = functools.cache(self._split)
+        self._no_rows = functools.cache(self._without_rows)
         self.history = functools.cache(self._history)
         self.sun = functools.cache(self._sun)
         self.weather = functools.cache(self._weather)
@@ -50,7 +51,10 @@ class Fleet:
 
     def _rows(self, table: str, site_id: str, step: pd.Timedelta) -> pd.DataFrame:
         found = self._by_site(table, step, False).get(site_id)
-        return getattr(self._inputs.at(step), table).iloc[:0] if found is None else found
+        return self._no_rows(table, step) if found is None else found
+
+    def _without_rows(self, table: str, step: pd.Timedelta) -> pd.DataFrame:
+        return getattr(self._inputs.at(step), table).iloc[:0]
 
     def _weather_rows(self, table: str, site_id: str, step: pd.Timedelta) -> pd.DataFrame:
         """A revised row follows the earlier one, and takes its place when it arrives."""

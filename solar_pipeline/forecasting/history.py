@@ -24,8 +24,8 @@ _held: dict[tuple[object, ...], _Held] = {}
 
 
 def recent_inputs(task: Task, since: pd.Timestamp, with_weather: bool = False) -> Inputs:
-    """What issues from `since` on are made from. Callers must not change the frames."""
-    project, excerpt = task.project, task.excerpt(since)
+    """The history around issues from `since` on, for their times and outcomes. Do not change it."""
+    project, excerpt = task.project, replace(task.excerpt(since), with_records=False)
     if not with_weather:
         series = tuple(name for name in excerpt.series if not name.startswith("weather"))
         excerpt = replace(excerpt, series=series)

@@ -54,7 +54,9 @@ def read_from(
         if paths := [p for p in paths if until is None or p.parent.name <= f"{until:%Y-%m}"]:
             where = (pc.field("valid_at") >= start) & pc.field("site_id").isin(list(own.index))
             frames.append(read_files(paths, where))
-    return in_order(pd.concat(frames)) if frames else empty_table(table)
+    if not frames:
+        return empty_table(table)
+    return in_order(frames[0] if len(frames) == 1 else pd.concat(frames))
 
 
 def replace_from(

@@ -17,7 +17,7 @@ import pandas as pd
 import pyarrow.parquet as pq
 
 from solar_pipeline.config.project import Project
-from solar_pipeline.lake.atomic import read_json, write_json
+from solar_pipeline.lake.atomic import read_json, write_bytes
 from solar_pipeline.lake.fingerprints import content_digest, file_state, row_hashes
 
 BEGINNING = pd.Timestamp("1900", tz="UTC")
@@ -89,12 +89,15 @@ class Watermark:
         undone in the meantime.
         """
         if self.change is not None:
-            begun = {"since": self.change.since, "site_ids": sorted(self.change.site_ids)}
-            write_json(self._record, self._stored | {"begun": begun})
+            begun = {"since": str(self.change.since), "site_ids": sorted(self.change.site_ids)}
+            self._write(self._stored | {"begun": begun})
         yield self.change
         current = {"settings": self._settings, "files": self._files}
         if self.change is not None or current != self._stored:
-            write_json(self._record, current)
+            self._write(current)
+
+    def _write(self, record: dict[str, Any]) -> None:
+        write_bytes(self._record, json.dumps(record).encode())  # indenting would take longer
 
     def _look_at(self, name: str, path: Path) -> dict[str, Any]:
         state, known = file_state(path), self._stored["files"].get(name)

@@ -22,14 +22,21 @@ def hour_offset(zone: str) -> pd.Timedelta:
 
 def floor_to(times: Times, step: pd.Timedelta, zone: str) -> pd.DatetimeIndex:
     """The start of the interval that holds each time."""
-    offset = hour_offset(zone)
-    return ((pd.DatetimeIndex(times) - offset).floor(step) + offset).as_unit("us")
+    instants = times.values.astype("M8[us]")
+    return pd.DatetimeIndex(instants - _past_the_line(instants, step, zone), tz="UTC")
 
 
 def ceil_to(times: Times, step: pd.Timedelta, zone: str) -> pd.DatetimeIndex:
     """The first start of an interval at or after each time."""
-    offset = hour_offset(zone)
-    return ((pd.DatetimeIndex(times) - offset).ceil(step) + offset).as_unit("us")
+    instants, length = times.values.astype("M8[us]"), np.timedelta64(step, "us")
+    return pd.DatetimeIndex(
+        instants + (length - _past_the_line(instants, step, zone)) % length, tz="UTC"
+    )
+
+
+def _past_the_line(instants: np.ndarray, step: pd.Timedelta, zone: str) -> np.ndarray:
+    first_line = np.datetime64(0, "us") + np.timedelta64(hour_offset(zone), "us")
+    return np.asarray((instants - first_line) % np.timedelta64(step, "us"))
 
 
 def to_local(times: Times, zone: str) -> pd.DatetimeIndex:

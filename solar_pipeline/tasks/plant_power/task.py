@@ -79,7 +79,7 @@ class PlantPowerTask(Task):
 
     def excerpt(self, since: pd.Timestamp, site_ids: Collection[str] | None = None) -> Excerpt:
         read = None if site_ids is None else tuple(sorted(self._sites_read_by(site_ids)))
-        return Excerpt(since, LOOK_BACK, site_ids=read, series=SERIES)
+        return Excerpt(since, LOOK_BACK, site_ids=read, series=SERIES, with_records=True)
 
     def batches(self) -> dict[str, list[str] | None]:
         plants = {plant.id for plant in self.project.plants}
