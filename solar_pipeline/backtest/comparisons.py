@@ -19,11 +19,11 @@ def compare_models(table: pd.DataFrame) -> pd.DataFrame:
     over seeds; the paired t and Wilcoxon tests run over seeds, where both models have several.
     A model that has no fit on a basis takes part with its fit that uses no weather.
     """
-    scored = table[table["is_scored"]]
+    keys = [*_ROW, "weather_basis", "model", "seed"]
+    scored = table.loc[table["is_scored"], [*keys, "p50", "actual", "capacity"]]
     if scored.empty:
         return pd.DataFrame(columns=_COLUMNS)
     error = (scored["p50"] - scored["actual"]).abs() / (scored["capacity"] / 100).fillna(1.0)
-    keys = [*_ROW, "weather_basis", "model", "seed"]
     errors = error.groupby([scored[key] for key in keys], observed=True).first()
     errors = errors.unstack(["weather_basis", "model", "seed"]).sort_index(axis=1)
     fits = {basis: set(own) for basis, own in scored.groupby("weather_basis")["model"]}

@@ -9,6 +9,7 @@ import pandas as pd
 from solar_pipeline import clock
 from solar_pipeline.backtest.walk_forward import (
     FoldPlan,
+    Replay,
     combine_folds,
     plan_fold,
     run_folds,
@@ -21,12 +22,13 @@ from solar_pipeline.forecasting.sample_store import past_samples
 from solar_pipeline.forecasting.shelf import Shelf, shelf
 from solar_pipeline.forecasting.totals import totals
 from solar_pipeline.lake.partitions import partition_path, read_files, write_partition
+from solar_pipeline.memory import give_back
 from solar_pipeline.schema.tables import conform
 from solar_pipeline.sources.ingestion import data_spans
 from solar_pipeline.tasks.configured import configured_tasks
 from solar_pipeline.tasks.folds import Fold, plan_folds
 from solar_pipeline.tasks.task import Days, Task
-from solar_pipeline.workers import has_helpers, map_all
+from solar_pipeline.workers import has_helpers, map_all, release_workers
 
 logger = logging.getLogger(__name__)
 _TABLES = ("backtests", "fleet_backtests", "group_backtests", "energy_backtests", "comparisons")
@@ -58,8 +60,9 @@ def store_backtests(project: Project) -> dict[str, list[Path]]:
     Returns each table's files that have rows.
     """
     tasks = configured_tasks(project)
-    inline = len(tasks) < 2 or not has_helpers()
-    filled = map_all(project, _store_results, tasks, inline=inline, is_local=True)
+    if len(tasks) < 2:
+        release_workers()  # they would sit idle through the step that needs the most memory
+    filled = map_all(project, _store_results, tasks, inline=not has_helpers(), is_local=True)
     return {
         table: [
             partition_path(project, table, task.name)
@@ -108,23 +111,30 @@ def _results(task: Task) -> dict[str, list[pd.DataFrame]]:
     results: dict[str, list[pd.DataFrame]] = {table: [] for table in _TABLES}
     baselines = [name for name, spec in task.models.items() if spec.is_baseline]
     for basis in task.weather_bases():
-        names = [f"{basis}/{fold.key}" for fold in task_folds(task)]
-        paths = [partition_path(task.project, f"{task.name}_folds", name) for name in names]
-        if not (folds := [pd.read_parquet(path) for path in paths if path.exists()]):
+        if (replay := _replay(task, basis)) is None:
             return {}
-        days = _tested_days(task)
-        samples = past_samples(task, basis, days, since=pd.Timestamp(days[0]))
-        replay = combine_folds(task, samples, folds, basis)
         for kind, total in totals(task, replay.final, replay.final).items():
             labelled = without_warm_up(total).assign(model=task.live_model(), weather_basis=basis)
             results[f"{kind}_backtests"].append(labelled)
-        table = without_warm_up(replay.by_model)
-        results["comparisons"].append(compare_models(table))
-        if basis == task.weather_bases()[0]:
+        is_first = basis == task.weather_bases()[0]
+        if is_first:
             log_backtest(task, log_rows(task, replay.raw, replay.final))
-        else:
-            # A model that uses no weather is the same on every basis.
+        table = without_warm_up(replay.by_model)
+        del replay  # at 1-minute steps, each copy of these rows takes hundreds of megabytes
+        give_back()
+        results["comparisons"].append(compare_models(table))
+        if not is_first:  # a model that uses no weather is the same on every basis
             table = table[table["weather_basis"] == basis]
         table = table.assign(is_baseline=table["model"].isin(baselines))
         results["backtests"].append(conform("backtests", table))
     return results
+
+
+def _replay(task: Task, basis: WeatherBasis) -> Replay | None:
+    names = [f"{basis}/{fold.key}" for fold in task_folds(task)]
+    paths = [partition_path(task.project, f"{task.name}_folds", name) for name in names]
+    if not (folds := [pd.read_parquet(path) for path in paths if path.exists()]):
+        return None
+    days = _tested_days(task)
+    samples = past_samples(task, basis, days, since=pd.Timestamp(days[0]))
+    return combine_folds(task, samples, folds, basis)

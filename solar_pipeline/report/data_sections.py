@@ -44,6 +44,8 @@ def clusters(read: Reader) -> Section:
     pairs = read("from site_similarity")
     matrix = pairs.pivot(index="site_id", columns="other_site_id", values="pearson_r")
     note = "The number is the plant's cluster. A cluster's plants train together."
+    if len(order) < len(read.project.sites):
+        note += f" These are the {len(order)} plants that were compared with each other."
     return Section(
         "Clusters",
         [
