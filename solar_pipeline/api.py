@@ -22,6 +22,7 @@ from solar_pipeline.config.project import Project, load_project
 from solar_pipeline.errors import UserError
 from solar_pipeline.lake.data_dir import check_format, exclusive, upgrade
 from solar_pipeline.lake.owner import check_owner
+from solar_pipeline.monitoring.alerts import send_alerts
 from solar_pipeline.orchestration.up_to_date import (
     is_up_to_date,
     note_up_to_date,
@@ -59,6 +60,7 @@ class Pipeline:
                 outdate_everything(self.project)
             if is_up_to_date(self.project):
                 logger.info("Nothing is new")
+                send_alerts(self.project)
                 return
             with self._publishing("ingest") as jobs:
                 jobs.run("ingest")
@@ -139,7 +141,7 @@ class Pipeline:
     def _publishing(self, command: str) -> Iterator["Launcher"]:
         """Jobs that ingest and publish, after which `ingest` has nothing to do."""
         check_owner(self.project)
-        with exclusive(self.project):
+        with exclusive(self.project, is_urgent=command == "forecast"):
             with self._jobs(command) as jobs:
                 yield jobs
             note_up_to_date(self.project)

@@ -11,18 +11,20 @@
     step_minutes, {{ lead_minutes() }} as lead_minutes
 {%- endmacro %}
 
-{# One forecast per issue and interval. One made in time is never displaced by a later replay.
-   An issue that was made again at another resolution keeps one of the two, so that none overlap. #}
-{% macro standing_forecasts(relation, task, issue_keys, recent=none) %}
-    {% set precedence = "order by created_at > valid_at, revision desc" %}
-    select *, created_at > valid_at as is_replay
+{# One whole revision of each issue: the newest that was made in time, or else the newest replay.
+   A revision is in time until its first interval is over, and for a quarter of an hour in any case. #}
+{% macro standing_forecasts(relation, task, issue_keys, days_before=0) %}
     from (
+        select
+            *,
+            created_at > greatest(
+                min(valid_at + to_minutes(least(step_minutes, 60)))
+                    over (partition by task, {{ issue_keys }}, revision),
+                issued_at + interval 15 minutes
+            ) as is_replay
         from {{ relation }}
         where {{ "task = '" ~ task ~ "'" if task else "true" }}
-            and {{ recent or "issued_at >= " ~ since() }}
-        qualify step_minutes = first(step_minutes) over (
-            partition by task, {{ issue_keys }} {{ precedence }}
-        )
+            and issued_at >= {{ since() }} - {{ days_before }}
     )
-    qualify row_number() over (partition by task, {{ issue_keys }}, valid_at {{ precedence }}) = 1
+    qualify rank() over (partition by task, {{ issue_keys }} order by is_replay, revision desc) = 1
 {% endmacro %}

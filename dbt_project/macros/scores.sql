@@ -1,15 +1,17 @@
-{# Long-format scores of `scored_forecasts`, by site and pooled, split further by `by`. #}
-{% macro score_by(by={}, where="true") %}
+{# Long-format scores of `scored_forecasts`, by site and pooled, split further by `by`.
+   The live model is scored on all its rows, unless `shared_only`; the others on those they share. #}
+{% macro score_by(by={}, where="true", shared_only=false) %}
+{% set or_live = "" if shared_only else " or is_live" %}
 {% set splits %}{% for name in by %}{{ name }}, {% endfor %}{% endset %}
 
 with forecasts as (
     select *{% for name, sql in by.items() if sql %}, {{ sql }} as {{ name }}{% endfor %}
     from {{ ref('scored_forecasts') }}
-    where {{ where }}
+    where ({{ where }}) and (is_shared{{ or_live }})
 ),
 
 errors as (
-    {% for site, condition in [("site_id", "true"), ("'all'", "is_pooled")] %}
+    {% for site, condition in [("site_id", "true"), ("'all'", "is_pooled" ~ or_live)] %}
     select
         task, {{ site }} as site_id, model, weather_basis, {{ splits }}
         count(*) // count(distinct seed) as n,

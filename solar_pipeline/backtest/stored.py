@@ -1,6 +1,7 @@
 """The backtester over the lake: folds in, the tables that dbt scores out."""
 
 import logging
+import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -21,7 +22,12 @@ from solar_pipeline.forecasting.member_log import log_backtest, log_rows
 from solar_pipeline.forecasting.sample_store import past_samples
 from solar_pipeline.forecasting.shelf import Shelf, shelf
 from solar_pipeline.forecasting.totals import totals
-from solar_pipeline.lake.partitions import partition_path, read_files, write_partition
+from solar_pipeline.lake.partitions import (
+    partition_files,
+    partition_path,
+    read_files,
+    write_partition,
+)
 from solar_pipeline.memory import give_back
 from solar_pipeline.schema.tables import conform
 from solar_pipeline.sources.ingestion import data_spans
@@ -43,6 +49,7 @@ def task_folds(task: Task) -> list[Fold]:
 
 def store_folds(task: Task, folds: Sequence[Fold]) -> pd.DataFrame:
     """Fit and store these folds. Returns a summary of each."""
+    _remove_old_folds(task)
     summary = []
     for basis in task.weather_bases():
         with shelf(task.project) as rack:
@@ -90,13 +97,27 @@ def missing_models(task: Task, backtests: list[Path]) -> list[str]:
     return [name for name in task.listed_models() if name not in present]
 
 
+def _remove_old_folds(task: Task) -> None:
+    """Without a fixed test period, the folds move on with the data."""
+    current = {(basis, fold.key) for basis in task.weather_bases() for fold in task_folds(task)}
+    for path in partition_files(task.project, f"{task.name}_folds", "*/*"):
+        if (path.parent.name, path.stem) not in current:
+            path.unlink()
+    for folder in _cache(task).glob("*/*"):
+        if (folder.parent.name, folder.name) not in current:
+            shutil.rmtree(folder)
+
+
+def _cache(task: Task) -> Path:
+    return task.project.data_dir / "cache" / task.name
+
+
 def _plans(task: Task, basis: WeatherBasis, folds: Sequence[Fold], rack: Shelf) -> list[FoldPlan]:
     """The samples are let go on return, before the fits need the memory."""
     samples = past_samples(task, basis, _tested_days(task))
-    cache = task.project.data_dir / "cache" / task.name / basis
     for fold in folds:
         logger.info("%s: fold %s, %s to %s", task.name, fold.key, fold.start, fold.end)
-    return [plan_fold(task, samples, fold, rack, cache) for fold in folds]
+    return [plan_fold(task, samples, fold, rack, _cache(task) / basis) for fold in folds]
 
 
 def _tested_days(task: Task) -> Days:

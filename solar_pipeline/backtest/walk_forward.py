@@ -12,14 +12,12 @@ import numpy as np
 import pandas as pd
 
 from solar_pipeline.config.source import WeatherBasis
-from solar_pipeline.forecasting.blending import blend
-from solar_pipeline.forecasting.calibration_rows import past_forecasts
 from solar_pipeline.forecasting.fits import Fit, cache_path, run_fits
 from solar_pipeline.forecasting.parts import Forecasts, Part, assemble, fitted_models, plan_parts
-from solar_pipeline.forecasting.policy import final_forecast, forecast_table
+from solar_pipeline.forecasting.policy import final_forecast, own_forecast
 from solar_pipeline.forecasting.shelf import Shelf, shelf
 from solar_pipeline.schema.columns import quantile_columns
-from solar_pipeline.schema.samples import KEYS, SHARED_COLUMNS, prediction_rows, training_rows
+from solar_pipeline.schema.samples import KEYS, prediction_rows, training_rows
 from solar_pipeline.tasks.folds import WARM_UP, Fold
 from solar_pipeline.tasks.task import ENSEMBLE, Task
 from solar_pipeline.tasks.turns import is_read
@@ -100,16 +98,12 @@ def combine_folds(
         raise task.empty_backtest_error()
     final, live = final_forecast(task, rows, raw), task.live_model()
     tables = {(ENSEMBLE, task.settings.seeds[0]): final} if live == ENSEMBLE else {}
-    shared = rows[[*SHARED_COLUMNS, "fold"]]
     for (model, seed), values in raw.items():
         if model == live:
             one_seed = {key: v for key, v in raw.items() if key[0] != live or key[1] == seed}
             tables[model, seed] = final_forecast(task, rows, one_seed)
         elif model in task.listed_models():
-            own = {model: values}
-            past = past_forecasts(shared, own, task.fleet_stride)
-            calibrated = blend(task.settings, shared, own, past)
-            tables[model, seed] = forecast_table(task, shared, calibrated).assign(is_fallback=False)
+            tables[model, seed] = own_forecast(task, rows, model, values)
     labelled = [
         table.dropna(subset="p50").assign(
             model=model, seed=seed, weather_basis=_basis(task, model, basis)

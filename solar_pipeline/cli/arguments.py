@@ -66,8 +66,16 @@ def build_parser() -> argparse.ArgumentParser:
 
     models = command("models", "list trained versions, or roll back to an earlier champion")
     models.add_argument("--task", choices=_TASKS, help="default: all; for --rollback, the first")
-    models.add_argument(
+    change = models.add_mutually_exclusive_group()
+    change.add_argument(
         "--rollback", nargs="?", const="", metavar="VERSION", help="default: the previous champion"
+    )
+    change.add_argument("--release", action="store_true", help="end a rollback, and train again")
+
+    status = command("status", "show the service's health; exits with 1 if it needs a person")
+    status.add_argument("--format", choices=("text", "json"), default="text")
+    status.add_argument(
+        "--json", dest="format", action="store_const", const="json", help="short for --format json"
     )
 
     plants = command("plants", "list ONS's solar plants, or add some to the project")

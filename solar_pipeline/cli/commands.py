@@ -120,18 +120,41 @@ def export(arguments: Namespace) -> None:
 
 
 def models(arguments: Namespace) -> None:
+    project = _project(arguments)
+    if arguments.rollback is not None or arguments.release:
+        _change_champion(project, arguments)
+    printing.versions(read_partitions(project, "model_versions", arguments.task or "*"))
+
+
+def _change_champion(project: Project, arguments: Namespace) -> None:
     from solar_pipeline.lake.data_dir import exclusive
     from solar_pipeline.orchestration.launch import launcher
-    from solar_pipeline.service.promotion import roll_back
+    from solar_pipeline.service.promotion import release, roll_back
 
-    project = _project(arguments)
-    if arguments.rollback is not None:
-        task = load_task(project, arguments.task or required_tasks(project)[0].name)
-        with exclusive(project):
-            print(f"{roll_back(task, arguments.rollback or None).version} is the champion again.")
-        with launcher(project, "models") as jobs:
-            jobs.run("publish")
-    printing.versions(read_partitions(project, "model_versions", arguments.task or "*"))
+    tasks = [load_task(project, arguments.task)] if arguments.task else required_tasks(project)
+    with exclusive(project):
+        if not arguments.release:
+            version = roll_back(tasks[0], arguments.rollback or None).version
+            print(f"{version} is the champion again, until `models --release`.")
+        elif released := [task.name for task in tasks if release(task)]:
+            print(f"Released {', '.join(released)}: the next training may replace the champion.")
+        else:
+            print("No rollback holds.")
+            return
+    with launcher(project, "models") as jobs:
+        jobs.run("publish")
+
+
+def status(arguments: Namespace) -> int:
+    from solar_pipeline.cli.status_text import print_status
+    from solar_pipeline.monitoring.status import read_status
+
+    found = read_status(_project(arguments))
+    if arguments.format == "json":
+        print(found.model_dump_json(indent=1))
+    else:
+        print_status(found)
+    return 0 if found.is_healthy else 1
 
 
 def plants(arguments: Namespace) -> None:

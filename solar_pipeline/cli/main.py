@@ -28,7 +28,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             tune_memory()
             from solar_pipeline.cli import commands
 
-            getattr(commands, arguments.command)(arguments)
+            return int(getattr(commands, arguments.command)(arguments) or 0)
     except KeyboardInterrupt:
         print("Stopped. Nothing is lost; run the command again to go on.", file=sys.stderr)
         return 130
@@ -42,7 +42,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 1
     finally:
         logger.removeHandler(handler)
-    return 0
 
 
 def _plain_message(error: Exception) -> str | None:

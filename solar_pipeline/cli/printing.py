@@ -7,9 +7,11 @@ import pandas as pd
 from tabulate import tabulate
 
 from solar_pipeline.api import Pipeline
+from solar_pipeline.schema.tables import TABLES
 from solar_pipeline.warehouse.publishing import warehouse_path
 
 LONG_TABLE = 40
+_SHOWN_ERRORS = 5
 
 _SCORES = """
     select
@@ -48,6 +50,11 @@ def scores(pipeline: Pipeline) -> None:
     rows = pipeline.query(_SCORES)
     print(f"\nBacktest scores{_simulated(pipeline)}, on measured daylight rows:\n")
     table(rows)
+    if (rows.groupby("task")["rows"].nunique() > 1).any():
+        print(
+            "\nThe live model is scored on more rows than the others, its fallbacks among them. "
+            "`shared_scores` ranks them all on the same rows."
+        )
     if (rows["weather"] == "observed").any():
         print("\n`observed` rows are a hindcast: that weather is not known in advance.")
     if (rows["weather"] == "forecast_assumed").any():
@@ -79,9 +86,13 @@ def versions(rows: pd.DataFrame) -> None:
     if rows.empty:
         print("No model has been trained yet. Run `solar-pipeline run` first.")
         return
-    rows = rows.assign(champion=rows["is_champion"].map({True: "yes", False: ""}))
+    rows = rows.reindex(columns=TABLES["model_versions"])
+    champion = rows["is_champion"].map({True: "yes", False: ""})
+    rows = rows.assign(champion=champion.mask(rows["is_held"].isin([True]), "held"))
     shown = ["task", "version", "model", "champion", "decision", "trained_as_of"]
-    table(rows[[*shown, "holdout_error", "champion_error"]])
+    table(rows[[*shown, "holdout_error", "champion_error", "holdout_loss", "champion_loss"]])
+    for row in rows.dropna(subset="error").tail(_SHOWN_ERRORS).itertuples():
+        print(f"{row.version}: {row.error}")
 
 
 def where(pipeline: Pipeline, with_report: bool = True) -> None:

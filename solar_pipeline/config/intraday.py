@@ -21,6 +21,7 @@ class IntradaySettings(TaskSettings):
     resolution: Step | None = None
     every: Duration | None = None
     ahead: Duration | None = None
+    target: Literal["delivered", "available"] = "delivered"
     stations: dict[str, tuple[str, ...]] = Field(default_factory=dict)
     stale_after: Duration = Field(default=2 * _HOUR, gt=timedelta(0))
     loss: Literal["l1", "l2"] = "l2"

@@ -28,6 +28,11 @@ class OperationsSettings(Section):
     """The unattended service."""
 
     nightly_time: time = time(2)
+    issue_lead: Duration = Field(default=timedelta(minutes=10), le=timedelta(hours=3))
+    provider_wait: Duration = Field(default=timedelta(seconds=60), gt=timedelta(0))
+    max_champion_age: Duration = Field(default=timedelta(days=30), ge=timedelta(days=1))
+    keep_models: Duration = timedelta(days=30)
+    keep_runs: int = Field(default=100, ge=1)
     catch_up_days: int = Field(default=14, ge=0)
     stale_after: Duration = timedelta(days=3)
     drift_ratio: float = Field(default=1.5, gt=1)

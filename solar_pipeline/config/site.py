@@ -1,7 +1,8 @@
 """A plant or a weather station."""
 
-from datetime import date
+from datetime import date, datetime
 from typing import Literal
+from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator
 
@@ -34,6 +35,13 @@ class Site(Section):
     ons_name: str | None = None
     accept: tuple[Literal["daylight", "capacity", "units", "tracking", "duplicates"], ...] = ()
     is_simulated: bool = False
+    retired_on: date | None = None  # the first local day without a forecast
+
+    def is_retired_at(self, time: datetime) -> bool:
+        """Whether that instant lies on the day of its retirement, or after it."""
+        if self.retired_on is None:
+            return False
+        return time.astimezone(ZoneInfo(self.timezone)).date() >= self.retired_on
 
     @field_validator("id")
     @classmethod

@@ -17,6 +17,8 @@ from solar_pipeline.solar.capacity import capacity_at
 from solar_pipeline.solar.grid import HOUR, Times
 
 NEVER = np.iinfo(np.int64).max
+# After this long without an input, the models have learnt to do without it.
+MISSED_FOR = pd.Timedelta(days=28)
 _HEADROOM = 1.05  # lets a forecast pass the record by a little, as a plant does in spring
 _WEATHER_TIMES = ("valid_at", "available_at", "issued_at")
 _READ = [
@@ -212,6 +214,19 @@ class WeatherHistory:
                 positions[index] = index.newest(wanted, now)
             found[name] = values[positions[index]]
         return found
+
+    def has_stopped(
+        self, columns: Sequence[str], now: np.ndarray, pause: pd.Timedelta, prompt: pd.Timedelta
+    ) -> np.ndarray:
+        """Whether none of these quantities has come for `pause`, though one did in the last weeks.
+
+        Only values count that came within `prompt` of their interval's start.
+        """
+        valid_at, available_at = self._times[:2]
+        is_given = np.any([~np.isnan(self._column(name)[0][:-1]) for name in columns], axis=0)
+        arrivals = np.sort(available_at[is_given & (available_at <= valid_at + prompt.value)])
+        newest = take(arrivals, np.searchsorted(arrivals, now, side="right") - 1, 0)
+        return np.asarray((now - newest >= pause.value) & (now - newest < MISSED_FOR.value))
 
     def _column(self, name: str) -> tuple[np.ndarray, "_RunIndex"]:
         """Its values, with a last one for position -1, and the index of the rows that have one."""

@@ -32,7 +32,9 @@ class Fleet:
         resolution: pd.Timedelta,
         first: pd.Timestamp,
         last: pd.Timestamp,
+        target: str = "delivered",
     ) -> None:
+        self._target = target
         self._inputs, self.basis, self._first, self._last = inputs, basis, first, last
         self.steps = inputs.plant_steps(resolution)
         self.neighbours = Neighbours(inputs.project).of
@@ -84,7 +86,7 @@ class Fleet:
         return PlantWeather(site, rows, self.sun(site, step), is_hindcast)
 
     def _telemetry(self, site: Site) -> Telemetry:
-        return Telemetry(self.history(site), self.sun(site, self.steps[site.id]))
+        return Telemetry(self.history(site), self.sun(site, self.steps[site.id]), self._target)
 
     def _measured_weather(self, site_id: str, step: pd.Timedelta) -> WeatherHistory:
         return WeatherHistory(self._weather_rows("weather_observed", site_id, step))

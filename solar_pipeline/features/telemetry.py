@@ -40,9 +40,13 @@ def arrivals(history: PlantHistory) -> tuple[np.ndarray, np.ndarray]:
 
 
 class Telemetry:
-    """One plant's readings over the span of `sun`, as each issue knew them."""
+    """One plant's readings over the span of `sun`, as each issue knew them.
 
-    def __init__(self, history: PlantHistory, sun: SunTable) -> None:
+    For the `available` target, a curtailed reading says nothing of the sky and counts as missing.
+    """
+
+    def __init__(self, history: PlantHistory, sun: SunTable, target: str) -> None:
+        self._skips_curtailed = target == "available"
         self._history, self._sun, self._step = history, sun, history.step
         self._news, self._arrived = arrivals(history)
         self._first_seen = first_arrivals(self._arrived)
@@ -63,7 +67,8 @@ class Telemetry:
         known = self._history.as_of(
             same_time_before(valid_at, newest, _WINDOW_DAYS), issued_at[:, None]
         )
-        sound = np.where(known["is_dead"], np.nan, known["measured_mw"]) / known["capacity_mw"]
+        is_unsound = known["is_dead"] | (known["is_curtailed"] & self._skips_curtailed)
+        sound = np.where(is_unsound, np.nan, known["measured_mw"]) / known["capacity_mw"]
         ordered = np.sort(sound.clip(min=0), axis=1)
         is_traced = np.isfinite(ordered).sum(axis=1) >= _MIN_DAYS
         modelled = take(self._modelled, self._sun.positions(valid_at))
@@ -85,6 +90,7 @@ class Telemetry:
         typical = usual[:, day].sum(axis=1) / clear[:, day].sum(axis=1).clip(min=1e-6)
         sun = self._sun.at(origin)
         return table | {
+            "is_curtailed_now": self._history.as_of(origin, issued_at)["is_curtailed"],
             "origin_cos_zenith": sun["cos_zenith"],
             "origin_clear_sky": sun["clear_sky"],
             "persisted_index": first_known(table["index_newest"], table["index_1d"], typical),
@@ -114,6 +120,7 @@ class Telemetry:
         known = self._history.as_of(starts, issued_at[:, None])
         position = self._sun.positions(starts)
         power = (known["power_mw"] / known["capacity_mw"]).clip(min=0)
+        power[known["is_curtailed"] & self._skips_curtailed] = np.nan
         return (
             power,
             take(self._typical["clear_pu"], position),

@@ -11,12 +11,13 @@ from solar_pipeline.features.columns import Columns, first_known
 from solar_pipeline.features.sun import SunTable
 from solar_pipeline.schema.columns import weather_columns
 from solar_pipeline.solar import pv
-from solar_pipeline.solar.grid import HOUR
+from solar_pipeline.solar.grid import DAY, HOUR
 
 # Of capacity. Added to both sides of a ratio of outputs, it keeps that steady in twilight.
 TWILIGHT_PU = 0.02
 _HOLE_REACH_HOURS = (1, 2)  # what a three-hourly model leaves between its steps
 _OVERCAST_LOSS = 0.65  # of the clear-sky GHI, under full cloud cover (Larson et al. 2016)
+_RUN_PAUSE = 2 * DAY  # daily runs are never this far apart
 _DIRECTION = "wind_direction_deg"
 
 
@@ -48,8 +49,19 @@ class PlantWeather:
     def is_missing(self, weather: Columns, issued_at: np.ndarray) -> np.ndarray:
         """Which rows of `as_of` have no weather, or no irradiance though the feed has given it."""
         has_none = np.all([np.isnan(weather[name]) for name in self._given], axis=0)
-        lost_irradiance = np.isnan(weather["estimate"]) & (self._irradiance_since <= issued_at)
-        return np.asarray(has_none | lost_irradiance)
+        return np.asarray(has_none | self.has_lost_irradiance(weather, issued_at))
+
+    def has_lost_irradiance(self, weather: Columns, issued_at: np.ndarray) -> np.ndarray:
+        """The second kind alone."""
+        return np.asarray(np.isnan(weather["estimate"]) & (self._irradiance_since <= issued_at))
+
+    def is_incomplete(self, weather: Columns, issued_at: np.ndarray) -> np.ndarray:
+        """Which rows lack a quantity that has lately stopped coming."""
+        found = np.zeros(len(issued_at), bool)
+        for name in self._given:
+            if (is_gap := np.isnan(weather[name])).any():
+                found |= is_gap & self._history.has_stopped([name], issued_at, _RUN_PAUSE, DAY)
+        return found
 
     def clearness(self, valid_at: np.ndarray, issued_at: np.ndarray) -> np.ndarray:
         """That column alone, which is much quicker to look up."""

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from solar_pipeline.features.as_of import NEVER, ticks
-from solar_pipeline.schema.samples import SAME_FORECAST
+from solar_pipeline.schema.samples import SAME_FORECAST, has_inputs
 from solar_pipeline.tasks.turns import is_in_turn
 
 WINDOW = pd.Timedelta(days=60)
@@ -68,9 +68,9 @@ def past_forecasts(
 ) -> KnownAt:
     """Sample rows with their members' forecasts, of one plant-day in `stride`.
 
-    Fallbacks and repeats are left out.
+    Rows that lacked an input, and repeats, are left out.
     """
-    usable = np.flatnonzero(rows["fallback_reason"].isna() & is_in_turn(rows, stride))
+    usable = np.flatnonzero(has_inputs(rows) & is_in_turn(rows, stride))
     usable = usable[~rows[SAME_FORECAST].iloc[usable].duplicated().to_numpy()]
     known = in_window(rows[_TIMES_AND_OUTCOMES].iloc[usable])
     every = CalibrationRows(

@@ -1,34 +1,76 @@
-"""A forecast for every row, whatever is missing."""
+"""The one rule for whatever is missing: forecast anyway, say why, and widen the interval."""
 
 from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
+from solar_pipeline.forecasting.parts import Forecasts
 from solar_pipeline.models.quantiles import bounded
-from solar_pipeline.schema.flags import FIT_FAILED
+from solar_pipeline.schema.flags import FIT_FAILED, MEMBER_MISSING, MODEL_STALE
 from solar_pipeline.schema.samples import prediction_rows
 from solar_pipeline.tasks.task import ENSEMBLE, Task
 
+# Marked rows are too rare to calibrate on, so their quantiles move this much further out.
+_WIDENING = 1.25
 
-def with_fallback(
-    task: Task, samples: pd.DataFrame, main: np.ndarray, others: Mapping[str, np.ndarray]
-) -> tuple[np.ndarray, pd.Series]:
-    """Replace the main forecast where it lacks inputs or is absent. Also returns each row's reason.
 
-    `task.fallbacks` names the stand-ins for each reason; naming the live model keeps its forecast,
-    marked.
+def fallback_reasons(
+    task: Task, rows: pd.DataFrame, main: np.ndarray, raw: Forecasts, is_too_old: bool
+) -> pd.Series:
+    """Why each row's forecast is not the usual one: its missing inputs, or else a model's fault."""
+    reasons = rows["fallback_reason"].astype("str").where(rows["fallback_reason"].notna())
+    faults = {
+        FIT_FAILED: np.isnan(main[:, 0]),
+        MEMBER_MISSING: _lacks_a_member(task, rows, raw),
+        MODEL_STALE: is_too_old,
+    }
+    for reason, applies in faults.items():
+        reasons = reasons.mask(reasons.isna() & applies, reason)
+    return reasons
+
+
+def with_stand_ins(
+    task: Task,
+    samples: pd.DataFrame,
+    reasons: pd.Series,
+    main: np.ndarray,
+    others: Mapping[str, np.ndarray],
+) -> np.ndarray:
+    """A forecast for every row.
+
+    `task.fallbacks` names the stand-ins for a reason. For any other, the main forecast stays.
     """
-    reasons = samples["fallback_reason"].astype("str").where(samples["fallback_reason"].notna())
-    reasons = reasons.mask(reasons.isna() & np.isnan(main[:, 0]), FIT_FAILED)
     forecast = np.where(reasons.isna().to_numpy()[:, None], main, np.nan)
     candidates = {**others, ENSEMBLE: main, task.live_model(): main}
-    for reason, chain in task.fallbacks.items():
-        for name in filter(candidates.__contains__, chain):
+    usual_chain = (ENSEMBLE, *task.fallbacks.get(FIT_FAILED, ()))
+    for reason in reasons.dropna().unique():
+        for name in filter(candidates.__contains__, task.fallbacks.get(reason, usual_chain)):
             rows = (reasons == reason).to_numpy() & np.isnan(forecast[:, 0])
             forecast[rows] = candidates[name][rows]
     if (rows := np.isnan(forecast[:, 0])).any():
         rest = samples[rows]
         guess = task.last_resort(prediction_rows(rest))
         forecast[rows] = bounded(guess, rest, task.settings.quantiles)
-    return forecast, reasons
+    return forecast
+
+
+def widened(task: Task, rows: pd.DataFrame, forecast: np.ndarray, reasons: pd.Series) -> np.ndarray:
+    """The forecast, with a wider interval on the marked rows."""
+    quantiles = task.settings.quantiles
+    median = forecast[:, [quantiles.index(0.5)]]
+    wide = bounded(median + _WIDENING * (forecast - median), rows, quantiles)
+    return np.where(reasons.notna().to_numpy()[:, None], wide, forecast)
+
+
+def _lacks_a_member(task: Task, rows: pd.DataFrame, raw: Forecasts) -> np.ndarray:
+    """Which rows are of an issue for which some member's fit gave that site nothing."""
+    is_lit = rows["ceiling"].to_numpy() > 0
+    gaps = [np.isnan(raw[key][:, 0]) & is_lit for key in raw if key[0] in task.live_members()]
+    lacks = np.zeros(len(rows), bool)
+    if any(gap.any() for gap in gaps):
+        issue = rows.groupby(["site_id", "issued_at"]).ngroup().to_numpy()
+        lit_rows = np.bincount(issue, is_lit)
+        for gap in gaps:
+            lacks |= ((np.bincount(issue, gap) == lit_rows) & (lit_rows > 0))[issue]
+    return lacks

@@ -17,6 +17,7 @@ from solar_pipeline.errors import UserError
 from solar_pipeline.forecasting.shelf import Shelf, Shelved, shelf
 from solar_pipeline.lake.atomic import replacing
 from solar_pipeline.lake.fingerprints import code_fingerprint, digest_of, fingerprint
+from solar_pipeline.lake.locks import stepping_aside
 from solar_pipeline.library_logs import silenced
 from solar_pipeline.models.forecaster import Forecaster, ModelContext, ModelSpec
 from solar_pipeline.models.quantiles import bounded
@@ -72,7 +73,7 @@ def run_fits(project: Project, fits: Sequence[Fit], cache: Path | None = None) -
     results = {i: _read_result(path) for i, path in enumerate(paths) if path and path.exists()}
     pending = [index for index in reversed(range(len(fits))) if index not in results]
     is_light = sum(not fits[index].spec.is_baseline for index in pending) < 2
-    with shelf(project) as rack:
+    with shelf(project) as rack, stepping_aside(project):
         jobs = [fits[index] for index in pending]
         if not is_light and has_other_workers(project):
             jobs = _shelved(rack, jobs)
@@ -139,6 +140,8 @@ def _run(fit: Fit) -> FitResult:
         except (OSError, MemoryError):
             raise
         except Exception as error:
+            if fit.warm_from is not None:  # the earlier weights may be what is wrong
+                return _run(replace(fit, warm_from=None))
             cause = str(error) if isinstance(error, UserError) else repr(error)
             count = len(_read(fit.test, prediction_rows))
             nothing = np.full((count, len(fit.context.quantiles)), np.nan)

@@ -15,13 +15,14 @@ from solar_pipeline.forecasting.calibration_rows import WINDOW, KnownAt, past_fo
 from solar_pipeline.forecasting.history import recent_inputs
 from solar_pipeline.forecasting.parts import Forecasts, by_model
 from solar_pipeline.lake.partitions import (
+    partition_files,
     partition_path,
     read_files,
     read_partitions,
     write_partition,
 )
 from solar_pipeline.schema.columns import quantile_columns
-from solar_pipeline.schema.samples import KEYS, LOGGED_COLUMNS, SAME_FORECAST
+from solar_pipeline.schema.samples import KEYS, LOGGED_COLUMNS, SAME_FORECAST, has_inputs
 from solar_pipeline.schema.tables import empty_table
 from solar_pipeline.solar.grid import DAY
 from solar_pipeline.tasks.task import Task
@@ -43,7 +44,7 @@ def log_rows(task: Task, raw: Forecasts, final: pd.DataFrame) -> pd.DataFrame:
     """The entries for `final_forecast`'s rows. Members are logged where they could be scored."""
     levels, rows = quantile_columns(task.settings.quantiles), final[LOGGED_COLUMNS]
     entries = [rows.join(final[levels]).assign(model=task.live_model(), is_final=True)]
-    is_usable = final["is_daylight"] & ~final["is_fallback"] & is_in_turn(final, task.fleet_stride)
+    is_usable = final["is_daylight"] & has_inputs(final) & is_in_turn(final, task.fleet_stride)
     for name, values in by_model(raw, task.live_members()).items():
         member = rows.join(pd.DataFrame(values, columns=levels)).assign(model=name, is_final=False)
         entries.append(member[is_usable & member["p50"].notna()])
@@ -61,10 +62,11 @@ def logged_for(task: Task, rows: pd.DataFrame, version: str | None = None) -> pd
     return read_partitions(task.project, _TABLE, _partition(task, name)).merge(rows[KEYS])
 
 
-def medians_of(entries: pd.DataFrame, rows: pd.DataFrame) -> pd.Series:
-    """The final median of each row; NaN where the entries have none."""
-    final = entries.loc[entries["is_final"], [*KEYS, "p50"]]
-    return rows[KEYS].merge(final, how="left")["p50"].set_axis(rows.index)
+def finals_of(task: Task, entries: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
+    """The final quantiles of each row; NaN where the entries have none."""
+    levels = quantile_columns(task.settings.quantiles)
+    final = entries[entries["is_final"]].reindex(columns=[*KEYS, *levels])
+    return rows[KEYS].merge(final, how="left")[levels].set_axis(rows.index)
 
 
 def log_holdout(task: Task, version: str, entries: pd.DataFrame) -> None:
@@ -78,8 +80,18 @@ def has_holdout(task: Task, version: str) -> bool:
 
 
 def drop_holdout(task: Task, version: str) -> None:
-    """Remove those of a version that will never serve."""
-    partition_path(task.project, _TABLE, _partition(task, f"holdout/{version}")).unlink()
+    """Remove those of a version that will never serve again."""
+    path = partition_path(task.project, _TABLE, _partition(task, f"holdout/{version}"))
+    path.unlink(missing_ok=True)
+
+
+def drop_old_issues(task: Task, kept: pd.Timedelta) -> None:
+    """Remove the live entries that no issue of the log's last `kept` days would learn from."""
+    if paths := partition_files(task.project, _TABLE, _partition(task, "live/*")):
+        first_day = pd.Timestamp(paths[-1].stem) - kept - WINDOW - DAY
+        for path in paths:
+            if path.stem < f"{first_day:%Y-%m-%d}":
+                path.unlink()
 
 
 def log_issue(task: Task, entries: pd.DataFrame) -> None:

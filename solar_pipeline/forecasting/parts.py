@@ -50,7 +50,7 @@ def fitted_models(task: Task, published: Iterable[str]) -> list[str]:
     if ENSEMBLE in names:
         names += task.members()
     if task.live_model() in names:
-        names += [name for chain in task.fallbacks.values() for name in chain]
+        names += task.stand_ins()
     return [name for name in dict.fromkeys(names) if name != ENSEMBLE]
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from solar_pipeline.forecasting.blending import blend
 from solar_pipeline.forecasting.calibration_rows import KnownAt, past_forecasts
-from solar_pipeline.forecasting.fallback import with_fallback
+from solar_pipeline.forecasting.fallback import fallback_reasons, widened, with_stand_ins
 from solar_pipeline.forecasting.parts import Forecasts, by_model
 from solar_pipeline.schema.columns import quantile_columns
 from solar_pipeline.schema.samples import SHARED_COLUMNS
@@ -13,25 +13,45 @@ from solar_pipeline.tasks.task import Task
 
 
 def final_forecast(
-    task: Task, samples: pd.DataFrame, raw: Forecasts, past: KnownAt | None = None
+    task: Task,
+    samples: pd.DataFrame,
+    raw: Forecasts,
+    past: KnownAt | None = None,
+    is_too_old: bool = False,
 ) -> pd.DataFrame:
     """The live model's rows: blended, calibrated, and on a marked fallback where need be.
 
     Without `past`, the samples are a run of issues, and each learns from those before it.
     """
-    main = np.full((len(samples), len(task.settings.quantiles)), np.nan)
+    rows = _shared(samples, task.missing_inputs(samples, task.live_members()))
+    main = np.full((len(rows), len(task.settings.quantiles)), np.nan)
     if members := by_model(raw, task.live_members()):
-        rows = samples[SHARED_COLUMNS]
         past = past or past_forecasts(rows, members, task.fleet_stride)
         main = blend(task.settings, rows, members, past)
-    forecast, reasons = with_fallback(task, samples, main, by_model(raw, task.models))
-    table = forecast_table(task, samples, forecast)
-    return table.assign(fallback_reason=reasons.array, is_fallback=reasons.notna().to_numpy())
+    reasons = fallback_reasons(task, rows, main, raw, is_too_old)
+    forecast = with_stand_ins(task, samples, reasons, main, by_model(raw, task.models))
+    return _marked_table(task, rows, forecast, reasons)
 
 
-def forecast_table(task: Task, samples: pd.DataFrame, forecast: np.ndarray) -> pd.DataFrame:
-    """Samples without their features, beside a forecast's `quantile_columns`."""
+def own_forecast(task: Task, samples: pd.DataFrame, model: str, raw: np.ndarray) -> pd.DataFrame:
+    """Another model's rows over a run of issues: calibrated and marked, but without stand-ins."""
+    reasons = task.missing_inputs(samples, [model])
+    rows, own = _shared(samples, reasons), {model: raw}
+    forecast = blend(task.settings, rows, own, past_forecasts(rows, own, task.fleet_stride))
+    if task.models[model].is_baseline:  # a benchmark is what it is, whatever it lacks
+        reasons = pd.Series(None, rows.index, "str")
+    return _marked_table(task, rows, forecast, reasons)
+
+
+def _shared(samples: pd.DataFrame, reasons: pd.Series) -> pd.DataFrame:
+    return samples.filter([*SHARED_COLUMNS, "fold"]).assign(fallback_reason=reasons)
+
+
+def _marked_table(
+    task: Task, rows: pd.DataFrame, forecast: np.ndarray, reasons: pd.Series
+) -> pd.DataFrame:
     # The last bits of a weighted sum depend on memory layout; a watt is precision enough.
-    levels = pd.DataFrame(forecast.round(6), columns=quantile_columns(task.settings.quantiles))
-    kept = samples.filter([*SHARED_COLUMNS, "fold"]).reset_index(drop=True)
-    return pd.concat([kept, levels], axis=1)
+    values = widened(task, rows, forecast, reasons).round(6)
+    levels = pd.DataFrame(values, columns=quantile_columns(task.settings.quantiles))
+    table = pd.concat([rows.reset_index(drop=True), levels], axis=1)
+    return table.assign(fallback_reason=reasons.array, is_fallback=reasons.notna().to_numpy())

@@ -99,7 +99,7 @@ def _issue_rows(job: tuple[Task, pd.Timestamp, list[str] | None]) -> pd.DataFram
     task, issued_at, site_ids = job
     excerpt = replace(task.excerpt(issued_at, site_ids), until=issued_at + task.reach + _MARGIN)
     inputs = load_inputs(task.project, excerpt)
-    return task.issue_samples(inputs, task.weather_bases()[0], issued_at, site_ids)
+    return task.in_service(task.issue_samples(inputs, task.weather_bases()[0], issued_at, site_ids))
 
 
 def _files(task: Task, basis: WeatherBasis, whole: Days | None) -> tuple[list[Path], list[Path]]:
@@ -174,7 +174,7 @@ def _store(job: _Job) -> None:
     first, last = (pd.Timestamp(day, tz="UTC") for day in days)
     excerpt = task.excerpt(first - DAY - task.reach, job.site_ids)
     inputs = load_inputs(task.project, replace(excerpt, until=last + task.reach + 2 * _MARGIN))
-    rows = task.past_rows(inputs, job.basis, job.whole, days, job.site_ids)
+    rows = task.in_service(task.past_rows(inputs, job.basis, job.whole, days, job.site_ids))
     for month, own in by_month(rows, "target_day") if len(rows) else ():
         path = job.folder / month / f"{job.batch}.parquet"
         before = pc.field("target_day") < job.first_day

@@ -54,17 +54,21 @@ def _energy(task: Task, rows: pd.DataFrame) -> pd.DataFrame:
 
 def _group_total(task: Task, group: Group, rows: pd.DataFrame, past: pd.DataFrame) -> pd.DataFrame:
     rows, past = (table[table["site_id"].isin(group.sites)] for table in (rows, past))
-    whole = _standing(group, rows, pd.concat([past, rows]))
-    return _total(task, whole, _standing(group, past, past), _INTERVAL).assign(group_id=group.id)
+    whole = _standing(task, group, rows, pd.concat([past, rows]))
+    return _total(task, whole, _standing(task, group, past, past), _INTERVAL).assign(
+        group_id=group.id
+    )
 
 
-def _standing(group: Group, issues: pd.DataFrame, forecasts: pd.DataFrame) -> pd.DataFrame:
-    """Each plant's newest forecast for the issues' intervals, where every plant has one.
+def _standing(
+    task: Task, group: Group, issues: pd.DataFrame, forecasts: pd.DataFrame
+) -> pd.DataFrame:
+    """Each plant's newest forecast for the issues' intervals, where every plant in service has one.
 
     Plants in different time zones are issued at different instants.
     """
     wanted = issues[[*_INTERVAL, *_OF_THE_ISSUE]].drop_duplicates(_INTERVAL)
-    wanted = wanted.merge(pd.Series(group.sites, name="site_id"), how="cross")
+    wanted = task.in_service(wanted.merge(pd.Series(group.sites, name="site_id"), how="cross"))
     forecasts = forecasts.drop(columns=_OF_THE_ISSUE).sort_values("issued_at", kind="stable")
     found = pd.merge_asof(
         wanted.sort_values("issued_at", kind="stable"),
@@ -73,7 +77,8 @@ def _standing(group: Group, issues: pd.DataFrame, forecasts: pd.DataFrame) -> pd
         by=["site_id", "valid_at"],
         tolerance=DAY,
     )
-    is_whole = found.groupby(_INTERVAL)["p50"].transform("count") == len(group.sites)
+    medians = found.groupby(_INTERVAL)["p50"]
+    is_whole = medians.transform("count") == medians.transform("size")
     return found[is_whole].astype(forecasts.dtypes.to_dict())
 
 

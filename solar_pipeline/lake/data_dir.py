@@ -1,4 +1,4 @@
-"""Opening the data directory: its format version and the lock that serialises runs."""
+"""Opening the data directory: its format version, and what a stopped run left behind."""
 
 import json
 import logging
@@ -8,11 +8,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 from solar_pipeline.config.project import Project
 from solar_pipeline.errors import UserError
 from solar_pipeline.lake.atomic import PARTIAL_SUFFIX, write_json
+from solar_pipeline.lake.locks import has_turn, is_work_under_way, taking_turn
 from solar_pipeline.lake.migrations.format_1 import migrate_format_1
 from solar_pipeline.lake.migrations.format_2 import migrate_format_2
 from solar_pipeline.lake.partitions import write_schemas
@@ -58,25 +57,20 @@ def upgrade(project: Project) -> None:
 
 
 @contextmanager
-def exclusive(project: Project) -> Iterator[None]:
-    """Wait until no other run writes to the directory. The holder may enter again.
+def exclusive(project: Project, is_urgent: bool = False) -> Iterator[None]:
+    """Take a turn at the directory, as `locks` describes. The holder may enter again.
 
-    An earlier format is migrated first. The operating system frees the lock when its holder dies.
+    An earlier format is migrated first.
     """
     open_data_dir(project)
-    lock = FileLock(project.data_dir / "run.lock", is_singleton=True, thread_local=False)
-    try:
-        lock.acquire(timeout=0)
-    except Timeout:
-        logger.info("Waiting for another run in %s to finish", project.data_dir)
-        lock.acquire()
-    try:
-        if lock.lock_counter == 1:
-            _remove_partial_files(project)
-            _migrate(project)
+    if has_turn(project):
         yield
-    finally:
-        lock.release()
+        return
+    with taking_turn(project, is_urgent):
+        if not (is_urgent and is_work_under_way(project)):  # whose files those may be
+            _remove_partial_files(project)
+        _migrate(project)
+        yield
 
 
 def _marker(project: Project) -> Path:

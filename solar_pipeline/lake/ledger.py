@@ -24,6 +24,7 @@ from solar_pipeline.lake.fingerprints import digest_of, fingerprint
 from solar_pipeline.lake.monthly import by_month
 
 Tables = dict[Role, pd.DataFrame]
+_DELIVERIES_KEPT = 10
 
 # Beside its values, a kept row has these. The numbers are those of `Content`.
 HISTORY_TYPES = {
@@ -77,11 +78,26 @@ class Ledger(BaseModel):
     watched_from: int | None = None
     watched_since: datetime | None = None
     merged: dict[str, str] = {}  # what `months` gave when each raw month was written
+    deliveries: list[datetime] = []  # the last times that it brought a newer row than it had
+    revised_at: datetime | None = None  # when it last replaced a row
 
     @property
     def own_files(self) -> list[KeptFile]:
         """The files whose rows count."""
         return [file for file in self.files.values() if not file.is_handed_over]
+
+    def newest(self) -> datetime | None:
+        """The time of its newest row, or of its newest run."""
+        return max((span[1] for f in self.own_files for span in f.spans.values()), default=None)
+
+    def note_delivery(self, now: datetime) -> None:
+        """Enough are kept to tell how often they come."""
+        self.deliveries = [*self.deliveries, now][-_DELIVERIES_KEPT:]
+
+    def note_revisions(self, replaced_at: pd.Series) -> None:
+        """From a raw month's column of that name."""
+        if pd.notna(newest := replaced_at.max()):
+            self.revised_at = max(newest, self.revised_at or newest)
 
     def months(self) -> dict[str, str]:
         """A digest of all the rows of each "role/month"."""

@@ -16,7 +16,9 @@ from solar_pipeline.backtest.stored import (
     task_folds,
 )
 from solar_pipeline.config.project import Project
+from solar_pipeline.lake.locks import give_way
 from solar_pipeline.lake.partitions import read_files
+from solar_pipeline.monitoring.journal import note
 from solar_pipeline.orchestration.preparation_assets import clean_inputs
 from solar_pipeline.orchestration.previews import plot
 from solar_pipeline.orchestration.results import check_result, only_selected, table_result
@@ -76,6 +78,7 @@ def _results(project: Project, tasks: list[Task]) -> dg.AssetsDefinition:
         yield from only_selected(context, results())
 
     def results() -> Iterator[Any]:
+        give_way(project)
         logger.info("Blending and calibrating the backtests")
         stored = store_backtests(project)
         live = {task.name: task.live_model() for task in tasks}
@@ -86,13 +89,16 @@ def _results(project: Project, tasks: list[Task]) -> dg.AssetsDefinition:
                 shown = read_files(paths[:1], is_live if name == "backtests" else None)
             count = sum(pq.read_metadata(path).num_rows for path in paths)
             yield table_result(project, name, shown, plot(name, shown), count)
-        missing = [
-            f"{task.name}: {model} gave no backtest forecast; the run's log says why"
+        missing = {
+            f"{task.name} {model}": (
+                f"{task.name}: {model} gave no backtest forecast; the run's log says why"
+            )
             for task in tasks
             for model in missing_models(task, stored["backtests"])
-        ]
-        for message in missing:
+        }
+        note(project, "backtest", missing)
+        for message in missing.values():
             logger.warning("%s", message)
-        yield check_result(project, complete, missing)
+        yield check_result(complete, missing.values())
 
     return backtest_results

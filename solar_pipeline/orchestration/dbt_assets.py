@@ -11,9 +11,9 @@ from dagster_dbt import DagsterDbtTranslator, DagsterDbtTranslatorSettings, dbt_
 from solar_pipeline.config.project import Project
 from solar_pipeline.errors import UserError
 from solar_pipeline.lake.atomic import read_json, write_json
+from solar_pipeline.lake.locks import give_way
 from solar_pipeline.memory import give_back
 from solar_pipeline.orchestration.results import preview_text
-from solar_pipeline.orchestration.webhook import notify
 from solar_pipeline.warehouse.dbt_builds import build_models, build_state
 from solar_pipeline.warehouse.dbt_workspace import read_manifest, reading_build
 
@@ -32,7 +32,8 @@ class _ByName(DagsterDbtTranslator):
 def dbt_build(project: Project, tag: str, progress: str) -> dg.AssetsDefinition:
     """The models with this tag, and their tests as checks.
 
-    A model whose sources have not changed is not built again, and shows its last results.
+    A model whose sources have not changed is not built again, and shows its last results. A mart
+    that fails does not fail the step, or no forecast would be published; `warehouse` reports it.
     """
 
     @dbt_assets(
@@ -44,6 +45,7 @@ def dbt_build(project: Project, tag: str, progress: str) -> dg.AssetsDefinition:
         ),
     )
     def build(context: dg.AssetExecutionContext) -> Iterator[Any]:
+        give_way(project)
         logger.info(progress)
         give_back()
         keys = _parents_first(context)
@@ -57,9 +59,12 @@ def dbt_build(project: Project, tag: str, progress: str) -> dg.AssetsDefinition:
         known["tests"] |= result.tests
         write_json(record, known)
 
+        is_fatal = result.error is not None and not (tag == "mart" and result.failed)
         for key, name in zip(keys, names, strict=True):
-            if not result.error or name in result.models:
+            if not is_fatal or name in result.models:
                 metadata: dict[str, Any] = {"was_built": name in result.models}
+                if name in result.failed:
+                    metadata["withheld"] = result.failed[name]
                 if name in known["tables"]:
                     count, text = known["tables"][name]
                     metadata |= {"dagster/row_count": count, "preview": dg.MetadataValue.md(text)}
@@ -67,8 +72,8 @@ def dbt_build(project: Project, tag: str, progress: str) -> dg.AssetsDefinition:
         for check in sorted(context.selected_asset_check_keys):
             status, failures = known["tests"].get(check.name, ("skipped", 0))
             if status != "skipped":
-                yield _check_result(project, check, status, failures)
-        if result.error:
+                yield _check_result(check, status, failures, is_fatal)
+        if is_fatal:
             raise UserError(f"dbt failed, so the warehouse is unchanged. {result.error}")
 
     return build
@@ -80,15 +85,15 @@ def _parents_first(context: dg.AssetExecutionContext) -> list[dg.AssetKey]:
 
 
 def _check_result(
-    project: Project, key: dg.AssetCheckKey, status: str, failures: int
+    key: dg.AssetCheckKey, status: str, failures: int, is_fatal: bool
 ) -> dg.AssetCheckResult:
-    if status != "pass":
-        notify(project, f"The check {key.name} failed")
+    """dbt's tests are blocking checks, so an error would skip every step that follows."""
+    is_error = is_fatal and status != "warn"
     return dg.AssetCheckResult(
         asset_key=key.asset_key,
         check_name=key.name,
         passed=status == "pass",
-        severity=dg.AssetCheckSeverity.WARN if status == "warn" else dg.AssetCheckSeverity.ERROR,
+        severity=dg.AssetCheckSeverity.ERROR if is_error else dg.AssetCheckSeverity.WARN,
         metadata={"failing_rows": failures},
     )
 

@@ -6,6 +6,7 @@ import dagster as dg
 
 from solar_pipeline.cleaning.store import load_inputs
 from solar_pipeline.config.project import Project
+from solar_pipeline.lake.locks import stepping_aside
 from solar_pipeline.studies.runner import run_study
 
 
@@ -36,7 +37,9 @@ def experiment_jobs(project: Project) -> list[dg.JobDefinition]:
 
         folder = project.data_dir / "tuning"
         folder.mkdir(exist_ok=True)
-        return tuning.tune(load_inputs(project), config.model, config.trials, folder)
+        inputs = load_inputs(project)
+        with stepping_aside(project):
+            return tuning.tune(inputs, config.model, config.trials, folder)
 
     @dg.job(description="Run or resume one of the papers' experiments.")
     def study() -> None:

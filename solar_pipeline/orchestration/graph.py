@@ -6,12 +6,11 @@ from typing import Any
 import dagster as dg
 
 from solar_pipeline.config.project import Project
-from solar_pipeline.lake.data_dir import exclusive, open_data_dir, upgrade
+from solar_pipeline.lake.data_dir import open_data_dir, upgrade
 from solar_pipeline.lake.owner import claim
 from solar_pipeline.library_logs import silenced
 from solar_pipeline.orchestration.backtest_assets import backtest_assets
 from solar_pipeline.orchestration.dbt_assets import dbt_build
-from solar_pipeline.orchestration.event_log import connections_kept
 from solar_pipeline.orchestration.experiments import experiment_jobs
 from solar_pipeline.orchestration.jobs import project_jobs
 from solar_pipeline.orchestration.live_assets import live_assets
@@ -20,6 +19,7 @@ from solar_pipeline.orchestration.publishing_assets import publishing_assets
 from solar_pipeline.orchestration.schedules import schedules
 from solar_pipeline.orchestration.sensors import sensors
 from solar_pipeline.orchestration.source_assets import source_assets
+from solar_pipeline.orchestration.supervision import supervised
 from solar_pipeline.sources.ingestion import survey
 from solar_pipeline.tasks.configured import configured_tasks
 from solar_pipeline.warehouse.dbt_workspace import prepare_workspace
@@ -37,7 +37,8 @@ def build_definitions(project: Project) -> dg.Definitions:
     @dg.io_manager  # type: ignore[arg-type]  # its hints leave out generators
     def locked_data_dir(context: dg.InitResourceContext) -> Iterator[dg.IOManager]:
         assert context.instance is not None
-        with exclusive(project), silenced(), connections_kept(context.instance):
+        assert context.run is not None
+        with supervised(project, context.instance, context.run):
             _warm_up(project, context.run)
             yield dg.InMemoryIOManager()
 
@@ -63,9 +64,9 @@ def build_definitions(project: Project) -> dg.Definitions:
         )
 
 
-def _warm_up(project: Project, run: dg.DagsterRun | None) -> None:
+def _warm_up(project: Project, run: dg.DagsterRun) -> None:
     """A run that will forecast has the models' libraries imported while it ingests."""
-    if run and run.job_name in ("forecast", "nightly"):
+    if run.job_name in ("forecast", "nightly"):
         issuing: Any = run.run_config.get("ops", {})
         named = issuing.get("issuing", {}).get("config", {}).get("tasks")
         tasks = [task for task in configured_tasks(project) if not named or task.name in named]

@@ -24,9 +24,8 @@ PUBLISHING = _assets("outcomes", "warehouse") | _groups("marts")
 REPORT = _assets("report")
 # A forecast cannot change these, so its run need not spend events on them.
 _OF_BACKTESTS = _groups("marts") & dg.AssetSelection.from_string(
-    'key:"*_backtest" or key:"score*" or key:"model_comparisons"'
+    'key:"*_backtest" or key:"score*" or key:"shared_scores" or key:"model_comparisons"'
 )
-UNFINISHED = [dg.DagsterRunStatus.QUEUED, dg.DagsterRunStatus.STARTING, dg.DagsterRunStatus.STARTED]
 
 
 def partition_range(keys: list[str]) -> dict[str, str]:
@@ -73,6 +72,7 @@ def project_jobs(project: Project) -> list[Any]:
             "forecast",
             CLEAN | ISSUING | (PUBLISHING - _OF_BACKTESTS) | REPORT,
             config=issue_config(NOW),
+            run_tags={"dagster/priority": "10"},
             description="Ingest, then forecast with the champions.",
         ),
         job(

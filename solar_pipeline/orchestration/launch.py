@@ -12,11 +12,13 @@ from solar_pipeline.errors import UserError
 from solar_pipeline.lake.data_dir import exclusive
 from solar_pipeline.lake.owner import check_owner
 from solar_pipeline.library_logs import silenced
+from solar_pipeline.monitoring.alerts import send_alerts
+from solar_pipeline.monitoring.journal import noted
+from solar_pipeline.monitoring.webhook import notify
 from solar_pipeline.orchestration.event_log import connections_kept
 from solar_pipeline.orchestration.graph import build_definitions
 from solar_pipeline.orchestration.instance import COMMAND_TAG, instance_home
 from solar_pipeline.orchestration.jobs import issue_config, new_months, partition_range
-from solar_pipeline.orchestration.webhook import notify
 from solar_pipeline.workers import release_workers
 
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
@@ -30,10 +32,11 @@ class Launcher:
         self._definitions = build_definitions(project)
         self.errors: list[str] = []
         self.is_fatal = False
+        self.last_job: str | None = None
 
     def run(self, name: str, issue_time: str | None = None, tasks: list[str] | None = None) -> None:
         """Run a job over all its folds, or over the months with anything new."""
-        job = self._definitions.resolve_job_def(name)
+        job, self.last_job = self._definitions.resolve_job_def(name), name
         tags = {COMMAND_TAG: self._command}
         if isinstance(job.partitions_def, dg.TimeWindowPartitionsDefinition):
             tags |= new_months(self._project, recent_only=name == "forecast")
@@ -73,32 +76,27 @@ def launcher(project: Project, command: str) -> Iterator[Launcher]:
     for name in ("dagster", "dagster.builtin", "alembic"):
         logging.getLogger(name).propagate = False
     check_owner(project)
-    with (
-        exclusive(project),
-        silenced(),
-        dg.DagsterInstance.from_config(str(instance_home(project))) as instance,
-        connections_kept(instance),
-    ):
-        _close_dead_runs(instance)
-        jobs = Launcher(project, command, instance)
-        try:
-            yield jobs
-        except dg.DagsterExecutionInterruptedError:
-            raise KeyboardInterrupt from None
-        except Exception as error:
+    jobs = None
+    try:
+        with (
+            exclusive(project, is_urgent=command == "forecast"),
+            silenced(),
+            dg.DagsterInstance.from_config(str(instance_home(project))) as instance,
+            connections_kept(instance),
+        ):
+            try:
+                yield (jobs := Launcher(project, command, instance))
+            finally:
+                release_workers()
+    except dg.DagsterExecutionInterruptedError:
+        raise KeyboardInterrupt from None
+    except Exception as error:
+        if not (jobs and f"run:{jobs.last_job}" in noted(project)):  # or else the alerts have it
             notify(project, f"`{command}` failed: {error}")
-            if isinstance(error, UserError):
-                raise UserError("\n".join([*jobs.errors, str(error)])) from None
-            raise
-        finally:
-            release_workers()
+        if jobs and isinstance(error, UserError):
+            raise UserError("\n".join([*jobs.errors, str(error)])) from None
+        raise
+    finally:
+        send_alerts(project)
     if jobs.errors:
         raise UserError("\n".join(jobs.errors))
-
-
-def _close_dead_runs(instance: dg.DagsterInstance) -> None:
-    """A command holds the lock while its run lives, so any other unfinished one was killed."""
-    unfinished = [dg.DagsterRunStatus.NOT_STARTED, dg.DagsterRunStatus.STARTED]
-    for run in instance.get_runs(dg.RunsFilter(statuses=unfinished)):
-        if COMMAND_TAG in run.tags and run.parent_run_id is None:
-            instance.report_run_failed(run, "The command's process was stopped.")

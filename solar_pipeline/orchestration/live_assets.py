@@ -10,15 +10,23 @@ import pandas as pd
 
 from solar_pipeline.config.project import Project
 from solar_pipeline.errors import UserError
+from solar_pipeline.lake.locks import give_way
 from solar_pipeline.lake.partitions import preview_partitions, read_partitions
+from solar_pipeline.monitoring.journal import note
 from solar_pipeline.orchestration.preparation_assets import clean_inputs
 from solar_pipeline.orchestration.previews import plot
 from solar_pipeline.orchestration.results import check_result, only_selected, table_result
+from solar_pipeline.orchestration.side_steps import side_step
 from solar_pipeline.schema.tables import empty_table
-from solar_pipeline.service.issue_times import LATEST, latest_supported, resolve_issues
+from solar_pipeline.service.issue_times import (
+    LATEST,
+    latest_supported,
+    nightly_training_time,
+    resolve_issues,
+)
 from solar_pipeline.service.issuing import issue
 from solar_pipeline.service.outcomes import store_outcomes
-from solar_pipeline.service.retraining import retrain
+from solar_pipeline.service.retraining import challenge
 from solar_pipeline.tasks.configured import configured_tasks
 from solar_pipeline.tasks.task import Task
 
@@ -43,40 +51,60 @@ def live_assets(project: Project) -> list[dg.AssetsDefinition]:
     return [_training(project), _forecasts(project), _outcomes(project)]
 
 
-def _for_each(tasks: list[Task], work: Callable[[Task], object]) -> list[str]:
-    """Work on every task, and return the failures: one must not cost the others their forecast."""
-    failures = []
+def _for_each(
+    project: Project, topic: str, names: list[str] | None, work: Callable[[Task], object]
+) -> list[str]:
+    """Work on these tasks or on all, and return the failures: one must not stop the others."""
+    failures, tasks = {}, configured_tasks(project)
+    skipped = [task.name for task in tasks if names and task.name not in names]
     for task in tasks:
+        if task.name in skipped:
+            continue
+        give_way(project)
         try:
             work(task)
         except (OSError, MemoryError):
             raise
         except Exception as error:
             logger.debug("%s failed", task.name, exc_info=True)
-            failures.append(
-                str(error) if isinstance(error, UserError) else f"{task.name}: {error!r}"
-            )
-    return failures
+            is_plain = isinstance(error, UserError)
+            failures[task.name] = str(error) if is_plain else f"{task.name}: {error!r}"
+    note(project, topic, failures, unexamined=skipped)
+    return list(failures.values())
 
 
 def _training(project: Project) -> dg.AssetsDefinition:
     trained = dg.AssetCheckSpec("training_ran", asset="model_versions")
+    complete = dg.AssetCheckSpec("every_model_was_fitted", asset="model_versions")
     versions = dg.AssetSpec(
         "model_versions",
         deps=[*clean_inputs(project), "backtests"],
-        description="Trains a challenger, and promotes it if it beats the champion on recent days.",
+        description="Trains a challenger, and promotes it unless it is clearly worse.",
     )
     importances = dg.AssetSpec(
         "importances", deps=["model_versions"], description="What each champion relies on."
     )
 
-    @dg.multi_asset(specs=[versions, importances], check_specs=[trained], group_name=GROUP)
-    def training() -> Iterator[Any]:
-        failures = _for_each(configured_tasks(project), lambda t: retrain(t, latest_supported(t)))
+    @dg.multi_asset(
+        specs=[versions, importances], check_specs=[trained, complete], group_name=GROUP
+    )
+    def training(context: dg.AssetExecutionContext) -> Iterator[Any]:
+        as_of = nightly_training_time if context.job_name == "nightly" else latest_supported
+        flawed = []
+
+        def train(task: Task) -> None:
+            version = challenge(task, as_of(task))
+            if version and version.decision == "failed":
+                raise UserError(f"{task.name}: no model could be fitted. {version.error}")
+            if version and version.error:
+                flawed.append(f"{task.name}: {version.error}")
+
+        failures = _for_each(project, "training", None, train)
         for name in ("model_versions", "importances"):
             rows = read_partitions(project, name).drop(columns="settings", errors="ignore")
             yield table_result(project, name, rows.iloc[::-1])
-        yield check_result(project, trained, failures, is_error=True)
+        yield check_result(trained, failures, is_error=True)
+        yield check_result(complete, flawed)
 
     return training
 
@@ -107,8 +135,7 @@ def _forecasts(project: Project) -> dg.AssetsDefinition:
         def issue_all(task: Task) -> None:
             made.extend(issue(task, *owed) for owed in resolve_issues(task, config.issue_time))
 
-        tasks = [t for t in configured_tasks(project) if not config.tasks or t.name in config.tasks]
-        failures = _for_each(tasks, issue_all)
+        failures = _for_each(project, "issuing", config.tasks, issue_all)
         tables = {
             name: pd.concat([empty_table(name), *(one[name] for one in made if name in one)])
             for name in ("forecasts", *TOTALS)
@@ -117,17 +144,18 @@ def _forecasts(project: Project) -> dg.AssetsDefinition:
             yield table_result(project, name, rows, plot(name, rows) if with_plot else None)
         causes = tables["forecasts"][["task", "site_id", "fallback_reason"]].dropna()
         fallbacks = [": ".join(cause) for cause in causes.drop_duplicates().itertuples(index=False)]
-        yield check_result(project, issued, failures, is_error=True)
-        yield check_result(project, regular, fallbacks)
+        yield check_result(issued, failures, is_error=True)
+        yield check_result(regular, fallbacks)
 
     return issuing
 
 
 def _outcomes(project: Project) -> dg.AssetsDefinition:
     @dg.asset(deps=["forecasts", *clean_inputs(project)], group_name=GROUP)
-    def outcomes() -> dg.MaterializeResult[None]:
+    def outcomes(context: dg.AssetExecutionContext) -> dg.MaterializeResult[None]:
         """What was measured in the intervals that have been forecast."""
-        store_outcomes(project)
+        with side_step(project, context, "outcomes"):
+            store_outcomes(project)
         rows, count = preview_partitions(project, "outcomes")
         return table_result(project, "outcomes", rows, count=count)
 

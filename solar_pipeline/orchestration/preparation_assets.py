@@ -23,8 +23,10 @@ from solar_pipeline.config.project import Project
 from solar_pipeline.forecasting.analyses import update_analyses
 from solar_pipeline.lake.monthly import monthly_files
 from solar_pipeline.lake.partitions import read_files, read_partitions
+from solar_pipeline.monitoring.journal import note
 from solar_pipeline.orchestration.previews import plot
 from solar_pipeline.orchestration.results import check_result, table_result
+from solar_pipeline.orchestration.side_steps import side_step
 from solar_pipeline.service.checking import stale_sites
 from solar_pipeline.service.findings import current_findings
 from solar_pipeline.solar.grid import MINUTE
@@ -85,8 +87,8 @@ def _clean(project: Project) -> dg.AssetsDefinition:
             for site, plant in read_extents(project).plants.items()
         }
         for task in configured_tasks(project):
-            for note in task.notes(steps):
-                logger.warning("%s", note)
+            for text in task.notes(steps):
+                logger.warning("%s", text)
 
         findings = current_findings(project, is_urgent)
         errors = [finding for finding in findings if finding.severity == "error"]
@@ -95,9 +97,10 @@ def _clean(project: Project) -> dg.AssetsDefinition:
             logger.warning("%s", doubt)
         is_everywhere = {error.site_id for error in errors} >= {site.id for site in project.sites}
         messages = [f"{error.site_id}: {error.message}" for error in errors]
-        yield check_result(project, plausible, messages, is_error=True, is_fatal=is_everywhere)
-        yield check_result(project, unremarkable, doubts, alert=False)
-        yield check_result(project, fresh, stale_sites(project))
+        note(project, "implausible", dict(zip((e.site_id for e in errors), messages, strict=True)))
+        yield check_result(plausible, messages, is_error=True, is_fatal=is_everywhere)
+        yield check_result(unremarkable, doubts)
+        yield check_result(fresh, stale_sites(project).values())
 
     return clean_series
 
@@ -123,7 +126,8 @@ def _analyses(project: Project) -> dg.AssetsDefinition:
     @dg.multi_asset(specs=specs, group_name="analyses", can_subset=True)
     def slow_analyses(context: dg.AssetExecutionContext) -> Iterator[Any]:
         chosen = [a for a in analyses if dg.AssetKey(a.name) in context.selected_asset_keys]
-        update_analyses(project, chosen, on_request=context.job_name not in _ROUTINE_JOBS)
+        with side_step(project, context, "analyses"):
+            update_analyses(project, chosen, on_request=context.job_name not in _ROUTINE_JOBS)
         for analysis in chosen:
             rows = read_partitions(project, analysis.name)
             yield table_result(project, analysis.name, rows, plot(analysis.name, rows))

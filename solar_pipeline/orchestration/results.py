@@ -3,7 +3,7 @@
 import base64
 import io
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import dagster as dg
@@ -11,7 +11,6 @@ import pandas as pd
 from tabulate import tabulate
 
 from solar_pipeline.config.project import Project
-from solar_pipeline.orchestration.webhook import notify
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -57,21 +56,17 @@ def table_result(
 
 
 def check_result(
-    project: Project,
     spec: dg.AssetCheckSpec,
-    problems: Sequence[object],
+    problems: Iterable[object],
     *,
     is_error: bool = False,
     is_fatal: bool = False,
-    alert: bool = True,
 ) -> dg.AssetCheckResult:
     """A check that passes without `problems`. No check stops a run: a forecast is still owed.
 
     Commands exit non-zero after an error, and a fatal one ends them once ingestion is done.
     """
     messages = list(dict.fromkeys(map(str, problems)))
-    if messages and alert:
-        notify(project, "\n".join(messages))
     return dg.AssetCheckResult(
         asset_key=spec.asset_key,
         check_name=spec.name,

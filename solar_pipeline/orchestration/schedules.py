@@ -8,7 +8,8 @@ from typing import Any
 import dagster as dg
 
 from solar_pipeline.config.project import Project
-from solar_pipeline.orchestration.jobs import UNFINISHED, issue_config, new_months
+from solar_pipeline.orchestration.jobs import issue_config, new_months
+from solar_pipeline.orchestration.supervision import is_under_way
 from solar_pipeline.service.issue_times import DUE, MISSED
 from solar_pipeline.solar.grid import HOUR, MINUTE
 from solar_pipeline.sources.ingestion import survey
@@ -28,12 +29,12 @@ def schedules(project: Project) -> list[dg.ScheduleDefinition]:
 
 
 def _day_ahead(project: Project) -> Iterator[dg.ScheduleDefinition]:
-    """Issue times are local, so each of the plants' zones has its own schedules."""
+    """Runs start ahead of the issue times. Those are local, so each zone has its own schedules."""
     if project.day_ahead is None:
         return
-    times, config = project.day_ahead.issue_times, issue_config(DUE, ["day_ahead"])
-    # What is first fetched after the issue time is not available at it.
-    before = [(datetime.combine(date.max, at) - _WEATHER_LEAD).time() for at in times]
+    config = issue_config(DUE, ["day_ahead"])
+    times = _earlier(project.day_ahead.issue_times, project.operations.issue_lead)
+    before = _earlier(times, _WEATHER_LEAD)  # when a provider may still take its time
     downloads = any(source.path is None and source.roles for source in project.sources)
     zones = list(dict.fromkeys(plant.timezone for plant in project.plants))
     first = project.zone if project.zone in zones else zones[0]
@@ -70,6 +71,11 @@ def _short_range(project: Project) -> Iterator[dg.ScheduleDefinition]:
         )
 
 
+def _earlier(times: Iterable[time], lead: timedelta) -> list[time]:
+    """In whole minutes, and so never before an issue is owed."""
+    return [(datetime.combine(date.max, at) - lead // MINUTE * MINUTE).time() for at in times]
+
+
 def _daily(times: Iterable[time]) -> str | list[str]:
     crons = [f"{at.minute} {at.hour} * * *" for at in times]
     return crons if len(crons) > 1 else crons[0]
@@ -90,12 +96,10 @@ def _schedule(
     zone: str | None = None,
 ) -> dg.ScheduleDefinition:
     """Only the nightly run asks providers for old months."""
-    is_frequent = name in ("rolling_forecast", "nowcast_forecast")
 
     def request(context: dg.ScheduleEvaluationContext) -> dg.RunRequest | dg.SkipReason:
-        own = dg.RunsFilter(tags={"dagster/schedule_name": name}, statuses=UNFINISHED)
-        if is_frequent and context.instance.get_runs_count(own):
-            return dg.SkipReason("The last issue is still being made")
+        if is_under_way(project, context.instance, tags={"dagster/schedule_name": name}):
+            return dg.SkipReason("Its last run has not finished")
         survey(project)
         return dg.RunRequest(run_config=config, tags=new_months(project, job != "nightly"))
 

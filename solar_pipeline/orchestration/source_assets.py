@@ -12,9 +12,11 @@ from solar_pipeline.config.project import Project
 from solar_pipeline.config.source import Role
 from solar_pipeline.errors import ProviderError
 from solar_pipeline.lake.partitions import preview_partitions
+from solar_pipeline.monitoring.journal import note
+from solar_pipeline.monitoring.sources import source_label
 from solar_pipeline.orchestration.results import check_result, table_result
 from solar_pipeline.sources.base import Window
-from solar_pipeline.sources.ingestion import ingest, whole_window
+from solar_pipeline.sources.ingestion import IngestReport, ingest, whole_window
 from solar_pipeline.warehouse.catalog import write_catalog
 
 logger = logging.getLogger(__name__)
@@ -83,11 +85,12 @@ def _tables(project: Project, months: dg.PartitionsDefinition[str]) -> dg.Assets
     )
     def raw_tables(context: dg.AssetExecutionContext) -> Iterator[Any]:
         logger.info("Reading the sources")
-        report = ingest(project, _window(context))
+        report = ingest(project, _window(context), is_urgent=context.job_name == "forecast")
         tables = {role: preview_partitions(project, f"raw_{role}") for role in roles}
         is_empty = not any(count for _, count in tables.values())
         if report.errors and is_empty and not read_extents(project).newest():
             raise report.errors[0]
+        _note_errors(project, report)
         outages = [error for error in report.errors if isinstance(error, ProviderError)]
         faults = [error for error in report.errors if error not in outages]
         for error in outages:
@@ -96,8 +99,8 @@ def _tables(project: Project, months: dg.PartitionsDefinition[str]) -> dg.Assets
         files["parsed"] = files["file"].isin(report.parsed)
         files = files.sort_values("parsed", ascending=False, kind="stable")
         yield table_result(project, "raw_files", files)
-        yield check_result(project, answered, outages)
-        yield check_result(project, readable, faults, is_error=True, is_fatal=not report.files)
+        yield check_result(answered, outages)
+        yield check_result(readable, faults, is_error=True, is_fatal=not report.files)
         for role, (rows, count) in tables.items():
             result = table_result(project, f"raw_{role}", rows, count=count)
             changed = sorted(month for name, month in report.changed if name == role)
@@ -105,6 +108,15 @@ def _tables(project: Project, months: dg.PartitionsDefinition[str]) -> dg.Assets
             yield dg.MaterializeResult(asset_key=result.asset_key, metadata=metadata)
 
     return raw_tables
+
+
+def _note_errors(project: Project, report: IngestReport) -> None:
+    found = {}
+    for source in project.sources:
+        if errors := report.errors_by_source.get(source.id):
+            more = f" (and {len(errors) - 1} more)" if len(errors) > 1 else ""
+            found[source.id] = f"{source_label(project, source)}: {errors[0]}{more}"
+    note(project, "source", found)
 
 
 def _frames(project: Project, months: dg.PartitionsDefinition[str]) -> dg.AssetsDefinition:
@@ -126,6 +138,6 @@ def _frames(project: Project, months: dg.PartitionsDefinition[str]) -> dg.Assets
             for row in clock_drift(project).itertuples()
             if not row.passed
         ]
-        yield check_result(project, clocks, drifting, alert=False)
+        yield check_result(clocks, drifting)
 
     return sky_frames

@@ -12,6 +12,8 @@ from solar_pipeline.lake.atomic import read_json, write_json
 from solar_pipeline.lake.fingerprints import code_fingerprint, digest_of, file_state
 from solar_pipeline.lake.ledger import editing_ledger, kept_folder
 from solar_pipeline.lake.partitions import partition_path
+from solar_pipeline.monitoring import journal
+from solar_pipeline.monitoring.runs import killed_runs
 from solar_pipeline.sources.ingestion import kept_state, survey, unmerged_months
 from solar_pipeline.sources.parsing import table_sources
 
@@ -22,6 +24,8 @@ def is_up_to_date(project: Project) -> bool:
     if noted is None or not all(source.path and source.roles for source in project.sources):
         return False
     if not partition_path(project, "site_clusters").exists():  # `forecast` makes no analyses
+        return False
+    if killed_runs(project) or any(key.startswith("run:") for key in journal.noted(project)):
         return False
     if noted["stale_at"] and clock.now() >= pd.Timestamp(noted["stale_at"]):
         return False  # a site has fallen silent since, which a run reports

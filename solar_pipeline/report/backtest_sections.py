@@ -25,7 +25,10 @@ _SPLITS = (
 
 def verdicts(read: Reader, task: Task) -> list[Block]:
     """Whether the live model beats every baseline, and whether its interval can be trusted."""
-    scores = _pooled(read, task).query("weather_basis != 'observed'").set_index("model")
+    scores, shared = (
+        _pooled(read, task, table).query("weather_basis != 'observed'").set_index("model")
+        for table in ("scores", _ranked(read))
+    )
     if task.live_model() not in scores.index:
         return []
     live = scores.loc[task.live_model()]
@@ -34,9 +37,9 @@ def verdicts(read: Reader, task: Task) -> list[Block]:
         Verdict(f"{live['nmae']:.1f} % error", f"MAE over {of}, on {live['n']:,} backtest rows.")
     ]
     baselines = [name for name, spec in task.models.items() if spec.is_baseline]
-    rivals = scores["nmae"].filter(baselines).drop(task.live_model(), errors="ignore").sort_values()
-    if len(rivals):
-        better = list(rivals.index[rivals <= live["nmae"]])
+    rivals = shared["nmae"].filter(baselines).drop(task.live_model(), errors="ignore").sort_values()
+    if len(rivals) and task.live_model() in shared.index:
+        better = list(rivals.index[rivals <= shared["nmae"][task.live_model()]])
         headline = f"Does not beat {better[0]}" if better else "Beats every baseline"
         detail = ", ".join(f"{name} {error:.1f} %" for name, error in rivals.items())
         found.append(Verdict(headline, detail, "bad" if better else "good"))
@@ -47,8 +50,11 @@ def verdicts(read: Reader, task: Task) -> list[Block]:
 
 def backtest(read: Reader, task: Task) -> Section:
     """Scores, forecast against actual, the splits and calibration."""
-    scores = _pooled(read, task)
-    notes = ["Walk-forward, on measured daylight rows that every model forecast."]
+    scores = _pooled(read, task, _ranked(read))
+    notes = [
+        "Walk-forward. The first table ranks the models on the measured daylight rows that they "
+        f"all forecast. Elsewhere, {task.live_model()} is scored on every one, fallbacks included."
+    ]
     if (scores["weather_basis"] == "observed").any():
         notes.append(
             "Rows with observed weather are a hindcast: that weather is unknown in advance."
@@ -87,11 +93,16 @@ def backtest(read: Reader, task: Task) -> Section:
     return Section(f"{TITLES[task.name]} backtest", blocks, notes)
 
 
-def _pooled(read: Reader, task: Task) -> pd.DataFrame:
+def _ranked(read: Reader) -> str:
+    """A warehouse that an earlier release published has its shared rows in `scores`."""
+    return "shared_scores" if read.has("shared_scores") else "scores"
+
+
+def _pooled(read: Reader, task: Task, table: str) -> pd.DataFrame:
     return read(
         f"""pivot (
             select {MODEL_LABEL} as label, model, weather_basis, n, metric, value
-            from scores where task = '{task.name}' and site_id = 'all'
+            from {table} where task = '{task.name}' and site_id = 'all'
         ) on metric in (nmae, mae, rmse, bias, skill, coverage) using first(value)
         order by weather_basis = 'observed', nmae"""
     )

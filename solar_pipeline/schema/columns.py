@@ -57,7 +57,7 @@ def dtype_of(column: str) -> str:
 def description_of(table: str, column: str) -> str | None:
     """What a warehouse column means. A user's own `extra_*` columns and quantiles have no text."""
     catalog = _catalog()
-    for name in (table, re.sub("_by_.*", "", table)):
+    for name in (table, re.sub("^shared_|_by_.*", "", table)):
         if text := catalog["tables"].get(name, {}).get(column):
             return str(text)
     # The lake holds every task's forecasts in one table, and the marts add the unit.

@@ -29,6 +29,8 @@ Values are in the task's unit. Models never see the outcome columns of the rows 
 
 import pandas as pd
 
+from solar_pipeline.schema.flags import MODEL_FAULTS
+
 KEYS = ["site_id", "issued_at", "valid_at"]
 # Rows that agree in these stand for the same forecast, though one was issued off schedule.
 SAME_FORECAST = ["site_id", "valid_at", "horizon_minutes"]
@@ -53,6 +55,11 @@ def training_rows(samples: pd.DataFrame) -> pd.DataFrame:
 def prediction_rows(samples: pd.DataFrame) -> pd.DataFrame:
     """Samples as `Forecaster.predict` gets them: without their outcomes."""
     return samples.drop(columns=OUTCOMES, errors="ignore").reset_index(drop=True)
+
+
+def has_inputs(rows: pd.DataFrame) -> pd.Series:
+    """Which rows' members lacked no input, so that later issues may learn from their errors."""
+    return rows["fallback_reason"].isna() | rows["fallback_reason"].isin(MODEL_FAULTS)
 
 
 def known_by(samples: pd.DataFrame, time: pd.Timestamp) -> pd.Series:

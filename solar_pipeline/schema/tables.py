@@ -16,7 +16,7 @@ _QUANTILES = ("p10", "p50", "p90")
 _FORECAST = ("task", "model", "weather_basis", "issued_at", *_QUANTILES)
 _INTERVAL = (*_FORECAST, "valid_at", "step_minutes", "capacity")
 _OF_SITE = (*_INTERVAL, "site_id", "horizon_minutes", "is_fallback")
-_OF_FLEET = (*_INTERVAL, "site_count")
+_OF_FLEET = (*_INTERVAL, "site_count", "is_fallback")
 _OF_DAY = (*_FORECAST, "site_id", "target_day", "is_fallback")
 _ISSUED = ("model_version", "created_at", "revision")
 _TESTED = ("fold", "actual", "is_scored")
@@ -24,7 +24,7 @@ _TESTED = ("fold", "actual", "is_scored")
 TABLES: dict[str, tuple[str, ...]] = {
     "project_sites": (
         *("site_id", "timezone", "latitude", "longitude", "altitude_m", "capacity_mw"),
-        *("is_simulated", "hour_offset_s"),
+        *("is_simulated", "hour_offset_s", "retired_on"),
     ),
     "project_sources": ("source_id", "kind", "priority"),
     "project_tasks": ("task", "reference_model", "live_model", "drift_ratio"),
@@ -46,7 +46,7 @@ TABLES: dict[str, tuple[str, ...]] = {
     "energy_backtests": (*_OF_DAY, *_TESTED),
     "forecasts": (*_OF_SITE, *_ISSUED, "fallback_reason", "is_shaped"),
     "fleet_forecasts": (*_OF_FLEET, *_ISSUED),
-    "group_totals": (*_OF_FLEET, *_ISSUED, "group_id", "is_fallback"),
+    "group_totals": (*_OF_FLEET, *_ISSUED, "group_id"),
     "energy_forecasts": (*_OF_DAY, *_ISSUED),
     "member_forecasts": (*LOGGED_COLUMNS, "model", "is_final", *_QUANTILES),
     "outcomes": (
@@ -61,6 +61,7 @@ TABLES: dict[str, tuple[str, ...]] = {
         *("task", "model", "version", "settings", "seeds", "data_fingerprint"),
         *("decision", "compared_with", "trained_as_of", "data_cutoff_at"),
         *("holdout_error", "champion_error", "fit_seconds", "holdout_rows", "is_champion"),
+        *("holdout_loss", "champion_loss", "error", "is_held", "is_pruned"),
     ),
     "importances": ("task", "version", "model", "method", "feature", "value"),
 }

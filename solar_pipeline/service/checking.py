@@ -55,16 +55,16 @@ def check_project(project: Project) -> CheckReport:
     return report
 
 
-def stale_sites(project: Project) -> list[str]:
-    """A message for each site whose newest measurement is older than `stale_after`."""
-    newest = read_extents(project).newest()
-    limit = clock.now() - project.operations.stale_after
-    return [
-        f"{site.id}: nothing measured "
+def stale_sites(project: Project) -> dict[str, str]:
+    """A message for each site in service whose newest measurement is older than `stale_after`."""
+    now, newest = clock.now(), read_extents(project).newest()
+    limit = now - project.operations.stale_after
+    return {
+        site.id: f"{site.id}: nothing measured "
         + (f"since {pd.Timestamp(newest[site.id])}" if site.id in newest else "yet")
         for site in project.sites
-        if site.id not in newest or newest[site.id] < limit
-    ]
+        if (site.id not in newest or newest[site.id] < limit) and not site.is_retired_at(now)
+    }
 
 
 def _read_sources(project: Project, report: CheckReport) -> dict[Role, pd.DataFrame]:

@@ -1,13 +1,18 @@
-"""A challenger's error on the held-out days, beside the champion's."""
+"""A challenger's errors on the held-out days, beside the champion's."""
 
 import pandas as pd
 
-from solar_pipeline.forecasting.member_log import log_holdout, logged_for, medians_of
+from solar_pipeline import metrics
+from solar_pipeline.forecasting.member_log import finals_of, log_holdout, logged_for
 from solar_pipeline.forecasting.policy import final_forecast
+from solar_pipeline.schema.columns import quantile_columns
 from solar_pipeline.service.live_model import LiveModel
-from solar_pipeline.service.promotion import holdout_error
 from solar_pipeline.service.registry import Version
 from solar_pipeline.tasks.task import Task
+
+_PERCENT = 100.0  # a station has no capacity, and dividing by this leaves its error in W/m2
+# Clearly worse: by this share of the champion's loss, and by this many standard errors.
+_MARGIN, _STANDARD_ERRORS = 0.02, 2.0
 
 
 def judge(
@@ -16,35 +21,73 @@ def judge(
     champion: Version | None,
     holdout: pd.DataFrame,
     final: pd.DataFrame,
-) -> None:
-    """Note in `version` both errors, on the rows that neither has seen. `final` is its forecast."""
-    is_compared = holdout["is_scored"]
-    if champion is not None:
-        theirs = _unseen_forecasts(task, champion, holdout)
-        is_compared = is_compared & theirs["p50"].notna()
-        version.compared_with = champion.version
-        version.champion_error = holdout_error(task, theirs[is_compared])
-    version.holdout_rows = int(is_compared.sum())
-    version.holdout_error = holdout_error(task, final[is_compared])
+) -> bool:
+    """Whether the version, whose forecast is `final`, is clearly worse than the champion.
+
+    Their errors, on the rows that neither has seen, are noted in `version`.
+    """
+    if champion is None:
+        _note_own(task, version, final[holdout["is_scored"]])
+        return False
+    theirs = _unseen_forecasts(task, champion, holdout)
+    is_compared = holdout["is_scored"] & theirs["p50"].notna()
+    own, theirs = final[is_compared], theirs[is_compared]
+    _note_own(task, version, own)
+    version.compared_with = champion.version
+    if own.empty:
+        return False
+    version.champion_error, version.champion_loss = _error(task, theirs), _loss(task, theirs)
+    return is_clearly_worse(_daily_losses(task, own), _daily_losses(task, theirs))
+
+
+def is_clearly_worse(own: pd.Series, rivals: pd.Series) -> bool:
+    """By each day's loss. A day's rows err together, so they count as one observation."""
+    excess = own - rivals
+    noise = excess.sem() if len(excess) > 1 else 0.0
+    return bool(excess.mean() > max(_MARGIN * rivals.mean(), _STANDARD_ERRORS * noise))
 
 
 def judge_by_backtest(task: Task, version: Version, holdout: pd.DataFrame) -> bool:
     """A version without a rival needs no fit of its own for days that the backtest has forecast."""
     entries = logged_for(task, holdout)
-    scored = holdout.assign(p50=medians_of(entries, holdout))[holdout["is_scored"]]
+    scored = holdout.join(finals_of(task, entries, holdout))[holdout["is_scored"]]
     if scored["p50"].isna().any():
         return False
-    version.holdout_rows, version.holdout_error = len(scored), holdout_error(task, scored)
+    _note_own(task, version, scored)
     version.holdout_start = version.trained_as_of
     log_holdout(task, version.version, entries)
     return True
 
 
+def _note_own(task: Task, version: Version, rows: pd.DataFrame) -> None:
+    version.holdout_rows = len(rows)
+    if len(rows):
+        version.holdout_error, version.holdout_loss = _error(task, rows), _loss(task, rows)
+
+
+def _error(task: Task, rows: pd.DataFrame) -> float:
+    measure = metrics.nrmse if task.settings.loss == "l2" else metrics.nmae
+    return measure(rows["actual"], rows["p50"], rows["capacity"].fillna(_PERCENT))
+
+
+def _loss(task: Task, rows: pd.DataFrame) -> float:
+    quantiles, scale = task.settings.quantiles, rows["capacity"].fillna(_PERCENT) / _PERCENT
+    forecast = rows[quantile_columns(quantiles)].div(scale, axis=0)
+    return metrics.pinball(rows["actual"] / scale, forecast, quantiles)
+
+
+def _daily_losses(task: Task, rows: pd.DataFrame) -> pd.Series:
+    return pd.Series({day: _loss(task, own) for day, own in rows.groupby("target_day")})
+
+
 def _unseen_forecasts(task: Task, champion: Version, holdout: pd.DataFrame) -> pd.DataFrame:
-    """The champion's forecasts; without a median for days that it knows only from training."""
+    """The champion's forecasts; without quantiles for days that it knows only from training."""
     rival = LiveModel(task, champion, held_out=True)
     final = final_forecast(rival.task, holdout, rival.raw_forecasts(holdout))
-    medians = final["p50"].where(holdout["issued_at"] >= champion.holdout_start)
+    levels = final[quantile_columns(task.settings.quantiles)]
+    levels = levels.where(holdout["issued_at"] >= champion.holdout_start, axis=0)
     if not champion.holdout_parts:  # the backtest stood in for them
-        medians = medians.fillna(medians_of(logged_for(task, holdout, champion.version), holdout))
-    return final.assign(p50=medians)
+        levels = levels.fillna(
+            finals_of(task, logged_for(task, holdout, champion.version), holdout)
+        )
+    return final.assign(**levels)

@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from solar_pipeline import clock
+from solar_pipeline.cleaning.extents import read_extents
 from solar_pipeline.config.project import Project
 from solar_pipeline.errors import UserError
 from solar_pipeline.forecasting.history import recent_inputs
@@ -77,17 +78,27 @@ def latest_supported(task: Task) -> pd.Timestamp:
     return last
 
 
+def nightly_training_time(task: Task) -> pd.Timestamp:
+    """Now while measurements come in, even if the weather has stopped; else `latest_supported`."""
+    now, newest = clock.now(), read_extents(task.project).newest().values()
+    is_fresh = any(now - time < task.project.operations.stale_after for time in newest)
+    return now if is_fresh else latest_supported(task)
+
+
 def _due(task: Task, only_missed: bool) -> list[Issue]:
     """The regular issues that are owed: each site's newest, and daily ones that were missed.
 
-    With `only_missed`, a project that has never issued owes nothing.
+    A daily issue is owed from `issue_lead` before its time. With `only_missed` it is not, and a
+    project that has never issued owes nothing.
     """
     if only_missed and not task.is_daily:
         return []
     project, now = task.project, clock.now()
     since = now - ((project.operations.catch_up_days if task.is_daily else 0) + 1) * DAY
     # A day with a clock change can be an hour longer.
-    regular = task.regular_issues(recent_inputs(task, since - 2 * DAY), since - HOUR, now)
+    is_early = task.is_daily and not only_missed
+    until = now + project.operations.issue_lead if is_early else now
+    regular = task.regular_issues(recent_inputs(task, since - 2 * DAY), since - HOUR, until)
     paths = partition_files(project, "forecasts", f"{task.name}/*")  # one for each day of issue
     first_in_time = _first_in_time(paths) if task.is_daily else None
     if only_missed and first_in_time is None:
@@ -100,7 +111,8 @@ def _due(task: Task, only_missed: bool) -> list[Issue]:
     issued = set(read_files(recent, columns=["issued_at"])["issued_at"].unique() if recent else ())
     for site_id, times in regular.items():
         for time in {*times[times > missed_since], *times[-1:]} - issued:
-            owed.setdefault(time, []).append(site_id)
+            if task.is_issued(project.site(site_id), time):
+                owed.setdefault(time, []).append(site_id)
     return [Issue(time, tuple(owed[time])) for time in sorted(owed)]
 
 

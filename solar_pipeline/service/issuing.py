@@ -12,7 +12,8 @@ from solar_pipeline.forecasting.sample_store import issue_samples
 from solar_pipeline.forecasting.totals import totals
 from solar_pipeline.lake.partitions import read_partitions, write_partition
 from solar_pipeline.schema.tables import conform
-from solar_pipeline.service.live_model import LiveModel
+from solar_pipeline.service.live_model import LiveModel, serving_version
+from solar_pipeline.service.promotion import is_too_old
 from solar_pipeline.service.registry import Version, read_registry
 from solar_pipeline.service.retraining import retrain, seed_log
 from solar_pipeline.tasks.task import Task
@@ -28,6 +29,8 @@ def issue(
     If no version was trained by then, one is trained now, on that same data.
     """
     samples = issue_samples(task, issued_at, site_ids)
+    if samples.empty:  # they are all retired
+        return {}
     version = _version_at(task, issued_at)
     model = LiveModel(task, version) if version else None
     if model:
@@ -36,7 +39,8 @@ def issue(
     name = version.version if version else "untrained"
     logged = read_log(task, name, issued_at)
     raw = model.raw_forecasts(samples) if model else {}
-    final = final_forecast(task, samples, raw, logged.members)
+    is_old = version is not None and is_too_old(task, version, issued_at)
+    final = final_forecast(task, samples, raw, logged.members, is_old)
     log_issue(task, log_rows(task, raw, final))
 
     tables = {_TOTAL_TABLES[kind]: rows for kind, rows in totals(task, final, logged.final).items()}
@@ -51,7 +55,7 @@ def issue(
 
 def _version_at(task: Task, time: pd.Timestamp) -> Version | None:
     def champion() -> Version | None:
-        return read_registry(task.project, task.name).champion_at(time, task.definition())
+        return serving_version(task, read_registry(task.project, task.name), time)
 
     if champion() is None:
         retrain(task, time)

@@ -9,14 +9,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from solar_pipeline.forecasting.fits import forecast_with
-from solar_pipeline.forecasting.parts import Forecasts, Part, assemble, positions_of
+from solar_pipeline.forecasting.parts import Forecasts, Part, assemble, fitted_models, positions_of
 from solar_pipeline.models.forecaster import Forecaster
 from solar_pipeline.schema.samples import prediction_rows
-from solar_pipeline.service.registry import Version, holdout_folder, version_folder
+from solar_pipeline.service.registry import Registry, Version
+from solar_pipeline.service.weights import intact_parts, stored_parts
 from solar_pipeline.tasks.configured import load_task
 from solar_pipeline.tasks.task import RECIPE, Task
 from solar_pipeline.workers import has_helpers, map_all
@@ -27,31 +29,45 @@ _WORTH_SHARING_ROWS = 10_000
 _EXPLAINED_ROWS = 20_000
 
 
-def stored_parts(task: Task, version: Version, held_out: bool = False) -> dict[Part, Path]:
-    """Where the parts lie that serve, or with `held_out` those that have not seen those days."""
-    if held_out and version.holdout_parts:
-        parts, folder = (
-            version.holdout_parts,
-            holdout_folder(task.project, task.name, version.version),
-        )
-    else:
-        parts, folder = version.parts, version_folder(task.project, task.name, version.version)
-    return {part: folder / part.name for part in parts}
+def serving_version(task: Task, registry: Registry, time: pd.Timestamp) -> Version | None:
+    """The version to forecast with at `time`, unless the project has dropped all its members."""
+    version = registry.champion_at(time, task.definition())
+    if version is None:
+        return None
+    return version if set(members_of(task, version)) & set(task.live_members()) else None
+
+
+def members_of(task: Task, version: Version) -> tuple[str, ...]:
+    """The members that a version was trained with."""
+    return _configured(task, version.settings).live_members()
 
 
 class LiveModel:
-    """A version's fitted parts, with its task as it was configured when they were trained."""
+    """A version's fitted parts, with its task as it was configured when they were trained.
+
+    A member that the project has dropped since is left out.
+    """
 
     def __init__(self, task: Task, version: Version, held_out: bool = False) -> None:
-        recipe = {key: value for key, value in version.settings.items() if key in RECIPE}
-        settings = type(task.settings).model_validate({**dict(task.settings), **recipe})
-        self.task = load_task(task.project.model_copy(update={task.name: settings}), task.name)
-        self.version, self._folders = version, stored_parts(task, version, held_out)
+        members = [name for name in members_of(task, version) if name in task.live_members()]
+        self.task = _configured(task, version.settings | {"ensemble_members": members or None})
+        self.version = version
+        models = fitted_models(self.task, [self.task.live_model()])
+        parts = [
+            *stored_parts(task, version, held_out),
+            *([] if held_out else version.failed_parts),
+        ]
+        self._parts = [part for part in parts if part.model in models]
+        intact = intact_parts(task, version, held_out)
+        self._folders = {part: intact[part] for part in self._parts if part in intact}
+        for part in set(self._parts) - {*intact, *version.failed_parts}:
+            logger.warning("%s of %s is damaged, and is left out", part.name, version.version)
 
     def raw_forecasts(self, samples: pd.DataFrame) -> Forecasts:
-        """Each model's own forecast. A part that fails is left out; the fallback covers for it."""
+        """Each model's own forecast. That of a part which is damaged, or fails, is NaN."""
         found = self._on_each_part(forecast_with, samples)
-        return assemble(samples, list(found), list(found.values()))
+        nothing = np.full((1, len(self.task.settings.quantiles)), np.nan)
+        return assemble(samples, self._parts, [found.get(part, nothing) for part in self._parts])
 
     def explanations(self, samples: pd.DataFrame) -> dict[Part, pd.DataFrame]:
         """What each part relies on for these rows."""
@@ -69,6 +85,12 @@ class LiveModel:
         results = map_all(self.task.project, _use, jobs, inline=not has_helpers(), is_local=True)
         found = {part: result for own in results for part, result in own.items()}
         return {part: found[part] for part in self._folders if part in found}
+
+
+def _configured(task: Task, trained_with: dict[str, Any]) -> Task:
+    recipe = {key: value for key, value in trained_with.items() if key in RECIPE}
+    settings = type(task.settings).model_validate({**dict(task.settings), **recipe})
+    return load_task(task.project.model_copy(update={task.name: settings}), task.name)
 
 
 @dataclass(frozen=True)

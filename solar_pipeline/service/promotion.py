@@ -1,9 +1,9 @@
 """Which version serves: the decision on a challenger, and going back on it."""
 
-import pandas as pd
+from datetime import datetime
 
-from solar_pipeline import metrics
 from solar_pipeline.errors import UserError
+from solar_pipeline.service.live_model import members_of
 from solar_pipeline.service.registry import (
     Decision,
     Registry,
@@ -11,45 +11,68 @@ from solar_pipeline.service.registry import (
     read_registry,
     write_registry,
 )
+from solar_pipeline.service.weights import damaged_parts
 from solar_pipeline.tasks.task import Task
 
-_PERCENT = 100.0  # a station has no capacity, and dividing by this leaves its error in W/m2
 
-
-def decide(registry: Registry, challenger: Version, champion: Version | None) -> Decision:
-    """What becomes of a challenger whose held-out errors are filled in."""
+def decide(
+    task: Task, registry: Registry, challenger: Version, champion: Version | None, is_worse: bool
+) -> Decision:
+    """Newer data is worth having, so the contest only guards against a fit that went wrong."""
     if not registry.champions:
         return "first"
-    newest = registry.versions[registry.champions[-1]]
-    is_earlier = challenger.trained_as_of < newest.trained_as_of
-    if is_earlier and newest.definition == challenger.definition:
+    if registry.is_replay(challenger):
         return "replay"
     if champion is None:
         return "new_problem"
-    own, rivals = challenger.holdout_error, challenger.champion_error
-    return "promoted" if own is not None and rivals is not None and own < rivals else "rejected"
+    if must_go(task, champion, challenger.trained_as_of):
+        return "promoted"
+    lost = {part.model for part in champion.parts} & set(task.live_members())
+    lost -= {part.model for part in challenger.holdout_parts}
+    return "rejected" if is_worse or lost else "promoted"
 
 
-def holdout_error(task: Task, rows: pd.DataFrame) -> float | None:
-    """The task's loss on scored rows of `final_forecast`; None without any."""
-    if rows.empty:
-        return None
-    measure = metrics.nrmse if task.settings.loss == "l2" else metrics.nmae
-    return measure(rows["actual"], rows["p50"], rows["capacity"].fillna(_PERCENT))
+def must_go(task: Task, champion: Version, time: datetime) -> bool:
+    """Whether any challenger will do: it is too old, damaged, or has a member that was dropped."""
+    has_dropped_member = not set(members_of(task, champion)) <= set(task.live_members())
+    return (
+        is_too_old(task, champion, time)
+        or has_dropped_member
+        or bool(damaged_parts(task, champion))
+    )
+
+
+def is_too_old(task: Task, version: Version, time: datetime) -> bool:
+    """Whether it has passed `max_champion_age` by then."""
+    return time - version.trained_as_of > task.project.operations.max_champion_age
 
 
 def roll_back(task: Task, name: str | None = None) -> Version:
-    """Make an earlier champion serve again: the named one, or the one before the present."""
+    """Make an earlier champion serve until `release`: the named one, or the one before."""
     registry = read_registry(task.project, task.name)
-    former = [v for v in registry.versions if v in registry.champions]
-    usable = [v for v in former if registry.versions[v].definition == task.definition()]
-    if name is None and former:
-        older = former[: former.index(registry.champions[-1])]
-        name = next((v for v in reversed(older) if v in usable), None)
+    former = [v for v in registry.versions.values() if v.version in registry.champions]
+    usable = [v.version for v in former if v.definition == task.definition() and not v.is_pruned]
+    if name is None and registry.champion:
+        older = former[: former.index(registry.champion)]
+        name = next((v.version for v in reversed(older) if v.version in usable), None)
     if name is None or not usable:
         raise UserError(f"{task.name} has no earlier champion with these settings to roll back to")
     if name not in usable:
-        raise UserError(f"{name!r} has not been a champion; choose from {', '.join(usable)}")
-    registry.champions = [v for v in registry.champions if v != name] + [name]
+        is_pruned = name in registry.champions and registry.versions[name].is_pruned
+        cause = "is past `operations.keep_models`" if is_pruned else "has not been a champion"
+        raise UserError(f"{name!r} {cause}; choose from {', '.join(usable)}")
+    if name != registry.champions[-1]:
+        registry.champions.append(name)
+    registry.is_held = True
     write_registry(task.project, task.name, registry)
     return registry.versions[name]
+
+
+def release(task: Task) -> bool:
+    """Let the next challenger replace the champion. Returns whether a rollback held it."""
+    registry = read_registry(task.project, task.name)
+    if not registry.is_held:
+        return False
+    registry.is_held = False
+    write_registry(task.project, task.name, registry)
+    return True

@@ -1,7 +1,7 @@
 """The model registry on disk: `models/<task>/registry.json`, and a folder for each version.
 
 A version exists once the registry names it, so a stop half-way leaves only a folder that the next
-training overwrites.
+training removes.
 """
 
 import json
@@ -17,7 +17,7 @@ from solar_pipeline.forecasting.parts import Part
 from solar_pipeline.lake.atomic import write_bytes
 from solar_pipeline.lake.partitions import write_partition
 
-Decision = Literal["first", "promoted", "new_problem", "rejected", "replay"]
+Decision = Literal["first", "promoted", "new_problem", "rejected", "failed", "replay"]
 
 
 class Version(BaseModel):
@@ -29,6 +29,9 @@ class Version(BaseModel):
     settings: dict[str, Any]
     parts: list[Part] = []  # those that serve, fitted on all the data
     holdout_parts: list[Part] = []  # those that are judged; empty if `parts` are both
+    failed_parts: list[Part] = []  # those that should serve, and could not be fitted
+    digests: dict[str, str] = {}  # of each part's files, by its path in the version's folder
+    is_pruned: bool = False
     data_fingerprint: str
     trained_as_of: datetime
     holdout_start: datetime  # the first issue of the held-out days
@@ -38,22 +41,43 @@ class Version(BaseModel):
     compared_with: str | None = None
     holdout_error: float | None = None
     champion_error: float | None = None
+    holdout_loss: float | None = None
+    champion_loss: float | None = None
     holdout_rows: int = 0
+    error: str | None = None
 
 
 class Registry(BaseModel):
-    """A task's versions, and the line of champions: the last one serves."""
+    """A task's versions, and the champions in the order that they took over."""
 
     versions: dict[str, Version] = {}
-    champions: list[str] = []
+    champions: list[str] = []  # after a rollback, one stands here twice
+    is_held: bool = False  # by a rollback
+
+    @property
+    def champion(self) -> Version | None:
+        """The version that serves now."""
+        return self.versions[self.champions[-1]] if self.champions else None
 
     def champion_at(self, time: pd.Timestamp, definition: str) -> Version | None:
-        """The version to forecast with: the latest champion that knows nothing after `time`."""
-        replays = [v for v in self.versions.values() if v.decision == "replay"]
-        line = sorted(replays, key=lambda v: v.trained_as_of)
-        line += [self.versions[name] for name in self.champions]
-        usable = [v for v in line if v.trained_as_of <= time and v.definition == definition]
-        return usable[-1] if usable else None
+        """The version to forecast with: the champion, or the latest that predates `time`."""
+        usable = {
+            name: version
+            for name, version in self.versions.items()
+            if version.trained_as_of <= time and version.definition == definition
+            if not version.is_pruned
+        }
+        last = next((name for name in reversed(self.champions) if name in usable), None)
+        if last and last == self.champions[-1]:
+            return usable[last]
+        earlier = [v for name, v in usable.items() if name == last or v.decision == "replay"]
+        return max(reversed(earlier), key=lambda version: version.trained_as_of, default=None)
+
+    def is_replay(self, version: Version) -> bool:
+        """Whether it was trained for a time before that of a champion which it could replace."""
+        if self.champion is None or self.champion.definition != version.definition:
+            return False
+        return version.trained_as_of < self.champion.trained_as_of
 
 
 def version_folder(project: Project, task: str, version: str) -> Path:
@@ -75,19 +99,20 @@ def read_registry(project: Project, task: str) -> Registry:
 def write_registry(project: Project, task: str, registry: Registry) -> None:
     """Store the registry, and its table for dbt."""
     path = version_folder(project, task, "registry.json")
-    write_bytes(path, registry.model_dump_json(indent=1).encode())
+    write_bytes(path, registry.model_dump_json().encode())
     write_partition(project, "model_versions", registry_table(task, registry), task)
 
 
 def registry_table(task: str, registry: Registry) -> pd.DataFrame:
     """One row per version."""
     return pd.DataFrame(
-        version.model_dump()
+        version.model_dump(exclude={"parts", "holdout_parts", "failed_parts", "digests"})
         | {
             "task": task,
             "settings": json.dumps(version.settings),
             "seeds": json.dumps(version.settings["seeds"]),
             "is_champion": registry.champions[-1:] == [name],
+            "is_held": registry.is_held and registry.champions[-1:] == [name],
         }
         for name, version in registry.versions.items()
     )

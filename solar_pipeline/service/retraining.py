@@ -2,17 +2,18 @@
 
 import hashlib
 import logging
-import shutil
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
+from filelock import FileLock, Timeout
 
+from solar_pipeline import clock
 from solar_pipeline.forecasting.calibration_rows import WINDOW
 from solar_pipeline.forecasting.fits import Fit, FitResult, run_fits
 from solar_pipeline.forecasting.history import release_inputs
 from solar_pipeline.forecasting.member_log import (
-    drop_holdout,
     has_holdout,
     log_holdout,
     log_rows,
@@ -25,8 +26,9 @@ from solar_pipeline.lake.fingerprints import fingerprint
 from solar_pipeline.lake.partitions import write_partition
 from solar_pipeline.schema.samples import prediction_rows, training_rows
 from solar_pipeline.service.contest import judge, judge_by_backtest
-from solar_pipeline.service.live_model import LiveModel, stored_parts
-from solar_pipeline.service.promotion import decide
+from solar_pipeline.service.live_model import LiveModel, serving_version
+from solar_pipeline.service.promotion import decide, must_go
+from solar_pipeline.service.pruning import mark_pruned, remove_unused
 from solar_pipeline.service.registry import (
     Registry,
     Version,
@@ -35,30 +37,56 @@ from solar_pipeline.service.registry import (
     version_folder,
     write_registry,
 )
+from solar_pipeline.service.weights import intact_parts, note_digests
 from solar_pipeline.solar.grid import DAY, local_day
 from solar_pipeline.tasks.folds import Fold, sliding_days
 from solar_pipeline.tasks.task import Task
 
 logger = logging.getLogger(__name__)
 _Plan = dict[Part, Fit]
+_NEVER_SERVE = ("rejected", "failed")
 
 
 def retrain(task: Task, as_of: pd.Timestamp) -> Version | None:
-    """Train on what was available at `as_of`, and register the result.
+    """Train on what was available at `as_of`, and register the result, even a failure.
 
-    The same data and settings are trained on once. Returns None if nothing could be trained, in
-    which case the champion or the fallback goes on forecasting.
+    The same data and settings are trained on once, and none while a rollback holds. Returns None
+    if there is too little history, or another run is training.
     """
+    lock = FileLock(version_folder(task.project, task.name, ".lock"), timeout=0)
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(lock)
+        except Timeout:
+            logger.warning("%s: another run is training, and this one does not wait", task.name)
+            return None
+        return _retrain(task, as_of)
+
+
+def challenge(task: Task, as_of: pd.Timestamp) -> Version | None:
+    """`retrain`, and again as of now if that was too early to compete with the champion."""
+    version = retrain(task, as_of)
+    champion = read_registry(task.project, task.name).champion
+    if champion and champion.trained_as_of > as_of:
+        return retrain(task, clock.now())
+    return version
+
+
+def _retrain(task: Task, as_of: pd.Timestamp) -> Version | None:
+    registry = read_registry(task.project, task.name)
+    champion = serving_version(task, registry, as_of)
+    if champion and registry.is_held and champion is registry.champion:
+        logger.warning("%s: a rollback holds %s, so none is trained", task.name, champion.version)
+        return champion
     known = _known_samples(task, as_of)
     train, holdout = _split(task, known)
     if train.loc[train["is_trained"], "target_day"].nunique() < task.min_training_days:
         logger.warning("%s: too little history to train on at %s", task.name, as_of)
         return None
     known = known[known["is_sampled"]]
-    registry = read_registry(task.project, task.name)
-    champion = registry.champion_at(as_of, task.definition())
     version = _new_version(task, registry, as_of, fingerprint(known), holdout["issued_at"].min())
-    if champion and (earlier := _trained_before(registry, version)):
+    is_sound = champion and not must_go(task, champion, as_of)
+    if is_sound and (earlier := _trained_before(registry, version)):
         write_registry(task.project, task.name, registry)
         return earlier
 
@@ -68,11 +96,12 @@ def retrain(task: Task, as_of: pd.Timestamp) -> Version | None:
         trial = None if is_judged else _plan(task, rack, train, holdout)
         final = _plan(task, rack, _in_window(task, known, as_of), known.iloc[:0])
         del known, train  # the fits need the memory
-        if trial and not _try_out(task, version, champion, trial, holdout):
-            return None
-        version.decision = decide(registry, version, champion)
-        if version.decision != "rejected" and not _refit(task, version, champion, final):
-            return None
+        forecast = _try_out(task, version, champion, trial, holdout) if trial else None
+        if is_judged or forecast is not None:
+            is_worse = forecast is not None and judge(task, version, champion, holdout, forecast)
+            version.decision = decide(task, registry, version, champion, is_worse)
+        if version.decision not in _NEVER_SERVE:
+            _refit(task, version, champion, final)
     _register(task, registry, version, holdout)
     return version
 
@@ -124,13 +153,16 @@ def _new_version(
         trained_as_of=as_of,
         holdout_start=holdout_start,
         data_cutoff_at=holdout_start,
+        decision="failed",  # until it has been fitted
     )
 
 
 def _trained_before(registry: Registry, version: Version) -> Version | None:
-    """An earlier version of the same data and settings."""
+    """An earlier version of the same data and settings, which was fitted and had its chance."""
     same = {"data_fingerprint", "settings", "definition"}
     for earlier in registry.versions.values():
+        if earlier.error or (earlier.decision == "replay" and not registry.is_replay(version)):
+            continue
         is_same = earlier.model_dump(include=same) == version.model_dump(include=same)
         if is_same and earlier.trained_as_of <= version.trained_as_of:
             return earlier
@@ -154,31 +186,32 @@ def _in_window(task: Task, known: pd.DataFrame, as_of: pd.Timestamp) -> pd.DataF
 
 def _try_out(
     task: Task, version: Version, champion: Version | None, plan: _Plan, holdout: pd.DataFrame
-) -> bool:
-    """Fit without the held-out days, and note the errors on them. False if no member was fitted."""
+) -> pd.DataFrame | None:
+    """Fit without the held-out days, and forecast them. None if no member could be fitted."""
     # Warm weights must not have seen the held-out days.
     is_warm = champion and champion.holdout_start <= version.holdout_start
     warm = _warm_weights(task, version, champion, held_out=True) if is_warm else {}
     folder = holdout_folder(task.project, task.name, version.version)
-    fitted = _fit(task, version, folder, warm, plan)
-    if not fitted:
-        return False
+    if not (fitted := _fit(task, version, folder, warm, plan)):
+        return None
     version.holdout_parts = list(fitted)
+    note_digests(task, version, held_out=True)
     raw = assemble(holdout, list(fitted), [result.forecast for result in fitted.values()])
     final = final_forecast(task, holdout, raw)
     log_holdout(task, version.version, log_rows(task, raw, final))
-
-    judge(task, version, champion, holdout, final)
-    return True
+    return final
 
 
-def _refit(task: Task, version: Version, champion: Version | None, plan: _Plan) -> bool:
-    """Fit the weights that will serve. False without any member."""
+def _refit(task: Task, version: Version, champion: Version | None, plan: _Plan) -> None:
+    """Fit the weights that will serve. Without any member, the version has failed."""
     folder = version_folder(task.project, task.name, version.version)
     warm = _warm_weights(task, version, champion, held_out=False)
     version.parts = list(_fit(task, version, folder, warm, plan))
+    version.failed_parts = [part for part in plan if part not in version.parts]
     version.data_cutoff_at = version.trained_as_of
-    return bool(version.parts)
+    note_digests(task, version, held_out=False)
+    if not version.parts:
+        version.decision = "failed"
 
 
 def _warm_weights(
@@ -186,35 +219,36 @@ def _warm_weights(
 ) -> dict[Part, Path]:
     if champion is None or champion.settings != version.settings:
         return {}
-    return {
-        part: path for part, path in stored_parts(task, champion, held_out).items() if path.is_dir()
-    }
+    return intact_parts(task, champion, held_out)
 
 
 def _fit(
     task: Task, version: Version, folder: Path, warm: dict[Part, Path], plan: _Plan
 ) -> dict[Part, FitResult]:
     """The parts that could be fitted; none, unless a member of the live model is among them."""
+    folder.mkdir(parents=True, exist_ok=True)
     fits = [
         replace(fit, save_to=folder / part.name, warm_from=warm.get(part))
         for part, fit in plan.items()
     ]
     results = dict(zip(plan, run_fits(task.project, fits), strict=True))
     version.fit_seconds = round(version.fit_seconds + sum(r.seconds for r in results.values()), 1)
+    errors = {part.model: result.error for part, result in results.items() if result.error}
+    version.error = "; ".join(f"{model}: {error}" for model, error in errors.items()) or None
     fitted = {part: result for part, result in results.items() if not result.error}
     return fitted if any(part.model in task.live_members() for part in fitted) else {}
 
 
 def _register(task: Task, registry: Registry, version: Version, holdout: pd.DataFrame) -> None:
-    if version.decision != "rejected":
-        _store_importances(task, version, holdout)
     registry.versions[version.version] = version
-    if version.decision not in ("rejected", "replay"):
+    if version.decision not in _NEVER_SERVE:
+        _store_importances(task, version, holdout)
+    if version.decision not in (*_NEVER_SERVE, "replay"):
         registry.champions.append(version.version)
+        registry.is_held = False
+    mark_pruned(task, registry)
     write_registry(task.project, task.name, registry)
-    if version.decision == "rejected":
-        shutil.rmtree(version_folder(task.project, task.name, version.version))
-        drop_holdout(task, version.version)
+    remove_unused(task, registry)
 
 
 def _store_importances(task: Task, version: Version, holdout: pd.DataFrame) -> None:

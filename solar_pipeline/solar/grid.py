@@ -4,6 +4,7 @@ Intervals start on the site's local hour, which in some zones is not a whole hou
 """
 
 import functools
+from datetime import time, timedelta
 from typing import TypeAlias
 
 import numpy as np
@@ -61,3 +62,8 @@ def enumerate_repeats(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each position `counts` times, and which repeat it is: [2, 1] gives [0, 0, 1], [0, 1, 0]."""
     position = np.arange(len(counts)).repeat(counts)
     return position, np.arange(len(position)) - (np.cumsum(counts) - counts)[position]
+
+
+def times_of_day(every: timedelta) -> list[time]:
+    """Midnight, and each `every` after it."""
+    return list(pd.date_range("2000-01-01", periods=DAY // every, freq=every).time)

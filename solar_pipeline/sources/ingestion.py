@@ -4,6 +4,7 @@ Files are kept as soon as they are seen. A raw month is merged from the kept row
 have changed, so a file that fails to parse, or has gone, leaves its rows as they were.
 """
 
+import math
 from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,6 +17,7 @@ from solar_pipeline.config.source import Role, Source
 from solar_pipeline.errors import UserError
 from solar_pipeline.lake.fingerprints import digest_of
 from solar_pipeline.lake.ledger import Ledger, editing_ledger, kept_folder, read_ledger, rows_path
+from solar_pipeline.lake.locks import stepping_aside
 from solar_pipeline.lake.partitions import partition_path, read_files, write_partition
 from solar_pipeline.solar.grid import DAY
 from solar_pipeline.sources.base import RawFile, Window
@@ -32,18 +34,28 @@ class IngestReport:
     files: list[str] = field(default_factory=list)
     parsed: list[str] = field(default_factory=list)
     changed: Counter[tuple[str, str]] = field(default_factory=Counter)
-    errors: list[UserError] = field(default_factory=list)
+    errors_by_source: dict[str, list[UserError]] = field(default_factory=dict)
+
+    @property
+    def errors(self) -> list[UserError]:
+        """Those of all the sources."""
+        return [error for own in self.errors_by_source.values() for error in own]
 
 
-def ingest(project: Project, window: Window = ALL_TIME, download: bool = True) -> IngestReport:
-    """Bring the window's months up to date. A failing file or provider does not stop the rest."""
+def ingest(
+    project: Project, window: Window = ALL_TIME, download: bool = True, is_urgent: bool = False
+) -> IngestReport:
+    """Bring the window's months up to date. A failing file or provider does not stop the rest.
+
+    With `is_urgent`, a provider that has delivered before gets only `provider_wait`.
+    """
     report = IngestReport()
     follow_paths(project)
     for source in table_sources(project):
         if source.path or download:
-            report.errors += _look(project, source, window)
+            report.errors_by_source[source.id] = _look(project, source, window, is_urgent)
         else:
-            report.errors += look_at(project, source, [])
+            report.errors_by_source[source.id] = look_at(project, source, [])
         _merge_months(project, source, window, report)
     return report
 
@@ -125,8 +137,23 @@ def months_to_ingest(project: Project, recent_only: bool = False) -> Window:
     return Window(max(min(starts), whole.start), whole.end)
 
 
-def _look(project: Project, source: Source, window: Window) -> list[UserError]:
-    found = list(fetch(source, project, window))
+def _fetch(
+    project: Project, source: Source, window: Window, is_urgent: bool
+) -> list[RawFile | UserError]:
+    if source.path:
+        return list(fetch(source, project, window))
+    from solar_pipeline.sources.providers.time_limit import time_limit  # imports requests
+
+    is_limited = is_urgent and read_ledger(kept_folder(project, source.id)).files
+    seconds = project.operations.provider_wait.total_seconds() if is_limited else math.inf
+    with stepping_aside(project), time_limit(seconds):
+        return list(fetch(source, project, window))
+
+
+def _look(
+    project: Project, source: Source, window: Window, is_urgent: bool = False
+) -> list[UserError]:
+    found = _fetch(project, source, window, is_urgent)
     files = [raw for raw in found if isinstance(raw, RawFile)]
     errors = [error for error in found if isinstance(error, UserError)]
     errors += look_at(project, source, files)
@@ -152,6 +179,7 @@ def _merge_months(project: Project, source: Source, window: Window, report: Inge
                 if write_partition(project, f"raw_{role}", rows, f"{month}/{source.id}"):
                     report.changed[role, month] += len(rows)
                 ledger.merged[name] = months[name]
+                ledger.note_revisions(rows["replaced_at"])
         for file in ledger.own_files:
             if file.digest and file.contents:
                 report.files.append(file.name)

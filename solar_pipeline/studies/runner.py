@@ -6,6 +6,7 @@ from solar_pipeline.cleaning.store import load_inputs
 from solar_pipeline.config.project import Project
 from solar_pipeline.errors import UserError
 from solar_pipeline.lake.atomic import write_bytes
+from solar_pipeline.lake.locks import stepping_aside
 from solar_pipeline.studies import STUDY_NAMES
 from solar_pipeline.studies.base import Budget
 from solar_pipeline.warehouse.study_results import StudyResult, store_study
@@ -18,7 +19,9 @@ def run_study(project: Project, name: str, budget: Budget) -> StudyResult:
     module = importlib.import_module(f"solar_pipeline.studies.{name.replace('-', '_')}")
     folder = project.data_dir / "studies" / name
     (folder / budget).mkdir(parents=True, exist_ok=True)
-    result: StudyResult = module.run(load_inputs(project), budget, folder / budget)
+    inputs = load_inputs(project)
+    with stepping_aside(project):
+        result: StudyResult = module.run(inputs, budget, folder / budget)
 
     store_study(project, name, budget, result)
     for table, rows in result.tables.items():

@@ -4,8 +4,8 @@ import functools
 import hashlib
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Mapping
-from datetime import date
+from collections.abc import Callable, Collection, Mapping, Sequence
+from datetime import date, datetime, time
 from typing import ClassVar
 
 import numpy as np
@@ -15,10 +15,12 @@ from solar_pipeline.cleaning.analysis import Analysis
 from solar_pipeline.cleaning.inputs import Inputs
 from solar_pipeline.cleaning.store import Excerpt
 from solar_pipeline.config.project import Project
+from solar_pipeline.config.site import Site
 from solar_pipeline.config.source import Role, WeatherBasis
 from solar_pipeline.config.task import TaskSettings
 from solar_pipeline.errors import UserError
 from solar_pipeline.models.forecaster import ModelContext, ModelSpec
+from solar_pipeline.solar.grid import DAY, from_local, local_day
 
 ENSEMBLE = "ensemble"
 # Settings that change how a model is made, but not what it forecasts or from which samples.
@@ -40,7 +42,7 @@ class Task(ABC):
     default_models: tuple[str, ...]  # includes `ensemble`
     reference_model: ClassVar[str]  # skill is measured against it
     min_training_days: ClassVar[int] = 14
-    # For each `fallback_reason`, the fitted models to try in order before `last_resort`.
+    # For a `fallback_reason`, the fitted models to try in order before `last_resort`.
     fallbacks: ClassVar[Mapping[str, tuple[str, ...]]] = {}
     analyses: ClassVar[tuple[Analysis, ...]] = ()
     # Whether issues hold whole days. Those have an energy, and are made up for when missed.
@@ -94,7 +96,7 @@ class Task(ABC):
         self, inputs: Inputs, basis: WeatherBasis, whole: Days | None = None
     ) -> pd.DataFrame:
         """The sample table of the regular past issues: the sampled rows, and all in `whole`."""
-        samples = self.past_rows(inputs, basis, whole)
+        samples = self.in_service(self.past_rows(inputs, basis, whole))
         self.check_samples(samples)
         return samples
 
@@ -140,6 +142,38 @@ class Task(ABC):
     @abstractmethod
     def last_resort(self, samples: pd.DataFrame) -> np.ndarray:
         """Shape (rows, quantiles), never NaN: the best forecast without any fitted model."""
+
+    def missing_inputs(self, samples: pd.DataFrame, models: Collection[str]) -> pd.Series:
+        """Each row's `fallback_reason` for a forecast that is made of these models."""
+        return samples["fallback_reason"]
+
+    def stand_ins(self) -> list[str]:
+        """The models that are fitted in order to fall back on them."""
+        return [name for chain in self.fallbacks.values() for name in chain]
+
+    def in_service(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """The rows whose `target_day` lies before their site's `retired_on`."""
+        ends = {site.id: site.retired_on for site in self.project.sites if site.retired_on}
+        if not ends or rows.empty:
+            return rows
+        is_retired = rows["target_day"] >= pd.to_datetime(rows["site_id"].map(ends))
+        return rows[~is_retired].reset_index(drop=True)
+
+    @property
+    @abstractmethod
+    def issue_times(self) -> Sequence[time]:
+        """The local times of day at which the service issues, if the readings are prompt."""
+
+    def issue_clock(self, zone: str, now: pd.Timestamp) -> tuple[pd.Timestamp, pd.Timestamp]:
+        """The last of the `issue_times` in a zone, and the next."""
+        days = pd.date_range(local_day(now, zone) - DAY, periods=3)
+        local = [datetime.combine(day, at) for day in days for at in self.issue_times]
+        times = from_local(pd.DatetimeIndex(local), zone)
+        return times[times <= now].max(), times[times > now].min()
+
+    def is_issued(self, site: Site, issued_at: pd.Timestamp) -> bool:
+        """Whether an issue at this time has anything left to say of the site."""
+        return not site.is_retired_at(issued_at + DAY if self.is_daily else issued_at)
 
     def weather_bases(self) -> tuple[WeatherBasis, ...]:
         """The bases to backtest. The first is the live one, so it is never `observed`."""

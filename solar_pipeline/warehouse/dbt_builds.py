@@ -13,6 +13,7 @@ import duckdb
 import pandas as pd
 
 from solar_pipeline.config.project import Project
+from solar_pipeline.lake.atomic import read_json, write_json
 from solar_pipeline.lake.fingerprints import code_fingerprint
 from solar_pipeline.lake.partitions import partition_files, partition_path, write_schemas
 from solar_pipeline.lake.watermark import BEGINNING, Watermark
@@ -32,10 +33,14 @@ _PASSING = ("success", "pass", "warn")
 
 @dataclass
 class Build:
-    """The models that were built, each test's status, and what stopped the build if anything."""
+    """The models that were built, each test's status, and what went wrong if anything.
+
+    `failed` has the cause for each model that broke, failed a test, or needs one that did.
+    """
 
     models: list[str] = field(default_factory=list)
     tests: dict[str, tuple[str, int]] = field(default_factory=dict)  # status and failing rows
+    failed: dict[str, str] = field(default_factory=dict)
     error: str | None = None
 
 
@@ -47,6 +52,19 @@ def build_models(project: Project, tag: str, only: Collection[str] | None = None
     """Bring the models with this tag up to date and test them. `only` rebuilds some, in full."""
     write_schemas(project)
     _open_database(project)
+    build = _build_stale(project, tag, only)
+    record = build_state(project) / f"{tag}-failed.json"
+    earlier = {k: v for k, v in read_json(record, {}).items() if k not in build.models}
+    write_json(record, earlier | build.failed)
+    return build
+
+
+def failed_marts(project: Project) -> dict[str, str]:
+    """Why each of the marts is not fit to publish, for those that are not."""
+    return dict(read_json(build_state(project) / "mart-failed.json", {}))
+
+
+def _build_stale(project: Project, tag: str, only: Collection[str] | None) -> Build:
     sources = _sources_by_model(read_manifest(project), tag)
     if only is not None:
         return _build(project, dict.fromkeys(only, BEGINNING), {})
@@ -135,6 +153,10 @@ def _build(project: Project, stale: dict[str, pd.Timestamp], marks: dict[str, Wa
             build.models.append(name)
         if status not in (*_PASSING, "skipped"):
             problems.append(f"{name}: {result.message}")
+        if result.node.resource_type == "model" and status != "success":
+            build.failed[name] = result.message or "it needs a table that failed"
+        elif status in ("fail", "error"):
+            build.failed[result.node.attached_node.rpartition(".")[2]] = f"the test {name} failed"
     if not outcome.success:
         build.error = "\n".join(problems) or "See its log in build/dbt/last-run"
     return build

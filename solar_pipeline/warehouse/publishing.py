@@ -2,7 +2,7 @@
 
 import shutil
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
@@ -26,8 +26,13 @@ def warehouse_path(project: Project) -> Path:
     return project.data_dir / "warehouse.duckdb"
 
 
-def publish(project: Project, analyses: Sequence[Analysis]) -> dict[str, int]:
-    """Publish dbt's marts, the analyses and the studies. Returns each table's row count."""
+def publish(
+    project: Project, analyses: Sequence[Analysis], withheld: Collection[str] = ()
+) -> dict[str, int]:
+    """Publish dbt's marts, the analyses and the studies. Returns each table's row count.
+
+    The `withheld` marts stay as they were last published, if they ever were.
+    """
     nodes = read_manifest(project)["nodes"].values()
     marts = [n for n in nodes if n["resource_type"] == "model" and "mart" in n["tags"]]
     path = warehouse_path(project)
@@ -41,6 +46,8 @@ def publish(project: Project, analyses: Sequence[Analysis]) -> dict[str, int]:
                 db.execute(f"drop view {view}")
             for mart in marts:
                 if mart["meta"].get("published", True):
+                    if mart["name"] in withheld and not _keep_last(project, db, mart["name"]):
+                        continue
                     _describe(db, mart["name"], mart["description"])
             for analysis in analyses:
                 if (file := partition_path(project, analysis.name)).exists():
@@ -99,6 +106,18 @@ def _copy_as_another_file(database: Path, copy: Path) -> None:
     shutil.copyfile(database, copy)
     with copy.open("rb+") as file:
         file.write(header)
+
+
+def _keep_last(project: Project, db: duckdb.DuckDBPyConnection, table: str) -> bool:
+    db.execute(f"drop table if exists {table}")
+    if not warehouse_path(project).exists():
+        return False
+    with open_warehouse(project) as last:
+        try:
+            db.from_arrow(last.table(table).to_arrow_table()).create(table)
+        except duckdb.CatalogException:
+            return False
+    return True
 
 
 def _set_aside_log(path: Path) -> None:

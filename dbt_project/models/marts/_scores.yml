@@ -5,8 +5,9 @@ models:
 
   - name: scores
     description: >-
-      Backtest scores on measured daylight rows that all of a site's models forecast. One row per
-      task, site, model, weather basis and metric.
+      Backtest scores on measured daylight rows: the live model's on all of them, fallbacks
+      included, and the others' on those that all of a site's models forecast. One row per task,
+      site, model, weather basis and metric.
     data_tests:
       - grain:
           name: scores_has_one_row_per_key
@@ -15,6 +16,10 @@ models:
           name: scores_are_finite
           arguments:
             condition: isfinite(value) and n > 0
+
+  - name: shared_scores
+    description: >-
+      `scores` with the live model on the shared rows too, for ranking the models.
 
   - name: scores_by_hour
     description: >-

@@ -37,4 +37,6 @@ from recent
 join {{ source('lake', 'project_tasks') }} using (task)
 left join backtested using (task, site_id)
 left join earlier using (task, site_id)
+join {{ ref('stg_sites') }} using (site_id)
+where retired_on is null or retired_on > (select max(local_day) from {{ ref('live_scores') }})
 order by all

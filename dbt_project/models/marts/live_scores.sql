@@ -1,8 +1,8 @@
 {{ config(materialized='incremental', meta={'time_column': 'local_day'}) }}
 
 with issued as (
-    {% set recent = "valid_at >= " ~ since() ~ " - 2" %}
-    {{ standing_forecasts(recent_files('forecasts'), none, 'site_id, issued_at', recent) }}
+    -- No forecast reaches more than nine days ahead.
+    {{ standing_forecasts(recent_files('forecasts'), none, 'site_id, issued_at', days_before=9) }}
 ),
 
 -- A forecast that is finer than the plant's data is scored as its mean over each reading.
@@ -13,7 +13,7 @@ scored as (
         bool_or(is_fallback) as is_fallback,
         bool_or(is_replay) as is_replay
     from issued
-    join (from {{ source('lake', 'outcomes') }} where {{ recent }})
+    join (from {{ source('lake', 'outcomes') }} where valid_at >= {{ since() }} - 2)
         using (task, site_id, valid_at, step_minutes)
     group by all
     having sum(step_minutes) = measured_minutes

@@ -35,15 +35,15 @@ site_counts as (
 ),
 
 -- Models are compared on the rows that all of a site's models forecast.
-shared_rows as (
+intervals as (
     select
         task, site_id, issued_at, valid_at,
+        count(*) = max(runs) as is_shared,
         max(error) filter (model = reference_model) as reference_error
     from forecasts
     join site_counts using (task, site_id)
     join {{ source('lake', 'project_tasks') }} using (task)
     group by all
-    having count(*) = max(runs)
 ),
 
 -- The pool is the sites that every learnt model covers; a baseline joins if it covers them too.
@@ -65,8 +65,11 @@ select
     forecasts.* exclude (is_baseline),
     timezone(sites.timezone, valid_at) as local_time,
     reference_error,
+    is_shared,
+    model = live_model as is_live,
     coalesce(is_pooled, false) as is_pooled
 from forecasts
 join {{ ref('stg_sites') }} as sites using (site_id)
-join shared_rows using (task, site_id, issued_at, valid_at)
+join {{ source('lake', 'project_tasks') }} using (task)
+join intervals using (task, site_id, issued_at, valid_at)
 left join pool using (task, site_id, model, weather_basis, seed)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from solar_pipeline.config.project import Project
 from solar_pipeline.features.sky.camera import NO_FRAME, open_cameras
+from solar_pipeline.sources.sky import store
 
 logger = logging.getLogger(__name__)
 
@@ -36,6 +37,12 @@ def has_frames(samples: pd.DataFrame) -> np.ndarray:
     if FRAMES not in samples:
         return np.zeros(len(samples), dtype=bool)
     return samples[FRAMES].to_numpy() != 0
+
+
+def lacks_frames(project: Project, samples: pd.DataFrame) -> np.ndarray:
+    """Which rows are of a site with a camera, and did not meet them."""
+    has_camera = samples["site_id"].isin(list(store.cameras(project))).to_numpy()
+    return has_camera & ~has_frames(samples)
 
 
 def enough_to_learn(rows: pd.DataFrame) -> bool:

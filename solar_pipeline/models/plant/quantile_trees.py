@@ -7,13 +7,16 @@ import pandas as pd
 from pydantic import Field
 
 from solar_pipeline.config.base import Section
+from solar_pipeline.features.day_context import day_numbers
 from solar_pipeline.models.plant.share_learner import ShareLearner, rows_per_hour
 from solar_pipeline.models.quantiles import interpolate_levels
 from solar_pipeline.models.regressors.boosted_trees import LightGbm
+from solar_pipeline.schema.columns import weather_columns
 
 # Each level costs a booster, so a long list of quantiles is read off these.
 _ANCHOR_LEVELS = (0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98)
 _HOURS_PER_LEAF = 1000  # a day's hours err together, so a short history supports only small trees
+_WEATHERLESS_ROWS = 100_000
 
 
 class QuantileTrees(ShareLearner):
@@ -61,3 +64,19 @@ class QuantileTrees(ShareLearner):
 
     def _load_weights(self, folder: Path) -> None:
         self._trees = LightGbm.load(folder)
+
+
+class WeatherlessTrees(QuantileTrees):
+    """The same trees with the weather dropped, to stand in on a day that has none."""
+
+    class Options(QuantileTrees.Options):
+        trees: int = Field(default=60, ge=1)
+        learning_rate: float = Field(default=0.08, gt=0, le=1)
+        leaves: int = Field(default=6, ge=2)
+        feature_share: float = Field(default=0.5, gt=0, le=1)
+
+    def _training_rows(self, samples: pd.DataFrame) -> pd.DataFrame:
+        # Recent output alone says so little that more rows would only cost time.
+        every = 1 + len(samples) // _WEATHERLESS_ROWS
+        samples = samples[day_numbers(samples) % every == 0]
+        return super()._training_rows(samples.drop(columns=weather_columns(samples.columns)))

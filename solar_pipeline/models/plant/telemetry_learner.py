@@ -15,8 +15,10 @@ _LOW_SUN = 0.05  # added to the zenith's cosine before dividing by it
 _DAWN_PU = 0.005
 _WILD = 2.0  # clear days' power: a larger difference comes of dividing by twilight
 _SMOOTH = 0.01  # of a clear day's power: readings that bend less than this are equally smooth
-_WEATHER_DROPOUT = 0.1  # the share of rows that are learnt without their weather forecast
+# Each of these shares of the rows is learnt without the forecast, the stations, or both.
+_DROPOUT = 0.05
 _FROM_WEATHER = r"estimate|clearness|^forecast_"
+_CURTAILED = "is_curtailed_now"
 _AS_GIVEN = (
     r"horizon_minutes|(origin_)?(clear_pu|cos_zenith)|.*index.*|forecast_.*"
     r"|.*clearness|gain_30d|solar_hour|power_pu_lag1|station1_(temp|relative|wind).*_lag1"
@@ -31,9 +33,13 @@ class TelemetryLearner(Learner):
     def _training_rows(self, samples: pd.DataFrame) -> pd.DataFrame:
         rows = super()._training_rows(samples).copy()
         weather = [*weather_columns(rows.columns), *rows.filter(regex=_FROM_WEATHER)]
-        is_hidden = np.random.default_rng(self.context.seed).random(len(rows)) < _WEATHER_DROPOUT
-        rows.loc[is_hidden, weather] = np.nan
+        lot = np.random.default_rng(self.context.seed).random(len(rows)) // _DROPOUT
+        rows.loc[np.isin(lot, (0, 1)), weather] = np.nan
+        rows.loc[np.isin(lot, (1, 2)), list(rows.filter(regex=r"^station\d"))] = np.nan
         return rows
+
+    def _is_useful(self, feature: pd.Series) -> bool:
+        return bool(feature.any()) if feature.name == _CURTAILED else super()._is_useful(feature)
 
     def _has_inputs(self, samples: pd.DataFrame) -> np.ndarray:
         return np.asarray(samples["persisted_index"].notna())
@@ -66,6 +72,7 @@ def _as_given(samples: pd.DataFrame) -> dict[str, pd.Series]:
         "azimuth_cos": np.cos(azimuth),
         "log_horizon": np.log(samples["horizon_minutes"]),
         "has_weather": samples["estimate"].notna(),
+        _CURTAILED: samples[_CURTAILED],
         "gain_7d": samples["gain_7d"] / samples["gain_30d"],
         "usual_share": samples["usual_pu"] / _scale(samples),
     }

@@ -5,10 +5,7 @@ import logging
 import os
 import time
 from collections.abc import Callable, Sequence
-from datetime import datetime
 from pathlib import Path
-
-import pandas as pd
 
 from solar_pipeline import clock
 from solar_pipeline.config.project import Project
@@ -43,7 +40,7 @@ def look_at(project: Project, source: Source, files: Sequence[RawFile]) -> list[
     folder = kept_folder(project, source.id)
     errors: list[UserError] = []
     with editing_ledger(folder) as ledger:
-        now = clock.now()
+        now, had = clock.now(), ledger.newest()
         plan = _plan_updates(project, source, folder, ledger, files, errors)
         is_small = sum(map(_bytes_to_read, plan)) < _WORTH_A_HELPER_BYTES or len(plan) < 2
         results = map_all(project, updated, plan, inline=is_small, is_local=True)
@@ -58,7 +55,10 @@ def look_at(project: Project, source: Source, files: Sequence[RawFile]) -> list[
                 logger.warning("%s", result.problem)
         if source.path:
             _note_absent(project, source, ledger, files)
-        if ledger.watched_from is None and _is_recent(ledger, now):
+        newest = ledger.newest()
+        if newest and (had is None or newest > had):
+            ledger.note_delivery(now)
+        if ledger.watched_from is None and newest and newest >= now - LIVE_WITHIN:
             ledger.watched_from, ledger.watched_since = ledger.count + 1, now
     if errors:  # or each new state of a file that cannot be read would leave its copy
         with editing_ledger(folder) as ledger:
@@ -149,11 +149,6 @@ def _note_absent(
             file.is_handed_over |= file.path in theirs
         else:
             del ledger.files[key]
-
-
-def _is_recent(ledger: Ledger, now: datetime) -> bool:
-    ends = (span[1] for file in ledger.own_files for span in file.spans.values())
-    return any(pd.Timestamp(end) >= now - LIVE_WITHIN for end in ends)
 
 
 def _bytes_to_read(update: Update) -> int:

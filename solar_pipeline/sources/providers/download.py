@@ -2,9 +2,11 @@
 
 import hashlib
 import json
+import math
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,7 +14,7 @@ from urllib.parse import urlencode
 
 import pandas as pd
 import requests
-from filelock import FileLock
+from filelock import FileLock, Timeout
 from tqdm import tqdm
 
 from solar_pipeline import clock
@@ -23,9 +25,11 @@ from solar_pipeline.sources.providers.http_client import (
     BadReply,
     Client,
     Outage,
+    OutOfTime,
     Refused,
     describe_failure,
 )
+from solar_pipeline.sources.providers.time_limit import seconds_left
 
 _CHUNK_BYTES = 1 << 16
 
@@ -50,7 +54,7 @@ class Download:
 def download(client: Client, wanted: Download) -> Path | None:
     """Bring the cached copy up to date. Returns None if the provider has no such file (yet)."""
     wanted.target.parent.mkdir(parents=True, exist_ok=True)
-    with FileLock(wanted.target.with_name(".lock")):
+    with _locked(wanted.target.with_name(".lock")):
         transfer = _Transfer(wanted)
         if not transfer.is_fresh():
             try:
@@ -80,6 +84,17 @@ def one_outage(results: Iterable[RawFile | UserError]) -> Iterator[RawFile | Use
         if not (reported and isinstance(result, Outage)):
             yield result
         reported = reported or isinstance(result, Outage)
+
+
+@contextmanager
+def _locked(path: Path) -> Iterator[None]:
+    """Another run may be downloading into the same folder, for as long as it likes."""
+    left = seconds_left()
+    try:
+        with FileLock(path, timeout=left if math.isfinite(left) else -1):
+            yield
+    except Timeout:
+        raise OutOfTime from None
 
 
 class _Transfer:
@@ -171,6 +186,8 @@ class _Transfer:
         size = self._part.stat().st_size
         if cause is None and total is not None and size != total:
             cause = f"{size} of {total} bytes arrived"
+        if total is None and not seconds_left():  # cut off, it would look complete
+            cause = "the time was up"
         if cause:
             # A long download may break many times; only attempts that gain nothing are counted.
             progressed = self._offset() > self._furthest

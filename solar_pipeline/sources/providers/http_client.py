@@ -12,6 +12,7 @@ import requests
 
 from solar_pipeline import clock
 from solar_pipeline.errors import ProviderError
+from solar_pipeline.sources.providers.time_limit import cut_off_in_time, seconds_left
 
 T = TypeVar("T")
 
@@ -21,7 +22,7 @@ _HEADERS = {
     # Lengths and byte ranges would otherwise count compressed bytes.
     "Accept-Encoding": "identity",
 }
-_TIMEOUT_S = (10, 120)
+_CONNECT_S, _READ_S, _SHORTEST_TIMEOUT_S = 10, 120, 0.1
 _ATTEMPTS = 5
 _LONGEST_WAIT_S = 300
 _FAILURES_IN_AN_OUTAGE = 3
@@ -49,8 +50,20 @@ class Outage(ProviderError):
     """The provider failed several requests in a row, so this one was not sent."""
 
 
+class OutOfTime(Outage):
+    """A forecast cannot wait for the provider any longer."""
+
+    def __init__(self) -> None:
+        super().__init__(
+            "A provider took longer than `operations.provider_wait`, so the forecast goes on with "
+            "what is stored. The rest is left for the next ingest"
+        )
+
+
 def wait(seconds: float) -> None:
     """Every pause of every provider goes through here."""
+    if seconds >= seconds_left():
+        raise OutOfTime
     sleep(seconds)
 
 
@@ -82,6 +95,8 @@ class Client:
         """What `read` makes of the reply. `headers` is called before each attempt."""
         if self.is_down:
             raise Outage(f"{self.provider} is not answering; the rest is left for the next ingest")
+        if not seconds_left():
+            raise OutOfTime
         attempts = 1 if self._failures else _ATTEMPTS
         failed = 0
         while True:
@@ -116,13 +131,15 @@ class Client:
         headers: dict[str, str],
     ) -> T:
         try:
-            with requests.get(
+            left = max(seconds_left(), _SHORTEST_TIMEOUT_S)
+            reply = requests.get(
                 url,
                 params={**params, **self._secrets},
                 headers=_HEADERS | headers,
-                timeout=_TIMEOUT_S,
+                timeout=(min(_CONNECT_S, left), min(_READ_S, left)),
                 stream=True,
-            ) as reply:
+            )
+            with reply, cut_off_in_time(reply):
                 status = reply.status_code
                 if status >= 500 or status in _TRANSIENT_STATUSES:
                     raise BadReply(_describe(reply), wait_s=_retry_after_s(reply))

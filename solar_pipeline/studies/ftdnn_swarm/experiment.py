@@ -15,6 +15,7 @@ from solar_pipeline.errors import UserError
 from solar_pipeline.forecasting.fits import Fit, FitResult, cache_path, forecast_with, run_fits
 from solar_pipeline.models.forecaster import ModelContext
 from solar_pipeline.models.time_delay.ftdnn import Ftdnn
+from solar_pipeline.schema.flags import TELEMETRY_STALE
 from solar_pipeline.studies.base import Budget
 from solar_pipeline.studies.ftdnn_swarm.cases import EFFORTS, Options, Variant, variants
 from solar_pipeline.tasks.configured import load_task
@@ -109,7 +110,7 @@ def _bench(inputs: Inputs, folder: Path) -> _Bench:
     settings = settings.model_copy(update=hourly)
     task = load_task(inputs.project.model_copy(update={"intraday": settings}), "intraday")
     samples = task.past_samples(inputs, "none")
-    samples = samples[samples["fallback_reason"].isna()]
+    samples = samples[samples["fallback_reason"] != TELEMETRY_STALE]
     samples = samples[samples["site_id"] == samples.groupby("site_id")["is_scored"].sum().idxmax()]
     once = settings.backtest.model_copy(update={"refit": "never"})
     days = samples["target_day"]

@@ -11,7 +11,7 @@ from solar_pipeline.cleaning.station_means import grid, interval_start, station_
 from solar_pipeline.config.nowcast import NowcastSettings
 from solar_pipeline.config.site import Site
 from solar_pipeline.errors import UserError
-from solar_pipeline.features.as_of import WeatherHistory, site_rows
+from solar_pipeline.features.as_of import WeatherHistory, site_rows, take
 from solar_pipeline.features.irradiance import channels
 from solar_pipeline.features.irradiance.clear_periods import clear_in_hindsight
 from solar_pipeline.features.irradiance.stations import (
@@ -21,7 +21,12 @@ from solar_pipeline.features.irradiance.stations import (
     stations,
     within_resolution,
 )
-from solar_pipeline.schema.flags import TELEMETRY_STALE
+from solar_pipeline.schema.flags import (
+    SENSOR_MISSING,
+    TELEMETRY_STALE,
+    WEATHER_MISSING,
+    first_reason,
+)
 from solar_pipeline.solar.clear_sky import CLEAR_SKY_MODELS
 from solar_pipeline.solar.grid import DAY, HOUR, MINUTE
 from solar_pipeline.tasks.irradiance.measurements import GRACE, arrival_order, outcome_columns
@@ -29,7 +34,7 @@ from solar_pipeline.tasks.task import Days
 
 LAGGED = ("clear_sky_index", "dni_index", "dhi_index")
 
-_REASONS = np.array([None, TELEMETRY_STALE])
+_SIDE_SENSORS = ("dni_wm2", "dhi_wm2", "temp_air_c", "relative_humidity_pct", "wind_speed_ms")
 _CONDITIONS = np.array([None, "cloudy", "clear"])
 _UNLAGGED = (
     *("ghi_wm2", "clear_sky_index_day", "clearness_index", "is_clear", "clear_sky_wm2"),
@@ -171,6 +176,9 @@ class _Station:
         horizon = ahead * (self.step // MINUTE)
         # QCRad's physically possible limit, with the cosine's power of 1.2 rounded down to one.
         ceiling = 1.5 * self.sun["extraterrestrial"].to_numpy()[target] + 100
+        reasons = {TELEMETRY_STALE: is_stale, SENSOR_MISSING: self._lacks_a_sensor(newest)}
+        if self.settings.cloud_cover:
+            reasons[WEATHER_MISSING] = np.isnan(columns["target_cloud_cover_pct"])
         shared = {
             "site_id": self.site.id,
             "issued_at": issued_at,
@@ -182,7 +190,7 @@ class _Station:
             "capacity": np.nan,
             "ceiling": np.where(self.sun["is_night"].to_numpy()[target], 0.0, ceiling),
             "error_scale": _error_scale(columns),
-            "fallback_reason": pd.array(_REASONS[is_stale.astype(int)], dtype="str"),
+            "fallback_reason": pd.array(first_reason(reasons), dtype="str"),
             "is_sampled": True,
             **outcomes,
             "sky_condition": pd.array(
@@ -210,6 +218,16 @@ class _Station:
             yield f"ref_target_{name}_wm2", self.sun[name].to_numpy()[target]
         if self.settings.cloud_cover:
             yield "target_cloud_cover_pct", self._cloud_cover(self.starts[target], issued_at)
+
+    def _lacks_a_sensor(self, newest: np.ndarray) -> np.ndarray:
+        """Whether one that gave readings in the last day has given none for an hour."""
+        lacks = np.zeros(len(newest), bool)
+        hour, day = max(HOUR // self.step, 1), max(DAY // self.step, 2)
+        for name in _SIDE_SENSORS:
+            readings = np.flatnonzero(~np.isnan(self.channels[name]))
+            last = take(readings, np.searchsorted(readings, newest, side="right") - 1, -day)
+            lacks |= (newest - last >= hour) & (newest - last < day)
+        return lacks
 
     def _cloud_cover(self, valid_at: pd.DatetimeIndex, issued_at: pd.DatetimeIndex) -> np.ndarray:
         """The mean over each target's hours, by the newest run that was available."""

@@ -1,7 +1,8 @@
 """The nowcast task: GHI at a station, from minutes to days ahead."""
 
 import dataclasses
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
+from datetime import time
 from typing import ClassVar
 
 import numpy as np
@@ -15,7 +16,8 @@ from solar_pipeline.errors import UserError
 from solar_pipeline.features.irradiance.channels import TYPICAL_INDEX
 from solar_pipeline.features.irradiance.stations import nowcast_settings
 from solar_pipeline.models.forecaster import ModelSpec
-from solar_pipeline.schema.flags import TELEMETRY_STALE
+from solar_pipeline.schema.flags import FRAMES_MISSING, TELEMETRY_STALE
+from solar_pipeline.solar.grid import DAY, times_of_day
 from solar_pipeline.tasks.irradiance.analyses import ANALYSES
 from solar_pipeline.tasks.irradiance.measurements import (
     arrival_times,
@@ -86,6 +88,10 @@ class NowcastTask(Task):
         return pd.Timedelta(nowcast_settings(self.project).resolution)
 
     @property
+    def issue_times(self) -> Sequence[time]:
+        return times_of_day(min(self.step, DAY))
+
+    @property
     def reach(self) -> pd.Timedelta:
         return self.step + nowcast_settings(self.project).horizons[-1]
 
@@ -131,6 +137,15 @@ class NowcastTask(Task):
 
     def outcomes(self, inputs: Inputs, rows: pd.DataFrame) -> pd.DataFrame:
         return station_outcomes(self._own(inputs), rows)
+
+    def missing_inputs(self, samples: pd.DataFrame, models: Collection[str]) -> pd.Series:
+        reasons = super().missing_inputs(samples, models)
+        if SKY_MODELS.keys().isdisjoint(models):
+            return reasons
+        from solar_pipeline.features.sky.frames import lacks_frames
+
+        is_blind = lacks_frames(self.project, samples) & samples["is_daylight"]
+        return reasons.mask(reasons.isna() & is_blind, FRAMES_MISSING)
 
     def _own(self, inputs: Inputs) -> Inputs:
         return dataclasses.replace(inputs, project=self.project)

@@ -1,7 +1,8 @@
 """The `[day_ahead]` preset: each plant's next local days, from the weather forecast."""
 
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from datetime import time
 from typing import ClassVar
 
 import numpy as np
@@ -16,7 +17,14 @@ from solar_pipeline.errors import UserError
 from solar_pipeline.features.columns import Columns
 from solar_pipeline.models.forecaster import ModelSpec
 from solar_pipeline.models.plant.baselines import typical_output
-from solar_pipeline.schema.flags import FIT_FAILED, HISTORY_STALE, NEW_SITE, WEATHER_MISSING
+from solar_pipeline.schema.flags import (
+    FIT_FAILED,
+    HISTORY_STALE,
+    NEW_SITE,
+    WEATHER_INCOMPLETE,
+    WEATHER_MISSING,
+    first_reason,
+)
 from solar_pipeline.solar.grid import DAY, HOUR, local_day, to_local
 from solar_pipeline.tasks.plant_power.rows import PlantRows
 from solar_pipeline.tasks.plant_power.task import PlantPowerTask
@@ -26,6 +34,7 @@ from solar_pipeline.workers import has_helpers, map_all
 
 _MODELS = "solar_pipeline.models"
 _SCHEDULE = "operator_schedule"
+_WEATHERLESS = "weatherless"
 _NEW_FOR = 2 * DAY
 # A plant whose data ends this long before the others' no longer sets the last issue time.
 _LEFT_BEHIND = 7 * DAY
@@ -48,6 +57,9 @@ class DayAheadTask(PlantPowerTask):
         ),
         "physical": ModelSpec(f"{_MODELS}.plant.physical:Physical"),
         "lightgbm": ModelSpec(f"{_MODELS}.plant.quantile_trees:QuantileTrees", is_seeded=True),
+        _WEATHERLESS: ModelSpec(
+            f"{_MODELS}.plant.quantile_trees:WeatherlessTrees", uses_weather=False
+        ),
         "mlp": ModelSpec(f"{_MODELS}.plant.perceptrons:Perceptrons", is_seeded=True),
         "seasonal_mlp": ModelSpec(
             f"{_MODELS}.plant.perceptrons:SeasonalPerceptrons", is_seeded=True
@@ -64,7 +76,7 @@ class DayAheadTask(PlantPowerTask):
     )
     reference_model = "persistence"
     fallbacks: ClassVar[Mapping[str, tuple[str, ...]]] = {
-        WEATHER_MISSING: ("climatology", "physical"),
+        WEATHER_MISSING: (_WEATHERLESS, "climatology", "physical"),
         # The learners count days back from the newest known one, so old history still serves.
         HISTORY_STALE: (ENSEMBLE, "physical", "climatology"),
         NEW_SITE: ("physical",),
@@ -90,21 +102,28 @@ class DayAheadTask(PlantPowerTask):
                 f'Add one with role = "weather_{wanted}", or set weather = "auto"'
             )
 
+    @property
+    def issue_times(self) -> Sequence[time]:
+        return self.settings.issue_times
+
     def _complete(self, plant: PlantRows, table: Columns) -> Columns:
         issued_at, history = table["issued_at"], plant.history
-        lacks_weather = table["is_daylight"] & plant.weather.is_missing(table, issued_at)
         # An issue's rows for one day stand together.
         is_next = (np.diff(issued_at) != 0) | (np.diff(table["target_day"]).astype(int) != 0)
         day = np.cumsum(np.append(0, is_next))
-        day_lacks_weather = np.bincount(day, lacks_weather)[day] > 0
+
+        def by_day(lacks: np.ndarray) -> np.ndarray:
+            return np.asarray(np.bincount(day, lacks & table["is_daylight"])[day] > 0)
+
+        lacks_weather = by_day(plant.weather.is_missing(table, issued_at))
         stale_before = issued_at - pd.Timedelta(self.project.operations.stale_after).value
         reasons = {
             NEW_SITE: history.count_known(issued_at) <= _NEW_FOR // plant.step,
-            WEATHER_MISSING: day_lacks_weather & (plant.fleet.basis != "none"),
+            WEATHER_MISSING: lacks_weather & (plant.fleet.basis != "none"),
             HISTORY_STALE: history.newest(issued_at) < stale_before - plant.step.value,
+            WEATHER_INCOMPLETE: by_day(plant.weather.is_incomplete(table, issued_at)),
         }
-        first = np.select(list(reasons.values()), range(len(reasons)), len(reasons))
-        return table | {"fallback_reason": np.array([*reasons, None])[first]}
+        return table | {"fallback_reason": first_reason(reasons)}
 
     def _preset_outcomes(self, table: pd.DataFrame, outcomes: pd.DataFrame) -> pd.DataFrame:
         # Only `operator_schedule` reads it, and that never issues a forecast.
@@ -123,14 +142,20 @@ class DayAheadTask(PlantPowerTask):
             last_day = local_day(latest, zone)
             if (until := forecast_until.get(history.site.id)) is not None:
                 last_day = min(last_day, local_day(until, zone) - (self.settings.days + 1) * DAY)
+            if retired_on := history.site.retired_on:
+                last_day = min(last_day, pd.Timestamp(retired_on) - 2 * DAY)
             times = self.schedule.issues(history, last_day.tz_localize("UTC") - 2 * DAY, latest)
             issues.append(times[to_local(times, zone).normalize() <= last_day][-1])
         if not issues:
             raise self._no_generation()
-        return min(time for time in issues if time >= max(issues) - _LEFT_BEHIND)
+        return min(at for at in issues if at >= max(issues) - _LEFT_BEHIND)
 
     def last_resort(self, samples: pd.DataFrame) -> np.ndarray:
         return typical_output(samples, self.settings.quantiles)
+
+    def stand_ins(self) -> list[str]:
+        has_weather = self.weather_bases() != ("none",)
+        return [name for name in super().stand_ins() if has_weather or name != _WEATHERLESS]
 
     def weather_bases(self) -> tuple[WeatherBasis, ...]:
         wanted = self.settings.weather

@@ -1,6 +1,7 @@
 """The `[intraday]` preset: plant power from live telemetry, minutes to days ahead."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
+from datetime import time
 from typing import ClassVar
 
 import numpy as np
@@ -17,9 +18,15 @@ from solar_pipeline.features.fleet import mean_of_known
 from solar_pipeline.features.telemetry import WEATHER_LAGS, arrivals
 from solar_pipeline.models.forecaster import ModelSpec
 from solar_pipeline.schema.columns import STATION_COLUMNS
-from solar_pipeline.schema.flags import FIT_FAILED, TELEMETRY_STALE
+from solar_pipeline.schema.flags import (
+    FIT_FAILED,
+    SENSOR_MISSING,
+    TELEMETRY_STALE,
+    WEATHER_MISSING,
+    first_reason,
+)
 from solar_pipeline.schema.samples import OUTCOMES
-from solar_pipeline.solar.grid import DAY, HOUR
+from solar_pipeline.solar.grid import DAY, HOUR, times_of_day
 from solar_pipeline.solar.position import sun_over
 from solar_pipeline.tasks.plant_power.rows import ERROR_FLOOR_PU, PlantRows
 from solar_pipeline.tasks.plant_power.task import PlantPowerTask
@@ -68,11 +75,15 @@ class IntradayTask(PlantPowerTask):
         ENSEMBLE,
     )
     reference_model = "smart_persistence"
-    fallbacks: ClassVar[Mapping[str, tuple[str, ...]]] = {FIT_FAILED: ("smart_persistence",)}
+    fallbacks: ClassVar[Mapping[str, tuple[str, ...]]] = {
+        TELEMETRY_STALE: (),
+        FIT_FAILED: ("smart_persistence",),
+    }
     analyses = (OUTLIER_REPORTS,)
 
     def __init__(self, project: Project) -> None:
         super().__init__(project, _schedule(project.intraday or IntradaySettings()))
+        self.target = self.settings.target
         if project.is_large:  # `ftdnn` is a network for each plant
             self.default_models = tuple(name for name in self.default_models if name != "ftdnn")
         plants, sites = [p.id for p in project.plants], [site.id for site in project.sites]
@@ -88,9 +99,13 @@ class IntradayTask(PlantPowerTask):
                     "add it under [[sites]]"
                 )
 
+    @property
+    def issue_times(self) -> Sequence[time]:
+        return times_of_day(self.settings.issue_interval)
+
     def check_samples(self, samples: pd.DataFrame) -> None:
         super().check_samples(samples)
-        if not (samples["is_scored"] & samples["fallback_reason"].isna()).any():
+        if not (samples["is_scored"] & (samples["fallback_reason"] != TELEMETRY_STALE)).any():
             raise UserError(
                 f"{self.project.file}: no [intraday] forecast from fresh telemetry falls on a "
                 "measured daylight interval, as happens when generation arrives once a day. Add a "
@@ -102,7 +117,7 @@ class IntradayTask(PlantPowerTask):
         return super()._sites_read_by(site_ids).union(*stations)
 
     def _preset_outcomes(self, table: pd.DataFrame, outcomes: pd.DataFrame) -> pd.DataFrame:
-        is_learnt = (table["ceiling"] > 0) & table["fallback_reason"].isna()
+        is_learnt = (table["ceiling"] > 0) & (table["fallback_reason"] != TELEMETRY_STALE)
         is_clear = outcomes["actual"] >= _CLEAR_INDEX * table["clear_pu"] * table["capacity"]
         sky = is_clear.map({True: "clear", False: "cloudy"}).astype("str")
         return outcomes[OUTCOMES].assign(
@@ -115,7 +130,13 @@ class IntradayTask(PlantPowerTask):
         valid_at, issued_at, origin = table["valid_at"], table["issued_at"], table.pop("origin")
         typical = plant.fleet.telemetry(plant.site).typical_day(valid_at, issued_at)
         is_stale = origin == NEVER
-        table["fallback_reason"] = np.array([None, TELEMETRY_STALE])[is_stale.astype(int)]
+        lacks_weather = plant.weather.has_lost_irradiance(table, issued_at)
+        reasons = {
+            TELEMETRY_STALE: is_stale,
+            WEATHER_MISSING: lacks_weather & table["is_daylight"],
+            SENSOR_MISSING: self._lacks_a_station(plant, issued_at) & table["is_daylight"],
+        }
+        table["fallback_reason"] = first_reason(reasons)
         table["error_scale"] = table["capacity"] * (typical["clear_pu"] + ERROR_FLOOR_PU)
         beside = {"before": valid_at - HOUR.value, "after": valid_at + HOUR.value, "origin": origin}
         features = {
@@ -137,8 +158,7 @@ class IntradayTask(PlantPowerTask):
         fleet = plant.fleet
         columns = fleet.telemetry(plant.site).features(origin, now)
         lags = (origin[:, None] - np.arange(WEATHER_LAGS) * plant.step.value).ravel()
-        stations = self.settings.stations.get(plant.site.id, [plant.site.id])
-        for number, station in enumerate(stations, start=1):
+        for number, station in enumerate(self._stations(plant), start=1):
             weather = fleet.measured_weather(station, plant.step)
             found = weather.as_of(lags, now.repeat(WEATHER_LAGS), STATION_COLUMNS)
             for name, values in found.items():
@@ -146,6 +166,18 @@ class IntradayTask(PlantPowerTask):
         stale_after = pd.Timedelta(self.settings.stale_after)
         nearby = [fleet.telemetry(site).recent_index(now, stale_after) for site in plant.neighbours]
         return columns | {"regional_index": mean_of_known(nearby)}
+
+    def _stations(self, plant: PlantRows) -> Collection[str]:
+        return self.settings.stations.get(plant.site.id, [plant.site.id])
+
+    def _lacks_a_station(self, plant: PlantRows, issued_at: np.ndarray) -> np.ndarray:
+        """Whether one whose irradiance came in time to be read has fallen silent."""
+        pause, prompt = pd.Timedelta(self.settings.stale_after), WEATHER_LAGS * plant.step
+        lacks = np.zeros(len(issued_at), bool)
+        for station in self._stations(plant):
+            weather = plant.fleet.measured_weather(station, plant.step)
+            lacks |= weather.has_stopped(("ghi_wm2", "poa_wm2"), issued_at, pause, prompt)
+        return lacks
 
     def last_issue_time(self, inputs: Inputs) -> pd.Timestamp:
         """The issue of the newest arrival; for a rolling forecast, the last with sun ahead."""

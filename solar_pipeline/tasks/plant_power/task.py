@@ -106,7 +106,7 @@ class PlantPowerTask(Task):
         if first > last:
             return pd.DataFrame()
         span = (first - self.reach, last + DAY)
-        fleet, tables = Fleet(inputs, basis, self.step, *span), []
+        fleet, tables = Fleet(inputs, basis, self.step, *span, self.target), []
         for site in self._plants(site_ids):
             if len(fleet.history(site).rows):
                 plant = PlantRows(fleet, site, self.schedule, self.target)
@@ -125,7 +125,7 @@ class PlantPowerTask(Task):
         site_ids: Collection[str] | None = None,
     ) -> pd.DataFrame:
         issued_at = issued_at.tz_convert("UTC").as_unit("us")
-        fleet, tables = Fleet(inputs, basis, self.step, issued_at, issued_at), []
+        fleet, tables = Fleet(inputs, basis, self.step, issued_at, issued_at, self.target), []
         for site in self._plants(site_ids):
             rows = self.schedule.rows(fleet, site, pd.DatetimeIndex([issued_at]))
             tables.append(self._table(PlantRows(fleet, site, self.schedule, self.target), rows))

@@ -1,0 +1,1 @@
+"""The service's health: what `status` shows, and the alerts when it changes."""

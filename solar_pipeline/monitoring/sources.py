@@ -1,0 +1,75 @@
+"""How fresh each source is."""
+
+from datetime import datetime
+
+import pandas as pd
+from pydantic import BaseModel
+
+from solar_pipeline import clock
+from solar_pipeline.config.project import Project
+from solar_pipeline.config.source import Source
+from solar_pipeline.lake.ledger import Ledger
+from solar_pipeline.monitoring.journal import Problems
+from solar_pipeline.sources.ingestion import ledgers
+
+_SHORTEST_SILENCE = pd.Timedelta(hours=26)  # a daily file, or a logger that sleeps at night
+_SILENCE_IN_GAPS = 1.25
+_FEWEST_DELIVERIES = 3  # a file of history comes once, and is never late
+
+
+class SourceStatus(BaseModel):
+    """`newest_at` is its newest row or run, and `delivered_at` is when that was first seen."""
+
+    source: str
+    roles: tuple[str, ...]
+    newest_at: datetime | None
+    delivered_at: datetime | None
+    revised_at: datetime | None
+    is_late: bool
+
+
+def source_label(project: Project, source: Source) -> str:
+    """Its number in the project file, and what it is."""
+    return f"source {project.sources.index(source) + 1} ({source.path or source.kind})"
+
+
+def source_statuses(project: Project) -> list[SourceStatus]:
+    """Those of the sources that give rows, as of the last look at them."""
+    kept = ledgers(project)
+    return [
+        SourceStatus(
+            source=source_label(project, source),
+            roles=source.roles,
+            newest_at=ledger.newest(),
+            delivered_at=max(ledger.deliveries, default=None),
+            revised_at=ledger.revised_at,
+            is_late=not _has_ended(project, source) and _is_late(ledger),
+        )
+        for source in project.sources
+        if (ledger := kept.get(source.id))
+    ]
+
+
+def source_problems(statuses: list[SourceStatus]) -> Problems:
+    """The late ones."""
+    return {
+        f"late:{one.source}": (
+            f"{one.source} is late: nothing new since {one.delivered_at:%Y-%m-%d %H:%M} UTC"
+        )
+        for one in statuses
+        if one.is_late
+    }
+
+
+def _has_ended(project: Project, source: Source) -> bool:
+    now = clock.now()
+    is_retired = source.site is not None and project.site(source.site).is_retired_at(now)
+    return is_retired or (source.end is not None and source.end < now.date())
+
+
+def _is_late(ledger: Ledger) -> bool:
+    if len(ledger.deliveries) < _FEWEST_DELIVERIES:
+        return False
+    usual_gap = pd.Series(ledger.deliveries).diff().median()
+    silence = clock.now() - ledger.deliveries[-1]
+    return bool(silence > max(_SHORTEST_SILENCE, _SILENCE_IN_GAPS * usual_gap))

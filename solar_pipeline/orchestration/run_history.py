@@ -1,0 +1,41 @@
+"""Keeping Dagster's history of runs and ticks to a fixed size."""
+
+import time
+from pathlib import Path
+
+import dagster as dg
+from dagster._core.storage.event_log.schema import AssetCheckExecutionsTable
+from dagster._core.storage.event_log.sql_event_log import SqlEventLogStorage
+from dagster._core.storage.event_log.sqlite.sqlite_event_log import SqliteEventLogStorage
+
+from solar_pipeline.config.project import Project
+
+_Status = dg.DagsterRunStatus
+_FINISHED = [_Status.SUCCESS, _Status.FAILURE, _Status.CANCELED]
+_AT_ONCE = 10  # a long history is worked off over several runs, none of which it holds up
+_TICKS_KEPT_S = 30 * 86_400
+
+
+def prune_runs(project: Project, instance: dg.DagsterInstance, job: str) -> None:
+    """Delete the job's oldest runs beyond `keep_runs`, which counts the one that is ending."""
+    newest_first = instance.get_run_ids(dg.RunsFilter(job_name=job, statuses=_FINISHED))
+    for run_id in newest_first[project.operations.keep_runs - 1 :][-_AT_ONCE:]:
+        instance.delete_run(run_id)
+        _delete_leftovers(instance, run_id)
+    if job == "nightly" and not instance.is_ephemeral:
+        for state in instance.all_instigator_state():
+            before = time.time() - _TICKS_KEPT_S
+            instance.purge_ticks(state.instigator_origin_id, state.selector_id, before)
+
+
+def _delete_leftovers(instance: dg.DagsterInstance, run_id: str) -> None:
+    """Dagster keeps a deleted run's check results, and its emptied SQLite file."""
+    storage = instance.event_log_storage
+    if isinstance(storage, SqlEventLogStorage):
+        checks = AssetCheckExecutionsTable
+        with storage.index_connection() as connection:
+            connection.execute(checks.delete().where(checks.c.run_id == run_id))
+    if isinstance(storage, SqliteEventLogStorage):
+        shard = Path(storage.path_for_shard(run_id))
+        for suffix in ("", "-wal", "-shm"):
+            shard.with_name(shard.name + suffix).unlink(missing_ok=True)

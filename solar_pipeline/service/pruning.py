@@ -1,0 +1,50 @@
+"""Removing the weights and logs that no forecast or rollback is likely to ask for again."""
+
+import shutil
+
+import pandas as pd
+
+from solar_pipeline.forecasting.member_log import drop_holdout, drop_old_issues
+from solar_pipeline.lake.partitions import partition_path
+from solar_pipeline.service.registry import Registry, Version, version_folder
+from solar_pipeline.solar.grid import DAY
+from solar_pipeline.tasks.task import Task
+
+_ALWAYS_KEPT = 5  # of the last champions, and of the last replays
+
+
+def mark_pruned(task: Task, registry: Registry) -> None:
+    """Note which versions lose their weights. Those of data formats 1 and 2 never do."""
+    if registry.champion is None:
+        return
+    since = registry.champion.trained_as_of - _kept_for(task)
+    replays = [name for name, v in registry.versions.items() if v.decision == "replay"]
+    kept = {*registry.champions[-_ALWAYS_KEPT:], *replays[-_ALWAYS_KEPT:]}
+    for name, version in registry.versions.items():
+        is_old = version.trained_as_of < since and bool(version.digests) and name not in kept
+        if is_old or version.decision in ("rejected", "failed"):
+            _forget_parts(version)
+
+
+def remove_unused(task: Task, registry: Registry) -> None:
+    """Remove what the stored registry has no use for, and what a killed training left."""
+    for folder in version_folder(task.project, task.name, "").glob("[0-9]*-*"):
+        version = registry.versions.get(folder.name)
+        if version is None or version.is_pruned:
+            drop_holdout(task, folder.name)
+            importances = partition_path(task.project, "importances", f"{task.name}/{folder.name}")
+            importances.unlink(missing_ok=True)
+            shutil.rmtree(folder)
+    drop_old_issues(task, _kept_for(task))
+
+
+def _kept_for(task: Task) -> pd.Timedelta:
+    """A missed issue is made up with the champion of its time."""
+    operations = task.project.operations
+    return max(pd.Timedelta(operations.keep_models), (operations.catch_up_days + 2) * DAY)
+
+
+def _forget_parts(version: Version) -> None:
+    """For a fleet, their list would be most of the registry."""
+    version.is_pruned = True
+    version.parts, version.holdout_parts, version.failed_parts, version.digests = [], [], [], {}
