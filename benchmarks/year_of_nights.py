@@ -13,6 +13,7 @@ import shutil
 import sys
 import tempfile
 import time
+from collections import Counter
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -69,7 +70,7 @@ def seeded_faults(nights: int, seed: int) -> list[Fault]:
 
 
 def play(service: Service, night: int) -> float:
-    """The seconds that its two runs took."""
+    """The seconds that its runs took."""
     service.prepare(night)
     started = time.perf_counter()
     service.play(night)
@@ -99,9 +100,7 @@ def report(service: Service, nights: int, posts: list[dict[str, str]]) -> None:
     }
     calm = [night for night in range(1, nights + 1) if night not in disturbed]
     alarms = [key for night in calm for key in service.statuses[night].problems]
-    print(
-        f"Problems in status on the {len(calm)} calm days: {pd.Series(alarms).value_counts().to_dict()}"
-    )
+    print(f"Problems in status on the {len(calm)} calm days: {dict(Counter(alarms))}")
     text = "\n".join(post["text"] for post in posts)
     print(f"Alerts: {text.count('Problem: ')} problems, {text.count('Recovered: ')} recoveries")
     print(service.pipeline.query("select decision, count(*) from model_registry group by 1"))

@@ -1,7 +1,9 @@
 """A simulated service that is played day by day through its real jobs, with faults.
 
-Each day a logger exports yesterday's file, the `nightly` job runs at 02:00, and the `forecast` job
-at 12:50. One more plant comes from a loopback ONS, and the weather from a loopback Open-Meteo.
+Each day a logger exports yesterday's file. One more plant comes from a loopback ONS, and the
+weather from a loopback Open-Meteo. Once a week, and whenever a fault needs it, the `nightly` job
+runs at 02:00 and the `forecast` job at 12:50, as scheduled. To halve the time, on other days one
+`nightly` run at 12:50 does the work of both.
 """
 
 import signal
@@ -66,14 +68,15 @@ import importlib, os, sys
 import pandas as pd
 from solar_pipeline import clock
 from tests.nights import run_job
-point, now, file, job = sys.argv[1:]
+point, now, file, job, when = sys.argv[1:]
 module, name = point.split(":")
 module = importlib.import_module(module)
 original = getattr(module, name)
 setattr(module, name, lambda *args: (original(*args), os.kill(os.getpid(), 9)))
 clock.now = lambda: pd.Timestamp(now)
-run_job(file, job)
+run_job(file, job, when)
 """
+_BETWEEN_THE_RUNS = ("failed_fits", "corrupt_weights", *KILL_POINTS)
 # The key in `status` by which each fault shows. The others are told in `Service.has_shown`.
 _PROBLEMS = {
     "weather_outage": "source:open_meteo",
@@ -100,15 +103,15 @@ class Fault:
         return self.start <= night < self.start + self.nights
 
 
-def run_job(file, job):
+def run_job(file, job, when="due"):
     """As its schedule would. A failed check is for `status` to show."""
     with suppress(UserError), launcher(open_project(file).project, job) as jobs:
-        jobs.run(job, "missed" if job == "nightly" else "due")
+        jobs.run(job, when)
 
 
 @dataclass
 class Service:
-    """Night 1 is on `first_day`. `statuses` has those that were read on each night's day."""
+    """Night 1 is on `first_day`. `statuses` has each day's, with all that day's problems."""
 
     folder: Path
     providers: object
@@ -148,7 +151,11 @@ class Service:
                 self.providers.fail(provider, "outage", times=None)
 
     def play(self, night):
-        """The two runs of that night's day. `prepare` comes first."""
+        """The runs of that night's day. `prepare` comes first."""
+        if night % 7 and not any(self._has(kind, night) for kind in _BETWEEN_THE_RUNS):
+            self._set_clock(night, "12:50")
+            run_job(self.file, "nightly")
+            return
         self._set_clock(night, "02:00")
         if self._has("failed_fits", night):
             broken = {"side_effect": ValueError("no convergence")}
@@ -156,16 +163,16 @@ class Service:
                 mock.patch("solar_pipeline.models.learner.Learner.fit", **broken),
                 mock.patch("solar_pipeline.models.plant.physical.Physical.fit", **broken),
             ):
-                run_job(self.file, "nightly")
+                run_job(self.file, "nightly", "missed")
         else:
-            self._run("nightly", "killed_night", night)
+            self._run("nightly", "missed", "killed_night", night)
         if self._has("corrupt_weights", night):
             self._corrupt_weights()
         self._set_clock(night, "12:50")
-        self._run("forecast", "killed_issue", night)
+        self._run("forecast", "due", "killed_issue", night)
 
     def watch(self, night):
-        """What the operator and the `watchdog` sensor do at the issue time."""
+        """What the operator and the `watchdog` sensor do at the issue time, and late that day."""
         self._set_clock(night, "13:00")
         project = self.pipeline.project
         self.statuses[night] = read_status(project)
@@ -175,6 +182,8 @@ class Service:
                 request = watchdog(dg.build_sensor_context(instance=instance))
             if isinstance(request, dg.RunRequest):
                 run_job(self.file, "forecast")
+        self._set_clock(night, "23:00")
+        self.statuses[night].problems |= read_status(project).problems
         send_alerts(project)
 
     def in_service(self, day):
@@ -182,11 +191,13 @@ class Service:
         absent = {"added": day < self._day_of("added"), "retired": day >= self._day_of("retired")}
         return [name for name in PLANTS if not absent.get(name)]
 
-    def days_without_a_forecast(self, nights):
+    def days_without_a_forecast(self, nights, or_a_replay=False):
         """Each plant and target day that lacks some hour, or has a forecast of nothing."""
         days = self.pipeline.query(
             f"""select site_id, timezone('{ZONE}', valid_at)::date::text as day, count(*) as hours
-            from day_ahead_forecasts where not is_replay group by all having max(p50_mw) > 0"""
+            from day_ahead_forecasts where ? or not is_replay
+            group by all having max(p50_mw) > 0""",
+            or_a_replay,
         )
         found = {(site_id, day): hours for site_id, day, hours in days.itertuples(index=False)}
         return [
@@ -198,7 +209,7 @@ class Service:
         ]
 
     def has_shown(self, fault):
-        """Whether it was in `status` or on the forecast by 13:00 of its first day."""
+        """Whether it was in `status` or on the forecast on its first day."""
         status, day = self.statuses[fault.start], self.day(fault.start)
         issue = self.pipeline.query("from day_ahead_forecasts where issued_at::date = ?", day)
         if fault.kind in _PROBLEMS:
@@ -268,12 +279,12 @@ class Service:
             tables.append(rows[~is_in_gap(hours, 0.004, name)])
         pd.concat(tables).to_csv(self.folder / "power" / f"{first}.csv", index=False)
 
-    def _run(self, job, fault_kind, night):
+    def _run(self, job, when, fault_kind, night):
         if not (fault := self._has(fault_kind, night)):
-            run_job(self.file, job)
+            run_job(self.file, job, when)
             return
         points = KILL_POINTS[fault_kind]
-        arguments = [points[fault.variant % len(points)], self.providers.now, self.file, job]
+        arguments = [points[fault.variant % len(points)], self.providers.now, self.file, job, when]
         line = [sys.executable, "-c", _KILLED_RUN, *map(str, arguments)]
         done = subprocess.run(line, cwd=Path(__file__).parents[1], capture_output=True, text=True)
         assert done.returncode == -signal.SIGKILL, done.stderr

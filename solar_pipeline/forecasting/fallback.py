@@ -12,7 +12,7 @@ from solar_pipeline.schema.samples import prediction_rows
 from solar_pipeline.tasks.task import ENSEMBLE, Task
 
 # Marked rows are too rare to calibrate on, so their quantiles move this much further out.
-_WIDENING = 1.25
+_WIDENING = 1.1
 
 
 def fallback_reasons(

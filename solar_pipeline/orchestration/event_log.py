@@ -5,12 +5,15 @@ database after each event. For a small forecast that would be a quarter of the r
 """
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
 from typing import Any
 
 import dagster as dg
 import sqlalchemy
 from dagster._core.storage.event_log.sqlite.sqlite_event_log import SqliteEventLogStorage
+
+from solar_pipeline.lake.atomic import write_bytes
 
 _BUSY_WAIT_S = 30
 
@@ -28,8 +31,8 @@ def connections_kept(instance: dg.DagsterInstance) -> Iterator[None]:
     @contextmanager
     def connect(shard: str) -> Iterator[sqlalchemy.Connection]:
         if shard not in engines:
-            with connect_anew(shard):  # creates its tables
-                engines[shard] = _engine(storage.conn_string_for_shard(shard))
+            _create(Path(storage.path_for_shard(shard)), connect_anew(shard))
+            engines[shard] = _engine(storage.conn_string_for_shard(shard))
         with storage._db_lock, engines[shard].begin() as connection:
             yield connection
 
@@ -40,6 +43,18 @@ def connections_kept(instance: dg.DagsterInstance) -> Iterator[None]:
         del vars(storage)["_connect"]
         for engine in engines.values():
             engine.dispose()
+
+
+def _create(path: Path, connecting: AbstractContextManager[object]) -> None:
+    """A run's own file is copied from an empty one: Dagster would load all its migrations."""
+    empty, is_new = path.with_name(f"empty-{dg.__version__}"), not path.exists()
+    if is_new and empty.exists():
+        write_bytes(path, empty.read_bytes())
+        return
+    with connecting:  # creates its tables
+        pass
+    if is_new:
+        write_bytes(empty, path.read_bytes())
 
 
 def _engine(address: str) -> sqlalchemy.Engine:

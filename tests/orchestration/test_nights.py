@@ -1,66 +1,82 @@
-"""Two weeks of unattended nights against loopback providers that misbehave."""
+"""The short version of `benchmarks/year_of_nights.py`, in which the machine also goes down."""
+
+from datetime import date
 
 import pandas as pd
 import pytest
 
-from solar_pipeline.api import open_project
-from solar_pipeline.orchestration.launch import launcher
+from tests.nights import PLANTS, Fault, Service
 from tests.providers import Providers
+from tests.webhooks import webhook
 
-TASK = """
-[compute]
-workers = 1
-[day_ahead]
-models = ["persistence", "climatology", "lightgbm", "ensemble"]
-options.lightgbm.trees = 10
+NIGHTS, MACHINE_DOWN = 9, (6, 7)
+FAULTS = [
+    Fault("failed_fits", 2),
+    Fault("added", 2),
+    Fault("corrupt_weights", 3),
+    Fault("dead_sensor", 3),
+    Fault("clock_change", 3),
+    Fault("late_file", 4),
+    Fault("weather_outage", 4, nights=5),
+    Fault("killed_issue", 5),
+    Fault("retired", 8),
+    Fault("revised_file", 8),
+]
+ONS_FAULTS = {
+    2: {"kind": 429, "retry_after": "3"},
+    4: {"kind": "cut", "times": None, "match": "2025_03"},
+    5: {"kind": 404, "times": None, "match": "2025_03"},
+}
+EARLY_MARCH = """
+    select sum(measured_mw) from generation_hourly where site_id = 'ons' and valid_at < '2025-03-20'
 """
-DAY = pd.Timedelta(days=1)
-FIRST = pd.Timestamp("2025-02-24 16:00", tz="UTC")
-NIGHTS = 14
-MACHINE_DOWN = {2, 3, 4, 7, 8, 12}
-OUTAGE_FROM, OUTAGE_TO = 6, 11
 
 
-def test_fourteen_nights(tmp_path, monkeypatch):
-    posts = []
-    monkeypatch.setattr("solar_pipeline.orchestration.results.notify", lambda _, m: posts.append(m))
-    with Providers(monkeypatch, now=FIRST, first_day="2025-01-15") as providers:
-        (tmp_path / "solar.toml").write_text(providers.project_text("ons", "open_meteo") + TASK)
-        pipeline = open_project(tmp_path / "solar.toml")
-        january = "select sum(measured_mw) from generation_hourly where month(valid_at) = 1"
-        for night in range(NIGHTS):
-            providers.now = FIRST + night * DAY
-            providers.heal()
-            if night == 1:
-                providers.fail("ons", 429, retry_after="3")
-            if night == 5:
-                providers.fail("ons", "cut", times=None, match="2025_02")
-            if night == 6:
-                providers.fail("ons", 404, times=None, match="2025_03")
-            if night == 10:
-                before_revision = pipeline.query(january).iat[0, 0]
-                providers.revise("2025-01", 0.9)
-            if OUTAGE_FROM <= night <= OUTAGE_TO:
-                providers.fail("open_meteo", "outage", times=None)
+def test_every_plant_has_a_forecast_every_day_and_every_fault_shows(tmp_path, monkeypatch):
+    providers = Providers(monkeypatch, plants=[PLANTS["ons"]], first_day="2025-03-01")
+    with providers, webhook(monkeypatch) as hook:
+        service = Service(tmp_path, providers, date(2025, 3, 27), FAULTS)
+        for night in range(1, NIGHTS + 1):
+            service.prepare(night)
+            if night in ONS_FAULTS:
+                providers.fail("ons", **ONS_FAULTS[night])
+            if night == 8:
+                before_revision = service.pipeline.query(EARLY_MARCH).iat[0, 0]
+                providers.revise("2025-03", 0.9)
             if night not in MACHINE_DOWN:
-                with launcher(pipeline.project, "test") as jobs:
-                    jobs.run("nightly", "due")
-        assert {404, 429, 304} <= set(providers.statuses("ons"))
+                service.play(night)
+                service.watch(night)
 
-    rows = pipeline.query("from day_ahead_forecasts")
-    sizes = rows.groupby(["issued_at", "site_id"]).size().unstack()
-    assert list(sizes.index) == [FIRST + night * DAY for night in range(NIGHTS)]
-    assert sizes.shape == (NIGHTS, 2)
-    assert (sizes == 24).all(axis=None)
-    assert (rows.groupby(["issued_at", "site_id"])["p50_mw"].max() > 0).all()
+    query = service.pipeline.query
+    assert service.days_without_a_forecast(NIGHTS, or_a_replay=True) == []
+    late = {day for _, day in service.days_without_a_forecast(NIGHTS)}
+    assert late == {service.day(night + 1) for night in MACHINE_DOWN}
+    assert [fault for fault in FAULTS if not service.has_shown(fault)] == []
+    assert service.statuses[1].problems == service.statuses[NIGHTS].problems == {}
+    assert {404, 429, 304} <= set(providers.statuses("ons"))
+    assert query(EARLY_MARCH).iat[0, 0] == pytest.approx(0.9 * before_revision, rel=1e-3)
+    assert query("select max(duplicate_rows) from generation_hourly").iat[0, 0] == 0
+    assert query("select count(distinct local_day) from live_scores").iat[0, 0] >= 7
+
+    rows = query("from day_ahead_forecasts")
     stored = pd.concat(map(pd.read_parquet, tmp_path.glob("data/lake/forecasts/*/*.parquet")))
     assert len(stored) == len(rows)
-    assert pipeline.query("select max(duplicate_rows) from generation_hourly").iat[0, 0] == 0
+    reasons = rows.query("site_id == 'kept'").groupby("issued_at")["fallback_reason"].first()
+    marks = dict(enumerate(reasons.fillna("none"), start=1))
+    assert [marks[night] for night in (1, 2, 3, 8, 9)] == [
+        *("none", "none", "member_missing", "weather_missing", "none")
+    ]
+    fleet = query(
+        "select distinct issued_at, site_count, is_fallback from day_ahead_fleet_forecasts order by 1"
+    )
+    assert list(fleet["site_count"]) == [3, 4, 4, 4, 4, 4, 3, 3, 3]
+    assert list(fleet["is_fallback"][:3]) == [False, True, True]
+    [error] = query("from model_registry where decision = 'failed'")["error"]
+    assert "no convergence" in error
+    assert len(query("from model_registry where compared_with is not null")) >= 3
 
-    reasons = rows.groupby("issued_at")["fallback_reason"].first().reset_index(drop=True)
-    assert reasons[OUTAGE_TO] == "weather_missing"
-    assert reasons[[0, 1, NIGHTS - 1]].isna().all()
-    assert pipeline.query(january).iat[0, 0] == pytest.approx(0.9 * before_revision, rel=1e-3)
-    assert pipeline.query("select count(distinct local_day) from live_scores").iat[0, 0] >= 10
-    assert len(pipeline.query("from model_registry where compared_with is not null")) >= 3
-    assert any("Open-Meteo" in post for post in posts)
+    lines = [line for post in hook.posts for line in post["text"].splitlines()]
+    begun = [line for line in lines if "Problem: " in line]
+    assert len(begun) == sum("Recovered: " in line for line in lines)
+    for cause in ("damaged weights", "Open-Meteo", "process was stopped", "weather_missing"):
+        assert sum(cause in line for line in begun) == 1, cause

@@ -3,6 +3,7 @@
 import re
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from solar_pipeline.solar.grid import HOUR
@@ -55,8 +56,8 @@ def hourly_means(reply: Reply, model: str, lead_days: int = 0) -> pd.DataFrame:
     for variable, column in VARIABLES.items():
         name = f"{variable}_previous_day{lead_days}" if lead_days else variable
         key = name if name in hourly else f"{name}_{model}"
-        values = pd.Series(hourly.get(key), index=stamps, dtype=float)
-        if values.isna().all():
+        values = np.array(hourly.get(key), dtype=float)
+        if np.isnan(values).all():
             continue
         unit = reply["hourly_units"][key]
         if unit not in _UNITS:
@@ -66,5 +67,6 @@ def hourly_means(reply: Reply, model: str, lead_days: int = 0) -> pd.DataFrame:
         if column in _OF_PRECEDING_HOUR or column == "wind_direction_deg":
             columns[column] = at_end
         else:
-            columns[column] = (at_end + at_end.shift(1).fillna(at_end)) / 2
-    return pd.DataFrame(columns, index=stamps).dropna(how="all").shift(-1, freq=HOUR)
+            at_start = np.append(np.nan, at_end[:-1])
+            columns[column] = (at_end + np.where(np.isnan(at_start), at_end, at_start)) / 2
+    return pd.DataFrame(columns, index=stamps - HOUR).dropna(how="all")
