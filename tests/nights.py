@@ -143,7 +143,7 @@ class Service:
             is_stuck = self._has("dead_sensor", night)
             self._export(self.day(night - 1 - waiting), self.day(night), names, is_stuck)
         if self._has("revised_file", night):
-            path = sorted(self.folder.glob("power/*.csv"))[-3]
+            path = sorted(self.folder.glob("power/*.csv"))[-4]
             pd.read_csv(path).eval("mw = mw * 0.98").round(3).to_csv(path, index=False)
         self.providers.heal()
         for kind, provider in (("weather_outage", "open_meteo"), ("ons_outage", "ons")):

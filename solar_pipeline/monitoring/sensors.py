@@ -26,11 +26,15 @@ def sensor_problems(project: Project) -> Problems:
     lost: dict[str, list[str]] = {}
     power = _recent(project, "clean_generation", ["quality_flag", "is_daylight"])
     is_sound = (power["quality_flag"] == OK) & power["is_daylight"]
+    is_sound |= ~power["site_id"].duplicated()  # a meter may have been faulty for all these weeks
+    silent = {"power": _silent(project, power, is_sound, _due(power))}
     weather = _recent(project, "clean_weather_observed", list(WEATHER_COLUMNS))
-    given = {name: weather.loc[weather[name].notna(), _TIMES] for name in WEATHER_COLUMNS}
-    readings = {"power": (power, is_sound)} | {name: (own, True) for name, own in given.items()}
-    for quantity, (rows, counts) in readings.items():
-        for site_id, since in _silent(project, rows, counts).items():
+    due = _due(weather)
+    silent |= {
+        name: _silent(project, weather, weather[name].notna(), due) for name in WEATHER_COLUMNS
+    }
+    for quantity, sites in silent.items():
+        for site_id, since in sites.items():
             lost.setdefault(site_id, []).append(f"{quantity} since {since:%Y-%m-%d %H:%M} UTC")
     messages = {
         site_id: f"{site_id}: no sound reading of {', '.join(own)}" for site_id, own in lost.items()
@@ -47,22 +51,29 @@ def _recent(project: Project, table: str, columns: list[str]) -> pd.DataFrame:
 
 
 def _silent(
-    project: Project, rows: pd.DataFrame, is_sound: pd.Series | bool
+    project: Project, rows: pd.DataFrame, is_sound: pd.Series, due: pd.Series
 ) -> dict[str, pd.Timestamp]:
-    """The sites whose last sound reading is a day older than their delay explains, and its time."""
-    if rows.empty:
-        return {}
-    now, sites = clock.now(), rows["site_id"]
-    rows = rows.assign(is_sound=is_sound)
-    delay = (rows["available_at"] - rows["valid_at"]).groupby(sites).quantile(_USUAL_SHARE)
-    newest = rows["valid_at"].where(rows["is_sound"]).groupby(sites).max()
-    newest = newest.fillna(rows["valid_at"].groupby(sites).min())
+    """The sites whose last sound reading is a day older than the one `due`, and its time."""
+    newest = rows["valid_at"].where(is_sound).groupby(rows["site_id"]).max()
     silent = {}
     for site in project.sites:
-        if site.id in newest and not site.is_retired_at(now):
-            since, due = newest[site.id], now - delay[site.id]
-            if due - since > DAY:
-                sun = sun_over(site, pd.date_range(since, due, freq="h")[1:])
-                if sun["is_daylight"].sum() >= _FEWEST_DAYLIGHT_HOURS:
-                    silent[site.id] = since
+        since = newest.get(site.id, pd.NaT)
+        if pd.notna(since) and due[site.id] - since > DAY and not site.is_retired_at(clock.now()):
+            sun = sun_over(site, pd.date_range(since, due[site.id], freq="h")[1:])
+            if sun["is_daylight"].sum() >= _FEWEST_DAYLIGHT_HOURS:
+                silent[site.id] = since
     return silent
+
+
+def _due(rows: pd.DataFrame) -> pd.Series:
+    """Each site's newest interval, or a later one that others have and its usual delay allows.
+
+    When all of them stop, it is their source that is late.
+    """
+    if rows.empty:
+        return pd.Series()
+    delay = (
+        (rows["available_at"] - rows["valid_at"]).groupby(rows["site_id"]).quantile(_USUAL_SHARE)
+    )
+    own = rows["valid_at"].groupby(rows["site_id"]).max()
+    return (clock.now() - delay).fillna(own).clip(lower=own, upper=own.max())

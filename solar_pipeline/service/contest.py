@@ -11,8 +11,8 @@ from solar_pipeline.service.registry import Version
 from solar_pipeline.tasks.task import Task
 
 _PERCENT = 100.0  # a station has no capacity, and dividing by this leaves its error in W/m2
-# Clearly worse: by this share of the champion's loss, and by this many standard errors.
-_MARGIN, _STANDARD_ERRORS = 0.02, 2.0
+# Clearly worse: by two standard errors, kept between these shares of the champion's loss.
+_STANDARD_ERRORS, _LEAST_MARGIN, _GREATEST_MARGIN = 2.0, 0.02, 0.1
 
 
 def judge(
@@ -44,7 +44,8 @@ def is_clearly_worse(own: pd.Series, rivals: pd.Series) -> bool:
     """By each day's loss. A day's rows err together, so they count as one observation."""
     excess = own - rivals
     noise = excess.sem() if len(excess) > 1 else 0.0
-    return bool(excess.mean() > max(_MARGIN * rivals.mean(), _STANDARD_ERRORS * noise))
+    least, greatest = _LEAST_MARGIN * rivals.mean(), _GREATEST_MARGIN * rivals.mean()
+    return bool(excess.mean() > min(max(_STANDARD_ERRORS * noise, least), greatest))
 
 
 def judge_by_backtest(task: Task, version: Version, holdout: pd.DataFrame) -> bool:

@@ -36,7 +36,7 @@ def test_schedules_are_in_the_projects_zone(definitions):
     crons = {s.name: (s.cron_schedule, s.execution_timezone) for s in definitions.schedules}
     assert crons == {
         "nightly_retrain": ("0 2 * * *", "America/Bahia"),
-        "daily_forecast": ("0 13 * * *", "America/Bahia"),
+        "daily_forecast": ("50 12 * * *", "America/Bahia"),
         "hourly_forecast": ("5 * * * *", "America/Bahia"),
         "nowcast_forecast": ("*/15 * * * *", "America/Bahia"),
     }

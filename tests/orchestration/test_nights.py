@@ -66,11 +66,9 @@ def test_every_plant_has_a_forecast_every_day_and_every_fault_shows(tmp_path, mo
     assert [marks[night] for night in (1, 2, 3, 8, 9)] == [
         *("none", "none", "member_missing", "weather_missing", "none")
     ]
-    fleet = query(
-        "select distinct issued_at, site_count, is_fallback from day_ahead_fleet_forecasts order by 1"
-    )
+    fleet = query("from day_ahead_fleet_forecasts").groupby("issued_at").first()
     assert list(fleet["site_count"]) == [3, 4, 4, 4, 4, 4, 3, 3, 3]
-    assert list(fleet["is_fallback"][:3]) == [False, True, True]
+    assert list(fleet["is_fallback"].head(3)) == [False, True, True]
     [error] = query("from model_registry where decision = 'failed'")["error"]
     assert "no convergence" in error
     assert len(query("from model_registry where compared_with is not null")) >= 3

@@ -12,10 +12,10 @@ def crons(project):
     return {s.name: (s.cron_schedule, s.execution_timezone) for s in schedules(project)}
 
 
-def test_each_zone_is_served_at_its_own_local_times(tmp_path):
+def test_each_zone_is_served_ahead_of_its_own_local_times(tmp_path):
     daily = {"issue_time": ["10:00", "17:30"]}
     found = crons(fleets.project_of(tmp_path, fleets.PLACES, timezone="UTC", day_ahead=daily))
-    times = ["0 10 * * *", "30 17 * * *"]
+    times = ["50 9 * * *", "20 17 * * *"]
     assert found == {
         "nightly_retrain": ("0 2 * * *", "UTC"),
         "daily_forecast": (times, "Europe/Berlin"),

@@ -8,7 +8,8 @@ recent as (
     select
         task, site_id,
         count(distinct local_day) as days,
-        weighted_avg(nmae_pct, n) as recent_nmae_pct
+        weighted_avg(nmae_pct, n) as recent_nmae_pct,
+        median(nmae_pct) as median_nmae_pct
     from recent_days
     group by all
 ),
@@ -32,7 +33,11 @@ earlier as (
 select
     task, site_id, days, recent_nmae_pct,
     coalesce(backtested.nmae_pct, earlier.nmae_pct) as expected_nmae_pct,
-    coalesce(days >= 5 and recent_nmae_pct > drift_ratio * expected_nmae_pct, false) as is_drifting
+    -- One day of wrong weather can lift a week's mean that far, so the median day must agree.
+    coalesce(
+        days >= 5 and least(recent_nmae_pct, median_nmae_pct) > drift_ratio * expected_nmae_pct,
+        false
+    ) as is_drifting
 from recent
 join {{ source('lake', 'project_tasks') }} using (task)
 left join backtested using (task, site_id)

@@ -75,5 +75,6 @@ def test_a_backtest_beats_persistence_and_covers_a_day_without_weather():
     errors = (scored["p50"] - scored["actual"]).abs().groupby(scored["model"]).mean()
     assert errors["ensemble"] < errors["persistence"] / 3
     marked = table[table["is_fallback"]]
-    assert (set(marked["target_day"]), len(marked)) == ({pd.Timestamp("2024-04-20")}, 48)
+    assert set(marked["target_day"]) == {pd.Timestamp("2024-04-20")}
+    assert marked["model"].value_counts().to_dict() == {"ensemble": 48, "physical": 48}
     assert np.all(np.diff(table[["p10", "p50", "p90", "ceiling"]]) >= 0)
