@@ -82,7 +82,9 @@ def test_sql_scores_equal_the_metrics_module(finished):
 
 
 def test_all_models_are_scored_on_the_same_rows(finished):
-    counts = finished.query("select count(distinct n) as counts from scores group by task, site_id")
+    counts = finished.query(
+        "select count(distinct n) as counts from shared_scores group by task, site_id"
+    )
     assert set(counts["counts"]) == {1}
 
 

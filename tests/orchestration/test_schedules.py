@@ -1,6 +1,8 @@
 import dagster as dg
 import pandas as pd
 
+from solar_pipeline.monitoring.journal import noted
+from solar_pipeline.monitoring.runs import alive
 from solar_pipeline.orchestration.schedules import schedules
 from solar_pipeline.service.issue_times import resolve_issues
 from solar_pipeline.tasks.configured import load_task
@@ -36,13 +38,20 @@ def test_the_hourly_run_waits_for_late_telemetry_and_makes_the_backtests_issue(
     assert resolve_issues(task, "due") == [(utc("2024-02-21 12:30"), ("berlin", "potsdam"))]
 
 
-def test_rolling_runs_do_not_pile_up(tmp_path):
-    project = fleets.project_of(tmp_path, intraday={"resolution": "15min"})
-    [rolling] = [s for s in schedules(project) if s.name == "rolling_forecast"]
-    assert rolling.cron_schedule == "*/15 * * * *"
+def test_runs_do_not_pile_up_and_a_killed_one_is_not_waited_for(tmp_path):
+    project = fleets.project_of(tmp_path, day_ahead={}, intraday={"resolution": "15min"})
+    assert crons(project)["rolling_forecast"][0] == "*/15 * * * *"
     with dg.instance_for_test() as instance:
         context = dg.build_schedule_context(instance)
-        assert len(rolling.evaluate_tick(context).run_requests) == 1
-        tags = {"dagster/schedule_name": rolling.name}
-        instance.add_run(dg.DagsterRun("forecast", tags=tags, status=dg.DagsterRunStatus.STARTED))
-        assert rolling.evaluate_tick(context).run_requests == []
+        for schedule in schedules(project):
+            assert len(schedule.evaluate_tick(context).run_requests) == 1
+            tags = {"dagster/schedule_name": schedule.name}
+            run = dg.DagsterRun(schedule.job_name, tags=tags, status=dg.DagsterRunStatus.STARTED)
+            instance.add_run(run)
+            with alive(project, run.job_name, run.run_id):
+                assert schedule.evaluate_tick(context).run_requests == []
+                [marker] = project.data_dir.glob("status/runs/*.run")
+            marker.touch()  # as a kill would have left it
+            assert len(schedule.evaluate_tick(context).run_requests) == 1
+            assert instance.get_run_by_id(run.run_id).is_failure
+    assert set(noted(project)) == {"run:nightly", "run:forecast"}

@@ -1,8 +1,10 @@
 import shutil
+from datetime import date
 
 import pandas as pd
 import pytest
 
+from solar_pipeline.config.site import Group
 from solar_pipeline.errors import UserError
 from solar_pipeline.lake.partitions import read_partitions
 from solar_pipeline.service.issue_times import parse_issue_time, resolve_issues
@@ -70,6 +72,31 @@ def test_missed_days_are_owed_only_once_the_service_has_started(task, monkeypatc
     assert owed(task, "due") == []
     monkeypatch.setattr("solar_pipeline.clock.now", lambda: AT + 2.5 * DAY)
     assert owed(task, "missed") == [AT + DAY, AT + 2 * DAY]
+
+
+def test_a_daily_issue_is_owed_before_its_time(task, monkeypatch):
+    monkeypatch.setattr("solar_pipeline.clock.now", lambda: AT - pd.Timedelta(minutes=11))
+    assert owed(task, "due") == [AT - DAY]
+    monkeypatch.setattr("solar_pipeline.clock.now", lambda: AT - pd.Timedelta(minutes=10))
+    assert owed(task, "due") == [AT]
+
+
+def test_a_retired_plant_leaves_the_issue_and_its_totals(task, monkeypatch):
+    north, other, mast = task.project.sites
+    retired = other.model_copy(update={"retired_on": date(2024, 4, 12)})
+    changes = {
+        "sites": (north, retired, mast),
+        "groups": (Group(id="g", sites=tuple(builders.PLANTS)),),
+    }
+    task = load_task(task.project.model_copy(update=changes), "day_ahead")
+    for at, plants, capacity in ((AT, 2, 30), (AT + DAY, 1, 10)):
+        made = issue(task, at)
+        assert made["forecasts"]["site_id"].nunique() == plants
+        for total in (made["fleet_forecasts"], made["group_totals"]):
+            assert list(total["capacity"]) == [capacity] * 24
+    monkeypatch.setattr("solar_pipeline.clock.now", lambda: AT + 2 * DAY)
+    assert resolve_issues(task, "due") == [(AT + 2 * DAY, ("north",))]
+    assert issue(task, AT + DAY, [OTHER]) == {}
 
 
 def test_issue_times_are_local_unless_they_say_otherwise(task):

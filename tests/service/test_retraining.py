@@ -7,16 +7,21 @@ from solar_pipeline.backtest.walk_forward import backtest
 from solar_pipeline.errors import UserError
 from solar_pipeline.forecasting.member_log import log_backtest, log_rows
 from solar_pipeline.forecasting.sample_store import past_samples
+from solar_pipeline.lake.partitions import read_partitions
+from solar_pipeline.models.plant.physical import Physical
 from solar_pipeline.models.plant.quantile_trees import QuantileTrees
+from solar_pipeline.service.contest import is_clearly_worse
 from solar_pipeline.service.issuing import issue
-from solar_pipeline.service.promotion import roll_back
+from solar_pipeline.service.promotion import release, roll_back
 from solar_pipeline.service.registry import read_registry, version_folder
-from solar_pipeline.service.retraining import retrain
+from solar_pipeline.service.retraining import challenge, retrain
 from solar_pipeline.tasks.configured import load_task
 from solar_pipeline.tasks.folds import Fold
 from tests import builders
 
 APRIL_10, APRIL_12 = (pd.Timestamp(f"2024-04-{day} 16:00", tz="UTC") for day in (10, 12))
+DAY = pd.Timedelta(days=1)
+PAIR = ("physical", "lightgbm", "ensemble")
 
 
 @pytest.fixture
@@ -32,6 +37,19 @@ def task(project, trees, **changes):
     options = {"lightgbm": {"trees": trees, "min_leaf_rows": 5, "learning_rate": 0.1}}
     settings = project.day_ahead.model_copy(update={"options": options, **changes})
     return load_task(project.model_copy(update={"day_ahead": settings}), "day_ahead")
+
+
+def operating(project, **changes):
+    return project.model_copy(update={"operations": project.operations.model_copy(update=changes)})
+
+
+def reasons(task, at):
+    rows = issue(task, at)["forecasts"]
+    return set(rows.loc[rows["p90"] > 0, "fallback_reason"].fillna("none"))
+
+
+def diverging(*_):
+    raise ValueError("diverged")
 
 
 def champions(project):
@@ -99,3 +117,99 @@ def test_a_first_version_that_the_backtest_judged_can_be_beaten_on_the_same_days
     assert (first.holdout_parts, strong.decision) == ([], "promoted")
     assert strong.holdout_rows == first.holdout_rows > 0
     assert strong.champion_error == first.holdout_error
+
+
+@pytest.mark.parametrize(
+    ("excess", "is_worse"),
+    [
+        ([0.01] * 8, False),  # steady, but slight
+        ([0.05] * 8, True),
+        ([0.3, -0.2] * 4, False),  # as much, but it could be chance
+        ([0.8, -0.4] * 4, True),  # too much to give it the benefit of the doubt
+        ([-0.5] * 8, False),
+        ([0.05], True),
+    ],
+)
+def test_only_a_clearly_worse_challenger_loses(excess, is_worse):
+    rivals = pd.Series(1.0, range(len(excess)))
+    assert is_clearly_worse(rivals + excess, rivals) is is_worse
+
+
+def test_a_rollback_holds_until_it_is_released_and_keeps_the_history(project):
+    weak, strong = retrain(task(project, 1), APRIL_10), retrain(task(project, 60), APRIL_12)
+    roll_back(task(project, 60))
+    retrain(task(project, 60), APRIL_12 + DAY)
+    assert champions(project) == [weak.version, strong.version, weak.version]
+    assert list(read_partitions(project, "model_versions")["is_held"]) == [True, False]
+    assert release(task(project, 60))
+    assert not release(task(project, 60))
+    assert champions(project)[-1] == weak.version
+    assert retrain(task(project, 60), APRIL_12 + DAY).decision == "promoted"
+
+
+def test_a_failed_version_is_recorded_and_tried_again(project, monkeypatch):
+    first = retrain(task(project, 1), APRIL_10)
+    with monkeypatch.context() as patch:
+        patch.setattr(QuantileTrees, "fit", diverging)
+        failed = retrain(task(project, 1), APRIL_12)
+    assert (failed.decision, champions(project)) == ("failed", [first.version])
+    assert "diverged" in read_partitions(project, "model_versions")["error"].iloc[-1]
+    assert not version_folder(project, "day_ahead", failed.version).exists()
+    assert retrain(task(project, 1), APRIL_12).decision == "promoted"
+
+
+def test_a_challenger_that_lost_a_member_waits_and_a_champion_without_one_says_so(
+    project, monkeypatch
+):
+    pair = task(project, 30, models=PAIR)
+    retrain(pair, APRIL_10)
+    monkeypatch.setattr(Physical, "fit", diverging)
+    assert retrain(pair, APRIL_12).decision == "rejected"
+    assert reasons(pair, APRIL_12) == {"none"}
+
+    impatient = task(operating(project, max_champion_age=DAY), 30, models=PAIR)
+    assert reasons(impatient, APRIL_12) == {"model_stale"}
+    assert retrain(impatient, APRIL_12).decision == "promoted"
+    assert reasons(impatient, APRIL_12) == {"member_missing"}
+
+
+def test_weights_that_changed_on_disk_are_not_used_and_are_replaced(project):
+    pair = task(project, 30, models=PAIR)
+    first = retrain(pair, APRIL_10)
+    path = version_folder(project, "day_ahead", first.version) / "physical-seed0" / "plants.json"
+    path.write_text(path.read_text().replace('"gain": 0.', '"gain": 9.'))  # it would still load
+    assert reasons(pair, APRIL_10) == {"member_missing"}
+    assert retrain(pair, APRIL_10).decision == "promoted"
+    assert reasons(pair, APRIL_10) == {"none"}
+
+
+def test_a_dropped_member_stops_serving_at_once_and_its_champion_goes(project):
+    retrain(task(project, 60, models=PAIR), APRIL_10)
+    smaller = task(project, 1, models=("lightgbm", "ensemble"))
+    issue(smaller, APRIL_10)
+    logged = read_partitions(project, "member_forecasts", "*/*/live/*")
+    assert set(logged["model"]) == {"lightgbm", "ensemble"}
+    challenger = retrain(smaller, APRIL_12)
+    assert challenger.holdout_loss > 1.1 * challenger.champion_loss
+    assert challenger.decision == "promoted"
+
+
+def test_a_champion_from_a_forecast_on_old_data_can_still_be_challenged(project, monkeypatch):
+    monkeypatch.setattr("solar_pipeline.clock.now", lambda: APRIL_12 + 20 * DAY)
+    issue(task(project, 1), APRIL_12 + 19 * DAY)
+    challenger = challenge(task(project, 60), APRIL_12)
+    assert (challenger.decision, champions(project)[-1]) == ("promoted", challenger.version)
+
+
+def test_old_weights_are_pruned_and_the_last_champions_kept(project, monkeypatch):
+    monkeypatch.setattr("solar_pipeline.service.pruning._ALWAYS_KEPT", 2)
+    tidy = task(operating(project, keep_models=DAY, catch_up_days=0), 1)
+    left_by_a_kill = version_folder(project, "day_ahead", "20240101-abcdef")
+    left_by_a_kill.mkdir(parents=True)
+    issue(tidy, APRIL_10 - 6 * DAY)
+    names = [champions(project)[0], *(retrain(tidy, at).version for at in (APRIL_10, APRIL_12))]
+    assert champions(project) == names
+    assert {path.name for path in left_by_a_kill.parent.glob("2024*")} == set(names[1:])
+    assert len(read_partitions(project, "forecasts")) == 48
+    with pytest.raises(UserError, match="keep_models"):
+        roll_back(tidy, names[0])

@@ -227,3 +227,11 @@ def test_named_backbones_have_their_published_sizes(name, millions, size):
     backbone = backbones.random_backbone(backbones.BACKBONES[name])
     assert round(sum(weights.numel() for weights in backbone.parameters()) / 1e6, 1) == millions
     assert backbone(torch.rand(2, 3, 32, 32)).shape == (2, size)
+
+
+def test_a_forecast_without_frames_is_marked_for_the_image_models_only(bench):
+    rows = bench.test[bench.test["is_daylight"]]
+    rows = rows.assign(**{FRAMES: np.arange(len(rows)) % 2})
+    reasons = bench.task.missing_inputs(rows, ["lstm", "sky_boosting"])
+    assert list(reasons == "frames_missing") == list(rows[FRAMES] == 0)
+    assert bench.task.missing_inputs(rows, ["lstm"]).isna().all()
