@@ -81,7 +81,7 @@ def launcher(project: Project, command: str) -> Iterator[Launcher]:
         with (
             exclusive(project, is_urgent=command == "forecast"),
             silenced(),
-            dg.DagsterInstance.from_config(str(instance_home(project))) as instance,
+            _open_instance(project) as instance,
             connections_kept(instance),
         ):
             try:
@@ -100,3 +100,19 @@ def launcher(project: Project, command: str) -> Iterator[Launcher]:
         send_alerts(project)
     if jobs.errors:
         raise UserError("\n".join(jobs.errors))
+
+
+def _open_instance(project: Project) -> dg.DagsterInstance:
+    home = instance_home(project)
+    try:
+        return dg.DagsterInstance.from_config(str(home))
+    except OSError:
+        raise
+    except Exception as error:
+        cause = str(error.__cause__ or error).strip().partition("\n\n")[0]
+        cause = cause.rpartition("PostProcessingError: ")[2]  # an unset variable, without the noise
+        raise UserError(
+            f"{home / 'dagster.yaml'}: Dagster's storage cannot be opened: {cause}\n"
+            "For Postgres, see that the server is up, that the `postgres` extra is installed, and "
+            "that its address starts with postgresql+psycopg2://"
+        ) from error

@@ -3,4 +3,4 @@ from solar_pipeline.warehouse.dbt_workspace import call_dbt
 
 def test_the_sql_unit_tests_pass(copied):
     outcome = call_dbt(copied.project, ["test", "--select", "test_type:unit"])
-    assert [(result.status, result.message) for result in outcome.result] == [("pass", None)] * 3
+    assert [(result.status, result.message) for result in outcome.result] == [("pass", None)] * 4

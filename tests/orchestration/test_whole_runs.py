@@ -45,7 +45,9 @@ def overtaken(tmp_path_factory):
     The fit waits for that forecast, so a forecast that waited for the backtest would never end.
     """
     tables, folder = builders.simulate(), tmp_path_factory.mktemp("overtaken")
-    tables["forecast"] = tables["forecast"].query("not '2024-04-01T00:00Z' <= run <= '2024-04-05T00:00Z'")
+    tables["forecast"] = tables["forecast"].query(
+        "not '2024-04-01T00:00Z' <= run <= '2024-04-05T00:00Z'"
+    )
     tasks = f"{builders.LIGHT_TASK}[operations]\nkeep_runs = 2"
     pipeline = open_project(builders.write_project(folder, tasks, tables))
     fit, issued = QuantileTrees.fit, []
