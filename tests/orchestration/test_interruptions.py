@@ -48,24 +48,24 @@ def start(*line):
     )
 
 
-def has_built_a_model(log):
+def has_logged(log, text):
     try:
-        return "OK created sql" in log.read_text()
+        return text in log.read_text()
     except FileNotFoundError:
         return False
 
 
-def kill_during_dbt(file):
+def kill_during_dbt(file, logged):
     log = file.parent / "data" / "build" / "dbt" / "last-run" / "dbt.log"
     log.unlink(missing_ok=True)
     process = start("-m", "solar_pipeline", "run", "--project", file)
-    while process.poll() is None and not has_built_a_model(log):
+    while process.poll() is None and not has_logged(log, logged):
         time.sleep(0.02)
     os.killpg(process.pid, signal.SIGKILL)
     return process
 
 
-# With the other long group, so that it runs beside the fourteen nights and not after them.
+# With the other long group, so that it runs beside the nights and not after them.
 @pytest.mark.xdist_group("finished")
 def test_kill_9_at_each_stage_and_then_two_runs_at_once(tmp_path):
     tables = builders.simulate()
@@ -81,16 +81,17 @@ def test_kill_9_at_each_stage_and_then_two_runs_at_once(tmp_path):
 
     for stage in (
         "solar_pipeline.sources.ingestion::write_partition",
-        "dbt",
+        "dbt: START test",
         "solar_pipeline.models.plant.quantile_trees:QuantileTrees:save",
+        "dbt: OK created sql",
         "solar_pipeline.warehouse.publishing::_describe",
     ):
-        if stage == "dbt":
-            process = kill_during_dbt(file)
+        if stage.startswith("dbt: "):
+            process = kill_during_dbt(file, stage.removeprefix("dbt: "))
         else:
             process = start("-c", KILLED, stage, "run", "--project", file)
         errors = process.communicate(timeout=600)[1]
-        assert process.returncode == -signal.SIGKILL, errors
+        assert process.returncode == -signal.SIGKILL, f"{stage}: {errors}"
         assert_same(contents(disturbed), published)
 
     both = [start("-m", "solar_pipeline", name, "--project", file) for name in ("run", "ingest")]

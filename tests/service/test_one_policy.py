@@ -1,5 +1,6 @@
 """The live service and the backtest are one policy, and neither sees past its issue time."""
 
+import shutil
 from datetime import date
 
 import numpy as np
@@ -43,6 +44,12 @@ PRESETS = {
     "horizons": ("intraday", SHORT),
     "rolling": ("intraday", SHORT | {"resolution": "15min", "every": "30min", "ahead": "2h"}),
 }
+PLAYED = {
+    "hourly": ("2024-03-27 12:00", "2024-04-02 00:00"),
+    "two days, twice": ("2024-03-29 12:00", "2024-03-31 12:00"),
+    "horizons": ("2024-03-31 14:00", "2024-03-31 16:00"),
+    "rolling": ("2024-03-31 15:00", "2024-03-31 15:30"),
+}
 GROUP = {"id": "all three", "sites": list(fleets.PLACES)}
 
 
@@ -66,6 +73,24 @@ def replay(task):
     return result, tables, FOLDS[1].split(samples)[1]["issued_at"].min()
 
 
+@pytest.fixture(
+    scope="module",
+    params=[pytest.param(preset, marks=pytest.mark.xdist_group(preset)) for preset in PRESETS],
+)
+def preset(request):
+    return request.param
+
+
+@pytest.fixture(scope="module")
+def replayed(preset, tmp_path_factory):
+    """The folder with the whole history, its rows, and their `replay`."""
+    folder = tmp_path_factory.mktemp("replayed")
+    task = task_of(folder, preset)
+    rows = history_of(task)
+    rows.store(task.project)
+    return folder, rows, replay(task)
+
+
 def assert_same(live, replayed, keys):
     live, replayed = (rows.sort_values(keys, ignore_index=True) for rows in (live, replayed))
     assert live[keys].to_numpy().tolist() == replayed[keys].to_numpy().tolist()
@@ -74,7 +99,7 @@ def assert_same(live, replayed, keys):
 
 def play(task, rows, start, end, monkeypatch):
     """Run the service at each regular issue, on the data that had arrived. Yields what it made."""
-    from_data = task.regular_issues(load_inputs(rows.store(task.project)), start, end)
+    from_data = task.regular_issues(load_inputs(task.project), start, end)
     for now in sorted(set().union(*from_data.values())):
         monkeypatch.setattr("solar_pipeline.clock.now", lambda now=now: now)
         rows.known_at(now).store(task.project)
@@ -82,20 +107,10 @@ def play(task, rows, start, end, monkeypatch):
         yield now, issue(task, *due)
 
 
-@pytest.mark.parametrize(
-    ("preset", "start", "end"),
-    [
-        ("hourly", "2024-03-27 12:00", "2024-04-02 00:00"),
-        ("two days, twice", "2024-03-29 12:00", "2024-03-31 12:00"),
-        ("horizons", "2024-03-31 14:00", "2024-03-31 16:00"),
-        ("rolling", "2024-03-31 15:00", "2024-03-31 15:30"),
-    ],
-)
-def test_live_issues_get_the_backtests_forecasts(preset, start, end, tmp_path, monkeypatch):
-    task = task_of(tmp_path, preset)
-    rows = history_of(task)
-    rows.store(task.project)
-    result, expected, trained_at = replay(task)
+def test_live_issues_get_the_backtests_forecasts(preset, replayed, tmp_path, monkeypatch):
+    folder, rows, (result, expected, trained_at) = replayed
+    task = task_of(shutil.copytree(folder, tmp_path / "live"), preset)
+    start, end = PLAYED[preset]
     retrain(task, trained_at)
     # The backtest seeds the log up to the first live issue. From there the service keeps its own.
     entries = log_rows(task, result.raw, result.final)
@@ -123,19 +138,14 @@ def test_live_issues_get_the_backtests_forecasts(preset, start, end, tmp_path, m
         assert set(served["fallback_reason"].fillna("none")) == {"none", "weather_missing"}
 
 
-@pytest.mark.parametrize("preset", PRESETS)
-def test_nothing_that_arrives_after_an_issue_reaches_it(preset, tmp_path):
+def test_nothing_that_arrives_after_an_issue_reaches_it(preset, replayed, tmp_path):
     cut = utc("2024-04-01 15:20")
-    results = []
-    for name in ("true", "spoilt"):
-        task = task_of(tmp_path / name, preset)
-        rows = history_of(task)
-        if name == "spoilt":
-            rows = fleets.Rows(*(spoilt(table, cut) for table in vars(rows).values()))
-        rows.store(task.project)
-        results.append((replay(task)[1], issue(task, cut)))
+    folder, rows, (_, true, _) = replayed
+    true_live = issue(task_of(shutil.copytree(folder, tmp_path / "true"), preset), cut)
+    task = task_of(tmp_path / "spoilt", preset)
+    fleets.Rows(*(spoilt(table, cut) for table in vars(rows).values())).store(task.project)
+    other, other_live = replay(task)[1], issue(task, cut)
 
-    (true, true_live), (other, other_live) = results
     for kind, rows in true.items():
         before, after = (
             t.loc[t["issued_at"] <= cut, LEVELS].to_numpy() for t in (rows, other[kind])
