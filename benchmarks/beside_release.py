@@ -5,10 +5,9 @@ python benchmarks/beside_release.py [CASE ...] [--commit 8c751c2] [--backtest PR
 
 import argparse
 import compileall
-import io
+import shutil
 import statistics
 import subprocess
-import tarfile
 import tempfile
 from collections.abc import Iterator
 from datetime import date
@@ -75,9 +74,9 @@ def main() -> None:
     parser.add_argument("--backtest", type=Path, help="a project to backtest with both")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        archive = subprocess.check_output(["git", "archive", arguments.commit], cwd=CHECKOUT)
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(Path(scratch, "code"), filter="data")
+        archive = Path(scratch, "code.zip")
+        subprocess.check_call(["git", "archive", "-o", archive, arguments.commit], cwd=CHECKOUT)
+        shutil.unpack_archive(archive, Path(scratch, "code"))
         sides = {"earlier": Path(scratch, "code"), "now": CHECKOUT}
         for code in sides.values():  # as an installation would have done
             compileall.compile_dir(code / "solar_pipeline", quiet=1)

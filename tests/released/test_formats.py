@@ -38,7 +38,8 @@ upgrade(load_project(sys.argv[1]))
 
 def unpacked(folder, version=1):
     with tarfile.open(Path(__file__).with_name(f"format_{version}.tar.xz")) as archive:
-        archive.extractall(folder, filter="data")
+        archive.extraction_filter = getattr(tarfile, "data_filter", None)  # new in 3.11.4
+        archive.extractall(folder)
     return open_project(folder / "solar.toml")
 
 
