@@ -10,6 +10,7 @@ import pandas as pd
 
 from solar_pipeline.errors import UserError
 from solar_pipeline.lake.atomic import write_json
+from solar_pipeline.memory import give_back
 from solar_pipeline.models.forecaster import IMPORTANCE_COLUMNS, Forecaster
 
 STATE_FILE = "model.json"
@@ -24,6 +25,8 @@ class Learner(Forecaster):
     def fit(self, samples: pd.DataFrame) -> None:
         self.state = {}
         rows = self._training_rows(samples)
+        del samples  # with years of minutes, each copy of the rows takes hundreds of megabytes
+        give_back()
         is_target = rows["actual"].notna()
         if is_target.sum() < self.min_rows:
             raise UserError(
