@@ -61,10 +61,12 @@ def update_clean_series(project: Project, staged: Staged) -> None:
                 _update_weather(project, staged, role, steps, change, extents)
 
 
-def raw_files(project: Project, roles: Iterable[Role]) -> list[Path]:
-    """The raw months of the project's present sources."""
+def raw_files(
+    project: Project, roles: Iterable[Role], since: pd.Timestamp = BEGINNING
+) -> list[Path]:
+    """The raw months of the project's present sources, from that of `since` on."""
     ids = [source.id for source in project.sources]
-    return [path for role in roles for path in monthly_files(project, f"raw_{role}", ids)]
+    return [path for role in roles for path in monthly_files(project, f"raw_{role}", ids, since)]
 
 
 def _watermark(project: Project, name: str, roles: Sequence[Role], *more: object) -> Watermark:

@@ -16,7 +16,7 @@ from solar_pipeline.features.columns import Columns, first_known, lag_columns
 from solar_pipeline.features.recent_output import same_time_before, sorted_quantile
 from solar_pipeline.features.sun import SunTable
 from solar_pipeline.schema import flags
-from solar_pipeline.solar.grid import DAY, HOUR, Times
+from solar_pipeline.solar.grid import DAY, HOUR, Times, from_local
 from solar_pipeline.solar.pv import STANDARD_WM2
 
 POWER_LAGS = 24
@@ -99,8 +99,11 @@ class Telemetry:
         }
 
     def recent_index(self, issued_at: Times | np.ndarray, stale_after: pd.Timedelta) -> np.ndarray:
-        """`index_1h` alone, for a neighbour to read."""
-        origin = self.origin(issued_at, stale_after)
+        """`index_1h` alone, for a neighbour to read. A retired plant says nothing of the sky."""
+        origin, site = self.origin(issued_at, stale_after), self._history.site
+        if site.retired_on:
+            [retired_at] = ticks(from_local(pd.DatetimeIndex([site.retired_on]), site.timezone))
+            origin = np.where(ticks(issued_at) < retired_at, origin, NEVER)
         power, clear, _ = self._recent(origin, ticks(issued_at), HOUR)
         return self._index(power, clear, HOUR)
 

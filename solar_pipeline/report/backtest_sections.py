@@ -51,6 +51,9 @@ def verdicts(read: Reader, task: Task) -> list[Block]:
 def backtest(read: Reader, task: Task) -> Section:
     """Scores, forecast against actual, the splits and calibration."""
     scores = _pooled(read, task, _ranked(read))
+    if scores.empty and _pooled(read, task, "scores").empty:
+        note = "There are no scores yet. `solar-pipeline backtest` makes them."
+        return Section(f"{TITLES[task.name]} models", [_importances(read, task)], [note])
     notes = [
         "Walk-forward. The first table ranks the models on the measured daylight rows that they "
         f"all forecast. Elsewhere, {task.live_model()} is scored on every one, fallbacks included."

@@ -68,7 +68,7 @@ def raw_rows(
     where &= pc.field("replaced_at").is_null() | pc.field("is_contested")
     found = {}
     for role in get_args(Role):
-        if (paths := raw_files(project, [role])) and len(rows := read_files(paths, where)):
+        if (paths := raw_files(project, [role], start)) and len(rows := read_files(paths, where)):
             found[role] = rows
     return found
 

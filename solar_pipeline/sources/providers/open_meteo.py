@@ -43,10 +43,7 @@ def parse(source: OpenMeteoSource, project: Project, raw: RawFile) -> dict[Role,
     """One row per run and hour."""
     try:
         if raw.path.suffix == ".jsonl" and raw.site_id is not None:
-            frames = [
-                rows.assign(site_id=raw.site_id)
-                for rows in _collected_runs(source, raw, run_horizon(project))
-            ]
+            frames = _collected_runs(source, raw, run_horizon(project))
         else:
             body = json.loads(read_text(raw.path))
             replies = body if isinstance(body, list) else [body]
@@ -101,17 +98,14 @@ def _download(
 def _single_runs(
     source: OpenMeteoSource, archive: RunCollector, sites: Sequence[Site], window: Window
 ) -> Iterator[ProviderError]:
-    newest = clock.now() - source.delay
-    starts = [
-        start
-        for day in periods_in(source, window, "D")[::-1]
-        for hour in sorted(set(source.run_hours))
-        if (start := day.start_time.tz_localize("UTC") + hour * HOUR) <= newest
-    ]
+    days = periods_in(source, window, "D")[::-1].to_timestamp().tz_localize("UTC")
+    hours = sorted(set(source.run_hours))
+    starts = days.repeat(len(hours)) + pd.to_timedelta(hours * len(days), unit="h")
+    starts = starts[starts <= clock.now() - source.delay]
+    months = starts.tz_localize(None).to_period("M")
     try:
-        for month in periods_in(source, window, "M")[::-1]:
-            in_month = [s for s in starts if (s.year, s.month) == (month.year, month.month)]
-            yield from archive.collect_archive(sites, month, in_month)
+        for month in months.unique():
+            yield from archive.collect_archive(sites, month, starts[months == month])
     except ProviderError as refusal:
         yield refusal  # it would be the same for every other run
 
@@ -146,14 +140,18 @@ def _has_news(cached: Path, fetched: Path) -> bool:
 
 def _collected_runs(
     source: OpenMeteoSource, raw: RawFile, horizon: pd.Timedelta
-) -> Iterator[pd.DataFrame]:
+) -> list[pd.DataFrame]:
+    runs = {}
     for run in read_runs(raw.path):
         if run["reply"]:
             issued_at = pd.Timestamp(run["issued_at"]).tz_convert("UTC")
             seen_at = pd.Timestamp(run.get("seen_at", issued_at + source.delay)).tz_convert("UTC")
             rows = hourly_means(run["reply"], source.model)
-            rows = rows.loc[issued_at.floor("h") : issued_at + horizon - HOUR]
-            yield rows.assign(issued_at=issued_at, available_at=seen_at)
+            runs[issued_at, seen_at] = rows.loc[issued_at.floor("h") : issued_at + horizon - HOUR]
+    if not runs:
+        return []
+    times = ["issued_at", "available_at"]
+    return [pd.concat(runs, names=times).reset_index(times).assign(site_id=raw.site_id)]
 
 
 def _saved_reply(source: OpenMeteoSource, raw: RawFile, reply: Reply) -> Iterator[pd.DataFrame]:

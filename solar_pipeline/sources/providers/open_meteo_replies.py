@@ -69,4 +69,5 @@ def hourly_means(reply: Reply, model: str, lead_days: int = 0) -> pd.DataFrame:
         else:
             at_start = np.append(np.nan, at_end[:-1])
             columns[column] = (at_end + np.where(np.isnan(at_start), at_end, at_start)) / 2
-    return pd.DataFrame(columns, index=stamps - HOUR).dropna(how="all")
+    rows = pd.DataFrame(columns, index=stamps - HOUR)
+    return rows[~np.isnan(rows.to_numpy(float)).all(axis=1)]

@@ -19,7 +19,8 @@ from solar_pipeline.config.project import Project
 from solar_pipeline.config.provider_sources import OpenMeteoSource
 from solar_pipeline.config.site import Site
 from solar_pipeline.errors import ProviderError, UserError
-from solar_pipeline.lake.atomic import write_bytes
+from solar_pipeline.lake.atomic import read_json, write_bytes, write_json
+from solar_pipeline.lake.fingerprints import digest_of, file_state
 from solar_pipeline.sources.providers.http_client import BadReply, Refused
 from solar_pipeline.sources.providers.open_meteo_client import OpenMeteoClient, decode_replies
 from solar_pipeline.sources.providers.open_meteo_replies import Reply, hourly_means
@@ -79,11 +80,20 @@ class RunCollector:
                     self._store(path, [run])
 
     def collect_archive(
-        self, sites: Sequence[Site], month: pd.Period, starts: Sequence[pd.Timestamp]
+        self, sites: Sequence[Site], month: pd.Period, starts: pd.DatetimeIndex
     ) -> Iterator[ProviderError]:
         """Store those of a month's runs that the cache lacks."""
         paths = {site: self.path("single_runs", site, month) for site in sites}
+        note = self._folder / "complete" / f"{month}.json"
+        states = [file_state(path) for path in paths.values() if path.exists()]
+        state = digest_of(len(paths), states, starts.asi8.tolist())
+        if read_json(note) == state:
+            return
         stored = {site: {r["issued_at"]: r for r in read_runs(paths[site])} for site in sites}
+        keys = [start.isoformat() for start in starts]
+        if not any(_is_wanted(runs.get(key)) for runs in stored.values() for key in keys):
+            write_json(note, state)  # spares reading years of runs every night
+            return
         added: dict[Site, list[Run]] = {site: [] for site in sites}
         try:
             for start in tqdm(starts, desc=f"Open-Meteo {month}", leave=False, disable=None):

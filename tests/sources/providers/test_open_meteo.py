@@ -8,7 +8,7 @@ import pytest
 
 from solar_pipeline.config.provider_sources import OpenMeteoSource
 from solar_pipeline.errors import UserError
-from solar_pipeline.sources.providers import open_meteo_client
+from solar_pipeline.sources.providers import open_meteo_client, open_meteo_runs
 from solar_pipeline.sources.providers.open_meteo_replies import hourly_means
 from solar_pipeline.templates.simulation import simulate_weather
 from tests import provider_replies
@@ -211,3 +211,17 @@ def test_a_week_ahead_asks_for_more_days_than_the_provider_sends_by_itself(provi
     reach = (rows["valid_at"] - rows["issued_at"]).groupby(rows["issued_at"]).max()
     assert len(reach) > 3  # the archive's runs, and the newest
     assert (reach >= pd.Timedelta(days=10) - HOUR).all()
+
+
+def test_a_complete_month_is_read_again_only_when_it_changes(providers, tmp_path, monkeypatch):
+    project = project_with(providers, tmp_path, latest=False)
+    for _ in range(2):
+        ingest_all(project)
+    with monkeypatch.context() as patch:
+        patch.setattr(open_meteo_runs, "read_runs", lambda path: pytest.fail(f"read {path}"))
+        ingest_all(project)
+    lost = next(project.data_dir.glob("raw/open_meteo/*/single_runs/*/2025-02.jsonl"))
+    content = lost.read_bytes()
+    lost.write_bytes(content.splitlines()[0])
+    ingest_all(project)
+    assert len(lost.read_bytes().splitlines()) == len(content.splitlines()) == 2
