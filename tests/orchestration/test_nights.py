@@ -57,6 +57,7 @@ def test_every_plant_has_a_forecast_every_day_and_every_fault_shows(tmp_path, mo
     assert query(EARLY_MARCH).iat[0, 0] == pytest.approx(0.9 * before_revision, rel=1e-3)
     assert query("select max(duplicate_rows) from generation_hourly").iat[0, 0] == 0
     assert query("select count(distinct local_day) from live_scores").iat[0, 0] >= 7
+    assert "There are no scores yet" in service.pipeline.report().read_text()
 
     rows = query("from day_ahead_forecasts")
     stored = pd.concat(map(pd.read_parquet, tmp_path.glob("data/lake/forecasts/*/*.parquet")))
