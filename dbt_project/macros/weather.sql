@@ -1,6 +1,6 @@
 {# The weather variables of a relation, the user's extra_* ones included. #}
 {% macro weather_columns(with_direction=true) -%}
-    columns('^(extra_.*|.*_(wm2|c|pct|hpa|ms|mmh{{ "|deg" if with_direction }}))$')
+    columns('^(extra_.*|.*_(wm2|c|pct|hpa|ms|mmh|cm|cmh{{ "|deg" if with_direction }}))$')
 {%- endmacro %}
 
 {# One row per source, key and version. Repeats within a file are averaged. #}

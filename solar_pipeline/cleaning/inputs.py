@@ -18,6 +18,7 @@ class Inputs:
     `valid_at`. `generation` has no holes between a plant's first and last interval. `station` is
     observed weather at the sources' own step, and is loaded only for the nowcast. The others are
     hourly, and `finer` holds them at the shorter steps that tasks use. A frame may be empty.
+    `availability` has the notices as they were read, in no order and only at the top.
 
     `earlier` has, by the name of a frame, the rows that a revision replaced at `replaced_at`.
     Where only recent history is loaded, `records` has each plant's highest share of its capacity
@@ -32,6 +33,8 @@ class Inputs:
     finer: Mapping[pd.Timedelta, "Inputs"] = field(default_factory=dict)
     earlier: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     records: Mapping[str, float] = field(default_factory=dict)
+    power_forecast: pd.DataFrame = field(default_factory=pd.DataFrame)
+    availability: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def at(self, step: pd.Timedelta) -> "Inputs":
         """The series at a step. Its `generation` lacks the plants that report more coarsely."""

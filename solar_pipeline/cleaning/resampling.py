@@ -13,7 +13,7 @@ from solar_pipeline.solar.position import sun_over
 
 MIN_COVERAGE = 0.75  # of an interval, for its mean: less would be biased on a ramp
 _DIRECTION = "wind_direction_deg"
-_HORIZONTAL = ("ghi_wm2", "dni_wm2", "dhi_wm2")
+_HORIZONTAL = ("ghi_wm2", "dni_wm2", "dhi_wm2", "bhi_wm2")
 _IN_PLANE = ("poa_wm2", "power_mw", "scheduled_mw")
 _DIM_WM2 = 20.0  # under this clear sky, a neighbour's clear-sky index is noise
 
@@ -156,4 +156,5 @@ def _clear_sky(site: Site, starts: pd.DatetimeIndex, step: pd.Timedelta) -> pd.D
     distinct = starts.unique()
     sky, sun = clear_sky_over(site, distinct, step, "solis"), sun_over(site, distinct, step)
     ghi = pv.clear_sky_ghi(sun["cos_zenith"].to_numpy())
+    sky = sky.assign(bhi_wm2=(sky["ghi_wm2"] - sky["dhi_wm2"]).clip(lower=0))
     return sky.assign(poa_wm2=pv.plane_irradiance(pv.likely_mount(site), sun, ghi)).reindex(starts)

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
-from solar_pipeline.schema.columns import weather_columns
+from solar_pipeline.schema.columns import value_columns
 from solar_pipeline.schema.flags import OK
 from solar_pipeline.solar.grid import to_local
 
@@ -18,7 +18,7 @@ from solar_pipeline.solar.grid import to_local
 _PLANT_VALUES = ("measured_mw", "quality_flag", "imputed_mw", "is_curtailed")
 _PLANT_TIMES = ("available_at", "flagged_at", "settled_at", "imputed_at", "curtailment_known_at")
 _EPOCH = pd.Timestamp(0, tz="UTC")
-_KEYS = ("site_id", "valid_at", "step_minutes", "issued_at")
+_KEYS = ("site_id", "valid_at", "step_minutes", "issued_at", "feed")
 
 
 def cleaned_twice(
@@ -40,7 +40,7 @@ def cleaned_twice(
     first = newest[keys].merge(first.assign(was_known=True), how="left", on=keys)
 
     differs = first["was_known"].isna()
-    for name in [*newest.filter(_PLANT_VALUES), *weather_columns(newest.columns)]:
+    for name in [*newest.filter(_PLANT_VALUES), *value_columns(newest.columns)]:
         differs |= _differ(first[name], newest[name])
     revised_at = _revision_times(newest, first, staged, zone, reach)
     differs &= revised_at.notna()

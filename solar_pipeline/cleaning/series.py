@@ -63,7 +63,7 @@ def clean_plants(
 def clean_weather(
     project: Project, role: Role, staged: pd.DataFrame, steps: Sequence[pd.Timedelta]
 ) -> Tables:
-    """Observed or forecast weather at these steps, and the nowcast's readings."""
+    """Weather or others' power forecasts at these steps, and the nowcast's readings."""
     pairs = []
     for sites, rows in _together(project, staged):
         clean = functools.partial(_weather_series, project, role, sites, steps)

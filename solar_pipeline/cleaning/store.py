@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import pandas as pd
 import pyarrow.compute as pc
@@ -19,7 +20,7 @@ from solar_pipeline.schema.flags import OK
 from solar_pipeline.schema.tables import empty_table
 from solar_pipeline.solar.grid import DAY, HOUR, MINUTE
 
-SERIES = ("generation", "weather_observed", "weather_forecast")
+SERIES = ("generation", "weather_observed", "weather_forecast", "power_forecast")
 CLEAN_TABLES = (
     *(f"{kind}_{name}" for kind in ("clean", "earlier") for name in SERIES),
     "clean_station",
@@ -31,7 +32,7 @@ _HAS_IRRADIANCE = (
     _field("ghi_wm2").is_valid()
     | _field("poa_wm2").is_valid()
     | _field("cloud_cover_pct").is_valid()
-    | (_field("dni_wm2").is_valid() & _field("dhi_wm2").is_valid())
+    | _field("dhi_wm2").is_valid()
 )
 
 
@@ -62,7 +63,14 @@ def load_inputs(project: Project, excerpt: Excerpt | None = None) -> Inputs:
         name = table.partition("_")[2]
         if name in excerpt.series and (project.nowcast or name != "station"):
             tables[table] = reader.rows(table)
-    return as_inputs(project, tables, reader.records() if excerpt.with_records else None)
+    inputs = as_inputs(project, tables, reader.records() if excerpt.with_records else None)
+    return replace(inputs, availability=reader.notices())
+
+
+def notice_files(project: Project) -> list[Path]:
+    """Notices are few and need no cleaning, so they are read from their raw table."""
+    ids = [source.id for source in project.sources if "availability" in source.roles]
+    return monthly_files(project, "raw_availability", ids) if ids else []
 
 
 def as_inputs(
@@ -80,12 +88,10 @@ def as_inputs(
 
     def at(minutes: int) -> Inputs:
         earlier = {name: rows_at(f"earlier_{name}", minutes) for name in SERIES}
-        generation, observed, forecast = (rows_at(f"clean_{name}", minutes) for name in SERIES)
+        clean = {name: rows_at(f"clean_{name}", minutes) for name in SERIES}
         return Inputs(
             project,
-            generation,
-            observed,
-            forecast,
+            **clean,
             earlier={name: rows for name, rows in earlier.items() if len(rows)},
             records=(records or {}).get(minutes, {}),
         )
@@ -120,6 +126,11 @@ class _Reader:
             return rows
         earliest = self._first_irradiance(table, rows)
         return in_order(pd.concat([earliest, rows])) if len(earliest) else rows
+
+    def notices(self) -> pd.DataFrame:
+        if not (paths := notice_files(self._project)):
+            return empty_table("raw_availability")
+        return read_files(paths, _field("site_id").isin(self._site_ids))
 
     def records(self) -> dict[int, dict[str, float]]:
         """By step: the plants that had been seen to pass their capacity, and by how much."""
@@ -157,7 +168,7 @@ class _Reader:
         return (newest - look_back).dt.floor("7D")  # so that most sites start together
 
     def _first_irradiance(self, table: str, rows: pd.DataFrame) -> pd.DataFrame:
-        """An old row of each site that shows a feed once gave irradiance, where `rows` do not."""
+        """An old row of each site that shows it once had irradiance, where `rows` do not."""
         given = rows[["ghi_wm2", "poa_wm2", "cloud_cover_pct"]].notna().any(axis="columns")
         shown = set(
             rows.loc[given & (rows["available_at"] <= self._excerpt.since), "site_id"].unique()

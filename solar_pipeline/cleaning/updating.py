@@ -55,7 +55,7 @@ def update_clean_series(project: Project, staged: Staged) -> None:
             _update_plants(project, staged, change, extents)
     own = {plant.step_minutes * MINUTE for plant in extents.plants.values()}
     steps = series.weather_steps(project, own)
-    for role in ("weather_observed", "weather_forecast"):
+    for role in ("weather_observed", "weather_forecast", "power_forecast"):
         with _watermark(project, role, (role,), steps).catching_up() as change:
             if change:
                 _update_weather(project, staged, role, steps, change, extents)
@@ -187,6 +187,8 @@ def _update_weather(
     is_observed = role == "weather_observed"
     tables = [f"clean_{role}", f"earlier_{role}", *(["clean_station"] if is_observed else [])]
     jobs = _jobs(project, staged, change, tables)
+    if role == "power_forecast" and not project.feeds(role):
+        return
     work = [(job, role, steps) for job in jobs]
     found = map_all(project, _clean_weather, work, inline=len(jobs) < 2)
     if is_observed:

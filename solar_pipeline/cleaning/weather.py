@@ -1,4 +1,4 @@
-"""From each source's weather rows to one series per site. The sites share a time zone."""
+"""From each source's weather or forecast rows to a series per site. The sites share a zone."""
 
 from collections.abc import Sequence
 
@@ -7,7 +7,7 @@ import pandas as pd
 from solar_pipeline.cleaning.resampling import resample
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.site import Site
-from solar_pipeline.schema.columns import weather_columns
+from solar_pipeline.schema.columns import value_columns
 from solar_pipeline.solar.grid import DAY, HOUR, floor_to
 from solar_pipeline.sources.base import ASSUMED_LEAD
 
@@ -22,7 +22,7 @@ def clean_observed(sites: Sequence[Site], rows: pd.DataFrame, step: pd.Timedelta
 def clean_forecast(
     project: Project, sites: Sequence[Site], rows: pd.DataFrame, step: pd.Timedelta
 ) -> pd.DataFrame:
-    """One row per site, run and interval, from dbt's `int_weather_forecast_by_source`."""
+    """One row per site, feed, run and interval, from dbt's forecasts of weather or of power."""
     tables = []
     for priority, own in rows.groupby("priority"):
         is_assumed = project.sources[priority].assumes_availability & _has_assumed_issue(own)
@@ -33,7 +33,9 @@ def clean_forecast(
             tables.append(
                 resample(sites, own[~is_assumed], step, _given(own), by=runs, is_forecast=True)
             )
-    return _merged(tables, rows, ["site_id", "valid_at", "issued_at"])
+    feeds = pd.Series([source.feed_name for source in project.sources])
+    tables = [table.assign(feed=table["priority"].map(feeds)) for table in tables]
+    return _merged(tables, rows.assign(feed=""), ["site_id", "valid_at", "issued_at", "feed"])
 
 
 def clean_station(rows: pd.DataFrame) -> pd.DataFrame:
@@ -42,7 +44,7 @@ def clean_station(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _given(rows: pd.DataFrame) -> list[str]:
-    return [name for name in weather_columns(rows.columns) if rows[name].notna().any()]
+    return [name for name in value_columns(rows.columns) if rows[name].notna().any()]
 
 
 def _has_assumed_issue(rows: pd.DataFrame) -> pd.Series:
@@ -76,7 +78,7 @@ def _assumed_run(
 
 def _merged(tables: Sequence[pd.DataFrame], like: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     """Each variable from the first source that has it. A row waits for the sources it uses."""
-    variables = weather_columns(like.columns)
+    variables = value_columns(like.columns)
     columns = [*keys, "available_at", *variables]
     if not any(map(len, tables)):
         return like.iloc[:0][columns]

@@ -8,11 +8,12 @@ from typing import Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from solar_pipeline.config.base import Duration, Zone
-from solar_pipeline.config.source import Role, Source
-from solar_pipeline.config.units import GENERATION_UNITS, WEATHER_UNITS, Unit, unit_name, units_of
+from solar_pipeline.config.source import Feed, Role, Source
+from solar_pipeline.config.units import UNITS_BY_ROLE, Unit, unit_name, units_of
 
 BLANK = "FILL IN"  # what a drafted project has in place of a value that only the user knows
 _EXTRA_NAME = re.compile(r"extra_[a-z0-9_]{1,50}")
+_FORECAST_ROLES = ("weather_forecast", "power_forecast")
 
 
 class FileSource(Source):
@@ -22,8 +23,10 @@ class FileSource(Source):
     role: Role
     path: str = Field(min_length=1)
     name: str | None = None
+    feed: Feed | None = None
 
     time_column: str | tuple[str, ...]
+    end_column: str | tuple[str, ...] | None = None
     timezone: Zone | None = None
     label: Literal["start", "middle", "end"] = "start"
     step: Duration | None = None
@@ -66,10 +69,15 @@ class FileSource(Source):
         return units_of(quantity)[name] if name else Unit()
 
     @property
-    def _quantities(self) -> list[str]:
-        return list(GENERATION_UNITS if self.role == "generation" else WEATHER_UNITS)
+    def is_weather(self) -> bool:
+        """Whether it tells of a place, and not of one plant's power."""
+        return self.role in ("weather_observed", "weather_forecast")
 
-    @field_validator("time_column", "issue_column")
+    @property
+    def _quantities(self) -> list[str]:
+        return list(UNITS_BY_ROLE[self.role])
+
+    @field_validator("time_column", "end_column", "issue_column")
     @classmethod
     def _time_parts(cls, value: str | tuple[str, ...]) -> str | tuple[str, ...]:
         if isinstance(value, tuple) and not 1 <= len(value) <= 6:
@@ -105,16 +113,15 @@ class FileSource(Source):
     def _known_columns(self) -> Self:
         if not self.columns:
             raise ValueError(f'`columns` is empty; map one, like {self._quantities[0]} = "NAME"')
-        takes_extras = self.role != "generation"
         for key in self.columns:
-            if key in self._quantities or (takes_extras and _EXTRA_NAME.fullmatch(key)):
+            if key in self._quantities or (self.is_weather and _EXTRA_NAME.fullmatch(key)):
                 continue
             close = difflib.get_close_matches(key, self._quantities, n=1)
             raise ValueError(
                 f"columns.{key} is not a quantity of role {self.role!r}"
                 + (f" (did you mean {close[0]}? Another unit goes in `units`)" if close else "")
                 + f"; use {', '.join(self._quantities)}"
-                + (" or extra_NAME in lower case" if takes_extras else "")
+                + (" or extra_NAME in lower case" if self.is_weather else "")
             )
         if ("wind_u_ms" in self.columns) != ("wind_v_ms" in self.columns):
             raise ValueError("wind components come in pairs; map both wind_u_ms and wind_v_ms")
@@ -145,14 +152,28 @@ class FileSource(Source):
     @model_validator(mode="after")
     def _known_availability(self) -> Self:
         given = (self.issue_column is not None) + self.assume_available
-        if self.role != "weather_forecast" and given:
+        is_issued = self.role in (*_FORECAST_ROLES, "availability")
+        if given and not is_issued:
             raise ValueError(
-                '`issue_column` and `assume_available` are for role = "weather_forecast"; '
-                "remove them, or change the role"
+                '`issue_column` and `assume_available` are for role = "weather_forecast", '
+                '"power_forecast" or "availability"; remove them, or change the role'
             )
-        if self.role == "weather_forecast" and given != 1:
+        if is_issued and given != 1:
+            subject = self.role.replace("_", " ") if self.role in _FORECAST_ROLES else "notice"
             raise ValueError(
-                "a weather forecast needs its issue time: name an `issue_column`, or, if the file "
+                f"a {subject} needs its issue time: name an `issue_column`, or, if the file "
                 "has none, set assume_available = true; not both"
             )
+        return self
+
+    @model_validator(mode="after")
+    def _keys_fit_the_role(self) -> Self:
+        if self.feed and self.role not in _FORECAST_ROLES:
+            raise ValueError('`feed` is for role = "weather_forecast" or "power_forecast"')
+        if self.role == "power_forecast" and not self.feed:
+            raise ValueError('a power forecast is scored by name; set one, like feed = "vendor_a"')
+        if self.end_column and self.role != "availability":
+            raise ValueError('`end_column` is for role = "availability"; remove it')
+        if self.end_column and (self.step or self.label != "start"):
+            raise ValueError("`end_column` says when each row ends; remove `step` and `label`")
         return self

@@ -23,7 +23,7 @@ from solar_pipeline.config.operations import (
 from solar_pipeline.config.provider_sources import ProviderSource
 from solar_pipeline.config.site import Group, Site
 from solar_pipeline.config.sky_source import SkySource
-from solar_pipeline.config.source import WeatherBasis
+from solar_pipeline.config.source import Role, WeatherBasis
 from solar_pipeline.errors import UserError
 
 _LARGE_FLEET = 50
@@ -71,6 +71,10 @@ class Project(Section):
         if not sources:
             return "none"
         return "forecast_assumed" if any(s.assumes_availability for s in sources) else "forecast"
+
+    def feeds(self, role: Role) -> list[str]:
+        """The names of a role's feeds, in order."""
+        return sorted({source.feed_name for source in self.sources if role in source.roles})
 
     @property
     def plant_steps(self) -> set[timedelta]:

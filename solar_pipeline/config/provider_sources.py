@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from solar_pipeline.config.base import Duration
-from solar_pipeline.config.source import Role, Source
+from solar_pipeline.config.source import Feed, Role, Source
 
 OnsDataset = Literal["generation", "capacity_factor", "curtailment", "curtailment_detail"]
 
@@ -64,6 +64,7 @@ class OpenMeteoSource(DownloadingSource):
 
     kind: Literal["open_meteo"]
     model: str = Field(default="ecmwf_ifs", pattern=r"^[a-z0-9_]+$")
+    feed: Feed | None = None
     latest: bool = True
     archive: Literal["single_runs", "previous_runs", "none"] = "single_runs"
     run_hours: tuple[Annotated[int, Field(ge=0, le=23)], ...] = Field(default=(0,), min_length=1)

@@ -1,13 +1,28 @@
 """What every `[[sources]]` entry has in common."""
 
 import hashlib
+import re
 from datetime import date
-from typing import Literal
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator
 
 from solar_pipeline.config.base import Section
 
-Role = Literal["generation", "weather_observed", "weather_forecast"]
+Role = Literal[
+    "generation", "weather_observed", "weather_forecast", "power_forecast", "availability"
+]
 WeatherBasis = Literal["none", "forecast", "forecast_assumed", "observed"]
+DEFAULT_FEED = "default"  # of the weather forecasts that name none
+
+
+def _check_feed(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,49}", name):
+        raise ValueError(f"{name!r} cannot name a feed; use up to 50 letters, digits, _ and -")
+    return name
+
+
+Feed = Annotated[str, AfterValidator(_check_feed)]
 
 
 class Source(Section):
@@ -26,8 +41,13 @@ class Source(Section):
 
     @property
     def assumes_availability(self) -> bool:
-        """Whether its weather forecasts lack true issue times."""
+        """Whether its forecasts lack true issue times."""
         return False
+
+    @property
+    def feed_name(self) -> str:
+        """Forecasts of one feed merge, and those of different feeds are kept side by side."""
+        return getattr(self, "feed", None) or DEFAULT_FEED
 
     @property
     def identity(self) -> tuple[object, ...]:
@@ -37,9 +57,11 @@ class Source(Section):
     @property
     def id(self) -> str:
         """A short name that is safe in paths and stays the same while `identity` does."""
-        return f"{self.kind}-{hashlib.sha256(repr(self.identity).encode()).hexdigest()[:8]}"
+        feed = () if self.feed_name == DEFAULT_FEED else (self.feed_name,)
+        digest = hashlib.sha256(repr((*self.identity, *feed)).encode()).hexdigest()
+        return f"{self.kind}-{digest[:8]}"
 
     @property
     def likeness(self) -> str:
-        """What stays of `id` when `path` is edited."""
-        return self.model_copy(update={"path": self.path and "anywhere"}).id
+        """What stays of `id` when `path` or `feed` is edited."""
+        return self.model_copy(update={"path": self.path and "anywhere", "feed": None}).id

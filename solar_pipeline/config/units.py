@@ -3,6 +3,8 @@
 import unicodedata
 from dataclasses import dataclass
 
+from solar_pipeline.config.source import Role
+
 
 @dataclass(frozen=True)
 class Unit:
@@ -44,7 +46,7 @@ GENERATION_UNITS: dict[str, dict[str, Unit]] = {
     "curtailment_reason": {},
 }
 WEATHER_UNITS: dict[str, dict[str, Unit]] = {
-    **dict.fromkeys(("ghi_wm2", "dni_wm2", "dhi_wm2", "poa_wm2"), _IRRADIANCE),
+    **dict.fromkeys(("ghi_wm2", "dni_wm2", "dhi_wm2", "poa_wm2", "bhi_wm2"), _IRRADIANCE),
     "temp_air_c": {"C": Unit(), "K": Unit(shift=-273.15), "F": Unit(5 / 9, -160 / 9)},
     "relative_humidity_pct": _PERCENT,
     "pressure_hpa": {
@@ -58,6 +60,18 @@ WEATHER_UNITS: dict[str, dict[str, Unit]] = {
         **{"mm/h": Unit(), "mm/s": Unit(3600), "mm": _amount(1), "m": _amount(1e3)},
         "in": _amount(25.4),
     },
+    "snow_depth_cm": {"cm": Unit(), "mm": Unit(0.1), "m": Unit(100), "in": Unit(2.54)},
+    "snowfall_cmh": {
+        **{"cm/h": Unit(), "mm/h": Unit(0.1), "cm": _amount(1), "mm": _amount(0.1)},
+        **{"m": _amount(100), "in": _amount(2.54)},
+    },
+}
+UNITS_BY_ROLE: dict[Role, dict[str, dict[str, Unit]]] = {
+    "generation": GENERATION_UNITS,
+    "weather_observed": WEATHER_UNITS,
+    "weather_forecast": WEATHER_UNITS,
+    "power_forecast": {"power_mw": _POWER},
+    "availability": {"available_mw": {n: u for n, u in _POWER.items() if not u.is_amount}},
 }
 # An `extra_*` column keeps its own unit, unless it is one more kind of radiation.
 _EXTRA = {"as is": Unit(), **_IRRADIANCE}
@@ -70,7 +84,7 @@ _ALIASES = {
 
 def units_of(quantity: str) -> dict[str, Unit]:
     """The units that a quantity may come in, by name."""
-    return (GENERATION_UNITS | WEATHER_UNITS).get(quantity, _EXTRA)
+    return next((own[quantity] for own in UNITS_BY_ROLE.values() if quantity in own), _EXTRA)
 
 
 def unit_name(quantity: str, written: str) -> str | None:

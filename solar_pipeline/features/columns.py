@@ -35,3 +35,12 @@ def first_known(*options: np.ndarray) -> np.ndarray:
     for option in options[1:]:
         result = np.where(np.isnan(result), option, result)
     return result
+
+
+def mean_of_known(
+    series: Sequence[np.ndarray] | np.ndarray, weights: np.ndarray | float = 1.0
+) -> np.ndarray:
+    """The mean over the series that have a value; NaN where none has."""
+    total = np.sum(~np.isnan(series) * weights, axis=0)
+    sums = np.nansum(np.asarray(series) * weights, axis=0)
+    return np.asarray(sums / np.where(total, total, np.nan))

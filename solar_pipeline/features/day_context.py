@@ -14,6 +14,8 @@ from solar_pipeline.schema.columns import weather_columns
 _PRIOR_DAYS = 3  # days of history at which the recent peak and the clear-sky model count the same
 _MIN_WEATHER_DAYS = 30
 USUAL_GAIN = 0.9  # output per unit of capacity at standard conditions, after losses
+# Pressure mostly tells a learner the plant's altitude and the date, which it then overfits.
+_UNLEARNT = ("pressure_hpa",)
 _LEVELS = ("lag_1", "median_7d", "median_30d", "recent_low", "recent_q25", "recent_q75")
 
 
@@ -38,14 +40,15 @@ def learnable_weather(training: pd.DataFrame) -> list[str]:
     return [
         name
         for name in weather_columns(rows.columns)
-        if rows.loc[rows[name].notna(), "target_day"].nunique() >= max(needed, 1)
+        if name not in _UNLEARNT
+        and rows.loc[rows[name].notna(), "target_day"].nunique() >= max(needed, 1)
     ]
 
 
 def feature_table(samples: pd.DataFrame, weather: Sequence[str]) -> pd.DataFrame:
     """Every feature of every row. `weather` names the source columns to use."""
     top = envelope(samples)
-    days = _Days(samples)
+    days = Days(samples)
     table = {
         name: samples[name] for name in ("cos_zenith", "solar_hour", "clear_sky", "horizon_minutes")
     }
@@ -68,7 +71,7 @@ def feature_table(samples: pd.DataFrame, weather: Sequence[str]) -> pd.DataFrame
     table["adjusted_estimate"] = samples["estimate"] * samples["gain_30d"] / top
     table["gain_30d"] = samples["gain_30d"]
     table["gain_7d_day"] = days.mean(samples["gain_7d"] / samples["gain_30d"])
-    for name in ("clearness", "regional_clearness"):
+    for name in ("clearness", "regional_clearness", *samples.filter(["feed_spread"])):
         table[name] = samples[name]
         table[f"{name}_day"] = days.mean(samples[name])
     table["clearness_spread"] = days.mean((clearness - table["clearness_day"]).abs())
@@ -82,7 +85,7 @@ def feature_table(samples: pd.DataFrame, weather: Sequence[str]) -> pd.DataFrame
 
 def weather_table(samples: pd.DataFrame, weather: Sequence[str]) -> pd.DataFrame:
     """The sun, and the weather of the interval, the hours beside it and its day. No history."""
-    days, azimuth = _Days(samples), np.radians(samples["azimuth_deg"])
+    days, azimuth = Days(samples), np.radians(samples["azimuth_deg"])
     own = (
         "cos_zenith",
         "solar_hour",
@@ -92,6 +95,7 @@ def weather_table(samples: pd.DataFrame, weather: Sequence[str]) -> pd.DataFrame
         "horizon_minutes",
     )
     table = {name: samples[name] for name in own}
+    table |= {f"{n}_day": days.mean(samples[n]) for n in samples.filter(["feed_spread"])}
     table |= {"sun_east": np.sin(azimuth), "sun_north": np.cos(azimuth)}
     table |= {f"clearness_{hours:+}h": days.shift(samples["clearness"], hours) for hours in (-2, 2)}
     for name, values in _plain_weather(samples.reindex(columns=["clearness", *weather])).items():
@@ -123,12 +127,12 @@ def _plain_weather(given: pd.DataFrame) -> dict[str, pd.Series]:
         speed = columns.get("wind_speed_ms", 1.0)
         columns["wind_east"] = -speed * np.sin(np.radians(direction))
         columns["wind_north"] = -speed * np.cos(np.radians(direction))
-    if "precipitation_mmh" in columns:
-        columns["precipitation_mmh"] = np.sqrt(columns["precipitation_mmh"].clip(lower=0))
+    for name in given.filter(["precipitation_mmh", "snowfall_cmh", "snow_depth_cm"]):
+        columns[name] = np.sqrt(columns[name].clip(lower=0))  # the first of it matters most
     return columns
 
 
-class _Days:
+class Days:
     """Arithmetic within one plant's target day, which never sees another issue's rows."""
 
     def __init__(self, samples: pd.DataFrame) -> None:

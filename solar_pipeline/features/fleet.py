@@ -1,21 +1,21 @@
 """Each plant's history, sun and weather, made once and shared with its neighbours."""
 
 import functools
-from collections.abc import Sequence
 
-import numpy as np
 import pandas as pd
 
 from solar_pipeline.cleaning.inputs import Inputs, by_site
 from solar_pipeline.config.site import Site
-from solar_pipeline.config.source import WeatherBasis
+from solar_pipeline.config.source import DEFAULT_FEED, WeatherBasis
 from solar_pipeline.features.as_of import NEVER, PlantHistory, WeatherHistory
+from solar_pipeline.features.feeds import Feeds
 from solar_pipeline.features.neighbours import Neighbours
+from solar_pipeline.features.notices import Notices
 from solar_pipeline.features.recent_output import LOOKBACK_DAYS
 from solar_pipeline.features.sun import SunTable
 from solar_pipeline.features.telemetry import Telemetry
 from solar_pipeline.features.weather import PlantWeather
-from solar_pipeline.solar.grid import DAY
+from solar_pipeline.solar.grid import DAY, HOUR
 
 _NONE = pd.DataFrame()
 _MARGIN = 2 * DAY  # whole local days, and a clock change
@@ -44,6 +44,8 @@ class Fleet:
         self.history = functools.cache(self._history)
         self.sun = functools.cache(self._sun)
         self.weather = functools.cache(self._weather)
+        self.notices = functools.cache(self._notices)
+        self.sensors = functools.cache(self._sensors)
         self.telemetry = functools.cache(self._telemetry)
         self.measured_weather = functools.cache(self._measured_weather)
 
@@ -79,11 +81,32 @@ class Fleet:
             site, start - LOOKBACK_DAYS * DAY - _MARGIN, self._last + reach + _MARGIN, step
         )
 
-    def _weather(self, site: Site, step: pd.Timedelta) -> PlantWeather:
-        is_hindcast = self.basis == "observed"
+    def _weather(self, site: Site, step: pd.Timedelta) -> Feeds:
+        is_hindcast, sun = self.basis == "observed", self.sun(site, step)
         table = "weather_observed" if is_hindcast else "weather_forecast"
         rows = pd.DataFrame() if self.basis == "none" else self._weather_rows(table, site.id, step)
-        return PlantWeather(site, rows, self.sun(site, step), is_hindcast)
+        feeds = self._inputs.project.feeds("weather_forecast")
+        if len(feeds) < 2 or self.basis in ("none", "observed"):
+            return Feeds([PlantWeather(site, rows, sun, is_hindcast)])
+        return Feeds([PlantWeather(site, _of_feed(rows, feed), sun, False) for feed in feeds])
+
+    def vendors(self, site: Site) -> dict[str, WeatherHistory]:
+        """Others' forecasts of the plant's `power_mw`, by feed."""
+        if not (feeds := self._inputs.project.feeds("power_forecast")):
+            return {}
+        rows = self._weather_rows("power_forecast", site.id, self.steps[site.id])
+        return {feed: WeatherHistory(_of_feed(rows, feed)) for feed in feeds}
+
+    def _notices(self, site: Site) -> Notices:
+        rows = self._by_site("availability", HOUR, False).get(site.id, _NONE)
+        return Notices(rows, self.sun(site, self.steps[site.id]))
+
+    def _sensors(self, site: Site) -> PlantWeather:
+        step = self.steps[site.id]
+        rows = self._weather_rows("weather_observed", site.id, step)
+        # Cloud cover gives too rough an irradiance to judge a plant by.
+        rows = rows.drop(columns="cloud_cover_pct", errors="ignore")
+        return PlantWeather(site, rows, self.sun(site, step), is_hindcast=False)
 
     def _telemetry(self, site: Site) -> Telemetry:
         return Telemetry(self.history(site), self.sun(site, self.steps[site.id]), self._target)
@@ -92,7 +115,6 @@ class Fleet:
         return WeatherHistory(self._weather_rows("weather_observed", site_id, step))
 
 
-def mean_of_known(series: Sequence[np.ndarray]) -> np.ndarray:
-    """The mean over the plants that have a value; NaN where none has."""
-    count = np.sum(~np.isnan(series), axis=0)
-    return np.asarray(np.nansum(series, axis=0) / np.where(count, count, np.nan))
+def _of_feed(rows: pd.DataFrame, feed: str) -> pd.DataFrame:
+    """Rows that an earlier release cleaned name no feed."""
+    return rows[rows.reindex(columns=["feed"])["feed"].astype("str").fillna(DEFAULT_FEED) == feed]

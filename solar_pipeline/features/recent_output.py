@@ -3,6 +3,8 @@
 import numpy as np
 
 from solar_pipeline.features.as_of import NEVER, PlantHistory, take
+from solar_pipeline.features.changes import Changes
+from solar_pipeline.features.notices import Notices
 from solar_pipeline.features.sun import SunTable
 from solar_pipeline.solar.grid import DAY
 
@@ -31,24 +33,35 @@ def recent_output(
     valid_at: np.ndarray,
     issued_at: np.ndarray,
     target: str,
+    notices: Notices,
+    changes: Changes | None,
 ) -> dict[str, np.ndarray]:
     """Features for rows at these `ticks`.
 
     `estimates` has the output that the weather forecast promised for each interval of `sun`.
+    The lags are as they were; the statistics follow the `changes` that these issues had seen.
     """
     wanted = same_time_before(valid_at, history.newest(issued_at), LOOKBACK_DAYS)
     known = history.as_of(wanted, issued_at[:, None])
     values = known["power_mw"].clip(min=0) / known["capacity_mw"]
     if target == "available":
         values[known["is_dead"] | known["is_curtailed"]] = np.nan
-    known_first = np.argsort(np.isnan(values), axis=1, kind="stable")
-    values = np.take_along_axis(values, known_first, axis=1)
-    past = sun.positions(np.take_along_axis(wanted, known_first, axis=1))
+    lags, _ = _known_first(values, wanted)
+    now = issued_at.repeat(LOOKBACK_DAYS)
+    is_limited = notices.may_bind(wanted.ravel(), now, known["capacity_mw"].ravel())
+    sound = np.where(is_limited.reshape(wanted.shape), np.nan, values)
+    if changes is not None:
+        issue = np.searchsorted(changes.days.issues, issued_at)
+        sound = changes.corrected(sound, issue[:, None], wanted)
+    # Held-down output is better to go by than none.
+    values = np.where(np.isnan(sound).all(axis=1, keepdims=True), values, sound)
+    values, times = _known_first(values, wanted)
+    past = sun.positions(times)
 
     clear_sky = sun.columns["clear_sky"] + _DUSK_PU
     in_season = values * clear_sky[sun.positions(valid_at), None] / take(clear_sky, past)
     ordered = np.sort(in_season, axis=1)
-    features = {name: values[:, index] for index, name in enumerate(LAGS)}
+    features = {name: lags[:, index] for index, name in enumerate(LAGS)}
     features |= {name: sorted_quantile(ordered, level) for name, level in SPREAD.items()}
     features["median_7d"] = sorted_quantile(np.sort(in_season[:, :7], axis=1), 0.5)
     features["median_14d"] = sorted_quantile(np.sort(values[:, :14], axis=1), 0.5)
@@ -62,6 +75,11 @@ def recent_output(
         expected = np.where(is_paired, promised, 0)[:, :days].sum(axis=1)
         features[f"gain_{days}d"] = (made + _GAIN_PRIOR_PU) / (expected + _GAIN_PRIOR_PU)
     return features
+
+
+def _known_first(values: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    order = np.argsort(np.isnan(values), axis=1, kind="stable")
+    return np.take_along_axis(values, order, axis=1), np.take_along_axis(times, order, axis=1)
 
 
 def sorted_quantile(ordered: np.ndarray, level: float) -> np.ndarray:

@@ -67,6 +67,15 @@ class PlantWeather:
         """That column alone, which is much quicker to look up."""
         return self._clearness.as_of(valid_at, issued_at, ["clearness"])["clearness"]
 
+    def estimates(self, valid_at: np.ndarray, issued_at: np.ndarray) -> list[np.ndarray]:
+        """For arrays of any one shape: `estimate`, and the same without the transposition.
+
+        A sensor that is said to give GHI is often tilted with the modules.
+        """
+        found = self._clearness.as_of(valid_at.ravel(), issued_at.ravel(), ["estimate", "ghi_wm2"])
+        in_plane = first_known(found["ghi_wm2"].clip(min=0) / pv.STANDARD_WM2, found["estimate"])
+        return [values.reshape(valid_at.shape) for values in (found["estimate"], in_plane)]
+
     def ghi(self, valid_at: np.ndarray, issued_at: np.ndarray) -> np.ndarray:
         """GHI in W/m2, where a source gives it as such."""
         return self._history.as_of(valid_at, issued_at, ["ghi_wm2"])["ghi_wm2"]
@@ -117,8 +126,8 @@ def expected_output(mount: pv.Mount, rows: pv.Rows) -> np.ndarray:
 
 def _irradiance(weather: pv.Rows, cos_zenith: np.ndarray) -> np.ndarray:
     """GHI in W/m2 as given, or else from its components, or else from cloud cover."""
-    from_parts = _given(weather, "dni_wm2") * cos_zenith + _given(weather, "dhi_wm2")
-    ghi = first_known(_given(weather, "ghi_wm2"), from_parts)
+    direct = first_known(_given(weather, "bhi_wm2"), _given(weather, "dni_wm2") * cos_zenith)
+    ghi = first_known(_given(weather, "ghi_wm2"), direct + _given(weather, "dhi_wm2"))
     cover = _given(weather, "cloud_cover_pct")
     if (np.isnan(ghi) & ~np.isnan(cover)).any():
         ghi = first_known(ghi, pv.clear_sky_ghi(cos_zenith) * (1 - _OVERCAST_LOSS * cover / 100))

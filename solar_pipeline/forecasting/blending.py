@@ -8,13 +8,19 @@ from scipy.optimize import minimize
 
 from solar_pipeline.config.task import TaskSettings
 from solar_pipeline.forecasting.calibration import MIN_ROWS, apply_stretch, fit_stretch
-from solar_pipeline.forecasting.calibration_rows import CalibrationRows, KnownAt, refit_times
+from solar_pipeline.forecasting.calibration_rows import (
+    CalibrationRows,
+    KnownAt,
+    refit_times,
+    sites_of,
+)
 from solar_pipeline.models.quantiles import bounded
 
 # Days of past forecasts at which the best-fitting weights and the cautious ones count the same.
 _PRIOR_DAYS = 60
 # Cautious weights halve for each 7 % of extra error: near-equals share, and laggards drop out.
 _SHARPNESS = 10
+_FEWEST_DAYS = 7  # of its own forecasts, before a new member is given any weight
 _MIN_WEIGHT = 1e-3  # lets any member stand in on a row where the others have no forecast
 _ROUNDING = 1e-4  # of the mean error, squared: rounds off the absolute loss for the optimiser
 
@@ -37,9 +43,12 @@ def blend(
             at = of_day[buckets[of_day] == bucket]
             result[at] = _average({name: values[at] for name, values in members.items()}, weights)
             blended, actual = _average(earlier.members, weights), earlier.actual.clip(min=0)
-            stretch = fit_stretch(blended, actual, earlier.error_scale, quantiles)
+            stretch = fit_stretch(
+                blended, actual, earlier.error_scale, quantiles, earlier.site, earlier.target_day
+            )
             if stretch is not None:
-                result[at] = apply_stretch(result[at], stretch, error_scale[at], quantiles)
+                site = known.sites.get_indexer(sites_of(rows).iloc[at])
+                result[at] = apply_stretch(result[at], stretch, error_scale[at], quantiles, site)
     return bounded(result, rows, quantiles)
 
 
@@ -62,38 +71,55 @@ def _average(members: Mapping[str, np.ndarray], weights: Mapping[str, float]) ->
 def fit_weights(settings: TaskSettings, past: CalibrationRows) -> dict[str, float]:
     """Convex weights with the least error, pulled towards cautious ones while the past is short.
 
-    Members' errors are so alike that the best fit to a few weeks is mostly luck.
+    Members' errors are so alike that the best fit to a few weeks is mostly luck. Each row is judged
+    as the blend of the members that it had, so one that is often absent costs the others nothing.
     """
-    loss, middle = settings.loss, settings.quantiles.index(0.5)
+    middle = settings.quantiles.index(0.5)
     medians = {name: values[:, middle] for name, values in past.members.items()}
-    names = [name for name, median in medians.items() if 2 * np.isnan(median).sum() < len(median)]
+    needed = min(_FEWEST_DAYS, len(pd.unique(past.target_day)) / 2)
+    days = {name: len(pd.unique(past.target_day[~np.isnan(m)])) for name, m in medians.items()}
+    names = [name for name in medians if days[name] > needed]
     if len(names) < 2:
         return dict.fromkeys(names, 1.0)
     errors = np.column_stack([(medians[name] - past.actual) / past.capacity for name in names])
-    errors = errors[~np.isnan(errors).any(axis=1)]
-    equal = np.full(len(names), 1 / len(names))
+    errors = errors[~np.isnan(errors).all(axis=1)]
+    present, errors = np.isfinite(errors).astype(float), np.nan_to_num(errors)
     if len(errors) < MIN_ROWS or not errors.any():
-        return dict(zip(names, equal.tolist(), strict=True))
+        return dict.fromkeys(names, 1 / len(names))
     errors /= np.abs(errors).mean()
+    is_squared, longest = settings.loss == "l2", max(days.values())
+    trust = longest / (longest + _PRIOR_DAYS)
+    best, cautious = (
+        fit(errors, present, is_squared) for fit in (_best_weights, _cautious_weights)
+    )
+    return dict(zip(names, (trust * best + (1 - trust) * cautious).tolist(), strict=True))
 
+
+def _best_weights(errors: np.ndarray, present: np.ndarray, is_squared: bool) -> np.ndarray:
     def objective(weights: np.ndarray) -> tuple[float, np.ndarray]:
-        error = errors @ weights
-        if loss == "l2":
-            return float(np.mean(error**2)), 2 * errors.T @ error / len(error)
-        smooth = np.sqrt(error**2 + _ROUNDING)
-        return float(smooth.mean()), errors.T @ (error / smooth) / len(error)
+        total = present @ (weights + _MIN_WEIGHT)
+        error = errors @ (weights + _MIN_WEIGHT) / total
+        loss = error**2 if is_squared else np.sqrt(error**2 + _ROUNDING)
+        slope = (2 * error if is_squared else error / loss) / total
+        return float(loss.mean()), (errors.T @ slope - present.T @ (slope * error)) / len(error)
 
-    best = minimize(
+    count = errors.shape[1]
+    found = minimize(
         objective,
-        equal,
+        np.full(count, 1 / count),
         jac=True,
         method="SLSQP",
-        bounds=[(0, 1)] * len(names),
+        bounds=[(0, 1)] * count,
         constraints={"type": "eq", "fun": lambda weights: weights.sum() - 1},
-    ).x
-    days = len(pd.unique(past.target_day))
-    trust = days / (days + _PRIOR_DAYS)
-    own = np.sqrt(np.mean(errors**2, axis=0)) if loss == "l2" else np.abs(errors).mean(axis=0)
-    cautious = ((own.min() + 1e-9) / (own + 1e-9)) ** _SHARPNESS
-    cautious /= cautious.sum()
-    return dict(zip(names, (trust * best + (1 - trust) * cautious).tolist(), strict=True))
+    )
+    return np.asarray(found.x)
+
+
+def _cautious_weights(errors: np.ndarray, present: np.ndarray, is_squared: bool) -> np.ndarray:
+    """By each member's error against that of the most faithful member, on the rows of both."""
+    losses = errors**2 if is_squared else np.abs(errors)
+    faithful = present.sum(axis=0).argmax()
+    ratio = (present[:, faithful] @ losses + 1e-9) / (losses[:, faithful] @ present + 1e-9)
+    ratio = np.sqrt(ratio) if is_squared else ratio
+    weights = (ratio.min() / ratio) ** _SHARPNESS
+    return np.asarray(weights / weights.sum())

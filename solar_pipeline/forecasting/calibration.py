@@ -1,11 +1,78 @@
-"""Split-conformal calibration of quantiles around an unchanged median."""
+"""Split-conformal calibration around an unchanged median: for the fleet, each sky and each site."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 MIN_ROWS = 30
 _FLOOR = 0.05
+_SKY_EDGES = (1 / 3, 2 / 3)  # the dull, the middling and the bright third of the forecasts
+# Site-days at which a group's own errors and those of the wider group count the same.
+_SKY_PRIOR_DAYS, _SITE_PRIOR_DAYS = 30, 20
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Multiples of each quantile's distance from the median, with a column for each level."""
+
+    sky_edges: np.ndarray
+    by_sky: np.ndarray
+    by_site: np.ndarray  # a further factor; the last row is for a site without errors
+
+
+def fit_stretch(
+    forecast: np.ndarray,
+    actual: np.ndarray,
+    error_scale: np.ndarray,
+    quantiles: Sequence[float],
+    site: np.ndarray,
+    day: np.ndarray,
+) -> Stretch | None:
+    """The multiples that would have been right. Sites are numbered from 0.
+
+    The forecasts must be out of sample. Returns None when they are too few to tell.
+    """
+    known = ~np.isnan(forecast[:, 0])
+    if known.sum() < MIN_ROWS:
+        return None
+    forecast, error_scale, site = forecast[known], error_scale[known], site[known]
+    levels, median = np.asarray(quantiles), forecast[:, [list(quantiles).index(0.5)]]
+    scores = (actual[known, None] - median) / _spread(forecast, median, error_scale)
+    # A day's rows err together, so a row is its share of one site-day of evidence.
+    site_day = np.unique(day[known], return_inverse=True)[1] * (site.max() + 1) + site
+    evidence = 1 / np.bincount(site_day)[site_day]
+
+    def shrunk(values: np.ndarray, group: np.ndarray, prior: np.ndarray, days: int) -> np.ndarray:
+        own_days = np.bincount(group, evidence)[:, None]
+        trust = own_days / (own_days + days)
+        return np.asarray(trust * _conformal(values, group, levels) + (1 - trust) * prior)
+
+    fleet = _conformal(scores, np.zeros(len(site), int), levels)[0]
+    brightness = _brightness(median, error_scale)
+    edges = np.quantile(brightness, _SKY_EDGES)
+    sky = np.searchsorted(edges, brightness)
+    by_sky = np.tile(fleet, (len(edges) + 1, 1))
+    by_sky[: sky.max() + 1] = shrunk(scores, sky, fleet, _SKY_PRIOR_DAYS)
+
+    side = np.sign(levels - 0.5)
+    widths = np.maximum(np.abs(by_sky[sky]), _FLOOR)
+    by_site = np.abs(shrunk(scores / widths, site, side, _SITE_PRIOR_DAYS))
+    return Stretch(edges, by_sky, np.vstack([by_site, np.ones(len(levels))]))
+
+
+def apply_stretch(
+    forecast: np.ndarray,
+    stretch: Stretch,
+    error_scale: np.ndarray,
+    quantiles: Sequence[float],
+    site: np.ndarray,
+) -> np.ndarray:
+    """The forecast with each quantile moved to its calibrated distance. An unknown site is -1."""
+    median = forecast[:, [list(quantiles).index(0.5)]]
+    sky = np.searchsorted(stretch.sky_edges, _brightness(median, error_scale))
+    multiple = stretch.by_sky[sky] * stretch.by_site[site.clip(max=len(stretch.by_site) - 1)]
+    return np.asarray(median + multiple * _spread(forecast, median, error_scale))
 
 
 def _spread(forecast: np.ndarray, median: np.ndarray, error_scale: np.ndarray) -> np.ndarray:
@@ -13,31 +80,22 @@ def _spread(forecast: np.ndarray, median: np.ndarray, error_scale: np.ndarray) -
     return np.abs(forecast - median) + _FLOOR * error_scale[:, None] + 1e-12
 
 
-def fit_stretch(
-    forecast: np.ndarray, actual: np.ndarray, error_scale: np.ndarray, quantiles: Sequence[float]
-) -> np.ndarray | None:
-    """For each level, the multiple of its distance from the median that would have been right.
+def _brightness(median: np.ndarray, error_scale: np.ndarray) -> np.ndarray:
+    """The kind of sky that is forecast: a plant's scale follows its clear-sky output."""
+    return np.asarray(median[:, 0] / (error_scale + 1e-12))
 
-    The forecasts must be out of sample. Returns None when they are too few to tell.
+
+def _conformal(scores: np.ndarray, group: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """Shape (groups, levels): each column's quantile, or zero if that is on the wrong side.
+
+    Order statistics at (n + 1) * level give the finite-sample coverage.
     """
-    known = ~np.isnan(forecast[:, 0])
-    count = int(known.sum())
-    if count < MIN_ROWS:
-        return None
-    levels = np.asarray(quantiles)
-    median = forecast[known][:, [list(quantiles).index(0.5)]]
-    scores = (actual[known, None] - median) / _spread(forecast[known], median, error_scale[known])
-    # Order statistics at (n + 1) * level give the finite-sample conformal coverage.
-    stretch = np.array(
-        [np.quantile(scores[:, i], level, method="weibull") for i, level in enumerate(levels)]
-    )
-    return np.where(np.sign(stretch) == np.sign(levels - 0.5), stretch, 0.0)
-
-
-def apply_stretch(
-    forecast: np.ndarray, stretch: np.ndarray, error_scale: np.ndarray, quantiles: Sequence[float]
-) -> np.ndarray:
-    """The forecast with each quantile moved to its calibrated distance from the median."""
-    median = forecast[:, [list(quantiles).index(0.5)]]
-    calibrated: np.ndarray = median + stretch * _spread(forecast, median, error_scale)
-    return calibrated
+    counts = np.bincount(group)
+    found, columns = np.zeros((len(counts), len(levels))), np.arange(len(levels))
+    parts = np.split(scores[np.argsort(group, kind="stable")], np.cumsum(counts)[:-1])
+    for number in np.flatnonzero(counts):
+        ordered = np.sort(parts[number], axis=0)
+        rank = ((counts[number] + 1) * levels - 1).clip(0, counts[number] - 1)
+        below, above = (ordered[to(rank).astype(int), columns] for to in (np.floor, np.ceil))
+        found[number] = below + (above - below) * (rank % 1)
+    return np.where(np.sign(found) == np.sign(levels - 0.5), found, 0.0)

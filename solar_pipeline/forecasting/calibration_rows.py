@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from solar_pipeline.features.as_of import NEVER, ticks
-from solar_pipeline.schema.samples import SAME_FORECAST, has_inputs
+from solar_pipeline.schema.samples import SAME_FORECAST, is_regular
 from solar_pipeline.tasks.turns import is_in_turn
 
 WINDOW = pd.Timedelta(days=60)
+_BY_ROW = ("actual", "lead_bucket", "error_scale", "capacity", "target_day", "site")
 _TIMES_AND_OUTCOMES = [
     *("issued_at", "actual_available_at", "revised_at"),
     *("actual", "first_actual", "is_scored", "is_daylight"),
@@ -27,15 +28,22 @@ class CalibrationRows:
     error_scale: np.ndarray
     capacity: np.ndarray
     target_day: np.ndarray
+    site: np.ndarray  # its place in `sites`
+    sites: pd.Index
 
     def take(self, rows: np.ndarray) -> "CalibrationRows":
         """Some of the rows."""
-        columns = (self.actual, self.lead_bucket, self.error_scale, self.capacity, self.target_day)
+        columns = {name: getattr(self, name)[rows] for name in _BY_ROW}
         members = {name: values[rows] for name, values in self.members.items()}
-        return CalibrationRows(members, *(column[rows] for column in columns))
+        return replace(self, members=members, **columns)
 
 
 KnownAt = Callable[[pd.Timestamp], CalibrationRows]
+
+
+def sites_of(rows: pd.DataFrame) -> pd.Series:
+    """Whose interval each row's is. A total over sites has one of its own."""
+    return rows["site_id"] if "site_id" in rows else pd.Series("total", rows.index)
 
 
 def refit_times(issued_at: pd.Series) -> pd.Series:
@@ -68,9 +76,9 @@ def past_forecasts(
 ) -> KnownAt:
     """Sample rows with their members' forecasts, of one plant-day in `stride`.
 
-    Rows that lacked an input, and repeats, are left out.
+    Rows that lacked an input or expected a limit, and repeats, are left out.
     """
-    usable = np.flatnonzero(has_inputs(rows) & is_in_turn(rows, stride))
+    usable = np.flatnonzero(is_regular(rows) & is_in_turn(rows, stride))
     usable = usable[~rows[SAME_FORECAST].iloc[usable].duplicated().to_numpy()]
     known = in_window(rows[_TIMES_AND_OUTCOMES].iloc[usable])
     every = CalibrationRows(
@@ -80,6 +88,7 @@ def past_forecasts(
         rows["error_scale"].to_numpy(float),
         rows["capacity"].to_numpy(float, na_value=1.0),
         rows["target_day"].to_numpy(),
+        *pd.factorize(rows["site_id"]),
     )
 
     def known_at(as_of: pd.Timestamp) -> CalibrationRows:

@@ -13,6 +13,7 @@ from solar_pipeline.tasks.task import ENSEMBLE, Task
 
 # Marked rows are too rare to calibrate on, so their quantiles move this much further out.
 _WIDENING = 1.1
+_RECOVERY_LEVELS = (0.6, 0.9)  # between these, the quantiles climb back to the usual ones
 
 
 def fallback_reasons(
@@ -63,10 +64,19 @@ def widened(task: Task, rows: pd.DataFrame, forecast: np.ndarray, reasons: pd.Se
     return np.where(reasons.notna().to_numpy()[:, None], wide, forecast)
 
 
+def under_likely_limit(task: Task, rows: pd.DataFrame, forecast: np.ndarray) -> np.ndarray:
+    """The forecast while an outage or cap is under way. The highest quantiles allow for its end."""
+    if "likely_limit" not in rows:
+        return forecast
+    held = np.fmin(forecast, rows[["likely_limit"]].to_numpy(float))
+    may_end = np.interp(task.settings.quantiles, _RECOVERY_LEVELS, (0, 1))
+    return np.asarray(held + may_end * (forecast - held))
+
+
 def _lacks_a_member(task: Task, rows: pd.DataFrame, raw: Forecasts) -> np.ndarray:
     """Which rows are of an issue for which some member's fit gave that site nothing."""
     is_lit = rows["ceiling"].to_numpy() > 0
-    gaps = [np.isnan(raw[key][:, 0]) & is_lit for key in raw if key[0] in task.live_members()]
+    gaps = [np.isnan(raw[key][:, 0]) & is_lit for key in raw if key[0] in task.own_members()]
     lacks = np.zeros(len(rows), bool)
     if any(gap.any() for gap in gaps):
         issue = rows.groupby(["site_id", "issued_at"]).ngroup().to_numpy()

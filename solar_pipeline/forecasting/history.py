@@ -27,7 +27,7 @@ def recent_inputs(task: Task, since: pd.Timestamp, with_weather: bool = False) -
     """The history around issues from `since` on, for their times and outcomes. Do not change it."""
     project, excerpt = task.project, replace(task.excerpt(since), with_records=False)
     if not with_weather:
-        series = tuple(name for name in excerpt.series if not name.startswith("weather"))
+        series = tuple(name for name in excerpt.series if name in ("generation", "station"))
         excerpt = replace(excerpt, series=series)
     key = (excerpt.series, excerpt.look_back)
     files = [(path, file_state(path)) for path in clean_files(project)]

@@ -22,7 +22,7 @@ from solar_pipeline.lake.partitions import (
     write_partition,
 )
 from solar_pipeline.schema.columns import quantile_columns
-from solar_pipeline.schema.samples import KEYS, LOGGED_COLUMNS, SAME_FORECAST, has_inputs
+from solar_pipeline.schema.samples import KEYS, LOGGED_COLUMNS, SAME_FORECAST, is_regular
 from solar_pipeline.schema.tables import empty_table
 from solar_pipeline.solar.grid import DAY
 from solar_pipeline.tasks.task import Task
@@ -44,7 +44,7 @@ def log_rows(task: Task, raw: Forecasts, final: pd.DataFrame) -> pd.DataFrame:
     """The entries for `final_forecast`'s rows. Members are logged where they could be scored."""
     levels, rows = quantile_columns(task.settings.quantiles), final[LOGGED_COLUMNS]
     entries = [rows.join(final[levels]).assign(model=task.live_model(), is_final=True)]
-    is_usable = final["is_daylight"] & has_inputs(final) & is_in_turn(final, task.fleet_stride)
+    is_usable = final["is_daylight"] & is_regular(final) & is_in_turn(final, task.fleet_stride)
     for name, values in by_model(raw, task.live_members()).items():
         member = rows.join(pd.DataFrame(values, columns=levels)).assign(model=name, is_final=False)
         entries.append(member[is_usable & member["p50"].notna()])

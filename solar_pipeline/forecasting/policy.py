@@ -5,10 +5,15 @@ import pandas as pd
 
 from solar_pipeline.forecasting.blending import blend
 from solar_pipeline.forecasting.calibration_rows import KnownAt, past_forecasts
-from solar_pipeline.forecasting.fallback import fallback_reasons, widened, with_stand_ins
+from solar_pipeline.forecasting.fallback import (
+    fallback_reasons,
+    under_likely_limit,
+    widened,
+    with_stand_ins,
+)
 from solar_pipeline.forecasting.parts import Forecasts, by_model
 from solar_pipeline.schema.columns import quantile_columns
-from solar_pipeline.schema.samples import SHARED_COLUMNS
+from solar_pipeline.schema.samples import LIMITS, SHARED_COLUMNS
 from solar_pipeline.tasks.task import Task
 
 
@@ -30,7 +35,7 @@ def final_forecast(
         main = blend(task.settings, rows, members, past)
     reasons = fallback_reasons(task, rows, main, raw, is_too_old)
     forecast = with_stand_ins(task, samples, reasons, main, by_model(raw, task.models))
-    return _marked_table(task, rows, forecast, reasons)
+    return _marked_table(task, rows, under_likely_limit(task, rows, forecast), reasons)
 
 
 def own_forecast(task: Task, samples: pd.DataFrame, model: str, raw: np.ndarray) -> pd.DataFrame:
@@ -40,11 +45,13 @@ def own_forecast(task: Task, samples: pd.DataFrame, model: str, raw: np.ndarray)
     forecast = blend(task.settings, rows, own, past_forecasts(rows, own, task.fleet_stride))
     if task.models[model].is_baseline:  # a benchmark is what it is, whatever it lacks
         reasons = pd.Series(None, rows.index, "str")
+    else:
+        forecast = under_likely_limit(task, rows, forecast)
     return _marked_table(task, rows, forecast, reasons)
 
 
 def _shared(samples: pd.DataFrame, reasons: pd.Series) -> pd.DataFrame:
-    return samples.filter([*SHARED_COLUMNS, "fold"]).assign(fallback_reason=reasons)
+    return samples.filter([*SHARED_COLUMNS, *LIMITS, "fold"]).assign(fallback_reason=reasons)
 
 
 def _marked_table(

@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from solar_pipeline.cleaning.store import load_inputs
+from solar_pipeline.cleaning.store import load_inputs, notice_files
 from solar_pipeline.config.source import WeatherBasis
 from solar_pipeline.forecasting.history import clean_files, frames_state
 from solar_pipeline.lake.atomic import write_parquet
@@ -125,7 +125,8 @@ def _updated(task: Task, basis: WeatherBasis, folder: Path, whole: Days | None) 
         project.forecast_days,
         frames_state(project),
     )
-    watermark = Watermark(folder / "watermark.json", clean_files(project), settings)
+    files = [*clean_files(project), *notice_files(project)]
+    watermark = Watermark(folder / "watermark.json", files, settings)
     with watermark.catching_up() as change:
         if change:
             first = max(change.since, watermark.first_day) - _MARGIN

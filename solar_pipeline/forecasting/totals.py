@@ -9,7 +9,7 @@ import pandas as pd
 
 from solar_pipeline.config.site import Group
 from solar_pipeline.forecasting.blending import blend
-from solar_pipeline.forecasting.calibration_rows import CalibrationRows, in_window
+from solar_pipeline.forecasting.calibration_rows import CalibrationRows, in_window, sites_of
 from solar_pipeline.schema.columns import quantile_columns
 from solar_pipeline.schema.samples import SAME_FORECAST
 from solar_pipeline.solar.grid import DAY
@@ -145,4 +145,5 @@ class _Sums:
             error_scale,
             self.table["capacity"].to_numpy(),
             self.table["target_day"].to_numpy(),
+            *pd.factorize(sites_of(self.table)),
         )

@@ -2,7 +2,7 @@
 
 import importlib
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -25,6 +25,7 @@ class ModelContext:
     quantiles: tuple[float, ...] = (0.1, 0.5, 0.9)
     seed: int = 0
     options: dict[str, Any] = field(default_factory=dict)
+    feed: str | None = None  # that of its `ModelSpec`
 
 
 class Forecaster(ABC):
@@ -94,6 +95,7 @@ class ModelSpec:
     per_cluster: bool = False  # fitted once per cluster of sites, not once for all
     uses_weather: bool = True  # False: its weather basis is always `none`
     is_baseline: bool = False  # a benchmark, left out of the ensemble unless named as a member
+    feed: str | None = None  # the vendor whose forecast it passes on
 
     def warm_up(self) -> None:
         """Import what a fit or a forecast would wait for."""
@@ -104,5 +106,7 @@ class ModelSpec:
     def build(self, context: ModelContext) -> Forecaster:
         """A new, unfitted model."""
         module, name = self.path.split(":")
-        model: Forecaster = getattr(importlib.import_module(module), name)(context)
+        model: Forecaster = getattr(importlib.import_module(module), name)(
+            replace(context, feed=self.feed)
+        )
         return model

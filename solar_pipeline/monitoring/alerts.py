@@ -6,6 +6,7 @@ from filelock import FileLock
 
 from solar_pipeline.config.project import Project
 from solar_pipeline.lake.atomic import read_json, write_json
+from solar_pipeline.monitoring.events import NEW_LEVEL
 from solar_pipeline.monitoring.journal import Problems, status_folder
 from solar_pipeline.monitoring.webhook import notify, webhook_url
 
@@ -31,10 +32,11 @@ def send_alerts(project: Project) -> None:
 
 
 def _changes(before: Problems, now: Problems) -> str:
-    lines = []
+    lines, over = [], {key: text for key, text in before.items() if key not in now}
     for label, messages in (
         ("Problem", [text for key, text in now.items() if key not in before]),
-        ("Recovered", [text for key, text in before.items() if key not in now]),
+        ("Recovered", [text for key, text in over.items() if not key.startswith(NEW_LEVEL)]),
+        ("No longer new", [text for key, text in over.items() if key.startswith(NEW_LEVEL)]),
     ):
         lines += [f"{label}: {text}" for text in messages[:_LISTED]]
         if len(messages) > _LISTED:

@@ -11,6 +11,7 @@ from solar_pipeline.monitoring.journal import Problems
 from solar_pipeline.schema.flags import FRAMES_MISSING, NEW_SITE, SENSOR_MISSING, TELEMETRY_STALE
 from solar_pipeline.solar.grid import DAY, HOUR
 from solar_pipeline.tasks.task import Task
+from solar_pipeline.warehouse.publishing import has_table
 
 # Loggers and cameras sleep at night, so these are a problem only on most of a day's rows.
 _USUAL_AT_DAWN = (TELEMETRY_STALE, SENSOR_MISSING, FRAMES_MISSING)
@@ -82,7 +83,7 @@ def issue_status(task: Task, db: DuckDBPyConnection | None) -> tuple[IssueStatus
 
 
 def _newest_issues(task: Task, db: DuckDBPyConnection) -> pd.DataFrame:
-    if not _has(db, f"{task.name}_forecasts"):
+    if not has_table(db, f"{task.name}_forecasts"):
         return pd.DataFrame()
     return db.sql(
         f"""select site_id, max(issued_at) as issued_at,
@@ -92,14 +93,10 @@ def _newest_issues(task: Task, db: DuckDBPyConnection) -> pd.DataFrame:
 
 
 def _drifting(task: Task, db: DuckDBPyConnection) -> list[str]:
-    if not _has(db, "forecast_drift"):
+    if not has_table(db, "forecast_drift"):
         return []
     sql = "select site_id from forecast_drift where task = ? and is_drifting order by 1"
     return [site_id for (site_id,) in db.execute(sql, [task.name]).fetchall()]
-
-
-def _has(db: DuckDBPyConnection, table: str) -> bool:
-    return bool(db.execute("from duckdb_tables() where table_name = ?", [table]).fetchall())
 
 
 def _named(site_ids: list[str]) -> str:

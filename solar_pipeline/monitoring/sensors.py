@@ -46,8 +46,9 @@ def _recent(project: Project, table: str, columns: list[str]) -> pd.DataFrame:
     since = clock.now() - MISSED_FOR
     where = (pc.field("valid_at") >= since) & (pc.field("step_minutes") == 60)
     paths = monthly_files(project, table, since=since)
-    wanted = [*_TIMES, *columns]
-    return read_files(paths, where, wanted) if paths else empty_table(table)[wanted]
+    # A file from an earlier release lacks the quantities that were added since.
+    rows = read_files(paths, where) if paths else empty_table(table)
+    return rows.reindex(columns=[*_TIMES, *columns])
 
 
 def _silent(

@@ -11,6 +11,7 @@ from solar_pipeline.config.source import Source
 from solar_pipeline.lake.ledger import Ledger
 from solar_pipeline.monitoring.journal import Problems
 from solar_pipeline.sources.ingestion import ledgers
+from solar_pipeline.sources.parsing import may_be_empty
 
 _SHORTEST_SILENCE = pd.Timedelta(hours=26)  # a daily file, or a logger that sleeps at night
 _SILENCE_IN_GAPS = 1.25
@@ -43,7 +44,7 @@ def source_statuses(project: Project) -> list[SourceStatus]:
             newest_at=ledger.newest(),
             delivered_at=max(ledger.deliveries, default=None),
             revised_at=ledger.revised_at,
-            is_late=not _has_ended(project, source) and _is_late(ledger),
+            is_late=not (_has_ended(project, source) or may_be_empty(source)) and _is_late(ledger),
         )
         for source in project.sources
         if (ledger := kept.get(source.id))

@@ -9,6 +9,7 @@ from pydantic import BaseModel
 from solar_pipeline import clock
 from solar_pipeline.config.project import Project
 from solar_pipeline.monitoring.champions import ChampionStatus, champion_status
+from solar_pipeline.monitoring.events import event_problems
 from solar_pipeline.monitoring.issues import IssueStatus, issue_status
 from solar_pipeline.monitoring.journal import Problems, noted
 from solar_pipeline.monitoring.runs import KILLED, SERVICE_JOBS, failure_message, killed_runs
@@ -50,6 +51,7 @@ def read_status(project: Project) -> Status:
             issues, of_issues = issue_status(task, db)
             tasks.append(TaskStatus(task=task.name, champion=champion, **dict(issues)))
             problems |= of_champion | of_issues
+        problems |= event_problems(project, db) if db else {}
     return Status(
         project=project.name,
         at=now,

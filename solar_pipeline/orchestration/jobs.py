@@ -24,7 +24,8 @@ PUBLISHING = _assets("outcomes", "warehouse") | _groups("marts")
 REPORT = _assets("report")
 # A forecast cannot change these, so its run need not spend events on them.
 _OF_BACKTESTS = _groups("marts") & dg.AssetSelection.from_string(
-    'key:"*_backtest" or key:"score*" or key:"shared_scores" or key:"model_comparisons"'
+    'key:"*_backtest" or key:"score*" or key:"shared_scores" or key:"model_comparisons" '
+    'or key:"power_forecast_scores"'
 )
 
 
@@ -55,7 +56,7 @@ def project_jobs(project: Project) -> list[Any]:
         job("prepare", CLEAN, description="Sources to clean series, without publishing."),
         job(
             "ingest",
-            CLEAN | fleet_analyses | PUBLISHING,
+            CLEAN | fleet_analyses | _assets("plant_conditions") | PUBLISHING,
             description="Sources to published tables.",
         ),
         *(
@@ -70,7 +71,7 @@ def project_jobs(project: Project) -> list[Any]:
         ),
         job(
             "forecast",
-            CLEAN | ISSUING | (PUBLISHING - _OF_BACKTESTS) | REPORT,
+            CLEAN | ISSUING | (PUBLISHING - _OF_BACKTESTS - _assets("plant_events")) | REPORT,
             config=issue_config(NOW),
             run_tags={"dagster/priority": "10"},
             description="Ingest, then forecast with the champions.",

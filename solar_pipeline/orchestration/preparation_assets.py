@@ -22,12 +22,13 @@ from solar_pipeline.cleaning.updating import update_clean_series
 from solar_pipeline.config.project import Project
 from solar_pipeline.forecasting.analyses import update_analyses
 from solar_pipeline.lake.monthly import monthly_files
-from solar_pipeline.lake.partitions import read_files, read_partitions
+from solar_pipeline.lake.partitions import preview_partitions, read_files, read_partitions
 from solar_pipeline.monitoring.journal import note
 from solar_pipeline.orchestration.previews import plot
 from solar_pipeline.orchestration.results import check_result, table_result
 from solar_pipeline.orchestration.side_steps import side_step
 from solar_pipeline.service.checking import stale_sites
+from solar_pipeline.service.conditions import store_conditions
 from solar_pipeline.service.findings import current_findings
 from solar_pipeline.solar.grid import MINUTE
 from solar_pipeline.tasks.configured import configured_tasks
@@ -47,12 +48,14 @@ def all_analyses(project: Project) -> list[Analysis]:
 def clean_inputs(project: Project) -> list[str]:
     """The assets that samples are built from."""
     has_camera = any(source.kind == "sky_images" for source in project.sources)
-    return ["clean_generation", "clean_weather", *(["sky_frames"] if has_camera else [])]
+    has_notices = any("availability" in source.roles for source in project.sources)
+    further = {"sky_frames": has_camera, "raw_availability": has_notices}
+    return ["clean_generation", "clean_weather", *(name for name in further if further[name])]
 
 
 def preparation_assets(project: Project) -> list[dg.AssetsDefinition]:
     """The clean series, and one asset per analysis."""
-    return [_clean(project), _analyses(project)]
+    return [_clean(project), _analyses(project), _conditions(project)]
 
 
 def _clean(project: Project) -> dg.AssetsDefinition:
@@ -61,8 +64,12 @@ def _clean(project: Project) -> dg.AssetsDefinition:
     fresh = dg.AssetCheckSpec("measurements_are_fresh", asset="clean_generation")
     weather = dg.AssetSpec(
         "clean_weather",
-        deps=[BY_SOURCE["weather_observed"], BY_SOURCE["weather_forecast"]],
-        description="Each site's weather from all its sources, hourly and at the tasks' steps.",
+        deps=[
+            BY_SOURCE["weather_observed"],
+            BY_SOURCE["weather_forecast"],
+            BY_SOURCE["power_forecast"],
+        ],
+        description="Each site's weather, and others' forecasts, hourly and at the tasks' steps.",
     )
     generation = dg.AssetSpec(
         "clean_generation",
@@ -133,3 +140,15 @@ def _analyses(project: Project) -> dg.AssetsDefinition:
             yield table_result(project, analysis.name, rows, plot(analysis.name, rows))
 
     return slow_analyses
+
+
+def _conditions(project: Project) -> dg.AssetsDefinition:
+    @dg.asset(deps=clean_inputs(project), group_name="analyses")
+    def plant_conditions(context: dg.AssetExecutionContext) -> dg.MaterializeResult[None]:
+        """What each plant's power showed on each day: its usual output, or an event."""
+        with side_step(project, context, "plant events"):
+            store_conditions(project)
+        rows, count = preview_partitions(project, "plant_conditions")
+        return table_result(project, "plant_conditions", rows, count=count)
+
+    return plant_conditions

@@ -37,6 +37,7 @@ def verdicts(read: Reader, task: Task) -> list[Block]:
         Verdict(f"{live['nmae']:.1f} % error", f"MAE over {of}, on {live['n']:,} backtest rows.")
     ]
     baselines = [name for name, spec in task.models.items() if spec.is_baseline]
+    baselines = [name for name in baselines if not task.models[name].feed]  # scored on other rows
     rivals = shared["nmae"].filter(baselines).drop(task.live_model(), errors="ignore").sort_values()
     if len(rivals) and task.live_model() in shared.index:
         better = list(rivals.index[rivals <= shared["nmae"][task.live_model()]])
@@ -52,7 +53,7 @@ def backtest(read: Reader, task: Task) -> Section:
     """Scores, forecast against actual, the splits and calibration."""
     scores = _pooled(read, task, _ranked(read))
     if scores.empty and _pooled(read, task, "scores").empty:
-        note = "There are no scores yet. `solar-pipeline backtest` makes them."
+        note = "There are no scores yet. The backtest command makes them."
         return Section(f"{TITLES[task.name]} models", [_importances(read, task)], [note])
     notes = [
         "Walk-forward. The first table ranks the models on the measured daylight rows that they "
@@ -82,8 +83,10 @@ def backtest(read: Reader, task: Task) -> Section:
         "coverage": "In 10-90 %",
         "n": "Rows",
     }
+    scores = scores[~scores["model"].isin(read.project.feeds("power_forecast"))]
     blocks: list[Block] = [
         Table("Scores", scores.filter(names).rename(columns=names)),
+        _vendors(read, task),
         _against_actual(read, task),
         *_by_lead(read, task),
         *(_split(read, task, *split) for split in _SPLITS),
@@ -109,6 +112,20 @@ def _pooled(read: Reader, task: Task, table: str) -> pd.DataFrame:
         ) on metric in (nmae, mae, rmse, bias, skill, coverage) using first(value)
         order by weather_basis = 'observed', nmae"""
     )
+
+
+def _vendors(read: Reader, task: Task) -> Table:
+    if not read.has("power_forecast_scores"):
+        return Table("Others' forecasts", pd.DataFrame())
+    rows = read(
+        f"""select feed as "Feed", nmae_pct as "nMAE, %",
+            live_nmae_pct as "nMAE of {task.live_model()}, %", bias_pct as "Bias, %",
+            delivered_pct as "In time, %", n as "Rows"
+        from power_forecast_scores where task = ? and site_id = 'all'
+        order by nmae_pct / live_nmae_pct""",
+        task.name,
+    )
+    return Table("Others' forecasts", rows, "Each on the rows that it delivered in time.")
 
 
 def _by_site(read: Reader, task: Task) -> pd.DataFrame:

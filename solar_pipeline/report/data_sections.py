@@ -1,4 +1,4 @@
-"""What the data is like: quality, imputation, clusters and curtailment."""
+"""What the data is like: quality, imputation, events, clusters and curtailment."""
 
 from solar_pipeline.report import figures
 from solar_pipeline.report.blocks import Chart, Section, Table
@@ -32,6 +32,20 @@ def quality(read: Reader) -> Section:
     return Section("Data quality", [Table("Hours by flag", hours), chart])
 
 
+def events(read: Reader) -> Section:
+    """Changes of level, caps, outages and snow, newest first."""
+    if not read.has("plant_events"):
+        return Section("Plant events", [])
+    rows = read(
+        """select site_id as "Plant", kind as "Kind", started_on as "From",
+            last_seen_on as "Last seen", round(100 * output_share)::int as "Output, % of before",
+            limit_mw as "Held at, MW", is_followed as "Followed", is_ongoing as "Ongoing"
+        from plant_events order by is_ongoing desc, last_seen_on desc, site_id"""
+    )
+    note = "Found in power against irradiance. Forecasts follow those that last."
+    return Section("Plant events", [Table("Events", rows, note)])
+
+
 def clusters(read: Reader) -> Section:
     """The dendrogram, and the Pearson matrix as a check on it."""
     if not (read.has("cluster_dendrogram") and read.has("site_similarity")):
@@ -43,7 +57,7 @@ def clusters(read: Reader) -> Section:
     order = corners.dropna(subset="site_id").sort_values("position")["site_id"].unique()
     pairs = read("from site_similarity")
     matrix = pairs.pivot(index="site_id", columns="other_site_id", values="pearson_r")
-    note = "The number is the plant's cluster. A cluster's plants train together."
+    note = "The number is the plant's cluster: plants whose days are most alike."
     if len(order) < len(read.project.sites):
         note += f" These are the {len(order)} plants that were compared with each other."
     return Section(

@@ -57,6 +57,7 @@ def _sections(read: Reader) -> Iterator[Section]:
         for task in configured_tasks(read.project)
     ]
     yield from by_task[0] if by_task else ()
+    yield data_sections.events(read)
     yield data_sections.quality(read)
     yield data_sections.clusters(read)
     yield data_sections.curtailment(read)

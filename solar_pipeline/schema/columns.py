@@ -17,6 +17,9 @@ WEATHER_COLUMNS = (
     "wind_direction_deg",
     "cloud_cover_pct",
     "precipitation_mmh",
+    "bhi_wm2",
+    "snow_depth_cm",
+    "snowfall_cmh",
 )
 # What a plant's own mast measures.
 STATION_COLUMNS = ("ghi_wm2", "poa_wm2", "temp_air_c", "relative_humidity_pct", "wind_speed_ms")
@@ -42,6 +45,11 @@ _DTYPES = {
 def weather_columns(names: Iterable[str]) -> list[str]:
     """Those of these columns that hold a source's weather."""
     return [name for name in names if name in WEATHER_COLUMNS or name.startswith("extra_")]
+
+
+def value_columns(names: Iterable[str]) -> list[str]:
+    """Those that hold weather, or someone else's forecast of power."""
+    return [name for name in names if name == "power_mw" or weather_columns([name])]
 
 
 def quantile_columns(quantiles: Sequence[float]) -> list[str]:

@@ -24,6 +24,11 @@ sorted by site, issue time and valid time, on a fresh RangeIndex. Besides its fe
     first_actual          what models could learn until then; NaN if nothing
     sky_condition         "clear", "cloudy" or null; may look ahead, and only splits scores
 
+A plant's rows also have:
+
+    is_announced          whether a notice that the issue knew may hold the output down
+    likely_limit          what an outage or cap that was under way leaves; NaN without one
+
 Values are in the task's unit. Models never see the outcome columns of the rows they predict.
 """
 
@@ -43,6 +48,7 @@ OUTCOMES = [
     *("actual", "actual_available_at", "is_daylight", "is_trained", "is_scored", "sky_condition"),
     *("revised_at", "first_actual"),
 ]
+LIMITS = ["is_announced", "likely_limit"]
 SHARED_COLUMNS = [*LOGGED_COLUMNS, "is_sampled", *OUTCOMES]
 
 
@@ -57,9 +63,12 @@ def prediction_rows(samples: pd.DataFrame) -> pd.DataFrame:
     return samples.drop(columns=OUTCOMES, errors="ignore").reset_index(drop=True)
 
 
-def has_inputs(rows: pd.DataFrame) -> pd.Series:
-    """Which rows' members lacked no input, so that later issues may learn from their errors."""
-    return rows["fallback_reason"].isna() | rows["fallback_reason"].isin(MODEL_FAULTS)
+def is_regular(rows: pd.DataFrame) -> pd.Series:
+    """Which rows lacked no input and expected no limit, so later issues may learn from them."""
+    has_inputs = rows["fallback_reason"].isna() | rows["fallback_reason"].isin(MODEL_FAULTS)
+    if "is_announced" not in rows:
+        return has_inputs
+    return has_inputs & ~rows["is_announced"] & rows["likely_limit"].isna()
 
 
 def known_by(samples: pd.DataFrame, time: pd.Timestamp) -> pd.Series:

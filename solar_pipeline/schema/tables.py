@@ -26,11 +26,13 @@ TABLES: dict[str, tuple[str, ...]] = {
         *("site_id", "timezone", "latitude", "longitude", "altitude_m", "capacity_mw"),
         *("is_simulated", "hour_offset_s", "retired_on"),
     ),
-    "project_sources": ("source_id", "kind", "priority"),
+    "project_sources": ("source_id", "kind", "priority", "vendor"),
     "project_tasks": ("task", "reference_model", "live_model", "drift_ratio"),
     "raw_generation": (*_RAW, *GENERATION_COLUMNS),
     "raw_weather_observed": (*_RAW, *WEATHER_COLUMNS),
     "raw_weather_forecast": (*_RAW, "issued_at", *WEATHER_COLUMNS),
+    "raw_power_forecast": (*_RAW, "issued_at", "power_mw"),
+    "raw_availability": (*_RAW, "issued_at", "available_mw"),
     "clean_generation": (
         *(*_CLEAN, "step_minutes", "measured_mw", "capacity_mw", "scheduled_mw", "reported_step_s"),
         *("quality_flag", "flagged_at", "settled_at", "imputed_mw", "imputed_at"),
@@ -38,7 +40,12 @@ TABLES: dict[str, tuple[str, ...]] = {
         *("filled_mw", "uncurtailed_mw", "is_daylight", "duplicate_rows"),
     ),
     "clean_weather_observed": (*_CLEAN, "step_minutes", *WEATHER_COLUMNS),
-    "clean_weather_forecast": (*_CLEAN, "issued_at", "step_minutes", *WEATHER_COLUMNS),
+    "clean_weather_forecast": (*_CLEAN, "issued_at", "step_minutes", *WEATHER_COLUMNS, "feed"),
+    "clean_power_forecast": (*_CLEAN, "issued_at", "step_minutes", "power_mw", "feed"),
+    "plant_conditions": (
+        *("site_id", "valid_at", "local_day", "kind", "started_on"),
+        *("output_share", "limit_mw", "is_followed"),
+    ),
     "clean_station": (*_CLEAN, "step_s", *WEATHER_COLUMNS),
     "backtests": (*_OF_SITE, *_TESTED, "seed", "sky_condition", "is_baseline"),
     "fleet_backtests": (*_OF_FLEET, *_TESTED),
@@ -66,7 +73,7 @@ TABLES: dict[str, tuple[str, ...]] = {
     "importances": ("task", "version", "model", "method", "feature", "value"),
 }
 # A clean series as it was first known, where a revision has changed it since.
-for _series in ("generation", "weather_observed", "weather_forecast"):
+for _series in ("generation", "weather_observed", "weather_forecast", "power_forecast"):
     TABLES[f"earlier_{_series}"] = (*TABLES[f"clean_{_series}"], "replaced_at")
 
 # The tables that grow with time, and the column by which their changes are dated.
@@ -76,6 +83,7 @@ TIME_COLUMNS = {
         ("forecasts", "fleet_forecasts", "group_totals", "energy_forecasts"), "issued_at"
     ),
     "outcomes": "valid_at",
+    "plant_conditions": "valid_at",
 }
 
 

@@ -236,7 +236,11 @@ def _fit(
     errors = {part.model: result.error for part, result in results.items() if result.error}
     version.error = "; ".join(f"{model}: {error}" for model, error in errors.items()) or None
     fitted = {part: result for part, result in results.items() if not result.error}
-    return fitted if any(part.model in task.live_members() for part in fitted) else {}
+    return (
+        fitted
+        if any(part.model in (task.own_members() or task.live_members()) for part in fitted)
+        else {}
+    )
 
 
 def _register(task: Task, registry: Registry, version: Version, holdout: pd.DataFrame) -> None:

@@ -29,11 +29,15 @@ KEY_COLUMNS: dict[Role, tuple[str, ...]] = {
     "generation": _KEYS,
     "weather_observed": _KEYS,
     "weather_forecast": (*_KEYS, "issued_at"),
+    "power_forecast": (*_KEYS, "issued_at"),
+    "availability": (*_KEYS, "issued_at"),
 }
 VALUE_COLUMNS: dict[Role, tuple[str, ...]] = {
     "generation": GENERATION_COLUMNS,
     "weather_observed": WEATHER_COLUMNS,
     "weather_forecast": WEATHER_COLUMNS,
+    "power_forecast": ("power_mw",),
+    "availability": ("available_mw",),
 }
 
 # A forecast without an issue time counts as issued this long before the start of the hour it is

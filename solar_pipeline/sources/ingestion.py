@@ -24,7 +24,13 @@ from solar_pipeline.sources.base import RawFile, Window
 from solar_pipeline.sources.kept.identity import follow_paths
 from solar_pipeline.sources.kept.looking import look_at
 from solar_pipeline.sources.kept.merging import merged
-from solar_pipeline.sources.parsing import ALL_TIME, empty_source_error, fetch, table_sources
+from solar_pipeline.sources.parsing import (
+    ALL_TIME,
+    empty_source_error,
+    fetch,
+    may_be_empty,
+    table_sources,
+)
 
 
 @dataclass
@@ -158,7 +164,7 @@ def _look(
     errors = [error for error in found if isinstance(error, UserError)]
     errors += look_at(project, source, files)
     ledger = read_ledger(kept_folder(project, source.id))
-    if not errors and not ledger.months():
+    if not (errors or ledger.months() or may_be_empty(source)):
         errors.append(empty_source_error(project, source))
     return errors
 

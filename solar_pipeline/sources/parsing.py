@@ -51,8 +51,14 @@ def reading_settings(project: Project, source: Source, site_id: str | None) -> s
     sites = [site.model_dump_json() for site in project.sites if site_id in (None, site.id)]
     # Open-Meteo's runs are cut to the forecasts' reach.
     reach = project.forecast_days if source.kind == "open_meteo" else None
-    own = source.model_dump_json(exclude={"path"})
+    unset = set() if getattr(source, "end_column", None) else {"end_column"}  # as before that key
+    own = source.model_dump_json(exclude={"path", "feed", *unset})
     return digest_of(_PARSER_VERSION, own, project.zone, sites, reach)
+
+
+def may_be_empty(source: Source) -> bool:
+    """A list of outages has no rows, and no new ones, for as long as all is well."""
+    return source.roles == ("availability",)
 
 
 def empty_source_error(project: Project, source: Source) -> UserError:

@@ -38,7 +38,7 @@ class Task(ABC):
 
     name: ClassVar[str]
     target_role: ClassVar[Role]
-    models: ClassVar[Mapping[str, ModelSpec]]
+    models: Mapping[str, ModelSpec]
     default_models: tuple[str, ...]  # includes `ensemble`
     reference_model: ClassVar[str]  # skill is measured against it
     min_training_days: ClassVar[int] = 14
@@ -214,10 +214,15 @@ class Task(ABC):
         """The models whose forecasts make up the live model's."""
         return self.members() if self.live_model() == ENSEMBLE else (self.live_model(),)
 
+    def own_members(self) -> tuple[str, ...]:
+        """The `live_members` that are not a vendor's, which may come late or not at all."""
+        return tuple(name for name in self.live_members() if not self.models[name].feed)
+
     def listed_models(self) -> tuple[str, ...]:
         """The models whose forecasts are published, with the reference always among them."""
         chosen = self.settings.models or self.default_models
-        return tuple(dict.fromkeys((self.reference_model, *chosen)))
+        vendors = (name for name, spec in self.models.items() if name == spec.feed)
+        return tuple(dict.fromkeys((self.reference_model, *vendors, *chosen)))
 
     def live_model(self) -> str:
         """The model that issues forecasts: `ensemble`, or else the last one listed."""
@@ -225,12 +230,14 @@ class Task(ABC):
         return ENSEMBLE if ENSEMBLE in chosen else chosen[-1]
 
     def members(self) -> tuple[str, ...]:
-        """What `ensemble` blends: by default, the listed models that are not baselines."""
+        """What `ensemble` blends: by default, the listed learners and the adjusted vendors."""
         if ENSEMBLE not in self.listed_models():
             return ()
         if self.settings.ensemble_members:
             return tuple(name for name in self.settings.ensemble_members if name != ENSEMBLE)
-        return self._learners(self.listed_models()) or self._learners(self.default_models)
+        learners = self._learners(self.listed_models()) or self._learners(self.default_models)
+        vendors = (name for name, spec in self.models.items() if spec.feed and not spec.is_baseline)
+        return tuple(dict.fromkeys((*learners, *vendors)))
 
     def model_context(self, model: str, seed: int) -> ModelContext:
         """The context to build one of this task's models with."""

@@ -18,6 +18,7 @@ def write_catalog(project: Project) -> dict[str, pd.DataFrame]:
     )
     sources = pd.DataFrame(
         {"source_id": source.id, "kind": source.kind, "priority": priority}
+        | {"vendor": source.feed_name if "power_forecast" in source.roles else None}
         for priority, source in enumerate(project.sources)
     )
     tasks = pd.DataFrame(

@@ -21,13 +21,14 @@ from solar_pipeline.lake.fingerprints import digest_of
 # In a checkout this is a link to the top of the repository; a wheel holds the files themselves.
 _PACKAGED = Path(__file__).with_name("dbt_project")
 _PARSED = ("manifest.json", "partial_parse.msgpack")
-_QUIET = ("--log-level", "none", "--log-level-file", "info", "--log-path", "last-run")
+_QUIET = ("--log-level", "none", "--log-level-file", "info")
 # The oldest format that refuses the write-ahead log of another file.
 STORAGE_VERSION = "v1.4.0"
 BY_SOURCE: dict[Role, str] = {
     "generation": "int_generation",
     "weather_observed": "int_weather_observed_by_source",
     "weather_forecast": "int_weather_forecast_by_source",
+    "power_forecast": "int_power_forecast_by_source",
 }
 _parsed_here: dict[str, bytes] = {}  # the same for every data directory
 
@@ -76,8 +77,9 @@ def call_dbt(project: Project, arguments: Sequence[str]) -> Any:
     packed = manifest_path(project).with_name(_PARSED[1]).read_bytes()
     manifest = Manifest.from_msgpack(packed, decoder=extended_mashumuro_decoder)
     manifest.build_flat_graph()
-    shutil.rmtree(workspace(project) / "last-run", ignore_errors=True)
-    return _invoke(project, [*arguments, "--target-path", "last-run", "--no-write-json"], manifest)
+    output = _output_folder(project)
+    shutil.rmtree(output, ignore_errors=True)
+    return _invoke(project, [*arguments, "--target-path", output, "--no-write-json"], manifest)
 
 
 def build_database(project: Project) -> Path:
@@ -110,6 +112,11 @@ def _decoded(manifest: bytes) -> dict[str, Any]:
     return dict(json.loads(manifest))
 
 
+def _output_folder(project: Project) -> str:
+    """Absolute: after a signal, dbt's threads write on when the working directory is restored."""
+    return str(workspace(project).absolute() / "last-run")
+
+
 def _invoke(project: Project, arguments: Sequence[str], manifest: Any = None) -> Any:
     os.environ["DO_NOT_TRACK"] = "1"
     from dbt.adapters.duckdb.connections import DuckDBConnectionManager
@@ -119,7 +126,7 @@ def _invoke(project: Project, arguments: Sequence[str], manifest: Any = None) ->
     # dbt names the source of its flags by reading the source of every frame on the stack, which
     # under Dagster takes longer than most builds.
     behavior_flags.BehaviorFlagRendered._default_source = staticmethod(lambda: "dbt")  # type: ignore[method-assign]
-    here = ("--project-dir", ".", "--profiles-dir", ".")
+    here = ("--project-dir", ".", "--profiles-dir", ".", "--log-path", _output_folder(project))
     with chdir(workspace(project)):
         try:
             result = dbtRunner(manifest).invoke([*arguments, *here, *_QUIET])

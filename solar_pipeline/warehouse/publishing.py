@@ -93,6 +93,11 @@ def query(project: Project, sql: str, parameters: Sequence[object] = ()) -> pd.D
             raise UserError(f"The query failed: {error}") from None
 
 
+def has_table(db: duckdb.DuckDBPyConnection, table: str) -> bool:
+    """A warehouse may be an earlier release's, or lack a mart that failed."""
+    return bool(db.execute("from duckdb_tables() where table_name = ?", [table]).fetchall())
+
+
 def _copy_as_another_file(database: Path, copy: Path) -> None:
     """Copying the bytes takes a fraction of the time that copying the rows does.
 

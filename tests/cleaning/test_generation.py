@@ -66,6 +66,30 @@ def test_a_stuck_value_is_only_known_from_its_fourth_hour(project, power):
     assert flagged(clean(project, power.assign(limited=power["mw"] == 2.5))) == {}
 
 
+@pytest.mark.parametrize("factor", [1.6, 2.0])
+def test_a_plant_that_outgrows_its_listed_capacity_keeps_its_readings(project, power, factor):
+    power.loc[6 * DAY :, "mw"] *= 1.15 * factor
+    power.loc[12 * DAY + 12, "mw"] = 999.0
+    assert (power["mw"] > 15).sum() > 5
+    assert flagged(clean(project, power)) == {12 * DAY + 12: "out_of_range"}
+
+
+def test_an_unreported_cap_is_no_stuck_meter(project, power):
+    is_capped = power.index // DAY % 3 == 2
+    power["mw"] = power["mw"].mask(is_capped, power["mw"].clip(upper=3.0))
+    power.loc[9 * DAY + 9, "mw"] = 6.0  # on this day the same cap comes late
+    power.loc[9 * DAY + 10 : 9 * DAY + 14, "mw"] = 3.0
+    assert (power["mw"] == 3).sum() > 25
+    assert flagged(clean(project, power)) == {}
+
+
+def test_a_meter_that_sticks_in_the_morning_is_known_once_the_sun_has_set(project, power):
+    power.loc[5 * DAY + 8 : 5 * DAY + 19, "mw"] = power.loc[5 * DAY + 8, "mw"]
+    rows = clean(project, power)
+    assert set(rows.loc[5 * DAY + 9 : 5 * DAY + 17, "quality_flag"]) == {"stale"}
+    assert rows.loc[5 * DAY + 12, "flagged_at"] >= rows.loc[5 * DAY + 18, "available_at"]
+
+
 def test_output_held_at_a_limit_that_is_reported_next_day_is_not_stuck(project, power):
     power.loc[5 * DAY + 9 : 5 * DAY + 13, "mw"] = 2.5
     assert flagged(clean(project, power.assign(limited=True), limits_delay="24h")) == {}

@@ -73,3 +73,10 @@ def test_any_member_stands_in_for_the_absent():
     forecasts["a"][-1] = np.nan
     assert rolling_blend(SAMPLES, forecasts)[-1, 1] == pytest.approx(forecasts["b"][-1, 1])
     assert mean_over_seeds(list(forecasts.values()))[-1] == pytest.approx(forecasts["b"][-1])
+
+
+def test_members_that_are_seldom_there_together_are_each_judged_on_their_own_rows():
+    forecasts, day = members(own=3, good=1, useless=20), np.arange(len(HOURS)) // 24
+    forecasts["good"][day % 3 != 0] = forecasts["useless"][day % 3 != 1] = np.nan
+    weights = fit_weights(TASK.settings, past_forecasts(SAMPLES, forecasts)(HOURS[-1]))
+    assert weights["good"] > 4 * weights["own"] > 40 * weights["useless"]

@@ -1,7 +1,7 @@
 """`format_N.tar.xz` is a simulated project after `forecast` and `run` by that format's release.
 
-Those are 8c751c2 and 8b4fafe. Each has champions for all three tasks, and lacks only what a backup
-may leave out.
+Those are 8c751c2, 8b4fafe and 7a2e5fe. Each has champions for all three tasks, and lacks only what a
+backup may leave out.
 """
 
 import json
@@ -63,7 +63,7 @@ def test_a_migration_that_is_killed_again_and_again_ends_like_an_undisturbed_one
     assert files_of(disturbed) == files_of(calm)
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 @pytest.mark.parametrize("name", TASKS)
 def test_the_stored_champions_go_on_forecasting(tmp_path, name, version):
     pipeline = unpacked(tmp_path, version)
@@ -84,12 +84,12 @@ def test_the_stored_champions_go_on_forecasting(tmp_path, name, version):
     assert again["model_version"].equals(stored["model_version"])
     assert not again["is_fallback"].any()
     for level in ("p10", "p50", "p90"):
-        # Since format 2, weights and intervals are fitted at midnight, on slightly fewer rows.
-        share = 0.05 if version == 1 else 1e-5
+        # The weights are fitted on other rows than in format 1, and the intervals by site and sky.
+        share = 0.1 if level != "p50" else 0.05 if version == 1 else 0.005
         np.testing.assert_allclose(again[level], stored[level], atol=share * stored["p90"].max())
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_every_table_is_still_there_after_a_command(tmp_path, version):
     pipeline = unpacked(tmp_path, version)
     # One file was archived before the upgrade, and its source's path edited.

@@ -21,8 +21,8 @@ models:
 
   - name: int_weather_forecast_hourly
     description: >-
-      One row per site, weather run and local hour.
+      One row per site, feed, weather run and local hour.
     data_tests:
       - grain:
           name: int_weather_forecast_hourly_has_one_row_per_key
-          arguments: {keys: [site_id, valid_at, issued_at], time_column: valid_at}
+          arguments: {keys: [site_id, valid_at, issued_at, feed], time_column: valid_at}

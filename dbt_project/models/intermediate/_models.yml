@@ -15,3 +15,6 @@ models:
 
   - name: int_weather_forecast_by_source
     description: One row per site, source, weather run, interval and version.
+
+  - name: int_power_forecast_by_source
+    description: One row per site, source, issue, interval and version.

@@ -25,7 +25,13 @@ models:
 
   - name: weather_forecast_hourly
     description: >-
-      Hourly means of every weather run, with any `extra_*` columns. One row per site, run and hour.
+      Hourly means of every weather run, with any `extra_*` columns. One row per site, feed, run
+      and hour.
+
+  - name: plant_events
+    description: >-
+      Lasting changes of level, unreported caps, outages and snow, as found in the plants' power.
+      One row per plant and event.
 
   - name: curtailed_energy
     description: Energy lost to limits. One row per plant, local day and reason.

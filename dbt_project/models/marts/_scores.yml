@@ -60,3 +60,8 @@ models:
           arguments:
             condition: not is_drifting
           config: {severity: warn}
+
+  - name: power_forecast_scores
+    description: >-
+      Others' forecasts in the backtest, each beside the live model on the rows that it delivered in
+      time. One row per task, feed and plant.

@@ -13,6 +13,9 @@ forecasts as (
     select
         task, site_id, model, weather_basis, seed, is_baseline,
         issued_at, valid_at, horizon_minutes, sky_condition, capacity, actual,
+        model in (
+            select vendor from {{ source('lake', 'project_sources') }} where vendor is not null
+        ) as is_vendor,
         p50 - actual as error,
         actual between p10 and p90 as is_covered,
         list_avg(list_transform(
@@ -25,20 +28,24 @@ forecasts as (
 ),
 
 site_runs as (
-    select distinct task, site_id, model, weather_basis, seed, is_baseline from forecasts
+    select distinct task, site_id, model, weather_basis, seed, is_baseline, is_vendor from forecasts
 ),
 
 site_counts as (
-    select task, site_id, count(*) as runs, count(*) filter (not is_baseline) as learnt_runs
+    select
+        task, site_id,
+        count(*) filter (not is_vendor) as runs,
+        count(*) filter (not is_baseline) as learnt_runs
     from site_runs
     group by all
 ),
 
--- Models are compared on the rows that all of a site's models forecast.
+-- Models are compared on the rows that all of a site's models forecast. A vendor's gaps cost
+-- the others no rows.
 intervals as (
     select
         task, site_id, issued_at, valid_at,
-        count(*) = max(runs) as is_shared,
+        count(*) filter (not is_vendor) = max(runs) as is_shared,
         max(error) filter (model = reference_model) as reference_error
     from forecasts
     join site_counts using (task, site_id)

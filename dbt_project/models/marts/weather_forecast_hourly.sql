@@ -2,4 +2,4 @@
 
 select * from {{ ref('int_weather_forecast_hourly') }}
 where valid_at >= {{ since() }}
-order by site_id, valid_at, issued_at
+order by site_id, valid_at, issued_at, feed

@@ -28,3 +28,6 @@ models:
           arguments:
             condition: available_at >= issued_at and step_s > 0
             time_column: valid_at
+
+  - name: stg_power_forecast
+    description: Others' forecasts of the project's plants, as parsed.

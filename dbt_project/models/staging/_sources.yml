@@ -17,6 +17,8 @@ sources:
         description: Observed weather as parsed, by month and source.
       - name: raw_weather_forecast
         description: Weather forecasts as parsed, by issue month and source.
+      - name: raw_power_forecast
+        description: Others' power forecasts as parsed, by issue month and source.
       - name: clean_generation
         description: Generation with flags and imputed values, hourly and at the tasks' steps.
       - name: clean_weather_observed
@@ -25,6 +27,8 @@ sources:
         description: Weather runs at those steps.
       - name: clean_station
         description: Observed weather at the sources' own step.
+      - name: plant_conditions
+        description: What each plant's power showed on each day.
       - name: backtests
         description: Every task's backtest forecasts.
       - name: fleet_backtests

@@ -8,7 +8,7 @@ from solar_pipeline.cleaning.plausibility.finding import Severity, Verdict
 from solar_pipeline.cleaning.plausibility.hours import dates_of
 
 _HIGH_SUN = 0.35  # 20 degrees: even an overcast day then gives a hundredth of capacity
-_IRRADIANCE_COLUMNS = ("ghi_wm2", "poa_wm2", "dni_wm2", "dhi_wm2")
+_IRRADIANCE_COLUMNS = ("ghi_wm2", "poa_wm2", "dni_wm2", "dhi_wm2", "bhi_wm2")
 
 # Column, the quantile looked at, the range in which it gives a unit away, and that unit.
 _UNIT_SIGNS: tuple[tuple[str, float, float, float, Severity, str], ...] = (

@@ -38,13 +38,14 @@ def findings(project: Project, rows: dict[Role, pd.DataFrame]) -> list[Finding]:
     }
     power: dict[str, pd.DataFrame] = {}
     found = []
-    for role in sorted(rows):  # generation comes first, and the weather is compared with it
-        if rows[role].empty:
+    checks = {"generation": _generation, "power_forecast": _power_forecast}
+    for role in sorted(rows):  # generation comes before the weather that is compared with it
+        if rows[role].empty or role == "availability":
             continue
         for (site_id, source_id), own in rows[role].groupby(["site_id", "source_id"]):
             if site_id not in sites or source_id not in labels:
                 continue  # stored for an earlier version of the project
-            check_role = _generation if role == "generation" else _weather
+            check_role = checks.get(role, _weather)
             for check, column, verdict in check_role(sites[site_id], own, power):
                 if verdict is not None:
                     subject = f"{column} of {labels[source_id]}" if column else labels[source_id]
@@ -67,6 +68,15 @@ def _generation(
     yield "capacity", "power_mw", capacity
     if not _has_error(daylight, capacity) and len(hours) > len(power.get(site.id, ())):
         power[site.id] = hours
+
+
+def _power_forecast(
+    site: Site, rows: pd.DataFrame, power: dict[str, pd.DataFrame]
+) -> Iterator[_Result]:
+    """Checked like a meter. A bad forecast is scored as such, so it only warns."""
+    newest = rows.sort_values("issued_at").drop_duplicates("valid_at", keep="last")
+    for check, column, verdict in _generation(site, newest.sort_values("valid_at"), {}):
+        yield check, column, verdict and ("warning", verdict[1])
 
 
 def _weather(site: Site, rows: pd.DataFrame, power: dict[str, pd.DataFrame]) -> Iterator[_Result]:

@@ -13,10 +13,12 @@ from pydantic import Field
 
 from solar_pipeline.config.base import Section
 from solar_pipeline.features.day_context import USUAL_GAIN, day_numbers
+from solar_pipeline.features.plant_size import at_usual_size, usual_gains
 from solar_pipeline.features.weather import TWILIGHT_PU, expected_output
 from solar_pipeline.lake.atomic import write_json
 from solar_pipeline.models.forecaster import Forecaster
 from solar_pipeline.models.plant.baselines import typical_output
+from solar_pipeline.models.plant.spread import fit_spread, spread_at, unfitted_spread
 from solar_pipeline.solar import pv
 from solar_pipeline.solar.pv import clear_sky_output
 
@@ -24,8 +26,6 @@ _MIN_ROWS = 40
 _MIN_RECENT_DAYS = 7
 _LIMIT_QUANTILE = 0.995  # of output: the inverter's limit, without the odd spike
 _NEAR_LIMIT, _CLIPPED_SHARE = 0.97, 0.05  # a plant clips if this share of its rows is that near it
-_UNFITTED_SPREAD = 0.6  # of `error_scale`, from the lowest quantile level to the highest
-_CLEARNESS_KNOTS = (0.2, 0.6, 0.95)  # the spread of errors is learnt around each of these
 
 
 class Physical(Forecaster):
@@ -46,22 +46,25 @@ class Physical(Forecaster):
     def fit(self, samples: pd.DataFrame) -> None:
         self._plants: dict[str, dict[str, Any]] = {}
         today = samples["target_day"].max().toordinal() if len(samples) else 0
+        usual = usual_gains(samples)
+        samples = at_usual_size(samples, usual)
         for site_id, rows in samples[samples["clear_sky"] > TWILIGHT_PU].groupby("site_id"):
             rows = rows[rows["actual"].notna()]
             since = rows["target_day"].max() - pd.Timedelta(days=self.options.history_days)
             if len(rows := rows[rows["target_day"] > since]) >= _MIN_ROWS:
                 self._plants[site_id] = self._fit_plant(site_id, rows, today)
+                self._plants[site_id]["usual_gain"] = usual.get(site_id)
 
     def predict(self, samples: pd.DataFrame) -> np.ndarray:
         quantiles = self.context.quantiles
+        usual = {site_id: plant.get("usual_gain") for site_id, plant in self._plants.items()}
+        samples = at_usual_size(samples, {site_id: gain for site_id, gain in usual.items() if gain})
         forecast = np.full((len(samples), len(quantiles)), np.nan)
         for site_id, positions in samples.groupby("site_id").indices.items():
             rows = samples.iloc[positions]
             plant = self._plants.get(site_id) or self._unfitted(site_id)
             median, clearness = _median(plant, rows)
-            spread = np.column_stack(
-                [np.interp(clearness, _CLEARNESS_KNOTS, at) for at in np.transpose(plant["spread"])]
-            )
+            spread = spread_at(plant["spread"], clearness)
             median = median * rows["capacity"].to_numpy()
             forecast[positions] = median[:, None] + spread * rows[["error_scale"]].to_numpy()
         return np.where(np.isnan(forecast), typical_output(samples, quantiles), forecast)
@@ -74,9 +77,7 @@ class Physical(Forecaster):
 
     def _unfitted(self, site_id: str) -> dict[str, Any]:
         mount = pv.likely_mount(self.context.project.site(site_id))
-        spread = [[_UNFITTED_SPREAD * (level - 0.5) for level in self.context.quantiles]] * len(
-            _CLEARNESS_KNOTS
-        )
+        spread = unfitted_spread(self.context.quantiles)
         usual = {"gain": USUAL_GAIN, "limit": 1.0, "correction": 1.0}
         return {"mount": asdict(mount), "spread": spread, **usual}
 
@@ -122,7 +123,7 @@ class Physical(Forecaster):
         errors = ((output - median) * rows["capacity"] / rows["error_scale"]).to_numpy()
         known = ~np.isnan(errors)
         if known.sum() >= _MIN_ROWS:
-            plant["spread"] = _spread(errors[known], clearness[known], self.context.quantiles)
+            plant["spread"] = fit_spread(errors[known], clearness[known], self.context.quantiles)
         return plant
 
 
@@ -155,13 +156,3 @@ def _median(plant: dict[str, Any], rows: pd.DataFrame) -> tuple[np.ndarray, np.n
     usual = _matching(clear, (rows["median_14d"] + rows["median_30d"]) / 2, day)
     median = np.minimum(np.where(np.isnan(forecast), usual, forecast), plant["limit"])
     return median, (median + TWILIGHT_PU) / (clear + TWILIGHT_PU)
-
-
-def _spread(errors: np.ndarray, clearness: np.ndarray, quantiles: tuple[float, ...]) -> list[Any]:
-    """Quantiles of the errors about their median, among the third of the rows nearest each knot."""
-    spread = []
-    for knot in _CLEARNESS_KNOTS:
-        distance = np.abs(clearness - knot)
-        near = errors[distance <= np.quantile(distance, 1 / 3)]
-        spread.append((np.quantile(near, quantiles) - np.median(near)).tolist())
-    return spread

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from solar_pipeline.features.day_context import envelope, feature_table, learnable_weather, smoothed
+from solar_pipeline.features.plant_size import at_usual_size, usual_gains
 from solar_pipeline.models.learner import Learner
 from solar_pipeline.schema.flags import WEATHER_MISSING
 
@@ -16,6 +17,9 @@ class ShareLearner(Learner):
     It has no forecast for a day that lacks the weather it was trained with.
     """
 
+    def predict(self, samples: pd.DataFrame) -> np.ndarray:
+        return super().predict(at_usual_size(samples, self.state.get("usual_gains", {})))
+
     def explain(self, samples: pd.DataFrame) -> pd.DataFrame:
         """Each feature's Pearson correlation with the training target, and the model's own view."""
         pearson = pd.DataFrame(self.state["pearson"].items(), columns=["feature", "value"])
@@ -23,6 +27,8 @@ class ShareLearner(Learner):
 
     def _training_rows(self, samples: pd.DataFrame) -> pd.DataFrame:
         self.state["weather"] = learnable_weather(samples)
+        self.state["usual_gains"] = usual_gains(samples)
+        samples = at_usual_size(samples, self.state["usual_gains"])
         is_target = (samples["ceiling"] > 0) & self._has_inputs(samples)
         return samples.assign(actual=samples["actual"].where(is_target))
 

@@ -17,11 +17,11 @@ _WILD = 2.0  # clear days' power: a larger difference comes of dividing by twili
 _SMOOTH = 0.01  # of a clear day's power: readings that bend less than this are equally smooth
 # Each of these shares of the rows is learnt without the forecast, the stations, or both.
 _DROPOUT = 0.05
-_FROM_WEATHER = r"estimate|clearness|^forecast_"
+_FROM_WEATHER = r"estimate|clearness|^forecast_|^feed_"
 _CURTAILED = "is_curtailed_now"
 _AS_GIVEN = (
     r"horizon_minutes|(origin_)?(clear_pu|cos_zenith)|.*index.*|forecast_.*"
-    r"|.*clearness|gain_30d|solar_hour|power_pu_lag1|station1_(temp|relative|wind).*_lag1"
+    r"|.*clearness|feed_spread|gain_30d|solar_hour|power_pu_lag1|station1_(temp|relative|wind).*_lag1"
 )
 
 

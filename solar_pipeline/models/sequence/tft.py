@@ -1,4 +1,4 @@
-"""The Temporal Fusion Transformer (Lim et al. 2021), one network per cluster of plants."""
+"""The Temporal Fusion Transformer (Lim et al. 2021), over many plants at once."""
 
 import pandas as pd
 import torch
@@ -12,24 +12,31 @@ from solar_pipeline.models.sequence.tft_network import TftNetwork, train_tft
 _EXPLAINED_WINDOWS = 256
 
 
-class Tft(SequenceLearner):
-    """One network for all of a cluster's series, told apart by a static plant id."""
+class PlainTftOptions(SequenceOptions):
+    """The library's network as it is."""
 
-    class Options(SequenceOptions):
-        variable_size: int = Field(default=4, ge=2)
-        attention_heads: int = Field(default=1, ge=1)
+    variable_size: int = Field(default=4, ge=2)
+    attention_heads: int = Field(default=1, ge=1)
+    bypass_size: int = Field(default=0, ge=0)
+
+
+class Tft(SequenceLearner):
+    """One network for all its plants' series, told apart by a static plant id."""
+
+    class Options(PlainTftOptions):
+        bypass_size: int = Field(default=64, ge=0)
+        dropout: float = Field(default=0.3, ge=0, lt=1)
+        learning_rate: float = Field(default=0.005, gt=0, le=1)
+        weight_decay: float = Field(default=0.5, ge=0)
 
     _network: TftNetwork
 
     def _build(self, layout: Layout) -> TftNetwork:
         options = self.options
         sizes = (options.hidden_size, options.variable_size, options.attention_heads)
+        bypass = self.state["options"].get("bypass_size", 0)  # older weights have none
         with silenced():
-            return TftNetwork(layout, *sizes, options.dropout).speed_up()
-
-    def _known(self, table: pd.DataFrame) -> list[str]:
-        # The decoder sees the neighbouring hours for itself, and each variable costs a network.
-        return [name for name in table.columns if not name.endswith(("1h", "2h", "_trend"))]
+            return TftNetwork(layout, *sizes, options.dropout, bypass).speed_up()
 
     def _train(self, examples: Examples, schedule: Schedule, validation: Examples | None) -> None:
         train_tft(self._network, examples, schedule, validation)
@@ -62,7 +69,7 @@ class Tft(SequenceLearner):
 class JointTft(Tft):
     """One network with an output for each plant of a cluster, which reads all their inputs."""
 
-    class Options(Tft.Options):
+    class Options(PlainTftOptions):
         epochs: int = Field(default=20, ge=1)  # it has one window a day, not one for each plant
 
     is_joint = True

@@ -24,10 +24,20 @@ class _UnscaledTft(TemporalFusionTransformer):
 
 
 class TftNetwork(nn.Module):
-    """The library's network behind the interface of `Layout`."""
+    """The library's network behind the interface of `Layout`.
+
+    Its variable selection is a weighted mean, which is slow to learn a sum of many weak inputs. A
+    layer of `bypass_size` units leads from each hour's known inputs past it, to the output.
+    """
 
     def __init__(
-        self, layout: Layout, hidden_size: int, variable_size: int, heads: int, dropout: float
+        self,
+        layout: Layout,
+        hidden_size: int,
+        variable_size: int,
+        heads: int,
+        dropout: float,
+        bypass_size: int = 0,
     ) -> None:
         super().__init__()
         # Torch forbids dots in a module's name, and a site's id may have some.
@@ -53,6 +63,10 @@ class TftNetwork(nn.Module):
             # Tomorrow's weather is known for all its hours at once, so each may attend to all.
             causal_attention=False,
         )
+        self.bypass = None
+        if bypass_size:
+            hidden = (nn.Linear(len(known), bypass_size), nn.SiLU(), nn.Dropout(dropout))
+            self.bypass = nn.Sequential(*hidden, nn.Linear(bypass_size, layout.plants * levels))
 
     def speed_up(self) -> "TftNetwork":
         """Swap in the modules of `tft_layers`. The outputs stay the same."""
@@ -82,7 +96,8 @@ class TftNetwork(nn.Module):
     def forward(self, past: Tensor, known: Tensor, static: Tensor) -> Tensor:
         """Shape (windows, steps, plants, quantiles)."""
         prediction = self.outputs(past, known, static)["prediction"]
-        return torch.stack(prediction if isinstance(prediction, list) else [prediction], dim=2)
+        output = torch.stack(prediction if isinstance(prediction, list) else [prediction], dim=2)
+        return output if self.bypass is None else output + self.bypass(known).view_as(output)
 
 
 def train_tft(

@@ -21,7 +21,8 @@ from solar_pipeline.sources.files.intervals import (
     snap,
 )
 from solar_pipeline.sources.files.local import local_files
-from solar_pipeline.sources.files.sites import SiteRows, no_rows_error, read_by_site
+from solar_pipeline.sources.files.notices import ASSUMED_NOTICE, notice_seconds
+from solar_pipeline.sources.files.sites import SiteRows, no_rows_error, read_by_site, read_times
 
 _SHARE_BEFORE_STAMP = {"start": 0.0, "middle": 0.5, "end": 1.0}
 
@@ -44,7 +45,7 @@ def parse(source: FileSource, project: Project, raw: RawFile) -> dict[Role, pd.D
     """The file's canonical rows, by site and time."""
     found = read_by_site(source, project, raw)
     if not found:
-        if _other_files(source, project, raw):
+        if _other_files(source, project, raw) or _has_no_notice(source, raw):
             return {}  # such as this month's export before its first row
         raise no_rows_error(source, project, raw)
     frames = []
@@ -62,7 +63,16 @@ def parse(source: FileSource, project: Project, raw: RawFile) -> dict[Role, pd.D
     return {source.role: frame.sort_values(keys, kind="stable", ignore_index=True)}
 
 
+def _has_no_notice(source: FileSource, raw: RawFile) -> bool:
+    """Rows that are all of unknown plants are more likely misnamed."""
+    return source.role == "availability" and not len(read_times(source, raw))
+
+
 def _times(source: FileSource, rows: SiteRows, fallback: int | None = None) -> _Times | None:
+    if rows.ends_at is not None:
+        lengths = notice_seconds(rows, rows.ends_at)
+        announced = None if rows.issued_at is None else np.ceil(_seconds(rows.issued_at))
+        return _Times(_seconds(rows.stamped_at).round().astype(np.int64), lengths, announced)
     stamps = snap(_seconds(rows.stamped_at))
     issues = None if rows.issued_at is None else snap(_seconds(rows.issued_at))
     if source.step is not None:
@@ -111,7 +121,8 @@ def _canonical(source: FileSource, rows: SiteRows, times: _Times) -> pd.DataFram
         frame["issued_at"] = _utc(times.issues)
     elif source.assume_available:
         hour = floor_to(frame["valid_at"], HOUR, rows.site.timezone)
-        frame["available_at"] = frame["issued_at"] = hour - ASSUMED_LEAD
+        lead = ASSUMED_NOTICE if source.role == "availability" else ASSUMED_LEAD
+        frame["available_at"] = frame["issued_at"] = hour - lead
     else:
         frame["available_at"] = _utc(starts + times.steps) + source.delay
 

@@ -23,6 +23,7 @@ class SiteRows:
     columns: dict[str, str]
     stamped_at: pd.Series
     issued_at: pd.Series | None
+    ends_at: pd.Series | None = None
 
 
 def read_by_site(source: FileSource, project: Project, raw: RawFile) -> list[SiteRows]:
@@ -38,6 +39,7 @@ def read_by_site(source: FileSource, project: Project, raw: RawFile) -> list[Sit
     table = _read(source, raw, columns, list(names.values()))
     stamps = table.stamps(source.time_column)
     issues = None if source.issue_column is None else table.stamps(source.issue_column)
+    ends = None if source.end_column is None else table.stamps(source.end_column)
     owners = None if source.site_column is None else _owners(table, source.site_column, names)
 
     found, every_row = [], np.arange(len(table))
@@ -51,6 +53,10 @@ def read_by_site(source: FileSource, project: Project, raw: RawFile) -> list[Sit
         if issues is not None:
             issued_at = rows.in_utc(issues.take(own), zone, pd.Series(stamps.clock[own]))
         stamped_at = rows.in_utc(stamps.take(own), zone, issued_at)
+        if ends is not None:  # no notice is left out for a missing time: that is an error
+            ends_at = rows.in_utc(ends.take(own), zone, stamped_at)
+            found.append(SiteRows(site, rows, own_columns, stamped_at, issued_at, ends_at))
+            continue
         is_timed = stamped_at.notna()
         if issued_at is not None:
             is_timed &= issued_at.notna()
@@ -59,6 +65,11 @@ def read_by_site(source: FileSource, project: Project, raw: RawFile) -> list[Sit
             rows = rows.take(is_timed)
             found.append(SiteRows(site, rows, own_columns, stamped_at[is_timed], issued_at))
     return found
+
+
+def read_times(source: FileSource, raw: RawFile) -> Table:
+    """The time column of all the file's rows, whichever site they are of."""
+    return read_table(raw.path, _listed(source.time_column), form=_form(source))
 
 
 def _candidates(source: FileSource, project: Project, raw: RawFile) -> list[Site]:
@@ -72,7 +83,7 @@ def _candidates(source: FileSource, project: Project, raw: RawFile) -> list[Site
     if (site_id := raw.site_id or source.site) is not None:
         return [project.site(site_id)]
     is_split = source.site_column or any("{site}" in name for name in source.columns.values())
-    if source.role != "generation" or is_split:
+    if source.is_weather or is_split:
         return list(project.sites)  # one weather station may serve several plants
     plants = project.plants or project.sites
     if len(plants) > 1:
@@ -87,7 +98,7 @@ def _read(
     source: FileSource, raw: RawFile, columns: dict[str, dict[str, str]], names: list[str]
 ) -> Table:
     required = [*_listed(source.time_column), *_listed(source.issue_column)]
-    required += _listed(source.site_column)
+    required += [*_listed(source.end_column), *_listed(source.site_column)]
     optional: list[str] = []
     for own in columns.values():
         for key, name in own.items():

@@ -1,4 +1,4 @@
-"""A source whose `path` is edited gets another id, and takes what was kept under the old one."""
+"""A source whose `path` or `feed` is edited gets another id, and takes along what was kept."""
 
 from pathlib import Path
 
@@ -10,7 +10,7 @@ from solar_pipeline.lake.ledger import editing_ledger, kept_folder
 
 
 def former_ids(project: Project) -> dict[str, str]:
-    """For each new id, that of a source which the last look listed and which differs only in path.
+    """For each new id, that of a source which the last look listed and which is alike.
 
     Several that are alike are paired in the order of the project file.
     """

@@ -14,7 +14,7 @@ from solar_pipeline.lake.fingerprints import content_digest, file_state
 from solar_pipeline.lake.ledger import Content, KeptFile, Tables, copy_path, read_rows, write_rows
 from solar_pipeline.sources.base import RawFile
 from solar_pipeline.sources.kept import history
-from solar_pipeline.sources.parsing import parse
+from solar_pipeline.sources.parsing import may_be_empty, parse
 
 
 @dataclass(frozen=True)
@@ -99,7 +99,7 @@ def _with_content(
         if error.filename != str(raw.path):
             raise
         raise unreadable_error(raw, error) from None
-    if tables and not found:
+    if tables and not (found or may_be_empty(update.source)):
         raise UserError(
             f"{raw.path} no longer has any rows for this project, so the stored ones are kept. "
             "Restore the file, or remove it"

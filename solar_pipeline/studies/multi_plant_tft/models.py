@@ -15,7 +15,7 @@ from solar_pipeline.models.networks.layers import Mlp
 from solar_pipeline.models.regressors.scaling import Scaler
 from solar_pipeline.models.sequence.lstm import Lstm
 from solar_pipeline.models.sequence.sequence_learner import Layout, SequenceLearner, SequenceOptions
-from solar_pipeline.models.sequence.tft import Tft
+from solar_pipeline.models.sequence.tft import PlainTftOptions, Tft
 from solar_pipeline.studies.multi_plant_tft.data import HOURS
 
 
@@ -104,7 +104,7 @@ class _ThesisInputs(SequenceLearner):
 class ThesisTft(_ThesisInputs, Tft):
     """M1 to M14."""
 
-    class Options(_InputOptions, Tft.Options):
+    class Options(_InputOptions, PlainTftOptions):
         pass
 
 

@@ -41,7 +41,7 @@ class NowcastTask(Task):
 
     name = "nowcast"
     target_role = "weather_observed"
-    models: ClassVar[Mapping[str, ModelSpec]] = {
+    models: Mapping[str, ModelSpec] = {
         "clear_sky": _baseline("ClearSky"),
         "climatology": _baseline("Climatology"),
         "last_value": _baseline("LastValue"),

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from datetime import time
 from typing import ClassVar
 
@@ -10,7 +11,7 @@ import pandas as pd
 
 from solar_pipeline.cleaning.clustering import FEWEST_TO_SPLIT, cluster_sites, warm_up
 from solar_pipeline.cleaning.inputs import Inputs
-from solar_pipeline.config.day_ahead import DayAheadSettings
+from solar_pipeline.config.day_ahead import ClusterSettings, DayAheadSettings
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.source import Source, WeatherBasis
 from solar_pipeline.errors import UserError
@@ -45,7 +46,7 @@ class DayAheadTask(PlantPowerTask):
 
     name = "day_ahead"
     is_daily = True
-    models: ClassVar[Mapping[str, ModelSpec]] = {
+    models: Mapping[str, ModelSpec] = {
         "persistence": ModelSpec(
             f"{_MODELS}.plant.baselines:Persistence", uses_weather=False, is_baseline=True
         ),
@@ -65,7 +66,7 @@ class DayAheadTask(PlantPowerTask):
             f"{_MODELS}.plant.perceptrons:SeasonalPerceptrons", is_seeded=True
         ),
         "lstm": ModelSpec(f"{_MODELS}.sequence.lstm:Lstm", is_seeded=True),
-        "tft": ModelSpec(f"{_MODELS}.sequence.tft:Tft", is_seeded=True, per_cluster=True),
+        "tft": ModelSpec(f"{_MODELS}.sequence.tft:Tft", is_seeded=True),
         "tft_joint": ModelSpec(
             f"{_MODELS}.sequence.tft:JointTft", is_seeded=True, per_cluster=True
         ),
@@ -89,6 +90,8 @@ class DayAheadTask(PlantPowerTask):
         step = pd.Timedelta(settings.resolution)
         super().__init__(project, Daily(step, settings.days, settings.issue_times))
         self.target = settings.target
+        if settings.clusters != ClusterSettings():
+            self.models = {**self.models, "tft": replace(self.models["tft"], per_cluster=True)}
         if _SCHEDULE in (*self.members(), self.live_model()):
             raise UserError(
                 f"{project.file}: [day_ahead] would forecast with {_SCHEDULE}, which is published "

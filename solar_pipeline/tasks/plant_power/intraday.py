@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from datetime import time
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -13,8 +13,7 @@ from solar_pipeline.config.intraday import IntradaySettings
 from solar_pipeline.config.project import Project
 from solar_pipeline.errors import UserError
 from solar_pipeline.features.as_of import NEVER, take
-from solar_pipeline.features.columns import Columns, as_features, lag_columns
-from solar_pipeline.features.fleet import mean_of_known
+from solar_pipeline.features.columns import Columns, as_features, lag_columns, mean_of_known
 from solar_pipeline.features.telemetry import WEATHER_LAGS, arrivals
 from solar_pipeline.models.forecaster import ModelSpec
 from solar_pipeline.schema.columns import STATION_COLUMNS
@@ -37,7 +36,7 @@ _CLEAR_INDEX = 0.85  # from this share of a clear day's power up, the sky counts
 _WORTH_SHOWING = 3 * HOUR  # of daylight ahead
 
 
-def _from_telemetry(path: str, **traits: bool) -> ModelSpec:
+def _from_telemetry(path: str, **traits: Any) -> ModelSpec:
     return ModelSpec(f"solar_pipeline.models.{path}", uses_weather=False, **traits)
 
 
@@ -46,7 +45,7 @@ class IntradayTask(PlantPowerTask):
 
     name = "intraday"
     settings: IntradaySettings
-    models: ClassVar[Mapping[str, ModelSpec]] = {
+    models: Mapping[str, ModelSpec] = {
         "last_value": _from_telemetry("plant.baselines:LastValue", is_baseline=True),
         "smart_persistence": _from_telemetry("plant.baselines:SmartPersistence", is_baseline=True),
         "linear": _from_telemetry(

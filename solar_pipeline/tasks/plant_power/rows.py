@@ -7,11 +7,12 @@ import pandas as pd
 
 from solar_pipeline.config.site import Site
 from solar_pipeline.features.as_of import from_ticks, ticks
-from solar_pipeline.features.columns import Columns, as_features, stacked
-from solar_pipeline.features.fleet import Fleet, mean_of_known
+from solar_pipeline.features.columns import Columns, as_features, mean_of_known, stacked
+from solar_pipeline.features.fleet import Fleet
 from solar_pipeline.features.recent_output import recent_output
-from solar_pipeline.solar.grid import MINUTE, to_local
-from solar_pipeline.tasks.schedule import Schedule
+from solar_pipeline.features.track_record import Promises, TrackRecord
+from solar_pipeline.solar.grid import DAY, MINUTE, to_local
+from solar_pipeline.tasks.schedule import Daily, Schedule
 
 _TIMES = ("issued_at", "valid_at", "origin")
 ERROR_FLOOR_PU = 0.05  # of capacity: the error to expect does not vanish with the sun
@@ -26,8 +27,9 @@ class PlantRows:
         self.step = self.history.step
         self.sun, self.weather = fleet.sun(site, self.step), fleet.weather(site, self.step)
         self.neighbours = fleet.neighbours(site)
+        self._notices, self._is_daily = fleet.notices(site), isinstance(schedule, Daily)
         last_issues = schedule.last_issue_before(site, self.sun.starts)
-        self._estimates = self.weather.as_of(ticks(self.sun.starts), ticks(last_issues))["estimate"]
+        self.promises = Promises(fleet, site, ticks(last_issues))
 
     def columns(self, rows: pd.DataFrame) -> Columns:
         """The sample table, but for its outcomes, `fallback_reason` and what a preset adds.
@@ -40,6 +42,16 @@ class PlantRows:
         sun, count = self.sun.at(valid_at), len(rows)
         capacity = self.history.capacity(rows["valid_at"], issued_at)
         ceiling = self.history.ceiling(rows["valid_at"], issued_at)
+        # Hours ahead, the newest readings tell of a change, and once a day is enough for the rest.
+        judged_at = issued_at if self._is_daily else issued_at - issued_at % DAY.value
+        issues, issue = np.unique(judged_at, return_inverse=True)
+        record = TrackRecord(self.fleet, self.site, self.promises, issues)
+        likely_limit = np.full(count, np.nan)
+        if self._is_daily:
+            ceiling = ceiling * record.changes.to_present.max(axis=1)[issue]
+            if self._target == "delivered":
+                likely_limit = capacity * record.changes.likely_limit_pu[issue]
+        ceiling = self._notices.ceiling(valid_at, issued_at, ceiling)
         local = to_local(rows["valid_at"], self.site.timezone).to_numpy("M8[us]")
         shared = {
             "site_id": np.full(count, self.site.id, object),
@@ -48,16 +60,42 @@ class PlantRows:
             "capacity": capacity,
             "ceiling": np.where(sun["is_night"], 0.0, ceiling),
             "error_scale": capacity * (sun["clear_sky"] + ERROR_FLOOR_PU),
+            "likely_limit": likely_limit.astype(np.float32),
+            "is_announced": self._notices.may_bind(valid_at, issued_at, capacity),
             "is_daylight": sun["is_daylight"],
+            "was_announced": self._notices.may_bind(valid_at, valid_at + self.step.value, capacity),
         }
-        return table | shared | as_features(self._features(valid_at, issued_at, sun))
+        features = self._features(valid_at, issued_at, sun, record, issue)
+        for feed, vendor in self.promises.vendors.items():
+            offered = vendor.as_of(valid_at, issued_at, ["power_mw"])["power_mw"]
+            features[f"vendor_mw_{feed}"] = np.where(sun["is_night"], 0, offered)
+            features[f"vendor_gain_{feed}"] = record.vendor_gain(feed)[issue]
+        return table | shared | as_features(features)
 
-    def _features(self, valid_at: np.ndarray, issued_at: np.ndarray, sun: Columns) -> Columns:
+    def _features(
+        self,
+        valid_at: np.ndarray,
+        issued_at: np.ndarray,
+        sun: Columns,
+        record: TrackRecord,
+        issue: np.ndarray,
+    ) -> Columns:
         features = {n: sun[n] for n in ("cos_zenith", "azimuth_deg", "clear_sky", "solar_hour")}
-        features |= self.weather.as_of(valid_at, issued_at)
+        trust = None
+        if len(self.weather.each) > 1:
+            weights, corrections = record.feed_trust()
+            trust = weights[:, issue], corrections[:, issue]
+        features |= self.weather.as_of(valid_at, issued_at, trust)
         lit = ~sun["is_night"]
         recent = recent_output(
-            self.history, self.sun, self._estimates, valid_at[lit], issued_at[lit], self._target
+            self.history,
+            self.sun,
+            self.promises.estimates,
+            valid_at[lit],
+            issued_at[lit],
+            target=self._target,
+            notices=self._notices,
+            changes=record.changes if self._is_daily else None,
         )
         for name, values in recent.items():
             features[name] = np.zeros(len(lit))

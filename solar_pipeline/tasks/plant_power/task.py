@@ -20,6 +20,7 @@ from solar_pipeline.features.fleet import LOOK_BACK, Fleet
 from solar_pipeline.features.neighbours import Neighbours
 from solar_pipeline.features.outcomes import plant_outcomes
 from solar_pipeline.lake.batches import site_batches
+from solar_pipeline.models.forecaster import ModelSpec
 from solar_pipeline.schema.samples import OUTCOMES
 from solar_pipeline.solar import grid
 from solar_pipeline.solar.grid import DAY, MINUTE
@@ -27,7 +28,7 @@ from solar_pipeline.solar.position import sun_over_sites
 from solar_pipeline.tasks.plant_power.rows import PlantRows, as_table
 from solar_pipeline.tasks.plant_power.shaping import shaped
 from solar_pipeline.tasks.schedule import Schedule
-from solar_pipeline.tasks.task import Days, Task
+from solar_pipeline.tasks.task import ENSEMBLE, Days, Task
 from solar_pipeline.tasks.turns import is_in_turn
 
 _ROWS_AT_ONCE = 50_000  # bounds the memory that their look-back windows take
@@ -42,6 +43,7 @@ class PlantPowerTask(Task):
     target = "delivered"
 
     def __init__(self, project: Project, schedule: Schedule) -> None:
+        self.models = {**self.models, **_vendor_models(project, self.models)}
         super().__init__(project)
         self.schedule = schedule
         for group in project.groups:
@@ -249,7 +251,13 @@ class PlantPowerTask(Task):
     def _with_outcomes(self, inputs: Inputs, tables: list[Columns]) -> pd.DataFrame:
         table = as_table(tables)
         outcomes = self._preset_outcomes(table, self._outcomes(inputs, table))
-        return pd.concat([table.drop(columns="is_daylight"), outcomes], axis="columns")
+        is_free = ~table["was_announced"]
+        outcomes = outcomes.assign(
+            is_trained=outcomes["is_trained"] & is_free,
+            first_actual=outcomes["first_actual"].where(is_free),
+        )
+        known = table.drop(columns=["is_daylight", "was_announced"])
+        return pd.concat([known, outcomes], axis="columns")
 
     def _table(self, plant: PlantRows, rows: pd.DataFrame) -> Columns:
         return self._complete(plant, plant.columns(rows))
@@ -259,3 +267,15 @@ class PlantPowerTask(Task):
             f"{self.project.file}: [{self.name}] found no usable generation for any plant. "
             "Run `solar-pipeline check` to see what the sources give"
         )
+
+
+def _vendor_models(project: Project, own: Collection[str]) -> dict[str, ModelSpec]:
+    """Each `power_forecast` feed is scored as it was delivered, and blended once adjusted."""
+    models: dict[str, ModelSpec] = {}
+    for feed in project.feeds("power_forecast"):
+        for name, kind in ((feed, "AsDelivered"), (f"{feed}_adjusted", "Adjusted")):
+            if name in (*own, *models, ENSEMBLE):
+                raise UserError(f"{project.file}: {name!r} is a model's name; rename that feed")
+            path = f"solar_pipeline.models.plant.vendors:{kind}"
+            models[name] = ModelSpec(path, uses_weather=False, is_baseline=name == feed, feed=feed)
+    return models
