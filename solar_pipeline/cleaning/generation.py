@@ -17,6 +17,7 @@ from solar_pipeline.solar.grid import DAY, MINUTE, from_local
 
 _EPOCH = pd.Timestamp(0, tz="UTC")
 _LIMITS_WAIT = pd.Timedelta(days=2)
+_AT_A_LIMIT = 0.05  # a plant keeps a margin, and meters differ
 _SILENCE = pd.Timedelta(days=14)  # after which a report is no longer waited for
 # A reported capacity applies this much later, so that every day-ahead issue could have known it.
 _CAPACITY_LAG = pd.Timedelta(hours=49)
@@ -38,6 +39,7 @@ def flag_and_impute(
     weather: pd.DataFrame,
     step: pd.Timedelta,
     capacities: Mapping[str, float],
+    notices: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
     """Rows of `clean_generation`, from `merged_reports` and the sites' weather at that step.
 
@@ -54,11 +56,30 @@ def flag_and_impute(
     rows["settled_at"] = _latest_of_recent(rows, known_at, recent)
     judged_at = rows["available_at"].mask(rows["awaits_limits"], rows["settled_at"])
     rows["is_limited"] = rows["is_curtailed"] & (rows["curtailment_known_at"] <= judged_at)
+    if notices is not None and len(notices):
+        rows["is_limited"] |= _is_at_announced_limit(rows, notices, step)
     # A new section of a plant must not look out of range in the days before its capacity is known.
     is_reported = rows["capacity_known_at"] <= rows["available_at"]
     largest = np.fmax(rows["capacity_mw"], rows["reported_capacity_mw"].where(is_reported))
     rows = rows.join(flag_intervals(rows.assign(capacity_mw=largest), step))
     return conform("clean_generation", _with_estimates(project, rows, step))
+
+
+def _is_at_announced_limit(
+    rows: pd.DataFrame, notices: pd.DataFrame, step: pd.Timedelta
+) -> np.ndarray:
+    """Which repeated readings stand at a limit that had been announced when they came."""
+    is_repeat = (rows["reported_mw"].diff() == 0) & (rows["reported_mw"] > 0)
+    found = np.zeros(len(rows), bool)
+    for site_id, own in notices[notices["is_first"]].groupby("site_id"):
+        ends = own["valid_at"] + pd.to_timedelta(own["step_s"], "s")
+        for held in rows[is_repeat & (rows["site_id"] == site_id)].itertuples():
+            at_it = np.isclose(own["available_mw"], held.reported_mw, rtol=_AT_A_LIMIT)
+            if at_it.any():
+                is_in_force = (own["valid_at"] < held.valid_at + step) & (ends > held.valid_at)
+                is_known = own["available_at"] <= held.available_at
+                found[held.Index] = (at_it & is_in_force & is_known).any()
+    return found
 
 
 def _with_estimates(project: Project, rows: pd.DataFrame, step: pd.Timedelta) -> pd.DataFrame:

@@ -48,13 +48,16 @@ def clean_plants(
     observed: pd.DataFrame,
     steps: Mapping[str, pd.Timedelta],
     capacities: Mapping[str, float] | None = None,
+    notices: pd.DataFrame | None = None,
 ) -> Tables:
     """The plants in `steps`. `capacities` are those in force before the first of these rows."""
     pairs = []
     for step in set(steps.values()):
         alike = generation[generation["site_id"].isin([s for s in steps if steps[s] == step])]
         for sites, reported in _together(project, alike):
-            clean = functools.partial(_plant_series, project, sites, step, capacities or {})
+            clean = functools.partial(
+                _plant_series, project, sites, step, capacities or {}, notices
+            )
             staged = (reported, observed[observed["site_id"].isin([site.id for site in sites])])
             pairs.append(cleaned_twice(clean, staged, sites[0].timezone, look_back(project)))
     return _tables("generation", pairs)
@@ -92,6 +95,7 @@ def _plant_series(
     sites: Sequence[Site],
     step: pd.Timedelta,
     capacities: Mapping[str, float],
+    notices: pd.DataFrame | None,
     reported: pd.DataFrame,
     observed: pd.DataFrame,
 ) -> pd.DataFrame:
@@ -100,7 +104,7 @@ def _plant_series(
     if reports is None or reports["measured_mw"].isna().all():
         return empty_table("clean_generation")
     weather = clean_observed(sites, observed, step)
-    own = flag_and_impute(project, sites, reports, weather, step, capacities)
+    own = flag_and_impute(project, sites, reports, weather, step, capacities, notices)
     series = [coarsen(sites, own, longer) for longer in stored_steps(project, [step])]
     return _joined("clean_generation", series)
 

@@ -64,13 +64,21 @@ def load_inputs(project: Project, excerpt: Excerpt | None = None) -> Inputs:
         if name in excerpt.series and (project.nowcast or name != "station"):
             tables[table] = reader.rows(table)
     inputs = as_inputs(project, tables, reader.records() if excerpt.with_records else None)
-    return replace(inputs, availability=reader.notices())
+    return replace(inputs, availability=read_notices(project, excerpt.site_ids))
 
 
 def notice_files(project: Project) -> list[Path]:
     """Notices are few and need no cleaning, so they are read from their raw table."""
     ids = [source.id for source in project.sources if "availability" in source.roles]
     return monthly_files(project, "raw_availability", ids) if ids else []
+
+
+def read_notices(project: Project, site_ids: Collection[str] | None = None) -> pd.DataFrame:
+    """Those of these sites, or of all the project's."""
+    wanted = [site.id for site in project.sites] if site_ids is None else list(site_ids)
+    if not (wanted and (paths := notice_files(project))):
+        return empty_table("raw_availability")
+    return read_files(paths, _field("site_id").isin(wanted))
 
 
 def as_inputs(
@@ -126,11 +134,6 @@ class _Reader:
             return rows
         earliest = self._first_irradiance(table, rows)
         return in_order(pd.concat([earliest, rows])) if len(earliest) else rows
-
-    def notices(self) -> pd.DataFrame:
-        if not (paths := notice_files(self._project)):
-            return empty_table("raw_availability")
-        return read_files(paths, _field("site_id").isin(self._site_ids))
 
     def records(self) -> dict[int, dict[str, float]]:
         """By step: the plants that had been seen to pass their capacity, and by how much."""

@@ -16,6 +16,7 @@ from solar_pipeline.cleaning import series
 from solar_pipeline.cleaning.extents import Extents, Plant, read_extents, write_extents
 from solar_pipeline.cleaning.generation import look_back
 from solar_pipeline.cleaning.imputation import days_read
+from solar_pipeline.cleaning.store import read_notices
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.source import Role
 from solar_pipeline.lake.batches import site_batches
@@ -48,7 +49,7 @@ class _Job:
 def update_clean_series(project: Project, staged: Staged) -> None:
     """Clean what is new, late, revised or gone. The plants come first: they set the steps."""
     extents = read_extents(project)
-    plants = _watermark(project, "generation", ("generation", "weather_observed"))
+    plants = _watermark(project, "generation", ("generation", "weather_observed", "availability"))
     with plants.catching_up() as change:
         if change:
             logger.info("Flagging and imputing")
@@ -155,7 +156,9 @@ def _store_plants(
     """Clean the plants in `steps` from rows that begin at `start`, and store them from `since`."""
     observed = job.staged("weather_observed", list(steps), start)
     capacities = {} if start == BEGINNING else _capacities_before(job, since)
-    tables = series.clean_plants(job.project, rows, observed, steps, capacities)
+    tables = series.clean_plants(
+        job.project, rows, observed, steps, capacities, read_notices(job.project, steps)
+    )
     for table, cleaned in tables.items():
         replace_from(job.project, table, job.batch, cleaned, job.starts({*steps, *replaced}, since))
     last = tables["clean_generation"].groupby("site_id")["valid_at"].max()

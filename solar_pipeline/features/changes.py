@@ -18,7 +18,7 @@ _MEASURED_SHARE = 0.5  # of a day's clear-sky energy, for the day to be judged
 _OUTAGE_SHARE = 0.12  # of the usual output
 _LOWEST_USUAL_RATIO = 0.1
 _FLAT, _FLAT_HOURS = 0.99, 3  # a plateau stays this near the day's peak, for this long
-_SUN_MOVES = 1.1  # while the irradiance changes by this factor
+_SUN_MOVES = 1.15  # while the irradiance changes by this factor
 _UNDER_PEAK = 0.85  # a plateau nearer to the plant's peak is its inverter's limit
 _SAME_CAP = 1.1
 _OUTAGE_DAYS, _CAP_DAYS = 2, 3  # in a row, before the next day is more likely than not the same
@@ -30,8 +30,10 @@ _ODD_JUMP = 0.3  # of a ratio's logarithm: larger ones are the plant's doing
 class Changes:
     """The judgement of `RecentDays`. Arrays have the shape (issues, days).
 
-    `to_present` takes a day's output to the level of the newest day. `cap_pu` is NaN on a day
-    without a cap. `likely_limit_pu` is by issue: what an outage or cap under way leaves, or NaN.
+    `to_present` takes a day's output to the level of the newest day, and is NaN in a short spell at
+    another level. `cap_pu` is NaN on a day without a cap.
+    By issue, `level_change` is the present level over the first one, and `likely_limit_pu` is what
+    an outage or cap that is under way leaves, or NaN.
     """
 
     def __init__(
@@ -58,9 +60,11 @@ class Changes:
         for ratios, _ in (by_sensor, by_forecast):
             ratios[self.is_out] = np.nan
         levels = np.array([_levels(*own) for own in zip(*by_sensor, *by_forecast, strict=True)])
-        self.to_present = levels[:, -1:] / levels
+        self.to_present = 1 / levels
+        first = np.isfinite(levels).argmax(axis=1)
+        self.level_change = self.to_present[np.arange(len(levels)), first]
 
-        highest = (self.peak_pu * self.to_present).max(axis=1, keepdims=True)
+        highest = np.nanmax(self.peak_pu * self.to_present, axis=1, keepdims=True)
         is_low = self.peak_pu * self.to_present < _UNDER_PEAK * highest
         self.cap_pu = np.where(is_flat.any(axis=2) & is_low & ~self.is_out, self.peak_pu, np.nan)
         is_judged = np.isfinite(self.ratio) | self._is_measured(days.clear_sky)
@@ -77,7 +81,9 @@ class Changes:
         is_sound = self.is_judged & ~self.is_out & np.isnan(self.cap_pu)
         is_held = self.is_out[at] | (output >= _FLAT * self.cap_pu[at])
         is_held &= (is_sound.sum(axis=1) >= _FEWEST_SOUND_DAYS)[issue]
-        return np.where(is_held, np.nan, output * self.to_present[at])
+        # Nothing says at which level the plant was before the first of the days.
+        is_unknown = (valid_at < self.days.starts[issue, 0]) & (self.to_present[at] != 1)
+        return np.where(is_held | is_unknown, np.nan, output * self.to_present[at])
 
     def _steadiest(self, options: Sequence[np.ndarray]) -> np.ndarray:
         """For each issue, the one whose ratio to the output changes least from day to day."""
@@ -139,14 +145,12 @@ def _levels(
     if not is_seen[newest].any() or 2 * is_seen.sum() < is_forecast.sum():
         return _on_every_day(forecast, weights, _BY_FORECAST)
     levels = _on_every_day(under_one_sky(measured, measured_weights), measured_weights, _BY_SENSOR)
-    for start in 1 + np.flatnonzero(np.diff(levels)):
-        before, after = (is_forecast & (levels == levels[day]) for day in (start - 1, start))
-        if before.any() and after.any():
-            seen = np.log(levels[start] / levels[start - 1])
-            ratios = [np.average(forecast[own], weights=weights[own]) for own in (before, after)]
-            if np.log(ratios[1] / ratios[0]) / seen < _FORECAST_AGREES:
-                levels[start:] *= np.exp(-seen)
-                levels[np.isclose(levels, levels[start - 1])] = levels[start - 1]
+    now = is_forecast & (levels == 1)
+    for level in np.unique(levels[np.isfinite(levels) & (levels != 1)]):
+        if now.any() and (then := is_forecast & (levels == level)).any():
+            ratios = [np.average(forecast[own], weights=weights[own]) for own in (then, now)]
+            if np.log(ratios[0] / ratios[1]) / np.log(level) < _FORECAST_AGREES:
+                levels[levels == level] = 1
     return levels
 
 

@@ -69,7 +69,7 @@ def _findings(fleet: Fleet, site: Site, changes: Changes, issue: int) -> list[di
         found[-1]["days_before"] = since_judged * np.isfinite(cap_pu[before]).any()
     to_present = changes.to_present[issue, ::-1]
     age = int(np.argmax(to_present != 1))
-    if 0 < age <= _NEW_FOR_DAYS:
+    if 0 < age <= _NEW_FOR_DAYS and np.isfinite(to_present[age]):
         level = {"kind": "level", "output_share": to_present[age], "is_followed": True}
         found.append(level | {"days_before": age - 1})
     return found or [{"kind": "usual", "is_followed": False}]

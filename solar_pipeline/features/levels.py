@@ -1,14 +1,17 @@
 """Lasting changes in a series of daily ratios, by optimal partitioning (Jackson et al. 2005)."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 _SMALLEST_CHANGE = np.log(1.3)
 _FEWEST_DAYS = 7
+_SHORTEST_SPELL = 7  # days: shorter ones are mostly melting snow, which has no one level
 _OTHER_SKY, _PRIOR_RUN = 0.05, 0.3  # of the brightest sky; the second speaks for no dependence
 _NEAR_DAYS = 5
 _MAD_TO_DEVIATION = 1.4826
+_Spell = tuple[int, int]  # its first day, and the one after its last
 
 
 @dataclass(frozen=True)
@@ -21,24 +24,31 @@ class Evidence:
 
 
 def find_levels(ratios: np.ndarray, weights: np.ndarray, evidence: Evidence) -> np.ndarray:
-    """Each day's level over the first day's: constant between changes. `weights` are 1 for a day in full sun."""
-    count = len(ratios)
-    if count < _FEWEST_DAYS:
-        return np.ones(count)
+    """Each day's level over the newest day's; NaN in a short spell that is over.
+
+    `weights` are 1 for a day in full sun.
+    """
+    levels = np.ones(len(ratios))
+    if len(ratios) < _FEWEST_DAYS:
+        return levels
     logs = np.log(ratios)
     steady = _running_median(logs, 2 * evidence.days - 1)
     if np.ptp(steady) < _SMALLEST_CHANGE:
-        return np.ones(count)
+        return levels
     jumps = np.diff(logs) / np.sqrt(1 / weights[1:] + 1 / weights[:-1])
     noise = max(_MAD_TO_DEVIATION * np.median(np.abs(jumps)), evidence.least_noise)
-    edges = _partition(steady, weights / noise**2, evidence)
-    while True:
-        changes = np.array(
-            [_change(logs, weights, *edges[n : n + 3]) for n in range(len(edges) - 2)]
-        )
-        if not len(changes) or np.abs(changes).min() >= _SMALLEST_CHANGE:
-            return np.asarray(np.exp(np.cumsum(np.append(0, changes))).repeat(np.diff(edges)))
-        del edges[1 + np.abs(changes).argmin()]
+    spells = list(pairwise(_partition(steady, weights / noise**2, evidence)))
+    while len(spells) > 1:
+        steps = np.abs([_change(logs, weights, *pair) for pair in pairwise(spells)])
+        if steps[least := steps.argmin()] >= _SMALLEST_CHANGE:
+            break
+        spells[least : least + 2] = [(spells[least][0], spells[least + 1][1])]
+    for first, end in spells[:-1]:
+        # Each is set against the present itself, so that a plant which has recovered is as it was.
+        change = _change(logs, weights, (first, end), spells[-1])
+        if abs(change) >= _SMALLEST_CHANGE:
+            levels[first:end] = np.exp(-change) if end - first >= _SHORTEST_SPELL else np.nan
+    return levels
 
 
 def under_one_sky(ratios: np.ndarray, brightness: np.ndarray) -> np.ndarray:
@@ -62,11 +72,14 @@ def weighted_median(values: np.ndarray, weights: np.ndarray) -> float:
     return float(np.interp(weights.sum() / 2, middles, values[order]))
 
 
-def _change(logs: np.ndarray, weights: np.ndarray, first: int, edge: int, end: int) -> float:
-    """The step at `edge`. The nearest days count most, as dust and the seasons move ratios too."""
-    near = weights * np.exp(-np.abs(np.arange(len(logs)) + 0.5 - edge) / _NEAR_DAYS)
-    before, after = (weighted_median(logs[a:b], near[a:b]) for a, b in ((first, edge), (edge, end)))
-    return after - before
+def _change(logs: np.ndarray, weights: np.ndarray, earlier: _Spell, later: _Spell) -> float:
+    """The days that are nearest to each other count most: dust and seasons move ratios too."""
+
+    def level(days: np.ndarray) -> float:
+        near = np.exp(-np.arange(len(days)) / _NEAR_DAYS)
+        return weighted_median(logs[days], near * weights[days])
+
+    return level(np.arange(*later)) - level(np.arange(*earlier)[::-1])
 
 
 def _running_median(values: np.ndarray, width: int) -> np.ndarray:

@@ -1,8 +1,12 @@
 """From the models' raw forecasts to the one that is issued, alike in a backtest and live."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
+from solar_pipeline.features.columns import mean_of_known
+from solar_pipeline.features.day_context import day_numbers
 from solar_pipeline.forecasting.blending import blend
 from solar_pipeline.forecasting.calibration_rows import KnownAt, past_forecasts
 from solar_pipeline.forecasting.fallback import (
@@ -15,6 +19,8 @@ from solar_pipeline.forecasting.parts import Forecasts, by_model
 from solar_pipeline.schema.columns import quantile_columns
 from solar_pipeline.schema.samples import LIMITS, SHARED_COLUMNS
 from solar_pipeline.tasks.task import Task
+
+_FAR_APART = 1.35  # as a ratio of a day's energies
 
 
 def final_forecast(
@@ -32,7 +38,7 @@ def final_forecast(
     main = np.full((len(rows), len(task.settings.quantiles)), np.nan)
     if members := by_model(raw, task.live_members()):
         past = past or past_forecasts(rows, members, task.fleet_stride)
-        main = blend(task.settings, rows, members, past)
+        main = blend(task.settings, rows, _without_the_misled(task, rows, members), past)
     reasons = fallback_reasons(task, rows, main, raw, is_too_old)
     forecast = with_stand_ins(task, samples, reasons, main, by_model(raw, task.models))
     return _marked_table(task, rows, under_likely_limit(task, rows, forecast), reasons)
@@ -48,6 +54,26 @@ def own_forecast(task: Task, samples: pd.DataFrame, model: str, raw: np.ndarray)
     else:
         forecast = under_likely_limit(task, rows, forecast)
     return _marked_table(task, rows, forecast, reasons)
+
+
+def _without_the_misled(
+    task: Task, rows: pd.DataFrame, members: Mapping[str, np.ndarray]
+) -> Mapping[str, np.ndarray]:
+    """A member that reads no recent output sits out a plant's day if it is far from the rest."""
+    middle = task.settings.quantiles.index(0.5)
+    blind = [name for name in members if not task.models[name].reads_history]
+    informed = [values[:, middle] for name, values in members.items() if name not in blind]
+    if not (blind and informed):
+        return members
+    day, theirs, kept = day_numbers(rows), mean_of_known(informed), dict(members)
+    for name in blind:
+        is_paired = ~np.isnan(members[name][:, middle] + theirs)
+        own, usual = (
+            np.bincount(day, np.where(is_paired, v, 0)) for v in (members[name][:, middle], theirs)
+        )
+        is_far = np.maximum(own, usual) > _FAR_APART * np.minimum(own, usual)
+        kept[name] = np.where(is_far[day, None], np.nan, members[name])
+    return kept
 
 
 def _shared(samples: pd.DataFrame, reasons: pd.Series) -> pd.DataFrame:

@@ -95,6 +95,7 @@ class ModelSpec:
     per_cluster: bool = False  # fitted once per cluster of sites, not once for all
     uses_weather: bool = True  # False: its weather basis is always `none`
     is_baseline: bool = False  # a benchmark, left out of the ensemble unless named as a member
+    reads_history: bool = True  # False: it cannot know that a plant has changed since its fit
     feed: str | None = None  # the vendor whose forecast it passes on
 
     def warm_up(self) -> None:

@@ -48,9 +48,7 @@ def all_analyses(project: Project) -> list[Analysis]:
 def clean_inputs(project: Project) -> list[str]:
     """The assets that samples are built from."""
     has_camera = any(source.kind == "sky_images" for source in project.sources)
-    has_notices = any("availability" in source.roles for source in project.sources)
-    further = {"sky_frames": has_camera, "raw_availability": has_notices}
-    return ["clean_generation", "clean_weather", *(name for name in further if further[name])]
+    return ["clean_generation", "clean_weather", *(["sky_frames"] if has_camera else [])]
 
 
 def preparation_assets(project: Project) -> list[dg.AssetsDefinition]:
@@ -73,7 +71,7 @@ def _clean(project: Project) -> dg.AssetsDefinition:
     )
     generation = dg.AssetSpec(
         "clean_generation",
-        deps=[BY_SOURCE["generation"], "clean_weather"],
+        deps=[BY_SOURCE["generation"], "clean_weather", "raw_availability"],
         description="Generation with quality flags and imputed values, at the same steps.",
     )
 

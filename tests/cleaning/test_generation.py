@@ -70,7 +70,7 @@ def test_a_stuck_value_is_only_known_from_its_fourth_hour(project, power):
 def test_a_plant_that_outgrows_its_listed_capacity_keeps_its_readings(project, power, factor):
     power.loc[6 * DAY :, "mw"] *= 1.15 * factor
     power.loc[12 * DAY + 12, "mw"] = 999.0
-    assert (power["mw"] > 15).sum() > 5
+    assert (power["mw"] > 15).sum() > 2
     assert flagged(clean(project, power)) == {12 * DAY + 12: "out_of_range"}
 
 

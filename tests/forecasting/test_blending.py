@@ -44,8 +44,10 @@ def rolling_blend(rows, forecasts):
 def test_each_lead_has_its_own_weights_and_interval():
     near, far = members(a=1, b=6), members(a=9, b=3)
     rows = pd.concat([SAMPLES, SAMPLES.assign(horizon_minutes=240, lead_bucket=240)])
-    both = {name: np.vstack([near[name], far[name]]) for name in near}
-    last_days = rolling_blend(rows, both).reshape(2, -1, 3)[:, -240:]
+    sky = np.random.default_rng(1).uniform(-20, 20, (len(rows), 1))
+    both = {name: np.vstack([near[name], far[name]]) + sky for name in near}
+    blended = rolling_blend(rows.assign(actual=50 + sky[:, 0]), both) - sky
+    last_days = blended.reshape(2, -1, 3)[:, -240:]
     assert np.std(last_days[..., 1], axis=1) == pytest.approx([1, 3], rel=0.15)
     assert np.mean(last_days[..., 2] - last_days[..., 0], axis=1) == pytest.approx(
         [2.56, 7.7], rel=0.15

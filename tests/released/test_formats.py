@@ -1,7 +1,7 @@
 """`format_N.tar.xz` is a simulated project after `forecast` and `run` by that format's release.
 
-Those are 8c751c2, 8b4fafe and 7a2e5fe. Each has champions for all three tasks, and lacks only what a
-backup may leave out.
+Those are 8c751c2, 8b4fafe and 7a2e5fe. Each has champions for all three tasks, and lacks only what
+a backup may leave out.
 """
 
 import json

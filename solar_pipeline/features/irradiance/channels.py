@@ -49,6 +49,8 @@ def channels(means: pd.DataFrame, sun: pd.DataFrame, step: pd.Timedelta) -> dict
     is_lit = clear_sky >= MIN_REFERENCE_WM2
     pairs = pd.DataFrame({"ghi": ghi, "clear_sky": np.where(np.isnan(ghi), np.nan, clear_sky)})
     day = pairs.rolling(_DAY // step, min_periods=1).sum()
+    beam = means["dni_wm2"].to_numpy() * sun["cos_zenith"].to_numpy()
+    diffuse = means["dhi_wm2"].fillna(pd.Series(ghi - beam, means.index)).to_numpy()
     day_index = ratio(day["ghi"].to_numpy(), day["clear_sky"].to_numpy())
     return {
         **{name: means[name].to_numpy() for name in means if name != "available_at"},
@@ -56,7 +58,7 @@ def channels(means: pd.DataFrame, sun: pd.DataFrame, step: pd.Timedelta) -> dict
         "clear_sky_index_day": day_index,
         "clearness_index": ratio(ghi, sun["extraterrestrial"].to_numpy()),
         "dni_index": np.where(is_lit, means["dni_wm2"] / _SOLAR_CONSTANT_WM2, np.nan),
-        "dhi_index": ratio(means["dhi_wm2"].to_numpy(), clear_sky),
+        "dhi_index": ratio(diffuse, clear_sky),
         "is_clear": np.where(np.isnan(ghi), np.nan, clear_so_far(ghi, clear_sky, step)),
         "clear_sky_wm2": clear_sky,
         "cos_zenith": sun["cos_zenith"].to_numpy(),

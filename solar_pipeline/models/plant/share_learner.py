@@ -3,8 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from solar_pipeline.features.day_context import envelope, feature_table, learnable_weather, smoothed
-from solar_pipeline.features.plant_size import at_usual_size, usual_gains
+from solar_pipeline.features.day_context import (
+    before_the_change,
+    envelope,
+    feature_table,
+    learnable_weather,
+    smoothed,
+)
 from solar_pipeline.models.learner import Learner
 from solar_pipeline.schema.flags import WEATHER_MISSING
 
@@ -18,7 +23,7 @@ class ShareLearner(Learner):
     """
 
     def predict(self, samples: pd.DataFrame) -> np.ndarray:
-        return super().predict(at_usual_size(samples, self.state.get("usual_gains", {})))
+        return super().predict(before_the_change(samples))
 
     def explain(self, samples: pd.DataFrame) -> pd.DataFrame:
         """Each feature's Pearson correlation with the training target, and the model's own view."""
@@ -27,8 +32,7 @@ class ShareLearner(Learner):
 
     def _training_rows(self, samples: pd.DataFrame) -> pd.DataFrame:
         self.state["weather"] = learnable_weather(samples)
-        self.state["usual_gains"] = usual_gains(samples)
-        samples = at_usual_size(samples, self.state["usual_gains"])
+        samples = before_the_change(samples)
         is_target = (samples["ceiling"] > 0) & self._has_inputs(samples)
         return samples.assign(actual=samples["actual"].where(is_target))
 

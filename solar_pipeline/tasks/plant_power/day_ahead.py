@@ -63,7 +63,7 @@ class DayAheadTask(PlantPowerTask):
         ),
         "mlp": ModelSpec(f"{_MODELS}.plant.perceptrons:Perceptrons", is_seeded=True),
         "seasonal_mlp": ModelSpec(
-            f"{_MODELS}.plant.perceptrons:SeasonalPerceptrons", is_seeded=True
+            f"{_MODELS}.plant.perceptrons:SeasonalPerceptrons", is_seeded=True, reads_history=False
         ),
         "lstm": ModelSpec(f"{_MODELS}.sequence.lstm:Lstm", is_seeded=True),
         "tft": ModelSpec(f"{_MODELS}.sequence.tft:Tft", is_seeded=True),

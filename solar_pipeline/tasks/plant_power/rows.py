@@ -48,7 +48,7 @@ class PlantRows:
         record = TrackRecord(self.fleet, self.site, self.promises, issues)
         likely_limit = np.full(count, np.nan)
         if self._is_daily:
-            ceiling = ceiling * record.changes.to_present.max(axis=1)[issue]
+            ceiling = ceiling * np.nanmax(record.changes.to_present, axis=1)[issue]
             if self._target == "delivered":
                 likely_limit = capacity * record.changes.likely_limit_pu[issue]
         ceiling = self._notices.ceiling(valid_at, issued_at, ceiling)
@@ -66,6 +66,8 @@ class PlantRows:
             "was_announced": self._notices.may_bind(valid_at, valid_at + self.step.value, capacity),
         }
         features = self._features(valid_at, issued_at, sun, record, issue)
+        if self._is_daily:
+            features["level_change"] = record.changes.level_change[issue]
         for feed, vendor in self.promises.vendors.items():
             offered = vendor.as_of(valid_at, issued_at, ["power_mw"])["power_mw"]
             features[f"vendor_mw_{feed}"] = np.where(sun["is_night"], 0, offered)

@@ -1,3 +1,4 @@
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -27,7 +28,7 @@ def notices_of(project):
 
 def ceilings(project, issued_at, *times):
     valid_at, now = (ticks(pd.DatetimeIndex(t)) for t in (times, [issued_at] * len(times)))
-    return list(notices_of(project).ceiling(valid_at, now, 10.0))
+    return list(notices_of(project).ceiling(valid_at, now, np.full(len(times), 10.0)))
 
 
 def test_a_notice_covers_its_part_of_an_interval_and_may_have_no_end(tmp_path):
