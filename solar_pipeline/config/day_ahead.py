@@ -25,6 +25,7 @@ class DayAheadSettings(TaskSettings):
     issue_time: time | tuple[time, ...] = time(13)
     target: Literal["delivered", "available"] = "delivered"
     weather: Literal["auto", "forecast", "observed", "none"] = "auto"
+    follow_changes: bool = True
     clusters: ClusterSettings = ClusterSettings()
 
     @property

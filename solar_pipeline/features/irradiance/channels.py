@@ -49,8 +49,6 @@ def channels(means: pd.DataFrame, sun: pd.DataFrame, step: pd.Timedelta) -> dict
     is_lit = clear_sky >= MIN_REFERENCE_WM2
     pairs = pd.DataFrame({"ghi": ghi, "clear_sky": np.where(np.isnan(ghi), np.nan, clear_sky)})
     day = pairs.rolling(_DAY // step, min_periods=1).sum()
-    beam = means["dni_wm2"].to_numpy() * sun["cos_zenith"].to_numpy()
-    diffuse = means["dhi_wm2"].fillna(pd.Series(ghi - beam, means.index)).to_numpy()
     day_index = ratio(day["ghi"].to_numpy(), day["clear_sky"].to_numpy())
     return {
         **{name: means[name].to_numpy() for name in means if name != "available_at"},
@@ -58,7 +56,7 @@ def channels(means: pd.DataFrame, sun: pd.DataFrame, step: pd.Timedelta) -> dict
         "clear_sky_index_day": day_index,
         "clearness_index": ratio(ghi, sun["extraterrestrial"].to_numpy()),
         "dni_index": np.where(is_lit, means["dni_wm2"] / _SOLAR_CONSTANT_WM2, np.nan),
-        "dhi_index": ratio(diffuse, clear_sky),
+        "dhi_index": ratio(means["dhi_wm2"].to_numpy(), clear_sky),
         "is_clear": np.where(np.isnan(ghi), np.nan, clear_so_far(ghi, clear_sky, step)),
         "clear_sky_wm2": clear_sky,
         "cos_zenith": sun["cos_zenith"].to_numpy(),
@@ -105,12 +103,15 @@ def _statistics(values: dict[str, np.ndarray]) -> Iterator[tuple[str, ArrayLike]
     for name, series in (("clear_sky_index", index), ("dhi_index", dhi)):
         for window in (2, 5, 15):
             yield f"{name}_drift{window}", np.arcsinh(100 * (series - _last(window, series).mean()))
+    for name, series in (("clear_sky_index", index), ("dni_index", dni), ("dhi_index", dhi)):
+        yield f"{name}_step", np.diff(series, prepend=np.nan)
     yield "clear_sky_index_log", np.log(index + 0.02)
     yield "dni_index_log", np.log(dni + 0.003)
     yield "dhi_fraction", dhi / (index + 0.01)
 
     # How far the index would move if the sky went back to one of its recent states.
     beam = (index - dhi).clip(min=0)
+    yield "dni_beam", beam
     for window in (15, 60, 180):
         yield f"dni_headroom{window}", _last(window, beam).max() - beam
         for name, level in (("low", 0.25), ("high", 0.75)):

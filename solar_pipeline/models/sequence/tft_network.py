@@ -63,6 +63,9 @@ class TftNetwork(nn.Module):
             # Tomorrow's weather is known for all its hours at once, so each may attend to all.
             causal_attention=False,
         )
+        # The library draws them large, which gives each plant an arbitrary network to unlearn.
+        for weights in self.tft.input_embeddings.parameters():
+            nn.init.zeros_(weights)
         self.bypass = None
         if bypass_size:
             hidden = (nn.Linear(len(known), bypass_size), nn.SiLU(), nn.Dropout(dropout))

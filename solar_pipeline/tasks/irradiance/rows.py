@@ -41,7 +41,14 @@ _UNLAGGED = (
     *("cos_zenith", "sun_eastward", "relative_humidity_pct"),
     *("wind_speed_ms", "wind_east_ms", "wind_north_ms"),
 )
-_KNOWN_WITHOUT_TELEMETRY = ("clear_sky_wm2", "cos_zenith", "sun_eastward", "target_", "ref_")
+_KNOWN_WITHOUT_TELEMETRY = (
+    "clear_sky_wm2",
+    "cos_zenith",
+    "sun_eastward",
+    "target_",
+    "ref_",
+    "place_",
+)
 
 
 def look_back(settings: NowcastSettings) -> pd.Timedelta:
@@ -216,6 +223,9 @@ class _Station:
         for name in (*CLEAR_SKY_MODELS, "extraterrestrial"):
             yield f"ref_{name}_wm2", self.sun[name].to_numpy()[newest]
             yield f"ref_target_{name}_wm2", self.sun[name].to_numpy()[target]
+        # How fast clouds come and go depends on the climate.
+        for name in ("latitude", "longitude", "altitude_m"):
+            yield f"place_{name}", np.full(len(target), getattr(self.site, name))
         if self.settings.cloud_cover:
             yield "target_cloud_cover_pct", self._cloud_cover(self.starts[target], issued_at)
 

@@ -89,7 +89,7 @@ class DayAheadTask(PlantPowerTask):
         settings = project.day_ahead or DayAheadSettings()
         step = pd.Timedelta(settings.resolution)
         super().__init__(project, Daily(step, settings.days, settings.issue_times))
-        self.target = settings.target
+        self.target, self.follows_changes = settings.target, settings.follow_changes
         if settings.clusters != ClusterSettings():
             self.models = {**self.models, "tft": replace(self.models["tft"], per_cluster=True)}
         if _SCHEDULE in (*self.members(), self.live_model()):

@@ -21,13 +21,16 @@ ERROR_FLOOR_PU = 0.05  # of capacity: the error to expect does not vanish with t
 class PlantRows:
     """Adds the columns that both presets share to a `Schedule`'s rows for one plant."""
 
-    def __init__(self, fleet: Fleet, site: Site, schedule: Schedule, target: str) -> None:
+    def __init__(
+        self, fleet: Fleet, site: Site, schedule: Schedule, target: str, follows_changes: bool
+    ) -> None:
         self.fleet, self.site, self._target = fleet, site, target
         self.history = fleet.history(site)
         self.step = self.history.step
         self.sun, self.weather = fleet.sun(site, self.step), fleet.weather(site, self.step)
         self.neighbours = fleet.neighbours(site)
         self._notices, self._is_daily = fleet.notices(site), isinstance(schedule, Daily)
+        self._follows_changes = follows_changes
         last_issues = schedule.last_issue_before(site, self.sun.starts)
         self.promises = Promises(fleet, site, ticks(last_issues))
 
@@ -47,7 +50,7 @@ class PlantRows:
         issues, issue = np.unique(judged_at, return_inverse=True)
         record = TrackRecord(self.fleet, self.site, self.promises, issues)
         likely_limit = np.full(count, np.nan)
-        if self._is_daily:
+        if self._follows_changes:
             ceiling = ceiling * np.nanmax(record.changes.to_present, axis=1)[issue]
             if self._target == "delivered":
                 likely_limit = capacity * record.changes.likely_limit_pu[issue]
@@ -66,7 +69,7 @@ class PlantRows:
             "was_announced": self._notices.may_bind(valid_at, valid_at + self.step.value, capacity),
         }
         features = self._features(valid_at, issued_at, sun, record, issue)
-        if self._is_daily:
+        if self._follows_changes:
             features["level_change"] = record.changes.level_change[issue]
         for feed, vendor in self.promises.vendors.items():
             offered = vendor.as_of(valid_at, issued_at, ["power_mw"])["power_mw"]
@@ -97,7 +100,7 @@ class PlantRows:
             issued_at[lit],
             target=self._target,
             notices=self._notices,
-            changes=record.changes if self._is_daily else None,
+            changes=record.changes if self._follows_changes else None,
         )
         for name, values in recent.items():
             features[name] = np.zeros(len(lit))

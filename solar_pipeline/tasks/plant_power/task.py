@@ -41,6 +41,7 @@ class PlantPowerTask(Task):
     target_role = "generation"
     schedule: Schedule
     target = "delivered"
+    follows_changes = False
 
     def __init__(self, project: Project, schedule: Schedule) -> None:
         self.models = {**self.models, **_vendor_models(project, self.models)}
@@ -111,7 +112,7 @@ class PlantPowerTask(Task):
         fleet, tables = Fleet(inputs, basis, self.step, *span, self.target), []
         for site in self._plants(site_ids):
             if len(fleet.history(site).rows):
-                plant = PlantRows(fleet, site, self.schedule, self.target)
+                plant = self._rows_of(fleet, site)
                 tables += [self._table(plant, r) for r in self._past_rows(plant, span, whole, days)]
         return self._with_outcomes(inputs, tables) if tables else pd.DataFrame()
 
@@ -130,7 +131,7 @@ class PlantPowerTask(Task):
         fleet, tables = Fleet(inputs, basis, self.step, issued_at, issued_at, self.target), []
         for site in self._plants(site_ids):
             rows = self.schedule.rows(fleet, site, pd.DatetimeIndex([issued_at]))
-            tables.append(self._table(PlantRows(fleet, site, self.schedule, self.target), rows))
+            tables.append(self._table(self._rows_of(fleet, site), rows))
         return self._with_outcomes(inputs, tables)
 
     def regular_issues(
@@ -196,6 +197,9 @@ class PlantPowerTask(Task):
         wanted = None if site_ids is None else set(site_ids)
         plants = [site for site in self.project.plants if wanted is None or site.id in wanted]
         return sorted(plants, key=lambda site: site.id)
+
+    def _rows_of(self, fleet: Fleet, site: Site) -> PlantRows:
+        return PlantRows(fleet, site, self.schedule, self.target, self.follows_changes)
 
     def _sites_read_by(self, site_ids: Collection[str]) -> set[str]:
         neighbours = Neighbours(self.project)
