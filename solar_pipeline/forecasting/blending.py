@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.optimize import minimize
 
 from solar_pipeline.config.task import TaskSettings
+from solar_pipeline.features.levels import weighted_median
 from solar_pipeline.forecasting.calibration import MIN_ROWS, apply_stretch, fit_stretch
 from solar_pipeline.forecasting.calibration_rows import (
     CalibrationRows,
@@ -21,16 +22,21 @@ _PRIOR_DAYS = 60
 # Cautious weights halve for each 7 % of extra error: near-equals share, and laggards drop out.
 _SHARPNESS = 10
 _FEWEST_DAYS = 7  # of its own forecasts, before a new member is given any weight
+_GAINS = (0.8, 1.25)  # beyond these lies a change of the plant, which the members follow
 _MIN_WEIGHT = 1e-3  # lets any member stand in on a row where the others have no forecast
 _ROUNDING = 1e-4  # of the mean error, squared: rounds off the absolute loss for the optimiser
 
 
 def blend(
-    settings: TaskSettings, rows: pd.DataFrame, members: Mapping[str, np.ndarray], past: KnownAt
+    settings: TaskSettings,
+    rows: pd.DataFrame,
+    members: Mapping[str, np.ndarray],
+    past: KnownAt,
+    recentres: bool = False,
 ) -> np.ndarray:
     """Weigh and calibrate the members' forecasts by lead, each with what its issue could know.
 
-    A blend of one member only calibrates.
+    A blend of one member only calibrates. `recentres` also takes out each site's lasting bias.
     """
     quantiles = settings.quantiles
     result = np.full((len(rows), len(quantiles)), np.nan)
@@ -43,11 +49,15 @@ def blend(
             at = of_day[buckets[of_day] == bucket]
             result[at] = _average({name: values[at] for name, values in members.items()}, weights)
             blended, actual = _average(earlier.members, weights), earlier.actual.clip(min=0)
+            site = known.sites.get_indexer(sites_of(rows).iloc[at])
+            if recentres:
+                gains = _site_gains(earlier, blended[:, quantiles.index(0.5)])
+                result[at] *= gains[site, None]
+                blended = blended * gains[earlier.site, None]
             stretch = fit_stretch(
                 blended, actual, earlier.error_scale, quantiles, earlier.site, earlier.target_day
             )
             if stretch is not None:
-                site = known.sites.get_indexer(sites_of(rows).iloc[at])
                 result[at] = apply_stretch(result[at], stretch, error_scale[at], quantiles, site)
     return bounded(result, rows, quantiles)
 
@@ -55,6 +65,18 @@ def blend(
 def mean_over_seeds(forecasts: Sequence[np.ndarray]) -> np.ndarray:
     """The mean of one model's fits, skipping those without a forecast for a row."""
     return _average({str(index): values for index, values in enumerate(forecasts)}, {})
+
+
+def _site_gains(past: CalibrationRows, median: np.ndarray) -> np.ndarray:
+    """Towards the factor with the least absolute error. The last is for a site without a past."""
+    gains = np.ones(len(past.sites) + 1)
+    lit = np.flatnonzero(median > 0)
+    for site, own in pd.Series(lit).groupby(past.site[lit]).indices.items():
+        rows = lit[own]
+        days = len(pd.unique(past.target_day[rows]))
+        best = np.clip(weighted_median(past.actual[rows] / median[rows], median[rows]), *_GAINS)
+        gains[site] += (best - 1) * days / (days + _PRIOR_DAYS)
+    return gains
 
 
 def _average(members: Mapping[str, np.ndarray], weights: Mapping[str, float]) -> np.ndarray:

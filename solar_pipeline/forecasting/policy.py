@@ -18,9 +18,10 @@ from solar_pipeline.forecasting.fallback import (
 from solar_pipeline.forecasting.parts import Forecasts, by_model
 from solar_pipeline.schema.columns import quantile_columns
 from solar_pipeline.schema.samples import LIMITS, SHARED_COLUMNS
-from solar_pipeline.tasks.task import Task
+from solar_pipeline.tasks.task import ENSEMBLE, Task
 
 _FAR_APART = 1.35  # as a ratio of a day's energies
+_DULL_DAY_MARGIN = 0.03  # of a clear day's: under thick cloud, sound members differ by more
 
 
 def final_forecast(
@@ -38,7 +39,8 @@ def final_forecast(
     main = np.full((len(rows), len(task.settings.quantiles)), np.nan)
     if members := by_model(raw, task.live_members()):
         past = past or past_forecasts(rows, members, task.fleet_stride)
-        main = blend(task.settings, rows, _without_the_misled(task, rows, members), past)
+        recentres = task.is_daily and task.live_model() == ENSEMBLE
+        main = blend(task.settings, rows, _without_the_misled(task, rows, members), past, recentres)
     reasons = fallback_reasons(task, rows, main, raw, is_too_old)
     forecast = with_stand_ins(task, samples, reasons, main, by_model(raw, task.models))
     return _marked_table(task, rows, under_likely_limit(task, rows, forecast), reasons)
@@ -66,12 +68,13 @@ def _without_the_misled(
     if not (blind and informed):
         return members
     day, theirs, kept = day_numbers(rows), mean_of_known(informed), dict(members)
+    margin = _DULL_DAY_MARGIN * np.bincount(day, rows["error_scale"] * (rows["ceiling"] > 0))
     for name in blind:
         is_paired = ~np.isnan(members[name][:, middle] + theirs)
         own, usual = (
             np.bincount(day, np.where(is_paired, v, 0)) for v in (members[name][:, middle], theirs)
         )
-        is_far = np.maximum(own, usual) > _FAR_APART * np.minimum(own, usual)
+        is_far = np.maximum(own, usual) > _FAR_APART * np.minimum(own, usual) + margin
         kept[name] = np.where(is_far[day, None], np.nan, members[name])
     return kept
 

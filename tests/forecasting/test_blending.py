@@ -82,3 +82,11 @@ def test_members_that_are_seldom_there_together_are_each_judged_on_their_own_row
     forecasts["good"][day % 3 != 0] = forecasts["useless"][day % 3 != 1] = np.nan
     weights = fit_weights(TASK.settings, past_forecasts(SAMPLES, forecasts)(HOURS[-1]))
     assert weights["good"] > 4 * weights["own"] > 40 * weights["useless"]
+
+
+def test_recentring_takes_out_part_of_one_sites_bias_and_leaves_the_other_alone():
+    rows = pd.concat([SAMPLES, SAMPLES.assign(site_id="b", actual=55.0)], ignore_index=True)
+    both = {name: np.vstack([values] * 2) for name, values in members(a=1, b=1).items()}
+    blended = blend(TASK.settings, rows, both, past_forecasts(rows, both), recentres=True)
+    last_day = blended[:, 1].reshape(2, -1)[:, -24:].mean(axis=1)
+    assert last_day == pytest.approx([50, 52], abs=0.4)

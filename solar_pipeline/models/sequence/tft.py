@@ -24,6 +24,8 @@ class Tft(SequenceLearner):
     """One network for all its plants' series, told apart by a static plant id."""
 
     class Options(PlainTftOptions):
+        hidden_size: int = Field(default=32, ge=2)
+        variable_size: int = Field(default=8, ge=2)
         bypass_size: int = Field(default=64, ge=0)
         dropout: float = Field(default=0.3, ge=0, lt=1)
         learning_rate: float = Field(default=0.005, gt=0, le=1)
@@ -36,7 +38,18 @@ class Tft(SequenceLearner):
         sizes = (options.hidden_size, options.variable_size, options.attention_heads)
         bypass = self.state["options"].get("bypass_size", 0)  # older weights have none
         with silenced():
-            return TftNetwork(layout, *sizes, options.dropout, bypass).speed_up()
+            return TftNetwork(
+                layout, *sizes, options.dropout, bypass, self.state.get("bypass_only", 0)
+            ).speed_up()
+
+    def _known(self, table: pd.DataFrame) -> list[str]:
+        # Each variable costs the decoder a network, so only the bypass reads the nearby hours.
+        beside = [name for name in table if name.endswith(("1h", "2h", "_trend"))]
+        own = [name for name in table if name not in beside]
+        if self.is_joint or not self.options.bypass_size:
+            return own
+        self.state["bypass_only"] = len(beside)
+        return own + beside
 
     def _train(self, examples: Examples, schedule: Schedule, validation: Examples | None) -> None:
         train_tft(self._network, examples, schedule, validation)
@@ -56,7 +69,7 @@ class Tft(SequenceLearner):
         weights = {
             "static": (list(layout.static), output["static_variables"]),
             "encoder": (layout.past, output["encoder_variables"]),
-            "decoder": (layout.known, output["decoder_variables"]),
+            "decoder": (layout.known[: network.selected], output["decoder_variables"]),
             "attention": (steps, attention),
         }
         return {

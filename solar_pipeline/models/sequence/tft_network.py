@@ -27,7 +27,8 @@ class TftNetwork(nn.Module):
     """The library's network behind the interface of `Layout`.
 
     Its variable selection is a weighted mean, which is slow to learn a sum of many weak inputs. A
-    layer of `bypass_size` units leads from each hour's known inputs past it, to the output.
+    layer of `bypass_size` units leads from each hour's known inputs past it, to the output. It
+    alone reads the last `bypass_only` of them.
     """
 
     def __init__(
@@ -38,11 +39,13 @@ class TftNetwork(nn.Module):
         heads: int,
         dropout: float,
         bypass_size: int = 0,
+        bypass_only: int = 0,
     ) -> None:
         super().__init__()
         # Torch forbids dots in a module's name, and a site's id may have some.
         past = [f"past{index}" for index in range(len(layout.past))]
-        known = [f"known{index}" for index in range(len(layout.known))]
+        self.selected = len(layout.known) - bypass_only
+        known = [f"known{index}" for index in range(self.selected)]
         losses = [QuantileLoss(list(layout.quantiles)) for _ in range(layout.plants)]
         levels = len(layout.quantiles)
         self.tft = _UnscaledTft(
@@ -68,7 +71,7 @@ class TftNetwork(nn.Module):
             nn.init.zeros_(weights)
         self.bypass = None
         if bypass_size:
-            hidden = (nn.Linear(len(known), bypass_size), nn.SiLU(), nn.Dropout(dropout))
+            hidden = (nn.Linear(len(layout.known), bypass_size), nn.SiLU(), nn.Dropout(dropout))
             self.bypass = nn.Sequential(*hidden, nn.Linear(bypass_size, layout.plants * levels))
 
     def speed_up(self) -> "TftNetwork":
@@ -85,6 +88,7 @@ class TftNetwork(nn.Module):
     def outputs(self, past: Tensor, known: Tensor, static: Tensor) -> Any:
         """All that the library's network returns, with its attention and variable weights."""
         batch: dict[str, Any] = {"target_scale": None}
+        known = known[..., : self.selected]
         padded = {
             "encoder": nn.functional.pad(past, (0, known.shape[2])),
             "decoder": nn.functional.pad(known, (past.shape[2], 0)),
