@@ -98,8 +98,8 @@ def test_a_new_level_is_followed_from_the_fourth_day_on(pipeline, site, model):
     assert abs(bias(backtest(pipeline, site, CHANGE, CHANGE + 1, model))) > 0.3
     assert abs(bias(backtest(pipeline, site, CHANGE + 3, CHANGE + 16, model))) < 0.12
     fourth_week = backtest(pipeline, site, CHANGE + 21, CHANGE + 27, model)
-    assert abs(bias(fourth_week)) < 0.2
-    assert coverage(fourth_week) > 0.55
+    assert abs(bias(fourth_week)) < 0.15
+    assert coverage(fourth_week) > 0.6
 
 
 def test_snow_lowers_the_forecast_within_days_and_the_thaw_restores_it(pipeline):
@@ -141,14 +141,15 @@ def test_status_names_the_event_that_is_under_way(pipeline, monkeypatch):
 
 def test_a_notice_counts_from_when_it_was_known(pipeline):
     def highest(number):
-        rows = backtest(pipeline, "announced", number, number)
+        sql = "from day_ahead_backtest where site_id = 'announced' and model = 'ensemble'"
+        rows = pipeline.query(f"{sql} and valid_at::date = ? order by valid_at", day(number).date())
         return rows.set_index(rows["valid_at"].dt.hour)["p90_mw"]
 
     assert highest(64).max() == highest(65).max() == 0
     assert highest(66).max() > 3
-    assert highest(70)[10] > 2
+    assert highest(70)[12] > 2
     assert highest(74)[10] > 2
-    assert highest(74)[12:].max() == 1
+    assert highest(74).loc[12:].max() == 1
     assert abs(bias(backtest(pipeline, "announced", 75, 82))) < 0.12
 
 

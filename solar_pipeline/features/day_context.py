@@ -8,7 +8,6 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from solar_pipeline.features.recent_output import LAGS, SPREAD
 from solar_pipeline.features.weather import TWILIGHT_PU
 from solar_pipeline.schema.columns import weather_columns
 
@@ -17,7 +16,6 @@ _MIN_WEATHER_DAYS = 30
 USUAL_GAIN = 0.9  # output per unit of capacity at standard conditions, after losses
 # Pressure mostly tells a learner the plant's altitude and the date, which it then overfits.
 _UNLEARNT = ("pressure_hpa",)
-_OUTPUTS = (*LAGS, *SPREAD, "median_7d", "median_14d", "median_30d", "gain_7d", "gain_30d")
 _LEVELS = ("lag_1", "median_7d", "median_30d", "recent_low", "recent_q25", "recent_q75")
 
 
@@ -33,20 +31,6 @@ def envelope(samples: pd.DataFrame) -> pd.Series:
         trust * samples["recent_peak"].fillna(0) + (1 - trust) * USUAL_GAIN * samples["clear_sky"]
     )
     return peak + TWILIGHT_PU
-
-
-def before_the_change(samples: pd.DataFrame) -> pd.DataFrame:
-    """The same rows in MW, with `capacity` grown or shrunk as the plant has in the last weeks.
-
-    So a model sees the plant that it knows, until there are rows of the new one to learn from.
-    """
-    size = samples.get("level_change")
-    if size is None or (size == 1).all():
-        return samples
-    outputs = {name: samples[name] / size for name in _OUTPUTS}
-    return samples.assign(
-        capacity=samples["capacity"] * size, error_scale=samples["error_scale"] * size, **outputs
-    )
 
 
 def learnable_weather(training: pd.DataFrame) -> list[str]:

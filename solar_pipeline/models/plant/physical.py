@@ -12,7 +12,8 @@ import pandas as pd
 from pydantic import Field
 
 from solar_pipeline.config.base import Section
-from solar_pipeline.features.day_context import USUAL_GAIN, before_the_change, day_numbers
+from solar_pipeline.features.day_context import USUAL_GAIN, day_numbers
+from solar_pipeline.features.plant_size import at_known_size, plant_sizes
 from solar_pipeline.features.weather import TWILIGHT_PU, expected_output
 from solar_pipeline.lake.atomic import write_json
 from solar_pipeline.models.forecaster import Forecaster
@@ -45,16 +46,19 @@ class Physical(Forecaster):
     def fit(self, samples: pd.DataFrame) -> None:
         self._plants: dict[str, dict[str, Any]] = {}
         today = samples["target_day"].max().toordinal() if len(samples) else 0
-        samples = before_the_change(samples)
+        sizes = plant_sizes(samples)
+        samples = at_known_size(samples, sizes)
         for site_id, rows in samples[samples["clear_sky"] > TWILIGHT_PU].groupby("site_id"):
             rows = rows[rows["actual"].notna()]
             since = rows["target_day"].max() - pd.Timedelta(days=self.options.history_days)
             if len(rows := rows[rows["target_day"] > since]) >= _MIN_ROWS:
                 self._plants[site_id] = self._fit_plant(site_id, rows, today)
+                self._plants[site_id]["size"] = sizes.get(site_id)
 
     def predict(self, samples: pd.DataFrame) -> np.ndarray:
         quantiles = self.context.quantiles
-        samples = before_the_change(samples)
+        sizes = {site_id: own["size"] for site_id, own in self._plants.items() if own.get("size")}
+        samples = at_known_size(samples, sizes)
         forecast = np.full((len(samples), len(quantiles)), np.nan)
         for site_id, positions in samples.groupby("site_id").indices.items():
             rows = samples.iloc[positions]

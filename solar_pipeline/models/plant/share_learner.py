@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 
 from solar_pipeline.features.day_context import (
-    before_the_change,
     envelope,
     feature_table,
     learnable_weather,
     smoothed,
 )
+from solar_pipeline.features.plant_size import Sizes, at_known_size, plant_sizes
 from solar_pipeline.models.learner import Learner
 from solar_pipeline.schema.flags import WEATHER_MISSING
 
@@ -23,7 +23,7 @@ class ShareLearner(Learner):
     """
 
     def predict(self, samples: pd.DataFrame) -> np.ndarray:
-        return super().predict(before_the_change(samples))
+        return super().predict(at_known_size(samples, self.state.get("sizes", {})))
 
     def explain(self, samples: pd.DataFrame) -> pd.DataFrame:
         """Each feature's Pearson correlation with the training target, and the model's own view."""
@@ -32,9 +32,13 @@ class ShareLearner(Learner):
 
     def _training_rows(self, samples: pd.DataFrame) -> pd.DataFrame:
         self.state["weather"] = learnable_weather(samples)
-        samples = before_the_change(samples)
+        self.state["sizes"] = self._sizes(samples)
+        samples = at_known_size(samples, self.state["sizes"])
         is_target = (samples["ceiling"] > 0) & self._has_inputs(samples)
         return samples.assign(actual=samples["actual"].where(is_target))
+
+    def _sizes(self, samples: pd.DataFrame) -> Sizes:
+        return plant_sizes(samples)
 
     def _is_useful(self, feature: pd.Series) -> bool:
         return bool(feature.max() > feature.min())

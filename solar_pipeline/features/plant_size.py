@@ -1,0 +1,75 @@
+"""A plant that has changed for good, shown to a model at the size that the model knows.
+
+For three weeks, a row's `level_change` tells of a change. After that only its gain does, against
+the gain before. Dust and the seasons move that too, so it is read only where a change is known, or
+where the fit is too old to know.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from solar_pipeline.features.day_context import Days
+from solar_pipeline.features.recent_output import LAGS, SPREAD
+from solar_pipeline.solar.grid import DAY
+
+# By site: its earlier `gain`, the day `since` which that is read, and whether it `has_changed`.
+Sizes = Mapping[str, Mapping[str, Any]]
+# Logarithms of a gain over the earlier one. Between these, it comes to count as size.
+_DRIFT, _CHANGE = 0.3, 0.45
+_TOLD_FOR, _LASTING = 18 * DAY, 14 * DAY
+_OUTPUTS = (*LAGS, *SPREAD, "median_7d", "median_14d", "median_30d", "gain_7d", "gain_30d")
+
+
+def plant_sizes(training: pd.DataFrame) -> Sizes:
+    """What a fit must remember, as JSON."""
+    if "level_change" not in training:
+        return {}
+    values = pd.DataFrame({"gain": _gain(training), "is_told": _told(training) != 1})
+    days = values.groupby([training["site_id"], training["target_day"]]).mean().dropna()
+    return {str(site): _size(own.droplevel(0)) for site, own in days.groupby("site_id")}
+
+
+def at_known_size(samples: pd.DataFrame, sizes: Sizes) -> pd.DataFrame:
+    """The same rows in MW, with `capacity` grown or shrunk as the plant has."""
+    known = pd.DataFrame.from_dict(dict(sizes), "index", columns=["gain", "since", "has_changed"])
+    known = known.assign(since=pd.to_datetime(known["since"]))
+    known = known.reindex(samples["site_id"]).set_axis(samples.index)
+    size = _told(samples)
+    by_gain = (samples["target_day"] >= known["since"]) & (known["has_changed"].eq(1) | (size == 1))
+    if by_gain.any():
+        change = np.log(_gain(samples) / known["gain"].astype(float)).fillna(0)
+        size[by_gain] = np.exp(change * np.interp(change.abs(), (_DRIFT, _CHANGE), (0, 1)))
+    if (size == 1).all():
+        return samples
+    outputs = {name: (samples[name] / size).astype(np.float32) for name in _OUTPUTS}
+    return samples.assign(
+        capacity=samples["capacity"] * size, error_scale=samples["error_scale"] * size, **outputs
+    )
+
+
+def _size(days: pd.DataFrame) -> dict[str, Any]:
+    """From one plant's days: its first lasting change, or else its last days."""
+    is_told, last = days["is_told"] > 0, days.index[-1]
+    spell = (~is_told).cumsum()[is_told]
+    spells = spell.index.to_series().groupby(spell).agg(["min", "max"])
+    lasting = spells[spells["max"] - spells["min"] >= _LASTING]
+    found = lasting if len(lasting) else spells[spells["max"] == last]
+    start = found["min"].iloc[0] if len(found) else last + DAY
+    before = days["gain"][(days.index < start) & ~is_told].tail(_LASTING.days)
+    gain = before.median() if len(before) else days["gain"].median()
+    return {
+        "gain": float(gain),
+        "since": f"{start + _TOLD_FOR:%F}",
+        "has_changed": len(lasting) > 0,
+    }
+
+
+def _gain(samples: pd.DataFrame) -> pd.Series:
+    return Days(samples).mean(samples["gain_30d"].where(samples["gain_30d"] > 0))
+
+
+def _told(samples: pd.DataFrame) -> pd.Series:
+    return pd.Series(samples.get("level_change", 1), samples.index, dtype=float, copy=True)
