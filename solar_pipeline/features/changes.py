@@ -39,13 +39,8 @@ class Changes:
     def __init__(
         self, days: RecentDays, sensed: Sequence[np.ndarray], forecast: np.ndarray
     ) -> None:
-        """`forecast` is the output to expect by interval, and `sensed` that under each reading of
-        what the irradiance sensor shows.
-        """
-        self.days, self._hours = (
-            days,
-            (days.valid_at[0, 0, 1] - days.valid_at[0, 0, 0]) / HOUR.value,
-        )
+        """Both give the output to expect by interval: `sensed` for each way to read the sensor."""
+        self.days, self._hours = days, days.step / HOUR
         self.peak_pu = np.nan_to_num(days.output).max(axis=2)
         measured = self._steadiest(sensed)
         expected = first_known(measured, forecast)

@@ -36,7 +36,7 @@ class RecentDays:
         has_passed = last_day[:, None] + slots <= newest[:, None]
         is_open = (clear * has_passed).sum(axis=1) < _WHOLE * clear.sum(axis=1)
 
-        self.issues = issues
+        self.issues, self.step = issues, sun.step
         back = (np.arange(WINDOW_DAYS)[::-1] + is_open[:, None]) * DAY.value
         self.starts = last_day[:, None] - back
         self.valid_at = self.starts[..., None] + slots

@@ -20,7 +20,7 @@ from solar_pipeline.schema.samples import prediction_rows
 from solar_pipeline.service.registry import Registry, Version
 from solar_pipeline.service.weights import intact_parts, stored_parts
 from solar_pipeline.tasks.configured import load_task
-from solar_pipeline.tasks.task import RECIPE, Task
+from solar_pipeline.tasks.task import ENSEMBLE, RECIPE, Task
 from solar_pipeline.workers import has_helpers, map_all
 
 logger = logging.getLogger(__name__)
@@ -89,6 +89,9 @@ class LiveModel:
 
 def _configured(task: Task, trained_with: dict[str, Any]) -> Task:
     recipe = {key: value for key, value in trained_with.items() if key in RECIPE}
+    known = (*task.models, ENSEMBLE)  # a vendor's models go when its source does
+    for key in ("models", "ensemble_members"):
+        recipe[key] = [name for name in recipe.get(key) or () if name in known] or None
     settings = type(task.settings).model_validate({**dict(task.settings), **recipe})
     return load_task(task.project.model_copy(update={task.name: settings}), task.name)
 
