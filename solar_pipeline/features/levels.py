@@ -10,6 +10,7 @@ _FEWEST_DAYS = 7
 _SHORTEST_SPELL = 7  # days: shorter ones are mostly melting snow, which has no one level
 _OTHER_SKY, _PRIOR_RUN = 0.05, 0.3  # of the brightest sky; the second speaks for no dependence
 _NEAR_DAYS = 5
+_DRIFT = 0.1  # within a spell, at most: anything more is a few odd days at its end
 _MAD_TO_DEVIATION = 1.4826
 _Spell = tuple[int, int]  # its first day, and the one after its last
 
@@ -77,7 +78,10 @@ def _change(logs: np.ndarray, weights: np.ndarray, earlier: _Spell, later: _Spel
 
     def level(days: np.ndarray) -> float:
         near = np.exp(-np.arange(len(days)) / _NEAR_DAYS)
-        return weighted_median(logs[days], near * weights[days])
+        whole, nearest = (
+            weighted_median(logs[days], w) for w in (weights[days], near * weights[days])
+        )
+        return float(np.clip(nearest, whole - _DRIFT, whole + _DRIFT))
 
     return level(np.arange(*later)) - level(np.arange(*earlier)[::-1])
 
