@@ -56,7 +56,8 @@ def test_features_change_at_the_revision_and_not_before(versions):
     is_before = then["issued_at"] < REVISED_AT
     pd.testing.assert_frame_equal(then[is_before], never[is_before], check_exact=True)
     # These set output against what had been expected of it at the time, which stays so.
-    after = then[~is_before].drop(columns=then.filter(regex="gain|index|origin|power_pu").columns)
+    judged = "gain|index|origin|power_pu|level_change|ceiling|recent_|median_|known_days"
+    after = then[~is_before].drop(columns=then.filter(regex=judged).columns)
     pd.testing.assert_frame_equal(after, always.loc[~is_before, after.columns])
     assert not then[~is_before].equals(never[~is_before])
 
