@@ -95,9 +95,10 @@ def _with_estimates(project: Project, rows: pd.DataFrame, step: pd.Timedelta) ->
         uncurtailed = impute(rows, known.mask(rows["is_curtailed"]), irradiance, method, step)
     # An interval is known to be a gap, and not just late, once a later value has arrived.
     closed_at = rows["available_at"].bfill()
+    closed_at = closed_at.mask(rows["settled_at"] > closed_at, rows["settled_at"])
     return rows.assign(
         imputed_mw=imputed.where(is_fillable),
-        imputed_at=closed_at.clip(lower=rows["settled_at"]).where(imputed.notna() & is_fillable),
+        imputed_at=closed_at.where(imputed.notna() & is_fillable),
         # Metered energy at night is suspect, but it stays in the totals that analysts add up.
         filled_mw=filled.where(is_fillable & (rows["quality_flag"] != NIGHT_POWER)),
         uncurtailed_mw=uncurtailed.where(rows["is_curtailed"]),

@@ -113,6 +113,14 @@ def test_a_gap_is_imputed_once_it_has_closed_and_a_long_one_never(project, power
     assert rows["imputed_mw"].isna().all()
 
 
+def test_a_plant_that_was_silent_for_weeks_is_cleaned(project):
+    power = builders.simulate(30)["power"].query("site == 'north'")
+    rows = clean(project, power.drop(index=range(3 * DAY, 23 * DAY), errors="ignore"))
+    assert rows["settled_at"].isna().any()
+    assert set(rows["quality_flag"][3 * DAY : 23 * DAY]) == {"missing"}
+    assert set(rows["quality_flag"][23 * DAY :]) == {"ok"}
+
+
 def test_late_irradiance_guides_the_analysts_value_but_not_the_models(project, power):
     gap = range(5 * DAY, 6 * DAY)
     late = power["time"] + pd.Timedelta(days=90)
