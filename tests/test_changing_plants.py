@@ -6,7 +6,15 @@ import pytest
 
 from solar_pipeline import clock
 from solar_pipeline.api import open_project
+from solar_pipeline.config.intraday import IntradaySettings
+from solar_pipeline.forecasting.sample_store import past_samples
+from solar_pipeline.lake.partitions import read_partitions
+from solar_pipeline.lake.watermark import watermark_record
 from solar_pipeline.monitoring.status import read_status
+from solar_pipeline.service.conditions import store_conditions
+from solar_pipeline.service.live_model import LiveModel
+from solar_pipeline.service.registry import read_registry
+from solar_pipeline.tasks.configured import load_task
 from tests import changing_plants as plants
 from tests.changing_plants import day
 
@@ -183,3 +191,35 @@ def test_the_live_forecast_is_made_alike(pipeline):
     live = pipeline.query("from day_ahead_forecasts")
     assert not live["is_fallback"].any()
     assert live.query("site_id == 'capped'")["p50_mw"].max() == pytest.approx(3, abs=0.01)
+
+
+def test_what_was_extended_is_what_the_whole_history_gives(pipeline):
+    task = load_task(pipeline.project, "day_ahead")
+    whole = task.past_samples(pipeline.inputs(), "forecast")
+    pd.testing.assert_frame_equal(past_samples(task), whole, rtol=1e-5)
+    is_held = (whole["site_id"] == "announced") & whole["valid_at"].between(
+        day(74, 12), day(74, 15)
+    )
+    assert not whole.loc[is_held, "is_trained"].any()
+
+    extended = read_partitions(pipeline.project, "plant_conditions")
+    watermark_record(pipeline.project, "plant_conditions").unlink()
+    store_conditions(pipeline.project)
+    pd.testing.assert_frame_equal(read_partitions(pipeline.project, "plant_conditions"), extended)
+
+
+def test_an_intraday_issue_reads_notices_feeds_and_vendors_too(pipeline):
+    project = pipeline.project.model_copy(update={"intraday": IntradaySettings(horizons=["3h"])})
+    task = load_task(project, "intraday")
+    rows = task.issue_samples(pipeline.inputs(), "forecast", day(70, 12)).set_index("site_id")
+    assert rows["ceiling"]["announced"] == 1
+    assert rows[["feed_spread", "vendor_mw_vendor_late"]].notna().all(axis=None)
+    assert "vendor_late_adjusted" in task.members()
+
+
+def test_the_champion_serves_on_when_the_vendors_are_gone(pipeline):
+    sources = tuple(s for s in pipeline.project.sources if "power_forecast" not in s.roles)
+    task = load_task(pipeline.project.model_copy(update={"sources": sources}), "day_ahead")
+    champion = read_registry(task.project, "day_ahead").champion
+    champion.settings["ensemble_members"] = ["lightgbm", "vendor_a_adjusted"]
+    assert LiveModel(task, champion).task.members() == ("lightgbm",)

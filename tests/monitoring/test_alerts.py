@@ -21,6 +21,15 @@ def test_a_problem_is_posted_once_and_so_is_its_end(tmp_path, monkeypatch):
     ]
 
 
+def test_a_new_level_that_has_become_usual_is_not_called_a_recovery(tmp_path, monkeypatch):
+    project = fleets.project_of(tmp_path)
+    with webhook(monkeypatch) as hook:
+        for found in ({"berlin:down": "halved"}, {}):
+            note(project, "level", found)
+            send_alerts(project)
+    assert hook.posts[-1]["text"].endswith(": No longer new: halved")
+
+
 def test_an_alert_that_did_not_arrive_is_sent_again(tmp_path, monkeypatch):
     project = fleets.project_of(tmp_path)
     with webhook(monkeypatch, status=500) as hook:

@@ -63,3 +63,12 @@ def test_a_data_directory_serves_one_project_wherever_that_moves(logger, tmp_pat
     claim(load_project(copy / "solar.toml"))
     logger.project.file.unlink()
     claim(load_project(other))
+
+
+def test_archived_runs_survive_the_naming_of_their_feed(logger):
+    runs = {"role": "weather_forecast", "assume_available": True, "columns": {"ghi_wm2": "mw"}}
+    logger.configure(runs)
+    logger.ingest("old.csv", readings(0, 200)).unlink()
+    logger.configure(runs | {"feed": "icon"})
+    logger.ingest("new.csv", readings(200, 300))
+    assert check_project(logger.project).coverage["rows"].tolist() == [300]
