@@ -34,13 +34,12 @@ class Tft(SequenceLearner):
     _network: TftNetwork
 
     def _build(self, layout: Layout) -> TftNetwork:
-        options = self.options
+        # As they were at the fit: defaults change, and older weights have no bypass.
+        options = self.options.model_copy(update={"bypass_size": 0, **self.state["options"]})
         sizes = (options.hidden_size, options.variable_size, options.attention_heads)
-        bypass = self.state["options"].get("bypass_size", 0)  # older weights have none
+        bypass = (options.bypass_size, self.state.get("bypass_only", 0))
         with silenced():
-            return TftNetwork(
-                layout, *sizes, options.dropout, bypass, self.state.get("bypass_only", 0)
-            ).speed_up()
+            return TftNetwork(layout, *sizes, options.dropout, *bypass).speed_up()
 
     def _known(self, table: pd.DataFrame) -> list[str]:
         # Each variable costs the decoder a network, so only the bypass reads the nearby hours.
