@@ -1,16 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
-PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
+INSTALL := $(PYTHON) scripts/install.py $(if $(filter-out 0,$(GPU)),--gpu)
 
-.PHONY: run test lint ui install
+.PHONY: run test lint ui install install-dev
 
 run: demo/solar.toml ## Forecast the simulated demo fleet, end to end
 	$(BIN)/solar-pipeline run --project demo/solar.toml
 
-test: .venv/installed-dev
+test: install-dev
 	$(BIN)/pytest -q -n 2 --dist loadgroup
 
-lint: .venv/installed-dev
+lint: install-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -18,21 +18,11 @@ lint: .venv/installed-dev
 ui: demo/solar.toml
 	$(BIN)/solar-pipeline ui --project demo/solar.toml
 
-install: .venv/installed
+install:
+	@$(INSTALL)
 
-run ui: .venv/installed
+install-dev:
+	@$(INSTALL) --dev
 
-demo/solar.toml: | .venv/installed
+demo/solar.toml: | install
 	$(BIN)/solar-pipeline init demo --template demo
-
-$(BIN)/python:
-	$(PYTHON) -m venv .venv
-
-.venv/installed: pyproject.toml constraints.txt | $(BIN)/python
-	@echo "Installing into .venv; the first time takes a few minutes"
-	$(PIP) install -c constraints.txt -e .
-	touch $@
-
-.venv/installed-dev: .venv/installed
-	$(PIP) install -c constraints.txt -e '.[dev,sky]'
-	touch $@

@@ -147,7 +147,8 @@ class Pipeline:
             note_up_to_date(self.project)
 
     def _warm_up(self, tasks: list[Task], to_fit: bool = True) -> None:
-        prepare_helper(self.project, [step for task in tasks for step in task.warm_ups(to_fit)])
+        steps = [step for task in tasks if task.has_measurements for step in task.warm_ups(to_fit)]
+        prepare_helper(self.project, steps)
 
     @staticmethod
     def _fit_folds(jobs: "Launcher", tasks: list[Task]) -> None:

@@ -13,7 +13,17 @@ HOUR = pd.Timedelta(hours=1)
 DAY = pd.Timedelta(days=1)
 MINUTE = pd.Timedelta(minutes=1)
 BRASILIA = "America/Sao_Paulo"
-RUN_TAKES = 5 * HOUR
+# By model: the hours that a run takes, and the first days of `previous_day2` and of single runs.
+MODELS = {
+    "ecmwf_ifs": (7.0, "2025-10-01", "2024-03-14"),
+    "ecmwf_ifs025": (7.8, "2024-03-01", "2026-04-02"),
+    "gfs_global": (6.0, "2024-02-01", "2026-04-02"),
+    "gfs_seamless": (6.0, "2024-02-01", "2026-04-02"),
+    "icon_global": (3.7, "2024-02-01", "2026-04-02"),
+    "icon_eu": (3.7, "2024-02-01", "2026-04-02"),
+    "icon_d2": (1.5, "2200-01-01", "2026-04-02"),
+    "jma_gsm": (9.5, "2024-02-01", "2026-04-02"),
+}
 SOLAR_LAG = 90 * DAY
 
 _NASA = {
@@ -83,17 +93,23 @@ def nasa_power(query, now, serial):
     return json.dumps(body).encode()
 
 
-def open_meteo(query, now, serial):
-    """The live host, or an archive, as the query implies. None if the run is not out."""
-    newest = (now - RUN_TAKES).floor("6h")
+def open_meteo(query, now, serial, holes=()):
+    """The live host, or an archive, as the query implies. None if the run is not there.
+
+    `holes` are the days whose runs both archives lack. Each model has its own bias of temperature.
+    """
+    takes, *firsts = MODELS[query["models"]]
+    previous_since, single_since = (pd.Timestamp(day, tz="UTC") for day in firsts)
+    newest, is_archived = (now - takes * HOUR).floor("6h"), True
     variables = query["hourly"].split(",")
     if "_previous_day" in variables[0]:
         first, last = (pd.Timestamp(query[key], tz="UTC") for key in ("start_date", "end_date"))
         stamps = pd.date_range(first, last + DAY, freq="h", inclusive="left")
         runs = (stamps - int(variables[0][-1]) * DAY).floor("6h")
+        is_archived = (stamps >= previous_since) & ~runs.strftime("%F").isin(holes)
     else:
         run = pd.Timestamp(query["run"], tz="UTC") if "run" in query else newest
-        if run > newest:
+        if run > newest or ("run" in query and (run < single_since or f"{run:%F}" in holes)):
             return None
         hours = 24 * int(query.get("forecast_days", 7))
         stamps = pd.date_range(run if "run" in query else now.normalize(), periods=hours, freq="h")
@@ -102,13 +118,16 @@ def open_meteo(query, now, serial):
     for point in zip(query["latitude"].split(","), query["longitude"].split(","), strict=True):
         site = place(*point)
         weather = simulate_weather(site, stamps - HOUR, issued_at=runs)
+        weather["temp_air_c"] += list(MODELS).index(query["models"])
+        is_covered = query["models"] not in ("icon_eu", "icon_d2") or site.latitude > 29.5
         hourly, units = {"time": list(stamps.strftime("%Y-%m-%dT%H:%M"))}, {"time": "iso8601"}
+        is_given = (runs <= newest) & is_archived & is_covered
         for variable in variables:
             column, unit = _OPEN_METEO[variable.partition("_previous_day")[0]]
             values = weather[column]
             if unit == "m/s" and query.get("wind_speed_unit") != "ms":
                 values, unit = (values * 3.6).round(1), "km/h"
-            hourly[variable] = list(values.astype(object).where(runs <= newest, None))
+            hourly[variable] = list(values.astype(object).where(is_given, None))
             units[variable] = unit
         replies.append(
             {

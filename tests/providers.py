@@ -67,6 +67,9 @@ class Providers:
         self.folsom_days = 2
         self.midc_step = pd.Timedelta(hours=1)
         self.instrument_change = None  # MIDC fails a request that spans the start of this day
+        self.missing_runs = set()  # days, like "2025-02-27", that Open-Meteo's archives lack
+        self.plan = "professional"  # that of any key; "standard" has no archives
+        self.limit = None  # "Minutely", "Hourly" or "Daily", once Open-Meteo's is used up
         self.requests: list[Request] = []
         self.waits: list[float] = []
         self._faults: list[_Fault] = []
@@ -155,9 +158,17 @@ class Providers:
         return 200, replies.nasa_power(request.query, self.now, len(self.requests))
 
     def _open_meteo(self, request):
-        if request.query.get("models") not in ("ecmwf_ifs", "ecmwf_ifs025", "gfs_seamless"):
+        query = request.query
+        if self.limit:
+            return 429, _reason(f"{self.limit} API request limit exceeded. Please try again later.")
+        is_archive = "run" in query or "_previous_day" in query["hourly"]
+        if is_archive and "apikey" in query and self.plan == "standard":
+            return 403, _reason("This API requires the Professional or Enterprise plan.")
+        if query.get("models") not in replies.MODELS:
             return 400, _reason("Cannot initialize MultiDomains from invalid String value")
-        body = replies.open_meteo(request.query, self.now, len(self.requests))
+        body = replies.open_meteo(query, self.now, len(self.requests), self.missing_runs)
+        if body is None and len(query["latitude"].split(",")) >= 10:
+            return 200, b"Unexpected error while streaming data: modelRunUnavailable(run: ...)"
         return (200, body) if body else (400, _reason("The requested model run is not available"))
 
     def _folsom(self, request):

@@ -61,6 +61,17 @@ def store_folds(task: Task, folds: Sequence[Fold]) -> pd.DataFrame:
     return pd.DataFrame(summary, columns=["fold", "weather_basis", "start", "end", "rows"])
 
 
+def drop_folds(task: Task) -> None:
+    """Leave the task without a backtest."""
+    for path in partition_files(task.project, f"{task.name}_folds", "*/*"):
+        path.unlink()
+
+
+def has_folds(task: Task) -> bool:
+    """Whether there is a backtest to combine."""
+    return bool(partition_files(task.project, f"{task.name}_folds", "*/*"))
+
+
 def store_backtests(project: Project) -> dict[str, list[Path]]:
     """Blend and calibrate every task's stored folds, and replace its results.
 
@@ -115,9 +126,13 @@ def _cache(task: Task) -> Path:
 def _plans(task: Task, basis: WeatherBasis, folds: Sequence[Fold], rack: Shelf) -> list[FoldPlan]:
     """The samples are let go on return, before the fits need the memory."""
     samples = past_samples(task, basis, _tested_days(task))
+    _, first, *_ = every = task_folds(task)
+    if not samples["target_day"].between(*map(pd.Timestamp, (first.start, every[-1].end))).any():
+        raise task.empty_backtest_error()
+    plans = [plan_fold(task, samples, fold, rack, _cache(task) / basis) for fold in folds]
     for fold in folds:
         logger.info("%s: fold %s, %s to %s", task.name, fold.key, fold.start, fold.end)
-    return [plan_fold(task, samples, fold, rack, _cache(task) / basis) for fold in folds]
+    return plans
 
 
 def _tested_days(task: Task) -> Days:

@@ -8,6 +8,7 @@ import pandas as pd
 from solar_pipeline.cleaning.flags import PEAK_WINDOW, flag_intervals, recent_peak
 from solar_pipeline.cleaning.imputation import days_read, impute
 from solar_pipeline.cleaning.plant_grid import on_full_grid, plant_slices, with_sky
+from solar_pipeline.cleaning.sleeping_loggers import with_silent_nights
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.site import Site
 from solar_pipeline.schema.flags import NIGHT_POWER, UNUSABLE_FLAGS
@@ -61,6 +62,7 @@ def flag_and_impute(
     # A new section of a plant must not look out of range in the days before its capacity is known.
     is_reported = rows["capacity_known_at"] <= rows["available_at"]
     largest = np.fmax(rows["capacity_mw"], rows["reported_capacity_mw"].where(is_reported))
+    rows = with_silent_nights(rows, step)
     rows = rows.join(flag_intervals(rows.assign(capacity_mw=largest), step))
     return conform("clean_generation", _with_estimates(project, rows, step))
 

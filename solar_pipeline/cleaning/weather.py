@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from solar_pipeline.cleaning.resampling import resample
+from solar_pipeline.cleaning.weather_limits import possible
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.site import Site
 from solar_pipeline.schema.columns import value_columns
@@ -14,7 +15,7 @@ from solar_pipeline.sources.base import ASSUMED_LEAD
 
 def clean_observed(sites: Sequence[Site], rows: pd.DataFrame, step: pd.Timedelta) -> pd.DataFrame:
     """One row per site and interval, from dbt's `int_weather_observed_by_source`."""
-    by = ["site_id", "priority"]
+    rows, by = possible(rows), ["site_id", "priority"]
     tables = [resample(sites, rows, step, _given(rows), by=by)] if len(rows) else []
     return _merged(tables, rows, ["site_id", "valid_at"])
 
@@ -23,7 +24,7 @@ def clean_forecast(
     project: Project, sites: Sequence[Site], rows: pd.DataFrame, step: pd.Timedelta
 ) -> pd.DataFrame:
     """One row per site, feed, run and interval, from dbt's forecasts of weather or of power."""
-    tables = []
+    rows, tables = possible(rows), []
     for priority, own in rows.groupby("priority"):
         is_assumed = project.sources[priority].assumes_availability & _has_assumed_issue(own)
         if is_assumed.any():
@@ -33,14 +34,14 @@ def clean_forecast(
             tables.append(
                 resample(sites, own[~is_assumed], step, _given(own), by=runs, is_forecast=True)
             )
-    feeds = pd.Series([source.feed_name for source in project.sources])
+    feeds = pd.Series([project.feed_of(source) for source in project.sources])
     tables = [table.assign(feed=table["priority"].map(feeds)) for table in tables]
     return _merged(tables, rows.assign(feed=""), ["site_id", "valid_at", "issued_at", "feed"])
 
 
 def clean_station(rows: pd.DataFrame) -> pd.DataFrame:
     """One row per site and measured interval, at the sources' own step."""
-    return _merged([rows], rows, ["site_id", "valid_at", "step_s"])
+    return _merged([possible(rows)], rows, ["site_id", "valid_at", "step_s"])
 
 
 def _given(rows: pd.DataFrame) -> list[str]:

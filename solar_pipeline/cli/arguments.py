@@ -26,14 +26,21 @@ def build_parser() -> argparse.ArgumentParser:
     def command(name: str, text: str) -> argparse.ArgumentParser:
         return commands.add_parser(name, help=text, description=text, parents=[common])
 
-    init = command("init", "write a commented project, from a template or from your own file")
+    init = command("init", "write a commented project, from a template, a place or your file")
     init.add_argument("folder", type=Path, metavar="DIR", nargs="?", default=Path())
     origin = init.add_mutually_exclusive_group()
-    origin.add_argument("--template", choices=TEMPLATE_NAMES, default="demo")
+    origin.add_argument("--template", choices=TEMPLATE_NAMES, help="default: demo")
     origin.add_argument("--from", dest="file", type=Path, help="a table of your plant's output")
     for name in ("latitude", "longitude", "capacity-mw"):
-        init.add_argument(f"--{name}", type=float, help="the plant's, with --from")
-    init.add_argument("--timezone", help="the plant's, with --from")
+        init.add_argument(f"--{name}", type=float, help="the plant's")
+    init.add_argument("--timezone", help="the plant's; default: that of its coordinates")
+    init.add_argument(
+        "--names", type=_names, default=(), metavar="A,B", help="for a file without a header"
+    )
+    init.add_argument(
+        "--weather", choices=("open-meteo",), help="add its forecasts; it is sent the coordinates"
+    )
+    init.add_argument("--weather-url", metavar="URL", help="your own Open-Meteo server")
 
     command("check", "validate the project and its data, without training")
     command("ingest", "bring the sources into clean, published tables").add_argument(
@@ -54,6 +61,9 @@ def build_parser() -> argparse.ArgumentParser:
     command("ui", "start the Dagster UI and its daemon, on loopback").add_argument(
         "--port", type=int, default=3000
     )
+    serve = command("serve", "serve forecasts, scores, health and the report over read-only HTTP")
+    serve.add_argument("--host", default="127.0.0.1", help="any but loopback needs a token")
+    serve.add_argument("--port", type=int, default=8000)
     sql = command("sql", "run a read-only query on the warehouse")
     sql.add_argument("query", metavar="QUERY")
     sql.add_argument("--format", choices=("table", "csv", "json"), default="table")
@@ -90,3 +100,7 @@ def build_parser() -> argparse.ArgumentParser:
     tune.add_argument("model", metavar="MODEL")
     tune.add_argument("--trials", type=int, default=20, help="in all, counting earlier runs'")
     return parser
+
+
+def _names(text: str) -> tuple[str, ...]:
+    return tuple(name.strip() for name in text.split(","))

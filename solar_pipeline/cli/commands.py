@@ -2,6 +2,7 @@
 
 import socket
 from argparse import Namespace
+from dataclasses import fields
 from pathlib import Path
 
 import tomlkit
@@ -15,31 +16,51 @@ from solar_pipeline.lake.partitions import read_partitions
 from solar_pipeline.tasks.configured import configured_tasks, load_task, required_tasks
 from solar_pipeline.templates import write_project, write_template
 
-_DRAFT_FLAGS = ("latitude", "longitude", "timezone", "capacity_mw")
-
 
 def init(arguments: Namespace) -> None:
-    known = {name: getattr(arguments, name) for name in _DRAFT_FLAGS}
-    if arguments.file:
-        from solar_pipeline.sources.files.draft import draft_project
+    from solar_pipeline.drafting.project import Wishes, draft_project
 
-        write_project(arguments.folder, draft_project(arguments.file, arguments.folder, **known))
-    elif any(value is not None for value in known.values()):
-        raise UserError("--latitude, --longitude, --timezone and --capacity-mw go with --from FILE")
+    wishes = Wishes(**{field.name: getattr(arguments, field.name) for field in fields(Wishes)})
+    file, remarks = arguments.folder / "solar.toml", list[str]()
+    if wishes == Wishes():
+        write_template(arguments.template or "demo", arguments.folder)
+    elif arguments.template:
+        raise UserError("A template has its own sites and sources; leave out the other flags")
     else:
-        write_template(arguments.template, arguments.folder)
-    file = arguments.folder / "solar.toml"
+        text, remarks = draft_project(arguments.folder, wishes)
+        write_project(arguments.folder, text)
     has_blanks = f'= "{BLANK}"' in file.read_text(encoding="utf-8")
+    if wishes.file and not has_blanks:
+        _show_what_is_read(file)
+    for remark in remarks:
+        print(remark)
     todo = f'Replace each "{BLANK}"' if has_blanks else "Read it"
-    print(f"Wrote {file}. {todo}, then: solar-pipeline check --project {file}")
+    following = "run" if wishes.weather and not wishes.file else "check"
+    print(f"Wrote {file}. {todo}, then: solar-pipeline {following} --project {file}")
+
+
+def _show_what_is_read(file: Path) -> None:
+    from solar_pipeline.cli.overview_text import print_overviews
+    from solar_pipeline.service.checking import check_project
+
+    try:
+        found = check_project(open_project(file).project)
+    except UserError as error:
+        print(f"warning: {error}")
+        return
+    print_overviews(found.overviews)
+    for message in dict.fromkeys(found.errors):
+        print(f"warning: {message}")
 
 
 def check(arguments: Namespace) -> None:
+    from solar_pipeline.cli.overview_text import print_overviews
     from solar_pipeline.service.checking import check_project
 
     found = check_project(_project(arguments))
     if len(found.coverage):
         printing.table(found.coverage)
+    print_overviews(found.overviews)
     for warning in found.warnings:
         print(f"warning: {warning}")
     if found.errors:
@@ -78,6 +99,7 @@ def run(arguments: Namespace) -> None:
     pipeline.run()
     if configured_tasks(pipeline.project):
         printing.scores(pipeline)
+        printing.days_ahead(pipeline)
     else:
         printing.ingested(pipeline)
     printing.where(pipeline)
@@ -98,6 +120,18 @@ def ui(arguments: Namespace) -> None:
         raise UserError(f"Port {arguments.port} is not free; pass another to --port") from None
     print(f"Starting the UI at http://127.0.0.1:{arguments.port}; Ctrl-C stops it.", flush=True)
     serve(project, arguments.port)
+
+
+def serve(arguments: Namespace) -> None:
+    from solar_pipeline.server import app
+
+    project = _project(arguments)
+    configured_tasks(project)
+    listener, token = app.listen(arguments.host, arguments.port)
+    host = f"[{arguments.host}]" if ":" in arguments.host else arguments.host
+    address = f"http://{host}:{listener.getsockname()[1]}"
+    print(f"Serving at {address}; {address}/docs lists the paths. Ctrl-C stops it.", flush=True)
+    app.serve(app.create_app(project, token), listener)
 
 
 def sql(arguments: Namespace) -> None:

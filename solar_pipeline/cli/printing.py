@@ -8,10 +8,11 @@ from tabulate import tabulate
 
 from solar_pipeline.api import Pipeline
 from solar_pipeline.schema.tables import TABLES
+from solar_pipeline.warehouse.export import newest_issues
 from solar_pipeline.warehouse.publishing import warehouse_path
 
 LONG_TABLE = 40
-_SHOWN_ERRORS = 5
+_SHOWN_ERRORS, _SHOWN_DAYS = 5, 14
 
 _SCORES = """
     select
@@ -23,6 +24,10 @@ _SCORES = """
         max(value) filter (metric = 'coverage') as "in 10-90 %"
     from scores where site_id = 'all'
     group by task, model, weather_basis order by task, weather_basis = 'observed', "nMAE %"
+"""
+_DAYS_AHEAD = f"""
+    select site_id, local_day::varchar as day, p10_mwh, p50_mwh, p90_mwh, is_fallback
+    from {newest_issues("daily_energy_forecasts")} order by all
 """
 _INGESTED = """
     select
@@ -47,7 +52,8 @@ def table(rows: pd.DataFrame, digits: str = ".4g", limit: int | None = None) -> 
 
 def scores(pipeline: Pipeline) -> None:
     """The pooled backtest scores, with what a reader must know about them."""
-    rows = pipeline.query(_SCORES)
+    if (rows := pipeline.query(_SCORES)).empty:
+        return
     print(f"\nBacktest scores{_simulated(pipeline)}, on measured daylight rows:\n")
     table(rows)
     if (rows.groupby("task")["rows"].nunique() > 1).any():
@@ -79,6 +85,13 @@ def forecast(pipeline: Pipeline, rows: pd.DataFrame) -> None:
     )
     print(f"\nForecast issued at {rows['issued_at'].iloc[0]}{_simulated(pipeline)}:\n")
     table(summary.reset_index(), limit=LONG_TABLE)
+
+
+def days_ahead(pipeline: Pipeline) -> None:
+    """The energy of the newest day-ahead issue."""
+    if pipeline.project.day_ahead and len(rows := pipeline.query(_DAYS_AHEAD)):
+        print(f"\nForecast{_simulated(pipeline)}, in MWh a day:\n")
+        table(rows, limit=_SHOWN_DAYS)
 
 
 def versions(rows: pd.DataFrame) -> None:

@@ -2,8 +2,9 @@
 
 import difflib
 import re
-from datetime import timedelta
-from typing import Literal, Self
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
+from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -14,10 +15,11 @@ from solar_pipeline.config.units import UNITS_BY_ROLE, Unit, unit_name, units_of
 BLANK = "FILL IN"  # what a drafted project has in place of a value that only the user knows
 _EXTRA_NAME = re.compile(r"extra_[a-z0-9_]{1,50}")
 _FORECAST_ROLES = ("weather_forecast", "power_forecast")
+_Cell = str | float
 
 
 class FileSource(Source):
-    """CSV, Parquet or Excel files at any regular step. docs/your-own-data.md explains each key."""
+    """Tables in files, at any regular step. docs/your-own-data.md explains each key."""
 
     kind: Literal["file"]
     role: Role
@@ -34,13 +36,20 @@ class FileSource(Source):
     issue_column: str | tuple[str, ...] | None = None
     assume_available: bool = False
 
-    columns: dict[str, str]
+    columns: dict[str, str | tuple[str, ...]]
     units: dict[str, str] = Field(default_factory=dict)
     scale: dict[str, float] = Field(default_factory=dict)
     accumulated: tuple[str, ...] = ()
     site_column: str | None = None
     site_names: dict[str, str] = Field(default_factory=dict)
+    where: dict[str, _Cell | tuple[_Cell, ...]] = Field(default_factory=dict)
+    nearest: tuple[str, str] | None = None
+    sum_over: str | None = None
+    devices: int | None = Field(default=None, ge=1)
 
+    names: tuple[str, ...] = ()
+    time_format: str | None = None
+    ignore_offset: bool = False
     encoding: str | None = None
     delimiter: str | None = Field(default=None, pattern=r"^[\t !#-/:-@\[-`{-~]$")
     decimal: Literal[".", ","] | None = None
@@ -69,6 +78,20 @@ class FileSource(Source):
         return units_of(quantity)[name] if name else Unit()
 
     @property
+    def columns_by_device(self) -> list[dict[str, str]]:
+        """`columns`, once for each name that `power_mw` lists. The first has the others too."""
+        plain = {key: name for key, name in self.columns.items() if isinstance(name, str)}
+        listed = self.columns.get("power_mw")
+        if not isinstance(listed, tuple):
+            return [plain]
+        return [plain | {"power_mw": listed[0]}, *({"power_mw": name} for name in listed[1:])]
+
+    @property
+    def has_site_in_columns(self) -> bool:
+        """Whether each site has columns of its own."""
+        return any("{site}" in name for own in self.columns_by_device for name in own.values())
+
+    @property
     def is_weather(self) -> bool:
         """Whether it tells of a place, and not of one plant's power."""
         return self.role in ("weather_observed", "weather_forecast")
@@ -84,9 +107,25 @@ class FileSource(Source):
             raise ValueError('name one column, or list its parts, such as ["date", "hour"]')
         return value
 
-    @field_validator("columns", "units")
+    @field_validator("time_format")
     @classmethod
-    def _filled_in(cls, value: dict[str, str]) -> dict[str, str]:
+    def _known_format(cls, value: str) -> str:
+        time = datetime(2024, 3, 31, 14, 30, tzinfo=UTC)
+        with suppress(ValueError, re.error):
+            if datetime.strptime(time.strftime(value), value).date() == time.date():
+                return value
+        raise ValueError('write a whole date in strptime\'s codes, such as "%d.%m.%Y %H:%M"')
+
+    @field_validator("time_column")
+    @classmethod
+    def _chosen(cls, value: str | tuple[str, ...]) -> str | tuple[str, ...]:
+        if value == BLANK:
+            raise ValueError("is blank")
+        return value
+
+    @field_validator("columns", "units", "where")
+    @classmethod
+    def _filled_in(cls, value: dict[str, Any]) -> dict[str, Any]:
         if blanks := [key for key, text in value.items() if text == BLANK]:
             raise ValueError(
                 f'{", ".join(blanks)} is still "{BLANK}"; the comment there has the choices'
@@ -164,6 +203,19 @@ class FileSource(Source):
                 f"a {subject} needs its issue time: name an `issue_column`, or, if the file "
                 "has none, set assume_available = true; not both"
             )
+        return self
+
+    @model_validator(mode="after")
+    def _known_devices(self) -> Self:
+        listed = {key: names for key, names in self.columns.items() if isinstance(names, tuple)}
+        if any(key != "power_mw" or len(set(n)) < max(len(n), 1) for key, n in listed.items()):
+            raise ValueError("only power_mw can list columns to add up, and each of them once")
+        if listed and self.sum_over:
+            raise ValueError("devices are in rows or in columns; remove `sum_over` or the list")
+        if self.sum_over and self.role == "availability":
+            raise ValueError("notices are not added up; remove `sum_over`")
+        if self.devices and not self.sum_over:
+            raise ValueError("`devices` counts those of `sum_over`; remove it")
         return self
 
     @model_validator(mode="after")

@@ -36,4 +36,5 @@ class OperationsSettings(Section):
     catch_up_days: int = Field(default=14, ge=0)
     stale_after: Duration = timedelta(days=3)
     drift_ratio: float = Field(default=1.5, gt=1)
+    issue_folder: str | None = Field(default=None, min_length=1)
     webhook_url: str | None = Field(default=None, pattern=r"^https?://")

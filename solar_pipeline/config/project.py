@@ -20,10 +20,10 @@ from solar_pipeline.config.operations import (
     ImputationSettings,
     OperationsSettings,
 )
-from solar_pipeline.config.provider_sources import ProviderSource
+from solar_pipeline.config.provider_sources import OpenMeteoSource, ProviderSource
 from solar_pipeline.config.site import Group, Site
 from solar_pipeline.config.sky_source import SkySource
-from solar_pipeline.config.source import Role, WeatherBasis
+from solar_pipeline.config.source import DEFAULT_FEED, Role, Source, WeatherBasis
 from solar_pipeline.errors import UserError
 
 _LARGE_FLEET = 50
@@ -74,7 +74,17 @@ class Project(Section):
 
     def feeds(self, role: Role) -> list[str]:
         """The names of a role's feeds, in order."""
-        return sorted({source.feed_name for source in self.sources if role in source.roles})
+        return sorted({self.feed_of(source) for source in self.sources if role in source.roles})
+
+    def feed_of(self, source: Source) -> str:
+        """Weather models that name no feed do not merge: each after the first is its own.
+
+        Merged, the archives' equal run times would favour the first, and live runs the last.
+        """
+        if not isinstance(source, OpenMeteoSource) or source.feed:
+            return source.feed_name
+        first = next(s for s in self.sources if isinstance(s, OpenMeteoSource) and not s.feed)
+        return DEFAULT_FEED if source.model == first.model else source.model
 
     @property
     def plant_steps(self) -> set[timedelta]:
@@ -123,7 +133,9 @@ class Project(Section):
                 continue
             if not self.plants:
                 raise ValueError(f"[{task}] needs a plant; set `capacity_mw` on a site")
-            if not any("generation" in source.roles for source in self.sources):
+            roles = {role for source in self.sources for role in source.roles}
+            starts_from_weather = task == "day_ahead" and "weather_forecast" in roles
+            if "generation" not in roles and not starts_from_weather:
                 raise ValueError(f'[{task}] needs a source with role = "generation"; add one')
         return self
 

@@ -7,8 +7,10 @@ from pydantic import Field, model_validator
 
 from solar_pipeline.config.base import Duration
 from solar_pipeline.config.source import Feed, Role, Source
+from solar_pipeline.config.weather_models import archive_start, usual_delay
 
 OnsDataset = Literal["generation", "capacity_factor", "curtailment", "curtailment_detail"]
+_Element = Annotated[str, Field(pattern=r"^\d{4}$")]
 
 
 class DownloadingSource(Source):
@@ -68,7 +70,7 @@ class OpenMeteoSource(DownloadingSource):
     latest: bool = True
     archive: Literal["single_runs", "previous_runs", "none"] = "single_runs"
     run_hours: tuple[Annotated[int, Field(ge=0, le=23)], ...] = Field(default=(0,), min_length=1)
-    delay: Duration = timedelta(hours=8)
+    delay: Duration = Field(default_factory=lambda keys: usual_delay(keys.get("model", "")))
     assume_available: bool = False
 
     @property
@@ -82,6 +84,19 @@ class OpenMeteoSource(DownloadingSource):
     @property
     def identity(self) -> tuple[object, ...]:
         return (*super().identity, self.model)
+
+    def archive_advice(self) -> str | None:
+        """What to do if its archive is known not to reach back to `start`."""
+        if self.start is None or self.path is not None or self.archive == "none":
+            return None
+        first = archive_start(self.model, self.archive)
+        if first is None or first <= self.start:
+            return None
+        other = "previous_runs" if self.archive == "single_runs" else "single_runs"
+        theirs = archive_start(self.model, other) or date.max
+        has = "has no" if first == date.max else f"has, before {first}, no"
+        fix = f'archive = "{other}" begins on {theirs}' if theirs < first else "Try another `model`"
+        return f"Open-Meteo {has} {self.archive} of {self.model} to train on. {fix}"
 
     @model_validator(mode="after")
     def _has_runs(self) -> Self:
@@ -125,15 +140,27 @@ class MidcSource(DownloadingSource):
 
 
 class StationFilesSource(Source):
-    """SURFRAD's daily files or SRML's archive files, on disk."""
+    """SURFRAD's daily files or SRML's archive files, on disk. SRML's may hold an array's power."""
 
     kind: Literal["surfrad", "srml"]
     path: str
     delay: Duration = timedelta(0)
+    columns: dict[Literal["power_mw"], _Element] = Field(default_factory=dict)
+    units: dict[Literal["power_mw"], Literal["W", "kW"]] = Field(default_factory=dict)
 
     @property
     def roles(self) -> tuple[Role, ...]:
-        return ("weather_observed",)
+        return ("generation", "weather_observed") if self.columns else ("weather_observed",)
+
+    @property
+    def identity(self) -> tuple[object, ...]:
+        return (self.kind, ("weather_observed",), self.site, self.path)  # with power or without
+
+    @model_validator(mode="after")
+    def _has_elements(self) -> Self:
+        if self.kind != "srml" and (self.columns or self.units):
+            raise ValueError("only SRML's files hold power; remove `columns` and `units`")
+        return self
 
 
 ProviderSource = (

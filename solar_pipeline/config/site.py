@@ -33,7 +33,9 @@ class Site(Section):
     tracking: Literal["fixed", "single_axis"] | None = None
     ons_ids: tuple[str, ...] = ()
     ons_name: str | None = None
-    accept: tuple[Literal["daylight", "capacity", "units", "tracking", "duplicates"], ...] = ()
+    accept: tuple[
+        Literal["daylight", "capacity", "units", "tracking", "duplicates", "range"], ...
+    ] = ()
     is_simulated: bool = False
     retired_on: date | None = None  # the first local day without a forecast
 

@@ -17,6 +17,11 @@ class BacktestSettings(Section):
     window: Literal["expanding", "sliding"] = "expanding"
     window_days: int = Field(default=365, ge=7)
 
+    @property
+    def is_dated(self) -> bool:
+        """Whether the project asks for a certain period, so that lacking it is an error."""
+        return self.start is not None or self.end is not None
+
     @model_validator(mode="after")
     def _ordered(self) -> Self:
         if self.start and self.end and self.end < self.start:

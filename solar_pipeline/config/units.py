@@ -26,7 +26,8 @@ def _amount(factor: float) -> Unit:
 
 _POWER = {
     **{"MW": Unit(), "kW": Unit(1e-3), "W": Unit(1e-6), "GW": Unit(1e3)},
-    **{"MWh": _amount(1), "kWh": _amount(1e-3), "Wh": _amount(1e-6)},
+    **{"MWh": _amount(1), "kWh": _amount(1e-3), "Wh": _amount(1e-6), "GWh": _amount(1e3)},
+    **{"Ws": _amount(1e-6 / 3600), "kWs": _amount(1e-3 / 3600)},
     **{"pu": Unit(is_share=True), "%": Unit(0.01, is_share=True)},
 }
 _IRRADIANCE = {
@@ -92,6 +93,11 @@ def unit_name(quantity: str, written: str) -> str | None:
     key = _key(written.replace("º", ""))
     key = _ALIASES.get(key, key)
     return next((name for name in units_of(quantity) if _key(name) == key), None)
+
+
+def is_unit(written: str) -> bool:
+    """Whether it is a unit of any quantity."""
+    return bool(written) and any(unit_name(q, written) for q in ("power_mw", *WEATHER_UNITS))
 
 
 def _key(name: str) -> str:

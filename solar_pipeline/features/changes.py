@@ -22,6 +22,7 @@ _SUN_MOVES = 1.15  # while the irradiance changes by this factor
 _UNDER_PEAK = 0.85  # a plateau nearer to the plant's peak is its inverter's limit
 _SAME_CAP = 1.1
 _OUTAGE_DAYS, _CAP_DAYS = 2, 3  # in a row, before the next day is more likely than not the same
+_USUAL_DELAY_DAYS = 2
 _FEWEST_SOUND_DAYS = 5
 _DARK_PU = 0.02
 _ODD_JUMP = 0.3  # of a ratio's logarithm: larger ones are the plant's doing
@@ -55,6 +56,9 @@ class Changes:
         for ratios, _ in (by_sensor, by_forecast):
             ratios[self.is_out] = np.nan
         levels = np.array([_levels(*own) for own in zip(*by_sensor, *by_forecast, strict=True)])
+        # A few odd days must not set the level for weeks in which no reading can correct it.
+        shown_days = np.cumprod(levels[:, ::-1] == 1, axis=1).sum(axis=1)
+        levels[days.unseen > shown_days + _USUAL_DELAY_DAYS] = 1
         self.to_present = 1 / levels
         first = np.isfinite(levels).argmax(axis=1)
         self.level_change = self.to_present[np.arange(len(levels)), first]

@@ -80,6 +80,7 @@ def feature_table(samples: pd.DataFrame, weather: Sequence[str]) -> pd.DataFrame
         table[name] = values
         table[f"{name}_day"] = days.mean(values)
         table[f"{name}_trend"] = days.shift(values, 1) - days.shift(values, -1)
+        table |= _wider(days, name, values)
     return pd.DataFrame(table).astype(np.float32)
 
 
@@ -101,6 +102,7 @@ def weather_table(samples: pd.DataFrame, weather: Sequence[str]) -> pd.DataFrame
     for name, values in _plain_weather(samples.reindex(columns=["clearness", *weather])).items():
         table |= {name: values, f"{name}_day": days.mean(values)}
         table |= {f"{name}_{hours:+}h": days.shift(values, hours) for hours in (-1, 1)}
+        table |= _wider(days, name, values) if name != "clearness" else {}
     return pd.DataFrame(table).astype(np.float32)
 
 
@@ -120,6 +122,14 @@ def smoothed(samples: pd.DataFrame, forecast: np.ndarray) -> np.ndarray:
     return np.asarray(total * sun)
 
 
+def _wider(days: "Days", name: str, values: pd.Series) -> dict[str, pd.Series]:
+    """A weather model's timing is often some hours out, which these forgive."""
+    return {
+        f"{name}_mean_5h": sum(days.shift(values, hours) for hours in range(-2, 3)) / 5,
+        f"{name}_wide_trend": days.shift(values, 3) - days.shift(values, -3),
+    }
+
+
 def _plain_weather(given: pd.DataFrame) -> dict[str, pd.Series]:
     """Weather as numbers whose differences mean something."""
     columns = dict(given.items())
@@ -137,7 +147,8 @@ class Days:
 
     def __init__(self, samples: pd.DataFrame) -> None:
         self._day = day_numbers(samples)
-        self._minute = samples["valid_at"].dt.minute.to_numpy()
+        self._hourly = self._day * 60 + samples["valid_at"].dt.minute.to_numpy()
+        self._beside: dict[int, np.ndarray] = {}
         self._sun = samples["clear_sky"].to_numpy(float)
 
     def mean(self, values: pd.Series) -> pd.Series:
@@ -149,4 +160,7 @@ class Days:
 
     def shift(self, values: pd.Series, hours: int) -> pd.Series:
         """The value this many hours later, or the row's own beyond the day's edge."""
-        return values.groupby([self._day, self._minute]).shift(-hours).fillna(values)
+        if hours not in self._beside:
+            own = pd.Series(np.arange(len(values)))
+            self._beside[hours] = own.groupby(self._hourly).shift(-hours).fillna(own).to_numpy(int)
+        return values.iloc[self._beside[hours]].set_axis(values.index).fillna(values)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from solar_pipeline.features.day_context import Days
+from solar_pipeline.features.day_context import Days, day_numbers
 from solar_pipeline.features.recent_output import LAGS, SPREAD
 from solar_pipeline.solar.grid import DAY
 
@@ -20,6 +20,7 @@ Sizes = Mapping[str, Mapping[str, Any]]
 # Logarithms of a gain over the earlier one. Between these, it comes to count as size.
 _DRIFT, _CHANGE = 0.3, 0.45
 _TOLD_FOR, _LASTING = 18 * DAY, 14 * DAY
+_YOUNG_DAYS = 22  # the fewest that a fit needs, those that it holds out, and a source's delay
 _OUTPUTS = (*LAGS, *SPREAD, "median_7d", "median_14d", "median_30d", "gain_7d", "gain_30d")
 
 
@@ -40,8 +41,31 @@ def at_known_size(samples: pd.DataFrame, sizes: Sizes) -> pd.DataFrame:
     size = _told(samples)
     by_gain = (samples["target_day"] >= known["since"]) & (known["has_changed"].eq(1) | (size == 1))
     if by_gain.any():
-        change = np.log(_gain(samples) / known["gain"].astype(float)).fillna(0)
-        size[by_gain] = np.exp(change * np.interp(change.abs(), (_DRIFT, _CHANGE), (0, 1)))
+        size[by_gain] = _size_by_gain(samples, known["gain"].astype(float))
+    return _resized(samples, size)
+
+
+def like_the_fleet(samples: pd.DataFrame, sizes: Sizes) -> pd.DataFrame:
+    """Likewise for young plants, whose listed capacity may be unlike that of any that a fit saw."""
+    is_young = is_young_plant(samples)
+    if not (sizes and is_young.any()):
+        return samples
+    usual = float(np.median([own["gain"] for own in sizes.values()]))
+    has_gain = Days(samples).mean(samples["known_days"]) >= 1
+    return _resized(samples, _size_by_gain(samples, usual).where(is_young & has_gain, 1.0))
+
+
+def is_young_plant(samples: pd.DataFrame) -> pd.Series:
+    """Which rows' plants have shown too few days for a fit to have learnt them."""
+    return samples["known_days"].groupby(day_numbers(samples)).transform("max") < _YOUNG_DAYS
+
+
+def _size_by_gain(samples: pd.DataFrame, usual: pd.Series | float) -> pd.Series:
+    change = np.log(_gain(samples) / usual).fillna(0)
+    return np.exp(change * np.interp(change.abs(), (_DRIFT, _CHANGE), (0, 1)))
+
+
+def _resized(samples: pd.DataFrame, size: pd.Series) -> pd.DataFrame:
     if (size == 1).all():
         return samples
     outputs = {name: (samples[name] / size).astype(np.float32) for name in _OUTPUTS}

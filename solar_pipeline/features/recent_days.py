@@ -26,6 +26,7 @@ class RecentDays:
         newest: np.ndarray | None = None,
     ) -> None:
         """`issues` are in ticks. The days end with the `newest` interval, by default that known."""
+        is_as_issued = newest is None
         newest = history.newest(issues) if newest is None else newest
         self._sun, per_day = sun, DAY // sun.step
         midnight = ticks(sun.starts)[np.argmin(sun.columns["solar_hour"][:per_day])]
@@ -39,6 +40,8 @@ class RecentDays:
         self.issues, self.step = issues, sun.step
         back = (np.arange(WINDOW_DAYS)[::-1] + is_open[:, None]) * DAY.value
         self.starts = last_day[:, None] - back
+        # The whole days between the last of them and the issue.
+        self.unseen = ((issues - self.starts[:, -1]) // DAY.value - 1) * is_as_issued
         self.valid_at = self.starts[..., None] + slots
         self.known_at = np.broadcast_to(issues[:, None, None], self.valid_at.shape)
         self.clear_sky = self.of_sun(sun.columns["clear_sky"])

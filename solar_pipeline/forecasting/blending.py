@@ -138,10 +138,15 @@ def _best_weights(errors: np.ndarray, present: np.ndarray, is_squared: bool) -> 
 
 
 def _cautious_weights(errors: np.ndarray, present: np.ndarray, is_squared: bool) -> np.ndarray:
-    """By each member's error against that of the most faithful member, on the rows of both."""
+    """By each member's error against that of the most faithful member, on the rows of both.
+
+    One that shares no row with it is judged on its own rows.
+    """
     losses = errors**2 if is_squared else np.abs(errors)
     faithful = present.sum(axis=0).argmax()
     ratio = (present[:, faithful] @ losses + 1e-9) / (losses[:, faithful] @ present + 1e-9)
+    means = losses.sum(axis=0) / present.sum(axis=0) + 1e-9
+    ratio = np.where(present[:, faithful] @ present, ratio, means / means[faithful])
     ratio = np.sqrt(ratio) if is_squared else ratio
     weights = (ratio.min() / ratio) ** _SHARPNESS
     return np.asarray(weights / weights.sum())

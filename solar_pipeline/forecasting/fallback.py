@@ -7,21 +7,28 @@ import pandas as pd
 
 from solar_pipeline.forecasting.parts import Forecasts
 from solar_pipeline.models.quantiles import bounded
-from solar_pipeline.schema.flags import FIT_FAILED, MEMBER_MISSING, MODEL_STALE
+from solar_pipeline.schema.flags import FIT_FAILED, MEMBER_MISSING, MODEL_STALE, NEW_SITE
 from solar_pipeline.schema.samples import prediction_rows
 from solar_pipeline.tasks.task import ENSEMBLE, Task
 
 # Marked rows are too rare to calibrate on, so their quantiles move this much further out.
 _WIDENING = 1.1
+_NEW_SITE_WIDENING = 1.6  # the listed capacity says little of a plant's real level
 _RECOVERY_LEVELS = (0.6, 0.9)  # between these, the quantiles climb back to the usual ones
 
 
 def fallback_reasons(
-    task: Task, rows: pd.DataFrame, main: np.ndarray, raw: Forecasts, is_too_old: bool
+    task: Task,
+    samples: pd.DataFrame,
+    rows: pd.DataFrame,
+    main: np.ndarray,
+    raw: Forecasts,
+    is_too_old: bool,
 ) -> pd.Series:
     """Why each row's forecast is not the usual one: its missing inputs, or else a model's fault."""
     reasons = rows["fallback_reason"].astype("str").where(rows["fallback_reason"].notna())
     faults = {
+        NEW_SITE: False if raw else task.is_unlearnt(samples),
         FIT_FAILED: np.isnan(main[:, 0]),
         MEMBER_MISSING: _lacks_a_member(task, rows, raw),
         MODEL_STALE: is_too_old,
@@ -60,7 +67,8 @@ def widened(task: Task, rows: pd.DataFrame, forecast: np.ndarray, reasons: pd.Se
     """The forecast, with a wider interval on the marked rows."""
     quantiles = task.settings.quantiles
     median = forecast[:, [quantiles.index(0.5)]]
-    wide = bounded(median + _WIDENING * (forecast - median), rows, quantiles)
+    factor = np.where(reasons == NEW_SITE, _NEW_SITE_WIDENING, _WIDENING)[:, None]
+    wide = bounded(median + factor * (forecast - median), rows, quantiles)
     return np.where(reasons.notna().to_numpy()[:, None], wide, forecast)
 
 

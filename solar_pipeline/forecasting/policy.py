@@ -41,7 +41,7 @@ def final_forecast(
         past = past or past_forecasts(rows, members, task.fleet_stride)
         recentres = task.is_daily and task.live_model() == ENSEMBLE
         main = blend(task.settings, rows, _without_the_misled(task, rows, members), past, recentres)
-    reasons = fallback_reasons(task, rows, main, raw, is_too_old)
+    reasons = fallback_reasons(task, samples, rows, main, raw, is_too_old)
     forecast = with_stand_ins(task, samples, reasons, main, by_model(raw, task.models))
     return _marked_table(task, rows, under_likely_limit(task, rows, forecast), reasons)
 

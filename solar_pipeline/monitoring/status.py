@@ -4,6 +4,7 @@ import shutil
 from contextlib import nullcontext
 from datetime import date, datetime
 
+from duckdb import DuckDBPyConnection
 from pydantic import BaseModel
 
 from solar_pipeline import clock
@@ -15,6 +16,7 @@ from solar_pipeline.monitoring.journal import Problems, noted
 from solar_pipeline.monitoring.runs import KILLED, SERVICE_JOBS, failure_message, killed_runs
 from solar_pipeline.monitoring.sensors import sensor_problems
 from solar_pipeline.monitoring.sources import SourceStatus, source_problems, source_statuses
+from solar_pipeline.schema.flags import NEW_SITE
 from solar_pipeline.tasks.configured import configured_tasks
 from solar_pipeline.warehouse.publishing import open_warehouse, warehouse_path
 
@@ -42,16 +44,23 @@ class Status(BaseModel):
 
 def read_status(project: Project) -> Status:
     """From the journal, the ledgers, the registry, the clean series and the warehouse."""
+    with open_warehouse(project) if warehouse_path(project).exists() else nullcontext() as db:
+        return status_from(project, db)
+
+
+def status_from(project: Project, db: DuckDBPyConnection | None) -> Status:
+    """`read_status`, with the warehouse already open if there is one."""
     now, sources, tasks = clock.now(), source_statuses(project), []
     problems = _disk_problems(project) | _run_problems(project) | source_problems(sources)
     problems |= sensor_problems(project)
-    with open_warehouse(project) if warehouse_path(project).exists() else nullcontext() as db:
-        for task in configured_tasks(project):
-            champion, of_champion = champion_status(task)
-            issues, of_issues = issue_status(task, db)
-            tasks.append(TaskStatus(task=task.name, champion=champion, **dict(issues)))
-            problems |= of_champion | of_issues
-        problems |= event_problems(project, db) if db else {}
+    for task in configured_tasks(project):
+        champion, of_champion = champion_status(task)
+        issues, of_issues = issue_status(task, db)
+        tasks.append(TaskStatus(task=task.name, champion=champion, **dict(issues)))
+        if champion is None and list(issues.fallbacks) == [NEW_SITE]:
+            del of_champion[f"champion:{task.name}"]  # there is nothing to train on yet
+        problems |= of_champion | of_issues
+    problems |= event_problems(project, db) if db else {}
     return Status(
         project=project.name,
         at=now,

@@ -10,15 +10,19 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from solar_pipeline.backtest.stored import (
+    drop_folds,
+    has_folds,
     missing_models,
     store_backtests,
     store_folds,
     task_folds,
 )
 from solar_pipeline.config.project import Project
+from solar_pipeline.errors import NoHistoryError
 from solar_pipeline.lake.locks import give_way
 from solar_pipeline.lake.partitions import read_files
 from solar_pipeline.monitoring.journal import note
+from solar_pipeline.orchestration.instance import COMMAND_TAG
 from solar_pipeline.orchestration.preparation_assets import clean_inputs
 from solar_pipeline.orchestration.previews import plot
 from solar_pipeline.orchestration.results import check_result, only_selected, table_result
@@ -44,6 +48,7 @@ def backtest_assets(project: Project) -> list[dg.AssetsDefinition]:
 
 def _folds(task: Task) -> dg.AssetsDefinition:
     folds = task_folds(task)
+    possible = dg.AssetCheckSpec("history_allows_a_backtest", asset=f"{task.name}_folds")
 
     @dg.asset(
         name=f"{task.name}_folds",
@@ -56,11 +61,21 @@ def _folds(task: Task) -> dg.AssetsDefinition:
         group_name=GROUP,
         partitions_def=dg.StaticPartitionsDefinition([fold.key for fold in folds]),
         backfill_policy=dg.BackfillPolicy.single_run(),
+        check_specs=[possible],
     )
-    def fold_forecasts(context: dg.AssetExecutionContext) -> dg.MaterializeResult[None]:
-        summary = store_folds(task, [fold for fold in folds if fold.key in context.partition_keys])
+    def fold_forecasts(context: dg.AssetExecutionContext) -> Iterator[Any]:
+        chosen, reasons = [fold for fold in folds if fold.key in context.partition_keys], []
+        try:
+            summary = store_folds(task, chosen)
+        except NoHistoryError as error:
+            if context.run.tags.get(COMMAND_TAG) == "backtest":
+                raise
+            drop_folds(task)
+            summary, reasons = pd.DataFrame({"rows": []}), [error]
+            logger.warning("%s", task.skipped_backtest_note())
         count = int(summary["rows"].sum())
-        return table_result(task.project, f"{task.name}_folds", summary, count=count)
+        yield table_result(task.project, f"{task.name}_folds", summary, count=count)
+        yield check_result(possible, reasons, is_error=task.settings.backtest.is_dated)
 
     return fold_forecasts
 
@@ -93,7 +108,7 @@ def _results(project: Project, tasks: list[Task]) -> dg.AssetsDefinition:
             f"{task.name} {model}": (
                 f"{task.name}: {model} gave no backtest forecast; the run's log says why"
             )
-            for task in tasks
+            for task in filter(has_folds, tasks)
             for model in missing_models(task, stored["backtests"])
         }
         note(project, "backtest", missing)

@@ -11,6 +11,7 @@ from solar_pipeline.lake.owner import claim
 from solar_pipeline.library_logs import silenced
 from solar_pipeline.orchestration.backtest_assets import backtest_assets
 from solar_pipeline.orchestration.dbt_assets import dbt_build
+from solar_pipeline.orchestration.delivery_assets import delivery_assets
 from solar_pipeline.orchestration.experiments import experiment_jobs
 from solar_pipeline.orchestration.jobs import project_jobs
 from solar_pipeline.orchestration.live_assets import live_assets
@@ -45,17 +46,20 @@ def build_definitions(project: Project) -> dg.Definitions:
     with silenced():
         prepare_workspace(project)
         marts = dbt_build(project, "mart", "Building the marts")
+        assets = [
+            *source_assets(project),
+            dbt_build(project, "prepare", "Merging and resampling"),
+            *preparation_assets(project),
+            *backtest_assets(project),
+            *live_assets(project),
+            marts,
+            *publishing_assets(project, marts.keys),
+        ]
+        names = [key.to_user_string() for asset in assets for key in asset.keys]
+        optional = delivery_assets(project, names)
         return dg.Definitions(
-            assets=[
-                *source_assets(project),
-                dbt_build(project, "prepare", "Merging and resampling"),
-                *preparation_assets(project),
-                *backtest_assets(project),
-                *live_assets(project),
-                marts,
-                *publishing_assets(project, marts.keys),
-            ],
-            jobs=[*project_jobs(project), *experiment_jobs(project)],
+            assets=[*assets, *optional],
+            jobs=[*project_jobs(project, optional), *experiment_jobs(project)],
             schedules=schedules(project),
             sensors=sensors(project),
             resources={"io_manager": locked_data_dir},

@@ -12,6 +12,7 @@ from solar_pipeline.lake.data_dir import open_data_dir
 PROJECT_VARIABLE = "SOLAR_PIPELINE_PROJECT"
 DATA_DIR_VARIABLE = "SOLAR_PIPELINE_DATA_DIR"
 COMMAND_TAG = "solar-pipeline/command"
+SCHEDULE_TAG = "dagster/schedule_name"
 
 _SETTINGS = b"""\
 # Written once; your edits are kept. Add a `storage` section to keep Dagster's state in Postgres.

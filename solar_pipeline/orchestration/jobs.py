@@ -47,16 +47,17 @@ def issue_config(issue_time: str, tasks: list[str] | None = None) -> dict[str, A
     return {"ops": {"issuing": {"config": {"issue_time": issue_time, "tasks": tasks}}}}
 
 
-def project_jobs(project: Project) -> list[Any]:
+def project_jobs(project: Project, after_publishing: list[dg.AssetsDefinition]) -> list[Any]:
     """A run has one kind of partition, so months and each task's folds need jobs of their own."""
     job = dg.define_asset_job
     fleet_analyses = _assets(*(analysis.name for analysis in FLEET_ANALYSES))
-    scoring = ANALYSES | BACKTEST_RESULTS | PUBLISHING
+    publishing = PUBLISHING | _assets(*after_publishing)
+    scoring = ANALYSES | BACKTEST_RESULTS | publishing
     return [
         job("prepare", CLEAN, description="Sources to clean series, without publishing."),
         job(
             "ingest",
-            CLEAN | fleet_analyses | _assets("plant_conditions") | PUBLISHING,
+            CLEAN | fleet_analyses | _assets("plant_conditions") | publishing,
             description="Sources to published tables.",
         ),
         *(
@@ -71,17 +72,17 @@ def project_jobs(project: Project) -> list[Any]:
         ),
         job(
             "forecast",
-            CLEAN | ISSUING | (PUBLISHING - _OF_BACKTESTS - _assets("plant_events")) | REPORT,
+            CLEAN | ISSUING | (publishing - _OF_BACKTESTS - _assets("plant_events")) | REPORT,
             config=issue_config(NOW),
             run_tags={"dagster/priority": "10"},
             description="Ingest, then forecast with the champions.",
         ),
         job(
             "nightly",
-            CLEAN | ANALYSES | TRAINING | ISSUING | PUBLISHING | REPORT,
+            CLEAN | ANALYSES | TRAINING | ISSUING | publishing | REPORT,
             config=issue_config(MISSED),
             description="Ingest, retrain, and catch up on missed forecasts.",
         ),
-        job("publish", PUBLISHING | REPORT, description="Rebuild the warehouse and the report."),
+        job("publish", publishing | REPORT, description="Rebuild the warehouse and the report."),
         job("write_report", REPORT, description="Draw the report from the warehouse."),
     ]

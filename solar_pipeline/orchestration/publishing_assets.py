@@ -9,9 +9,11 @@ import pandas as pd
 
 from solar_pipeline.config.project import Project
 from solar_pipeline.monitoring.journal import note
+from solar_pipeline.orchestration.delivery_assets import ISSUE_FILES, OWN_MODELS
 from solar_pipeline.orchestration.preparation_assets import all_analyses
 from solar_pipeline.orchestration.results import check_result, table_result
 from solar_pipeline.warehouse.dbt_builds import failed_marts
+from solar_pipeline.warehouse.own_models import own_files
 from solar_pipeline.warehouse.publishing import publish
 
 logger = logging.getLogger(__name__)
@@ -38,6 +40,10 @@ def publishing_assets(project: Project, marts: Iterable[dg.AssetKey]) -> list[dg
         }
         counts = pd.DataFrame(publish(project, analyses, failed).items(), columns=["table", "rows"])
         note(project, "mart", failed)
+        if not own_files(project):
+            note(project, OWN_MODELS, {})
+        if project.operations.issue_folder is None:
+            note(project, ISSUE_FILES, {})
         largest_first = counts.sort_values("rows", ascending=False)
         yield table_result(project, "warehouse", largest_first, count=int(counts["rows"].sum()))
         yield check_result(sound, failed.values(), is_error=True)

@@ -8,6 +8,7 @@ from typing import Any
 import dagster as dg
 
 from solar_pipeline.config.project import Project
+from solar_pipeline.orchestration.instance import SCHEDULE_TAG
 from solar_pipeline.orchestration.jobs import issue_config, new_months
 from solar_pipeline.orchestration.supervision import is_under_way
 from solar_pipeline.service.issue_times import DUE, MISSED
@@ -98,7 +99,7 @@ def _schedule(
     """Only the nightly run asks providers for old months."""
 
     def request(context: dg.ScheduleEvaluationContext) -> dg.RunRequest | dg.SkipReason:
-        if is_under_way(project, context.instance, tags={"dagster/schedule_name": name}):
+        if is_under_way(project, context.instance, tags={SCHEDULE_TAG: name}):
             return dg.SkipReason("Its last run has not finished")
         survey(project)
         return dg.RunRequest(run_config=config, tags=new_months(project, job != "nightly"))

@@ -14,6 +14,7 @@ from solar_pipeline.errors import ProviderError
 from solar_pipeline.lake.partitions import preview_partitions
 from solar_pipeline.monitoring.journal import note
 from solar_pipeline.monitoring.sources import source_label
+from solar_pipeline.orchestration.instance import SCHEDULE_TAG
 from solar_pipeline.orchestration.results import check_result, table_result
 from solar_pipeline.sources.base import Window
 from solar_pipeline.sources.ingestion import IngestReport, ingest, whole_window
@@ -85,7 +86,12 @@ def _tables(project: Project, months: dg.PartitionsDefinition[str]) -> dg.Assets
     )
     def raw_tables(context: dg.AssetExecutionContext) -> Iterator[Any]:
         logger.info("Reading the sources")
-        report = ingest(project, _window(context), is_urgent=context.job_name == "forecast")
+        # `prepare` is scheduled only just before an issue.
+        is_before_issue = context.job_name == "prepare" and SCHEDULE_TAG in context.run.tags
+        is_urgent = context.job_name == "forecast"
+        report = ingest(
+            project, _window(context), is_urgent=is_urgent, is_before_issue=is_before_issue
+        )
         tables = {role: preview_partitions(project, f"raw_{role}") for role in roles}
         is_empty = not any(count for _, count in tables.values())
         if report.errors and is_empty and not read_extents(project).newest():

@@ -16,6 +16,9 @@ from solar_pipeline.monitoring import journal
 from solar_pipeline.monitoring.runs import killed_runs
 from solar_pipeline.sources.ingestion import kept_state, survey, unmerged_months
 from solar_pipeline.sources.parsing import table_sources
+from solar_pipeline.warehouse.own_models import own_files
+
+_RETRIED = ("run:", "own_models:", "issue_files:")
 
 
 def is_up_to_date(project: Project) -> bool:
@@ -25,7 +28,7 @@ def is_up_to_date(project: Project) -> bool:
         return False
     if not partition_path(project, "site_clusters").exists():  # `forecast` makes no analyses
         return False
-    if killed_runs(project) or any(key.startswith("run:") for key in journal.noted(project)):
+    if killed_runs(project) or any(key.startswith(_RETRIED) for key in journal.noted(project)):
         return False
     if noted["stale_at"] and clock.now() >= pd.Timestamp(noted["stale_at"]):
         return False  # a site has fallen silent since, which a run reports
@@ -67,7 +70,8 @@ def _state(project: Project) -> str:
     patterns = ("warehouse.duckdb", "lake/raw_*/*/*", "lake/clean_*/*/*", "lake/*/all.parquet")
     files = sorted(path for pattern in patterns for path in project.data_dir.glob(pattern))
     states = [(path.name, file_state(path)) for path in files]
-    return digest_of(code_fingerprint(), project.settings, kept_state(project), states)
+    settings = (code_fingerprint(), project.settings, sorted(own_files(project).items()))
+    return digest_of(settings, kept_state(project), states)
 
 
 def _record(project: Project) -> Path:

@@ -53,7 +53,7 @@ def backtest(read: Reader, task: Task) -> Section:
     """Scores, forecast against actual, the splits and calibration."""
     scores = _pooled(read, task, _ranked(read))
     if scores.empty and _pooled(read, task, "scores").empty:
-        note = "There are no scores yet. The backtest command makes them."
+        note = "There are no scores yet. A backtest makes them, given three weeks of history."
         return Section(f"{TITLES[task.name]} models", [_importances(read, task)], [note])
     notes = [
         "Walk-forward. The first table ranks the models on the measured daylight rows that they "

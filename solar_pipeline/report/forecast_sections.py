@@ -23,6 +23,8 @@ def newest_forecast(read: Reader, task: Task, verdicts: list[Block]) -> Section:
     if rows.empty:
         return Section(title, verdicts, ["No forecast has been issued yet."])
     notes = _notes(read, rows)
+    if advice := task.weather_advice():
+        notes.append(f"{advice}.")
     if rows["site_id"].value_counts().max() <= _LISTED_INTERVALS:
         names = {"site_id": "Site", "time": "Local time", "p10": f"P10, {unit}"}
         names |= {"p50": f"Forecast, {unit}", "p90": f"P90, {unit}", "fallback_reason": "Fallback"}

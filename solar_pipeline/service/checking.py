@@ -7,10 +7,12 @@ import pandas as pd
 from solar_pipeline import clock
 from solar_pipeline.cleaning.extents import read_extents
 from solar_pipeline.config.project import Project
+from solar_pipeline.config.provider_sources import OpenMeteoSource
 from solar_pipeline.config.source import Role
 from solar_pipeline.lake.data_dir import check_format
 from solar_pipeline.lake.owner import check_owner
 from solar_pipeline.service.findings import raw_rows, unaccepted
+from solar_pipeline.service.overview import Overview, overviews
 from solar_pipeline.sources.ingestion import ledgers
 from solar_pipeline.sources.trial import trial_ingestion
 from solar_pipeline.tasks.configured import configured_tasks
@@ -23,6 +25,7 @@ class CheckReport:
     """What `check` saw. `coverage` has one row per site and role."""
 
     coverage: pd.DataFrame = field(default_factory=pd.DataFrame)
+    overviews: list[Overview] = field(default_factory=list)
     errors: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -39,6 +42,7 @@ def check_project(project: Project) -> CheckReport:
     for finding in unaccepted(project, rows):
         messages = report.errors if finding.severity == "error" else report.warnings
         messages.append(f"{finding.site_id}: {finding.message}")
+    report.overviews = list(overviews(project, rows))
     if rows:
         every = pd.concat(
             frame[["site_id", "valid_at"]].assign(role=r) for r, frame in rows.items()
@@ -50,8 +54,16 @@ def check_project(project: Project) -> CheckReport:
             f"{site_id}: no source has rows for this site" for site_id in sorted(silent)
         ]
     for task in tasks:
-        if task.target_role in rows:
-            report.errors += _backtest_problems(task, rows[task.target_role]["valid_at"])
+        report.warnings += filter(None, [task.weather_advice()])
+        if not task.has_measurements:
+            report.warnings.append(task.skipped_backtest_note())
+        if task.target_role not in rows:
+            continue
+        problems = _backtest_problems(task, rows[task.target_role]["valid_at"])
+        if task.settings.backtest.is_dated:
+            report.errors += problems
+        elif problems:
+            report.warnings.append(task.skipped_backtest_note())
     return report
 
 
@@ -59,6 +71,8 @@ def stale_sites(project: Project) -> dict[str, str]:
     """A message for each site in service whose newest measurement is older than `stale_after`."""
     now, newest = clock.now(), read_extents(project).newest()
     limit = now - project.operations.stale_after
+    if not any("generation" in s.roles or "weather_observed" in s.roles for s in project.sources):
+        return {}
     return {
         site.id: f"{site.id}: nothing measured "
         + (f"since {pd.Timestamp(newest[site.id])}" if site.id in newest else "yet")
@@ -77,6 +91,8 @@ def _read_sources(project: Project, report: CheckReport) -> dict[Role, pd.DataFr
         files = [f for f in kept[source.id].own_files if f.months] if source.roles else []
         problems = (file.problem for file in files if file.problem)
         report.warnings += [p.replace(str(trial.data_dir), str(project.data_dir)) for p in problems]
+        if isinstance(source, OpenMeteoSource) and (advice := source.archive_advice()):
+            report.warnings.append(f"source {number}: {advice}")
         if source.path is None and source.roles:
             report.warnings.append(f"{source.kind}: only rows downloaded so far were checked")
         elif gone := sorted(file.name for file in files if file.digest is None):

@@ -23,7 +23,7 @@ _MARGIN = 2 * DAY  # a day is judged as a whole
 def store_conditions(project: Project) -> None:
     """Judge the days again from the first on which a measurement, forecast or notice changed."""
     files = [*clean_files(project), *notice_files(project)]
-    settings = digest_of(code_fingerprint(), project.sites, project.sources)
+    settings = digest_of(code_fingerprint(), project.sites, project.sources, _follows(project))
     watermark = Watermark(watermark_record(project, _TABLE), files, settings)
     with watermark.catching_up() as change:
         if not change:
@@ -49,5 +49,10 @@ def _store(job: tuple[Project, str, tuple[str, ...], pd.Timestamp]) -> None:
         fleet = Fleet(inputs, project.forecast_basis, HOUR, first, last)
         tables = [plant_conditions(fleet, project.site(site_id), since) for site_id in site_ids]
         rows = pd.concat([rows, *(conform(_TABLE, t) for t in tables if len(t))], ignore_index=True)
+        rows["is_followed"] &= _follows(project)
     starts = pd.Series(since, list(site_ids), "datetime64[us, UTC]")
     replace_from(project, _TABLE, batch, rows, starts)
+
+
+def _follows(project: Project) -> bool:
+    return project.day_ahead is not None and project.day_ahead.follow_changes

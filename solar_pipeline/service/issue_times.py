@@ -73,7 +73,7 @@ def latest_supported(task: Task) -> pd.Timestamp:
     if last >= now:
         return now
     for site_ids in task.batches().values():
-        if issue_samples(task, now, site_ids)["fallback_reason"].isna().any():
+        if task.has_fresh_inputs(issue_samples(task, now, site_ids)):
             return now
     return last
 

@@ -10,6 +10,7 @@ import pandas as pd
 from filelock import FileLock, Timeout
 
 from solar_pipeline import clock
+from solar_pipeline.errors import NoHistoryError
 from solar_pipeline.forecasting.calibration_rows import WINDOW
 from solar_pipeline.forecasting.fits import Fit, FitResult, run_fits
 from solar_pipeline.forecasting.history import release_inputs
@@ -78,10 +79,14 @@ def _retrain(task: Task, as_of: pd.Timestamp) -> Version | None:
     if champion and registry.is_held and champion is registry.champion:
         logger.warning("%s: a rollback holds %s, so none is trained", task.name, champion.version)
         return champion
-    known = _known_samples(task, as_of)
-    train, holdout = _split(task, known)
-    if train.loc[train["is_trained"], "target_day"].nunique() < task.min_training_days:
-        logger.warning("%s: too little history to train on at %s", task.name, as_of)
+    try:
+        known = _known_samples(task, as_of)
+        train, holdout = _split(task, known)
+        days = train.loc[train["is_trained"], "target_day"].nunique()
+    except NoHistoryError:
+        days = 0
+    if days < task.min_training_days:
+        logger.warning("%s: too little history to train on yet, so no model is fitted", task.name)
         return None
     known = known[known["is_sampled"]]
     version = _new_version(task, registry, as_of, fingerprint(known), holdout["issued_at"].min())

@@ -49,17 +49,24 @@ class IngestReport:
 
 
 def ingest(
-    project: Project, window: Window = ALL_TIME, download: bool = True, is_urgent: bool = False
+    project: Project,
+    window: Window = ALL_TIME,
+    download: bool = True,
+    is_urgent: bool = False,
+    is_before_issue: bool = False,
 ) -> IngestReport:
     """Bring the window's months up to date. A failing file or provider does not stop the rest.
 
-    With `is_urgent`, a provider that has delivered before gets only `provider_wait`.
+    With `is_urgent`, a provider that has delivered before gets only `provider_wait`. With
+    `is_before_issue`, that holds for all but the weather forecasts, which are what it is for.
     """
-    report = IngestReport()
+    report = IngestReport(errors_by_source={source.id: [] for source in table_sources(project)})
     follow_paths(project)
-    for source in table_sources(project):
+    # A live weather run cannot be had later, so no other provider may keep it waiting.
+    for source in sorted(table_sources(project), key=lambda s: "weather_forecast" not in s.roles):
         if source.path or download:
-            report.errors_by_source[source.id] = _look(project, source, window, is_urgent)
+            is_limited = is_urgent or (is_before_issue and "weather_forecast" not in source.roles)
+            report.errors_by_source[source.id] = _look(project, source, window, is_limited)
         else:
             report.errors_by_source[source.id] = look_at(project, source, [])
         _merge_months(project, source, window, report)

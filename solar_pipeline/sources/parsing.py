@@ -16,6 +16,14 @@ from solar_pipeline.sources.base import RawFile, Window
 
 ALL_TIME = Window(pd.Timestamp("1900", tz="UTC"), pd.Timestamp("2200", tz="UTC"))
 _PARSER_VERSION = 1  # raise it when a parser's output changes, to read files again
+# While these are not set, a file that was read before they existed need not be read again.
+_LATER_KEYS = {
+    "file": (
+        *("end_column", "where", "nearest", "sum_over", "devices"),
+        *("names", "time_format", "ignore_offset"),
+    ),
+    **dict.fromkeys(("surfrad", "srml"), ("columns", "units")),
+}
 
 
 def table_sources(project: Project) -> list[Source]:
@@ -51,7 +59,7 @@ def reading_settings(project: Project, source: Source, site_id: str | None) -> s
     sites = [site.model_dump_json() for site in project.sites if site_id in (None, site.id)]
     # Open-Meteo's runs are cut to the forecasts' reach.
     reach = project.forecast_days if source.kind == "open_meteo" else None
-    unset = set() if getattr(source, "end_column", None) else {"end_column"}  # as before that key
+    unset = {key for key in _LATER_KEYS.get(source.kind, ()) if not getattr(source, key)}
     own = source.model_dump_json(exclude={"path", "feed", *unset})
     return digest_of(_PARSER_VERSION, own, project.zone, sites, reach)
 

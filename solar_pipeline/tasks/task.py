@@ -18,7 +18,7 @@ from solar_pipeline.config.project import Project
 from solar_pipeline.config.site import Site
 from solar_pipeline.config.source import Role, WeatherBasis
 from solar_pipeline.config.task import TaskSettings
-from solar_pipeline.errors import UserError
+from solar_pipeline.errors import NoHistoryError, UserError
 from solar_pipeline.models.forecaster import ModelContext, ModelSpec
 from solar_pipeline.solar.grid import DAY, from_local, local_day
 
@@ -147,6 +147,18 @@ class Task(ABC):
         """Each row's `fallback_reason` for a forecast that is made of these models."""
         return samples["fallback_reason"]
 
+    def is_unlearnt(self, samples: pd.DataFrame) -> np.ndarray:
+        """Which rows are of a site so young that it is no fault if a model has not learnt it."""
+        return np.zeros(len(samples), bool)
+
+    def has_fresh_inputs(self, samples: pd.DataFrame) -> bool:
+        """Whether an issue with these rows is worth making now, rather than at the data's end."""
+        return bool(samples["fallback_reason"].isna().any())
+
+    def weather_advice(self) -> str | None:
+        """What it costs the task that the project lacks a weather forecast, if it does."""
+        return None
+
     def stand_ins(self) -> list[str]:
         """The models that are fitted in order to fall back on them."""
         return [name for chain in self.fallbacks.values() for name in chain]
@@ -206,6 +218,11 @@ class Task(ABC):
         return hashlib.sha256(repr(parts).encode()).hexdigest()[:12]
 
     @property
+    def has_measurements(self) -> bool:
+        """Whether any source gives what the task forecasts. A new project may have none."""
+        return any(self.target_role in source.roles for source in self.project.sources)
+
+    @property
     def has_totals(self) -> bool:
         """Whether its forecasts are added up, over days or plants."""
         return self.is_daily or bool(self.project.groups and self.target_role == "generation")
@@ -244,18 +261,25 @@ class Task(ABC):
         options = self.settings.options.get(model, {})
         return ModelContext(self.project, self.settings.quantiles, seed, options)
 
-    def short_history_error(self, days: int, start: date) -> UserError:
+    def short_history_error(self, days: int, start: date) -> NoHistoryError:
         """The error for a test period with too few days of measurements before it."""
-        return UserError(
+        return NoHistoryError(
             f"{self.project.file}: the history is too short: {days} days of measurements were "
             f"available before {start}, and {self.name} needs {self.min_training_days}. "
             f"Add earlier data, or set a later `start` under [{self.name}.backtest]"
             + ("" if days or self.is_daily else _LATE_TELEMETRY)
         )
 
-    def empty_backtest_error(self) -> UserError:
+    def skipped_backtest_note(self) -> str:
+        """What `check` and `run` say where there is no backtest."""
+        return (
+            f"{self.name}: too little history for a backtest, so it is skipped. It needs "
+            f"{self.min_training_days} days of measurements before its test period"
+        )
+
+    def empty_backtest_error(self) -> NoHistoryError:
         """The error for a test period without data."""
-        return UserError(
+        return NoHistoryError(
             f"{self.project.file}: [{self.name}.backtest] covers no day with data; "
             "set `start` and `end` within the data, or leave them out"
         )

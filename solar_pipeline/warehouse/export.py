@@ -9,7 +9,7 @@ from solar_pipeline.errors import UserError
 from solar_pipeline.lake.atomic import write_bytes, write_parquet
 from solar_pipeline.warehouse.publishing import query
 
-_FORMULA_START = r"^([=+\-@\t\r])"
+FORMULA_START = r"^([=+\-@\t\r])"
 
 
 def newest_issues(table: str) -> str:
@@ -44,6 +44,15 @@ def export_forecasts(
     rows = read_forecasts(project, task, every_issue)
     if rows.empty:
         raise UserError(f"There is no {task} forecast yet. Run `solar-pipeline forecast` first")
+    write_forecasts(project, rows, path, local_time)
+    return len(rows)
+
+
+def write_forecasts(
+    project: Project, rows: pd.DataFrame, path: Path, local_time: bool = False
+) -> None:
+    """Put the file in place whole, as Parquet if that is its suffix and else as CSV."""
+    rows, suffix = rows.copy(), path.suffix.lower()
     if local_time or suffix == ".csv":
         zones = {site.id: site.timezone for site in project.sites if local_time}
         for column in rows.select_dtypes("datetimetz").columns:
@@ -55,6 +64,5 @@ def export_forecasts(
         write_parquet(path, rows)
     else:
         # A spreadsheet would run a name such as =A1 as a formula; the quote keeps it text.
-        rows["site_id"] = rows["site_id"].str.replace(_FORMULA_START, r"'\1", regex=True)
+        rows["site_id"] = rows["site_id"].str.replace(FORMULA_START, r"'\1", regex=True)
         write_bytes(path, rows.to_csv(index=False).encode())
-    return len(rows)

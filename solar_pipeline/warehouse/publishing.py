@@ -8,6 +8,7 @@ from pathlib import Path
 
 import duckdb
 import pandas as pd
+import pyarrow.parquet as pq
 
 from solar_pipeline.cleaning.analysis import Analysis
 from solar_pipeline.config.project import Project
@@ -17,6 +18,7 @@ from solar_pipeline.lake.data_dir import check_format
 from solar_pipeline.lake.partitions import partition_path, table_folder
 from solar_pipeline.schema.columns import description_of
 from solar_pipeline.warehouse.dbt_workspace import STORAGE_VERSION, build_database, read_manifest
+from solar_pipeline.warehouse.own_models import own_tables
 
 _HEADER_BYTES = 4096
 
@@ -29,7 +31,7 @@ def warehouse_path(project: Project) -> Path:
 def publish(
     project: Project, analyses: Sequence[Analysis], withheld: Collection[str] = ()
 ) -> dict[str, int]:
-    """Publish dbt's marts, the analyses and the studies. Returns each table's row count.
+    """Publish dbt's marts, the analyses, the studies and own models. Returns the row counts.
 
     The `withheld` marts stay as they were last published, if they ever were.
     """
@@ -53,6 +55,9 @@ def publish(
                 if (file := partition_path(project, analysis.name)).exists():
                     _load(db, analysis.name, file)
                     _describe(db, analysis.name, analysis.description)
+            for name, file in own_tables(project).items():
+                if not has_table(db, name):
+                    db.from_arrow(pq.read_table(file)).create(f'"{name}"')
             db.execute("create schema studies")
             for file in sorted(table_folder(project, "studies").glob("*/*.parquet")):
                 name = f"{file.parent.name}_{file.stem}".replace("-", "_")

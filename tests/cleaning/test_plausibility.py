@@ -39,9 +39,9 @@ def simulated(place, tilt=25, azimuth=None, seed=0):
     return frame.resample("h").mean().rename_axis("valid_at").reset_index()
 
 
-def check(place, power, weather=None, step_s=3600, **site):
+def check(place, power, weather=None, step_s=3600, source=None, **site):
     site = SITE | {"latitude": place[0], "longitude": place[1]} | site
-    project = project_in(Path("/project"), {}, WEATHER, sites=[site])
+    project = project_in(Path("/project"), source or {}, WEATHER, sites=[site])
     frames = [power[["valid_at", "power_mw"]]]
     frames += [] if weather is None else [weather.drop(columns="power_mw")]
     rows = {
@@ -93,10 +93,42 @@ def test_a_wrong_zone(hours, message):
     assert "ghi_wm2 of source 2" in only(check(BERLIN, year, moved(year, hours)), "daylight")
 
 
-@pytest.mark.parametrize(("hours", "zone"), [(3, "UTC"), (-3, "America/Bahia")])
-def test_a_slip_between_utc_and_local_time_names_the_zone(hours, zone):
-    found = check(BAHIA, moved(simulated(BAHIA), hours), timezone="America/Bahia")
+@pytest.mark.parametrize(
+    ("hours", "read_in", "zone"), [(3, "America/Bahia", "UTC"), (-3, "UTC", "America/Bahia")]
+)
+def test_a_slip_between_utc_and_local_time_names_the_zone(hours, read_in, zone):
+    year = moved(simulated(BAHIA), hours)
+    found = check(BAHIA, year, source={"timezone": read_in}, timezone="America/Bahia")
     assert f'timezone = "{zone}"' in only(found, "daylight")
+    assert f'timezone = "{read_in}"' not in found[0].message
+
+
+@pytest.mark.parametrize("array", [(25, None), (40, 90), (40, 270), (None, None)])
+def test_sunrise_and_sunset_show_a_wrong_label_whatever_the_afternoons_are_like(array):
+    year = simulated(BAHIA, *array)
+    hazy = year.assign(power_mw=year["power_mw"] * np.where(year["valid_at"].dt.hour > 15, 0.5, 1))
+    assert not any("label" in found.message for found in check(BAHIA, hazy))
+    assert any('label = "end"' in found.message for found in check(BAHIA, moved(hazy, 1)))
+
+
+def test_a_fill_value_is_named_in_the_unit_of_the_file():
+    year = simulated(BAHIA)
+    year = year.assign(power_mw=year["power_mw"].mask(year.index % 1000 < 24, 65.535))
+    found = check(BAHIA, year, source={"units": {"power_mw": "kW"}, "missing_values": ["Bad"]})
+    assert 'missing_values = ["Bad", 65535]' in only(found, "capacity", "warning")
+
+
+def test_the_unit_that_is_in_force_is_never_advised():
+    year = simulated(BAHIA)
+    year = year.assign(power_mw=year["power_mw"] * 1000)
+    found = check(BAHIA, year, source={"units": {"power_mw": "kW"}})
+    assert 'units = { power_mw = "W" }' in only(found, "capacity")
+
+
+def test_impossible_weather_is_counted():
+    year = simulated(BAHIA)
+    weather = year.assign(temp_air_c=np.where(year.index < 2000, 6553.5, 20 + year["ghi_wm2"] / 99))
+    assert "in 2,000 of 8,760 rows" in only(check(BAHIA, year, weather), "range", "warning")
 
 
 def test_ignored_daylight_saving():
@@ -167,7 +199,7 @@ def test_duplicates():
     assert check(BAHIA, pd.concat([year, year.round({"power_mw": 3})])) == []
     few = only(check(BAHIA, pd.concat([year, other[14:16]])), "duplicates", "warning")
     assert "2 of 8,760 times, first at 2023-01-01 14:00" in few
-    assert "`site_column`" in only(check(BAHIA, pd.concat([year, other])), "duplicates")
+    assert "narrow it" in only(check(BAHIA, pd.concat([year, other])), "duplicates")
 
 
 @pytest.mark.parametrize("name", ["alex", "bom-jesus", "ons-detail", "pvod"])

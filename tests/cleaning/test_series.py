@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from solar_pipeline.cleaning.store import as_inputs
+from solar_pipeline.config.project import load_project
 from solar_pipeline.solar.grid import DAY, HOUR, MINUTE
 from tests import builders, fleets
 from tests.fleets import QUARTER, utc
@@ -112,3 +113,25 @@ def test_weather_without_issue_times_is_assumed_in_time_for_every_day(tmp_path, 
     )
     table = builders.cleaned(project, meter(project).reset_index(drop=True), forecast=rows)
     assert table["clean_weather_forecast"]["available_at"].item() == NOON - hours * HOUR
+
+
+def test_only_a_logger_that_sleeps_has_no_missing_nights(tmp_path):
+    project = load_project(builders.write_project(tmp_path))
+    power = builders.simulate()["power"].query("site == 'north'")
+
+    def missing(rows):
+        clean = builders.cleaned(project, builders.reported(rows))["clean_generation"]
+        return (clean["quality_flag"] == "missing").sum()
+
+    gap = power.index[24 * 5 + 10 : 24 * 5 + 13]
+    assert missing(power[power["mw"] > 0].drop(gap)) == 6  # the simulation has a gap of its own
+    assert missing(power.drop(power.index[24 * 5 : 24 * 6]).query("mw > 0")) == 27
+    assert missing(power.drop(power.index[24 * 5 : 24 * 6])) == 27
+
+
+def test_impossible_weather_is_null(tmp_path):
+    project, tables = load_project(builders.write_project(tmp_path)), builders.simulate()
+    keys = builders.reported(tables["power"])[["site_id", "valid_at", "step_s", "available_at"]]
+    observed = keys[:3].assign(priority=0, ghi_wm2=0.0, temp_air_c=[20, -3270.5, 22])
+    clean = builders.cleaned(project, builders.reported(tables["power"]), observed)
+    assert list(clean["clean_weather_observed"]["temp_air_c"].fillna(-1)) == [20, -1, 22]

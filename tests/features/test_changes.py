@@ -89,3 +89,10 @@ def test_a_poor_feed_counts_for_little_and_disagreement_is_a_feature(tmp_path, u
     assert np.corrcoef(rows[0]["feed_spread"].astype(float), np.abs(good - bad))[0, 1] > 0.7
     assert np.isnan(noon(both, 45)["feed_spread"])
     assert pd.isna(noon(both, 45)["fallback_reason"])
+
+
+def test_a_level_that_was_seen_for_days_is_not_followed_through_weeks_of_silence(tmp_path):
+    power = scaled(0.5, 30)
+    inputs = inputs_of(tmp_path, power[power["day"] < 34])
+    assert noon(inputs, 36)["level_change"] == pytest.approx(0.5, abs=0.1)
+    assert noon(inputs, 46)["level_change"] == 1

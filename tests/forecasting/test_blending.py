@@ -2,7 +2,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from solar_pipeline.forecasting.blending import blend, fit_weights, mean_over_seeds
+from solar_pipeline.forecasting.blending import (
+    _cautious_weights,
+    blend,
+    fit_weights,
+    mean_over_seeds,
+)
 from solar_pipeline.forecasting.calibration_rows import past_forecasts
 from solar_pipeline.tasks.configured import load_task
 from tests.plants import project_of
@@ -90,3 +95,9 @@ def test_recentring_takes_out_part_of_one_sites_bias_and_leaves_the_other_alone(
     blended = blend(TASK.settings, rows, both, past_forecasts(rows, both), recentres=True)
     last_day = blended[:, 1].reshape(2, -1)[:, -24:].mean(axis=1)
     assert last_day == pytest.approx([50, 52], abs=0.4)
+
+
+def test_a_poor_member_that_shares_no_row_with_the_others_is_not_taken_for_their_equal():
+    present = np.array([[1.0, 0.0]] * 60 + [[0.0, 1.0]] * 40)
+    weights = _cautious_weights(present * [1.0, 2.0], present, is_squared=False)
+    assert weights[1] < 0.01

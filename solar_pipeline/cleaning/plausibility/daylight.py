@@ -8,7 +8,7 @@ coordinates that would remove it.
 import numpy as np
 import pandas as pd
 
-from solar_pipeline.cleaning.plausibility.finding import Verdict
+from solar_pipeline.cleaning.plausibility.finding import Advice, Verdict, no_advice
 from solar_pipeline.cleaning.plausibility.hours import dates_of, with_sun, wrap
 from solar_pipeline.config.site import Site
 
@@ -18,14 +18,19 @@ _SHIFT_H = 0.6  # a steep east or west array moves its lit hours by less
 _DARK_DAY_SHARE = 0.06  # in hourly data an hour's shift seldom puts a whole hour in the dark
 _UNUSED_DAYLIGHT_H = 4
 _MIDNIGHT_SUN_H = 11
+_BY_PERIOD = "Give each period a source with its own clock, or leave one out with `start` and `end`"
 
 
-def check_daylight(site: Site, hours: pd.DataFrame, full_sun: float) -> Verdict | None:
+def check_daylight(
+    site: Site, hours: pd.DataFrame, full_sun: float, advice: Advice = no_advice
+) -> Verdict | None:
     """Compare the hours with output to those with sun. `full_sun` is the value at a clear noon."""
     lit = _lit(hours, full_sun)
     if lit["day"].nunique() < _MIN_DAYS:
         return None
-    return _wrong_clock(site, lit) or _wrong_place(site, lit) or _odd_days(site, lit)
+    return (
+        _wrong_clock(site, lit, advice) or _wrong_place(site, lit) or _odd_days(site, lit, advice)
+    )
 
 
 def _lit(hours: pd.DataFrame, full_sun: float) -> pd.DataFrame:
@@ -67,7 +72,7 @@ def _unused(lit: pd.DataFrame) -> float:
     return float(np.quantile(2 * lit["half_day"].to_numpy()[first] - length, 0.1))
 
 
-def _wrong_clock(site: Site, lit: pd.DataFrame) -> Verdict | None:
+def _wrong_clock(site: Site, lit: pd.DataFrame, advice: Advice) -> Verdict | None:
     by_month = _pointers(lit).groupby(lit["month"]).transform("sum")
     offsets = np.angle(by_month) * 12 / np.pi
     is_off = np.abs(offsets) >= _SHIFT_H
@@ -86,34 +91,24 @@ def _wrong_clock(site: Site, lit: pd.DataFrame) -> Verdict | None:
     # Hourly data blurs a month's offset, so months just under the bar side with those over it.
     in_step = lit[np.abs(wrap(offsets - offset)) > max(0.65, abs(offset) / 2)]
     if in_step["day"].nunique() < 0.15 * lit["day"].nunique():
-        return "error", f"{seen}. {_clock_fix(site, lit, offset)}"
+        return "error", f"{seen}. {_clock_fix(site, lit, offset, advice)}"
     months = sorted({str(np.datetime64(int(month), "M")) for month in off["month"].unique()})
     listed = ", ".join(months[:12]) + (", ..." if len(months) > 12 else "")
     fix = (
-        "This looks like daylight saving. Set the source's `timezone` to the region's name if the "
-        'logger changes its clock, or to a fixed zone if it does not ("Etc/GMT-1" is UTC+1)'
+        f"This looks like daylight saving. {advice() or _BY_PERIOD}"
         if abs(wrap(offset - _offset(in_step))) < 1.5
-        else "The clock changed along the way. Give each period a source with its own `timezone`, "
-        "or leave one out with `start` and `end`"
+        else f"The clock changed along the way. {_BY_PERIOD}"
     )
     is_much = days >= 20 and days >= 0.25 * lit["day"].nunique()
     return "error" if is_much else "warning", f"{seen}, in {listed} only. {fix}"
 
 
-def _clock_fix(site: Site, lit: pd.DataFrame, offset: float) -> str:
+def _clock_fix(site: Site, lit: pd.DataFrame, offset: float, advice: Advice) -> str:
     fix = (
-        f"Check the source's `timezone`: its stamps seem to be {max(round(abs(offset)), 1)} h "
+        f"Its stamps seem to be {max(round(abs(offset)), 1)} h "
         f"{'ahead of' if offset > 0 else 'behind'} the zone they were read in"
     )
-    winter = pd.Timestamp(2024, 1 if site.latitude > 0 else 7, 15, tz=site.timezone)
-    zone_h = (winter.tz_localize(None) - winter.tz_convert(None)) / pd.Timedelta(hours=1)
-    # The usual slip is between UTC and local time, which summer time may widen by an hour.
-    for sign, zone in ((-1, "UTC"), (1, site.timezone)):
-        if zone_h and -0.5 < sign * offset - zone_h < 1.2:
-            fix += f', which timezone = "{zone}" would explain'
-    if abs(offset) < 1.5 * lit["step"].median():
-        side = "end" if offset > 0 else "start"
-        fix += f'. If they mark the {side} of each interval, set label = "{side}"'
+    fix = ". ".join(filter(None, [fix, advice()]))
     if place := _better_place(site, lit):
         return f"{fix}. Or the coordinates are wrong: {place}"
     return f"{fix}. If the clock is right, check the site's longitude ({site.longitude:g})"
@@ -152,13 +147,12 @@ def _wrong_place(site: Site, lit: pd.DataFrame) -> Verdict | None:
         return "error", f"{seen}. Check the site's coordinates: {place}"
     fix = (
         f"Check the site's latitude and longitude ({site.latitude:g}, {site.longitude:g}), the "
-        "source's `timezone`, and that the column is solar alone, without a battery. If it is a "
-        "meter's running total, list it in `accumulated`"
+        "logger's clock, and that the column is solar alone, without a battery"
     )
     return "error" if energy > 0.25 else "warning", f"{seen}. {fix}"
 
 
-def _odd_days(site: Site, lit: pd.DataFrame) -> Verdict | None:
+def _odd_days(site: Site, lit: pd.DataFrame, advice: Advice) -> Verdict | None:
     """Output that stays within daylight, but fills only a part of it."""
     if lit["day"].nunique() < 14:
         return None
@@ -168,7 +162,8 @@ def _odd_days(site: Site, lit: pd.DataFrame) -> Verdict | None:
     if abs(offset) >= 0.75 and has_room and not faces_sideways:
         return "warning", (
             f"is centred {abs(offset):.1f} h {'after' if offset > 0 else 'before'} solar noon. "
-            f"Unless shade or the array's direction explains it: {_clock_fix(site, lit, offset)}"
+            f"Shade or the array's direction may explain that. "
+            f"{_clock_fix(site, lit, offset, advice)}"
         )
     if unused > _UNUSED_DAYLIGHT_H:
         return "warning", (

@@ -2,12 +2,12 @@
 
 import pandas as pd
 
-from solar_pipeline.cleaning.plausibility.finding import Verdict
+from solar_pipeline.cleaning.plausibility.finding import Advice, Verdict
 
 _ROUNDING = 0.002  # of the column's usual size: two exports may differ in their decimals
 
 
-def check_duplicates(rows: pd.DataFrame, columns: list[str]) -> Verdict | None:
+def check_duplicates(rows: pd.DataFrame, columns: list[str], advice: Advice) -> Verdict | None:
     """Repeats that agree are harmless. A few that differ are flagged; many mean mixed series."""
     keys = [key for key in ("issued_at", "valid_at") if key in rows]
     is_repeat = rows.duplicated(keys)
@@ -35,8 +35,5 @@ def check_duplicates(rows: pd.DataFrame, columns: list[str]) -> Verdict | None:
             "warning",
             f"{seen}. The file modified last wins; within one file, the time is flagged",
         )
-    hint = "; if it holds several runs, name the `issue_column`" if len(keys) == 2 else ""
-    return "error", (
-        f"{seen}. If the file holds several plants or inverters, set `site_column`{hint}; "
-        "if `path` matches other plants' files or old exports, narrow it and `forget` them"
-    )
+    fix = "If `path` matches other plants' files or old exports, narrow it and `forget` them"
+    return "error", f"{seen}. {advice() or fix}"

@@ -1,39 +1,38 @@
 """Whether values have the size that their unit and the plant's capacity imply."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import pandas as pd
 
-from solar_pipeline.cleaning.plausibility.finding import Severity, Verdict
+from solar_pipeline.cleaning.plausibility.finding import Advice, Severity, Verdict, no_advice
 from solar_pipeline.cleaning.plausibility.hours import dates_of
+from solar_pipeline.cleaning.weather_limits import LIMITS
 
+OtherUnits = Callable[[str], str | None]  # `Advice` for a column
 _HIGH_SUN = 0.35  # 20 degrees: even an overcast day then gives a hundredth of capacity
 _IRRADIANCE_COLUMNS = ("ghi_wm2", "poa_wm2", "dni_wm2", "dhi_wm2", "bhi_wm2")
 
-# Column, the quantile looked at, the range in which it gives a unit away, and that unit.
-_UNIT_SIGNS: tuple[tuple[str, float, float, float, Severity, str], ...] = (
-    ("temp_air_c", 0.5, 150, float("inf"), "error", '"K"'),
-    ("temp_air_c", 0.9, 56, 150, "warning", '"F"'),
-    ("pressure_hpa", 0.5, 5000, float("inf"), "error", '"Pa"'),
-    ("pressure_hpa", 0.5, 10, 150, "error", '"kPa" or "inHg"'),
-    ("relative_humidity_pct", 0.99, 0.05, 1.05, "warning", '"fraction"'),
-    ("cloud_cover_pct", 1, 0.5, 1.001, "warning", '"fraction"'),
-    ("wind_speed_ms", 0.5, 13, float("inf"), "warning", '"km/h"'),
-    *(
-        (column, 0.97, 1600, float("inf"), "error", '"kJ/m2" or "J/m2"')
-        for column in _IRRADIANCE_COLUMNS
-    ),
+# Column, the quantile looked at, and the range in which it gives another unit away.
+_UNIT_SIGNS: tuple[tuple[str, float, float, float, Severity], ...] = (
+    ("temp_air_c", 0.5, 150, float("inf"), "error"),
+    ("temp_air_c", 0.9, 56, 150, "warning"),
+    ("pressure_hpa", 0.5, 5000, float("inf"), "error"),
+    ("pressure_hpa", 0.5, 10, 150, "error"),
+    ("relative_humidity_pct", 0.99, 0.05, 1.05, "warning"),
+    ("cloud_cover_pct", 1, 0.5, 1.001, "warning"),
+    ("wind_speed_ms", 0.5, 13, float("inf"), "warning"),
+    *((column, 0.97, 1600, float("inf"), "error") for column in _IRRADIANCE_COLUMNS),
 )
 
 
-def check_capacity(hours: pd.DataFrame, capacity_mw: float) -> Verdict | None:
+def check_capacity(
+    hours: pd.DataFrame, capacity_mw: float, advice: Advice = no_advice
+) -> Verdict | None:
     """Compare daily peaks of power with the largest capacity that the plant has had."""
     low, high = hours["value"].quantile([0.02, 0.98])
     if low < -0.1 * capacity_mw and -low > 5 * high:
-        return "error", (
-            f"is negative by day, down to {low:,.4g} MW. If the meter counts export as negative, "
-            "set scale = { power_mw = -1 }"
-        )
+        fix = advice() or "Check the column's sign and unit"
+        return "error", f"is negative by day, down to {low:,.4g} MW. {fix}"
     days = hours.groupby("day")[["value", "height"]].max()
     shares = days["value"] / capacity_mw
     producing, sunny = shares[shares > 0], shares[days["height"] > _HIGH_SUN]
@@ -42,9 +41,7 @@ def check_capacity(hours: pd.DataFrame, capacity_mw: float) -> Verdict | None:
         f"peaks at {usual * capacity_mw:,.4g} MW on good days, with capacity_mw = {capacity_mw:g}"
     )
     if producing.median() > 3 or (usual > 3 and producing.quantile(0.1) > 0.1 * usual):
-        unit = "W" if usual > 30_000 else "kW"
-        fix = f'If the file is in {unit} or {unit}h, say so: units = {{ power_mw = "{unit}" }}'
-        return "error", f"{seen}: {usual:,.0f} times as much. {fix}. Else correct `capacity_mw`"
+        return "error", f"{seen}: {usual:,.0f} times as much. {_unit_or_capacity(advice)}"
     if len(huge := shares[shares > 30]) >= 3:
         return "error" if len(huge) > 0.1 * len(shares) else "warning", (
             f"is over 30 times capacity on {len(huge)} days from {dates_of(huge.index)}. If its "
@@ -52,22 +49,16 @@ def check_capacity(hours: pd.DataFrame, capacity_mw: float) -> Verdict | None:
             "missing data, add it to `missing_values`"
         )
     if usual > 1.5:
-        return "warning", f"{seen}. Check `capacity_mw`, and `units` if the file holds energy"
+        return "warning", f"{seen}. {_unit_or_capacity(advice)}"
     if len(sunny) < 3:
         return None
     if not (sunny > 0).any():
         return "warning", "is never above zero. Unless the plant is off, check `columns`"
     # A plant that is off shows only noise, which does not rise with the sun.
     if sunny.quantile(0.98) < 0.01 and _rises_with_sun(hours):
-        return "error", (
-            f"{seen}: {1 / usual:,.0f} times less. `capacity_mw` is in MW (500 kW is 0.5); if it "
-            "is right, correct the source's `units`"
-        )
+        return "error", f"{seen}: {1 / usual:,.0f} times less. {_unit_or_capacity(advice)}"
     if len(sunny) >= 30 and sunny.quantile(0.98) < 0.3:
-        return "warning", (
-            f"{seen}. Unless the plant is held back, check `capacity_mw`; if the file holds "
-            'energy per interval, set units = { power_mw = "MWh" } or "kWh"'
-        )
+        return "warning", f"{seen}. The plant may be held back. {_unit_or_capacity(advice)}"
     tiny = sunny[sunny.between(2e-4, 1.5e-3)]
     if len(tiny) >= 14 and _rises_with_sun(hours[hours["day"].isin(tiny.index)]):
         return "warning", (
@@ -77,22 +68,33 @@ def check_capacity(hours: pd.DataFrame, capacity_mw: float) -> Verdict | None:
     return None
 
 
-def check_weather_units(rows: pd.DataFrame) -> Iterator[tuple[str, Verdict]]:
+def _unit_or_capacity(advice: Advice) -> str:
+    capacity = "that `capacity_mw` is in MW (500 kW is 0.5)"
+    return f"{fix}; else check {capacity}" if (fix := advice()) else f"Check {capacity}"
+
+
+def check_weather_units(rows: pd.DataFrame, units: OtherUnits) -> Iterator[tuple[str, Verdict]]:
     """Columns whose values only make sense in another unit."""
-    for column, quantile, low, high, severity, unit in _UNIT_SIGNS:
+    for column, quantile, low, high, severity in _UNIT_SIGNS:
         if column in rows and rows[column].count() >= 24:
             value = rows[column].quantile(quantile)
-            if low < value <= high:
-                fix = f"If the file has another unit, set units.{column} to it, such as {unit}"
+            if low < value <= high and not _is_failed_sensor(rows[column], column):
+                fix = units(column) or "Check the column's unit"
                 yield column, (severity, f"has values around {value:,.5g}. {fix}")
 
 
-def check_faint_irradiance(hours: pd.DataFrame, column: str) -> Verdict | None:
+def _is_failed_sensor(values: pd.Series, column: str) -> bool:
+    """It writes one impossible value over and over, where another unit would give many."""
+    is_outside = values > LIMITS[column][1]
+    return bool(0 < values[is_outside].nunique() <= 2 < values.nunique())
+
+
+def check_faint_irradiance(hours: pd.DataFrame, column: str, units: OtherUnits) -> Verdict | None:
     """Irradiance that follows the sun but stays far below any daylight."""
     sunny = hours["value"][hours["height"] > _HIGH_SUN]
     if len(sunny) < 24 or not 0 < sunny.max() < 10 or not _rises_with_sun(hours):
         return None
-    fix = f'Set units.{column} to the file\'s unit, such as "kW/m2" or "MJ/m2"'
+    fix = units(column) or "Check the column's unit"
     return "error", f"never exceeds {sunny.max():.3g} W/m2 with the sun high. {fix}"
 
 

@@ -19,7 +19,11 @@ _MAX_BATCH_GROWTH = 8
 
 @dataclass(frozen=True)
 class Schedule:
-    """How to train. `max_steps` shortens the run on large data; `patience` counts epochs."""
+    """How to train. `max_steps` shortens the run on large data; `patience` counts epochs.
+
+    `input_noise` is the deviation of what is added to each standardised input in training. A
+    window's steps share one draw, as the errors of a day's weather forecast do.
+    """
 
     epochs: int = 20
     batch_size: int = 256
@@ -34,6 +38,7 @@ class Schedule:
     loss: Literal["l1", "l2", "pinball"] = "l2"
     quantiles: tuple[float, ...] = ()
     seed: int = 0
+    input_noise: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -192,6 +197,8 @@ def _batch_loss(
     augment: Augment | None = None,
 ) -> Tensor:
     inputs = [_take(values, rows, network) for values in examples.inputs]
+    if schedule.input_noise and network.training:
+        inputs = [_with_noise(values, schedule.input_noise) for values in inputs]
     output = network(*(augment(inputs) if augment else inputs))
     target = _take(examples.target, rows, network)
     known = ~target.isnan()
@@ -207,6 +214,12 @@ def _batch_loss(
         given = _take(examples.weights, rows, network)
         weights = weights * given.reshape(*given.shape, *[1] * (target.ndim - given.ndim))
     return (losses * weights).sum() / weights.sum().clamp(min=1e-12)
+
+
+def _with_noise(values: Tensor, deviation: float) -> Tensor:
+    if not values.is_floating_point():
+        return values
+    return values + deviation * torch.randn_like(values[:, :1] if values.ndim > 2 else values)
 
 
 def _mean_loss(network: nn.Module, examples: Examples, schedule: Schedule) -> float:

@@ -10,7 +10,7 @@ from solar_pipeline.config.base import Section
 from solar_pipeline.features.day_context import USUAL_GAIN, weather_table
 from solar_pipeline.features.plant_size import Sizes
 from solar_pipeline.models.networks.training import steps_and_batch
-from solar_pipeline.models.plant.share_learner import ShareLearner, rows_per_hour
+from solar_pipeline.models.plant.share_learner import INPUT_NOISE, ShareLearner, rows_per_hour
 from solar_pipeline.models.regressors.perceptron import Perceptron
 
 _USUAL_STEPS = 3000
@@ -46,6 +46,8 @@ class Perceptrons(ShareLearner):
         )
         if _PLANT in table:
             params["categories"] = len(self.state["plants"])
+        else:
+            params["input_noise"] = INPUT_NOISE
         self._networks = [
             Perceptron("pinball", self.context.quantiles, seed, activation="silu", **params).fit(
                 table, target, weights

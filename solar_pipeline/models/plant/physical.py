@@ -12,12 +12,12 @@ import pandas as pd
 from pydantic import Field
 
 from solar_pipeline.config.base import Section
-from solar_pipeline.features.day_context import USUAL_GAIN, day_numbers
+from solar_pipeline.features.day_context import day_numbers
 from solar_pipeline.features.plant_size import at_known_size, plant_sizes
 from solar_pipeline.features.weather import TWILIGHT_PU, expected_output
 from solar_pipeline.lake.atomic import write_json
 from solar_pipeline.models.forecaster import Forecaster
-from solar_pipeline.models.plant.baselines import typical_output
+from solar_pipeline.models.plant.first_guess import first_guess
 from solar_pipeline.models.plant.spread import fit_spread, spread_at, unfitted_spread
 from solar_pipeline.solar import pv
 from solar_pipeline.solar.pv import clear_sky_output
@@ -61,25 +61,20 @@ class Physical(Forecaster):
         samples = at_known_size(samples, sizes)
         forecast = np.full((len(samples), len(quantiles)), np.nan)
         for site_id, positions in samples.groupby("site_id").indices.items():
+            if (plant := self._plants.get(site_id)) is None:
+                continue
             rows = samples.iloc[positions]
-            plant = self._plants.get(site_id) or self._unfitted(site_id)
             median, clearness = _median(plant, rows)
             spread = spread_at(plant["spread"], clearness)
             median = median * rows["capacity"].to_numpy()
             forecast[positions] = median[:, None] + spread * rows[["error_scale"]].to_numpy()
-        return np.where(np.isnan(forecast), typical_output(samples, quantiles), forecast)
+        return np.where(np.isnan(forecast), first_guess(samples, quantiles), forecast)
 
     def save(self, folder: Path) -> None:
         write_json(folder / "plants.json", self._plants)
 
     def load(self, folder: Path) -> None:
         self._plants = json.loads((folder / "plants.json").read_text())
-
-    def _unfitted(self, site_id: str) -> dict[str, Any]:
-        mount = pv.likely_mount(self.context.project.site(site_id))
-        spread = unfitted_spread(self.context.quantiles)
-        usual = {"gain": USUAL_GAIN, "limit": 1.0, "correction": 1.0}
-        return {"mount": asdict(mount), "spread": spread, **usual}
 
     def _mounts(self, site_id: str, week: int) -> list[pv.Mount]:
         """The geometries to try: all that are possible once a week, and else the one found then."""
@@ -111,7 +106,9 @@ class Physical(Forecaster):
         gain = _best_gain(curves[mount], output, limit)[0]
         # A history that never reached the inverter's limit says nothing of where it lies.
         is_clipped = np.mean(output > _NEAR_LIMIT * limit) > _CLIPPED_SHARE
-        plant = self._unfitted(site_id) | {
+        plant: dict[str, Any] = {
+            "spread": unfitted_spread(self.context.quantiles),
+            "correction": 1.0,
             "mount": asdict(mount),
             "week": week,
             "gain": gain,

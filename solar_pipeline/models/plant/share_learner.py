@@ -9,11 +9,12 @@ from solar_pipeline.features.day_context import (
     learnable_weather,
     smoothed,
 )
-from solar_pipeline.features.plant_size import Sizes, at_known_size, plant_sizes
+from solar_pipeline.features.plant_size import Sizes, at_known_size, like_the_fleet, plant_sizes
 from solar_pipeline.models.learner import Learner
 from solar_pipeline.schema.flags import WEATHER_MISSING
 
 _SCREENED_ROWS = 50_000
+INPUT_NOISE = 0.3  # keeps a network from knowing its training days by their daily means
 
 
 class ShareLearner(Learner):
@@ -23,7 +24,8 @@ class ShareLearner(Learner):
     """
 
     def predict(self, samples: pd.DataFrame) -> np.ndarray:
-        return super().predict(at_known_size(samples, self.state.get("sizes", {})))
+        sizes = self.state.get("sizes", {})
+        return super().predict(like_the_fleet(at_known_size(samples, sizes), sizes))
 
     def explain(self, samples: pd.DataFrame) -> pd.DataFrame:
         """Each feature's Pearson correlation with the training target, and the model's own view."""

@@ -1,9 +1,13 @@
 """An encoder-decoder LSTM over all plants at once."""
 
+from dataclasses import replace
+
 import torch
 from pydantic import Field
 from torch import Tensor, nn
 
+from solar_pipeline.models.networks.training import Schedule
+from solar_pipeline.models.plant.share_learner import INPUT_NOISE
 from solar_pipeline.models.sequence.sequence_learner import Layout, SequenceLearner, SequenceOptions
 
 
@@ -16,6 +20,9 @@ class Lstm(SequenceLearner):
 
     def _build(self, layout: Layout) -> nn.Module:
         return _EncoderDecoder(layout, self.options.hidden_size, self.options.dropout)
+
+    def _schedule(self, count: int, repeats: float) -> Schedule:
+        return replace(super()._schedule(count, repeats), input_noise=INPUT_NOISE)
 
 
 class _EncoderDecoder(nn.Module):

@@ -43,7 +43,7 @@ class Tft(SequenceLearner):
 
     def _known(self, table: pd.DataFrame) -> list[str]:
         # Each variable costs the decoder a network, so only the bypass reads the nearby hours.
-        beside = [name for name in table if name.endswith(("1h", "2h", "_trend"))]
+        beside = [name for name in table if name.endswith(("1h", "2h", "5h", "_trend"))]
         own = [name for name in table if name not in beside]
         if self.is_joint or not self.options.bypass_size:
             return own

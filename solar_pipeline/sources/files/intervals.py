@@ -1,5 +1,7 @@
 """The interval that each stamp of a series stands for, and amounts from running totals."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
@@ -10,11 +12,20 @@ _DAY_S = 86400
 
 def snap(seconds: np.ndarray) -> np.ndarray:
     """Whole seconds, without the jitter of loggers and spreadsheets: 15:59:59 becomes 16:00."""
+    whole = seconds.astype(np.int64)
+    if len(whole) > 1 and (whole == seconds).all() and _has_no_jitter(whole):
+        return whole
     gaps = np.diff(np.unique(np.round(seconds)))
     typical = np.median(gaps) if len(gaps) else 60
     minutes = np.round(seconds / 60) * 60
     is_near = (typical >= 55) & (np.abs(seconds - minutes) <= typical / 10)
     return np.where(is_near, minutes, np.round(seconds)).astype(np.int64)
+
+
+def _has_no_jitter(seconds: np.ndarray) -> bool:
+    """The usual cases, which a large file should not pay a sort for."""
+    gaps = np.diff(seconds)
+    return not (seconds % 60).any() or bool(gaps.min() > 0 and (gaps < 55).mean() > 0.5)
 
 
 def infer_steps(
@@ -69,17 +80,26 @@ def amounts_from_totals(
     steps: np.ndarray,
     issues: np.ndarray | None,
     clock: np.ndarray,
+    is_night: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None,
 ) -> np.ndarray:
     """What each interval added to a running total; NaN where the reading before it is missing.
 
     All times are in seconds, and `clock` is the file's own. A forecast's totals start at its issue
     time. Any other total restarts where it collapses, and also every day at the time of day where
     nearly all collapses happen: a restart does not show when the new day soon overtakes the old.
+    Where `is_night` says so of a gap, the logger slept, and the evening's last reading still holds.
     """
     runs = np.zeros(len(ends), np.int64) if issues is None else issues
     readings = pd.Series(totals, pd.MultiIndex.from_arrays([runs, ends])).dropna()
     readings = readings[~readings.index.duplicated()]
     before = readings.reindex(pd.MultiIndex.from_arrays([runs, ends - steps])).to_numpy()
+    if is_night is not None and issues is None and len(readings):
+        known = readings.droplevel(0).sort_index()
+        last = known.index.searchsorted(ends) - 1
+        gaps = np.flatnonzero(np.isnan(before) & ~np.isnan(totals) & (last >= 0))
+        slept = gaps[is_night(known.index.to_numpy()[last[gaps]], (ends - steps)[gaps])]
+        before = before.copy()
+        before[slept] = known.to_numpy()[last[slept]]
     restarts = totals < before / 2
     if issues is not None:
         restarts |= ends - steps <= issues

@@ -1,5 +1,6 @@
 """`kind = "file"`: the user's own tables, turned into canonical rows."""
 
+import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -9,11 +10,13 @@ import pandas as pd
 
 from solar_pipeline.config.file_source import FileSource
 from solar_pipeline.config.project import Project
+from solar_pipeline.config.site import Site
 from solar_pipeline.config.source import Role
 from solar_pipeline.errors import UserError
 from solar_pipeline.solar.capacity import capacity_at
 from solar_pipeline.solar.grid import HOUR, Times, floor_to
 from solar_pipeline.sources.base import ASSUMED_LEAD, RawFile, Window
+from solar_pipeline.sources.files.devices import plant_total
 from solar_pipeline.sources.files.intervals import (
     MAX_STEP_S,
     amounts_from_totals,
@@ -24,7 +27,9 @@ from solar_pipeline.sources.files.local import local_files
 from solar_pipeline.sources.files.notices import ASSUMED_NOTICE, notice_seconds
 from solar_pipeline.sources.files.sites import SiteRows, no_rows_error, read_by_site, read_times
 
-_SHARE_BEFORE_STAMP = {"start": 0.0, "middle": 0.5, "end": 1.0}
+SHARE_BEFORE_STAMP = {"start": 0.0, "middle": 0.5, "end": 1.0}
+_FEW_ROWS = 8
+_LOW_SUN_DEG, _LONGEST_NIGHT_S = 15, 23 * 3600
 
 
 @dataclass(frozen=True)
@@ -48,19 +53,38 @@ def parse(source: FileSource, project: Project, raw: RawFile) -> dict[Role, pd.D
         if _other_files(source, project, raw) or _has_no_notice(source, raw):
             return {}  # such as this month's export before its first row
         raise no_rows_error(source, project, raw)
-    frames = []
-    for rows in found:
-        times = _times(source, rows)
+    by_site: dict[str, list[pd.DataFrame]] = {}
+    found.sort(key=lambda rows: len(rows.table))
+    while found:
+        rows = found.pop()
+        times = _times(_with_step_of(source, rows, by_site.get(rows.site.id)), rows)
         times = times or _times(source, rows, _step_of_other_files(source, project, raw))
         if times is None:
             raise UserError(
                 f"{raw.path}: one time stamp does not show how long its interval is. "
                 'Set `step` in this source, such as step = "15min"'
             )
-        frames.append(_canonical(source, rows, times))
-    frame = pd.concat(frames, ignore_index=True)
-    keys = [key for key in ("site_id", "issued_at", "valid_at") if key in frame]
-    return {source.role: frame.sort_values(keys, kind="stable", ignore_index=True)}
+        by_site.setdefault(rows.site.id, []).append(_canonical(source, rows, times))
+    frames = [_of_site(source, raw, by_site.pop(site_id)) for site_id in sorted(by_site)]
+    return {source.role: pd.concat(frames, ignore_index=True)}
+
+
+def _with_step_of(
+    source: FileSource, rows: SiteRows, others: list[pd.DataFrame] | None
+) -> FileSource:
+    """A device that has hardly reported has the step of its plant's busiest."""
+    if source.step or not others or len(rows.table) >= _FEW_ROWS:
+        return source
+    return source.model_copy(update={"step": pd.Timedelta(seconds=others[0]["step_s"].mode()[0])})
+
+
+def _of_site(source: FileSource, raw: RawFile, devices: list[pd.DataFrame]) -> pd.DataFrame:
+    frame, listed = devices[0], len(source.columns_by_device)
+    if source.sum_over or listed > 1:
+        frame = plant_total(raw.path, devices, source.devices if source.sum_over else listed)
+    keys = [key for key in ("issued_at", "valid_at") if key in frame]
+    is_sorted = len(keys) == 1 and frame["valid_at"].is_monotonic_increasing
+    return frame if is_sorted else frame.sort_values(keys, kind="stable", ignore_index=True)
 
 
 def _has_no_notice(source: FileSource, raw: RawFile) -> bool:
@@ -110,7 +134,9 @@ def _other_files(source: FileSource, project: Project, raw: RawFile) -> list[Raw
 
 
 def _canonical(source: FileSource, rows: SiteRows, times: _Times) -> pd.DataFrame:
-    starts = times.stamps - (times.steps * _SHARE_BEFORE_STAMP[source.label]).astype(np.int64)
+    starts = times.stamps
+    if source.label != "start":
+        starts = starts - (times.steps * SHARE_BEFORE_STAMP[source.label]).astype(np.int64)
     frame: dict[str, Any] = {
         "site_id": rows.site.id,
         "valid_at": _utc(starts),
@@ -142,7 +168,7 @@ def _canonical(source: FileSource, rows: SiteRows, times: _Times) -> pd.DataFram
             frame["wind_speed_ms"] = np.hypot(east, north)
         if "wind_direction_deg" not in frame:
             frame["wind_direction_deg"] = np.degrees(np.arctan2(-east, -north)) % 360
-    return pd.DataFrame(frame)
+    return pd.DataFrame(frame, copy=False)
 
 
 def _converted(source: FileSource, quantity: str, rows: SiteRows, times: _Times) -> np.ndarray:
@@ -151,10 +177,29 @@ def _converted(source: FileSource, quantity: str, rows: SiteRows, times: _Times)
     if quantity in source.accumulated:
         zone = source.timezone or rows.site.timezone
         clock = _seconds(_utc(times.stamps).tz_convert(zone).tz_localize(None))
-        values = amounts_from_totals(values, times.stamps, times.steps, times.issues, clock)
+        is_night = functools.partial(_is_overnight, rows.site) if _is_solar(quantity) else None
+        values = amounts_from_totals(
+            values, times.stamps, times.steps, times.issues, clock, is_night
+        )
     if unit.is_amount or quantity in source.accumulated:
         values = values * (3600 / times.steps)
     return values * unit.factor + unit.shift
+
+
+def _is_solar(quantity: str) -> bool:
+    return quantity.endswith(("_mw", "_wm2"))
+
+
+def _is_overnight(site: Site, first: np.ndarray, last: np.ndarray) -> np.ndarray:
+    """Which of these spans hold a night and little else."""
+    from solar_pipeline.solar.position import sun_at  # pvlib is slow to import
+
+    dusk, middle, dawn = (
+        sun_at(site, _utc(times))["elevation"].to_numpy()
+        for times in (first, (first + last) // 2, last)
+    )
+    is_low = np.maximum(dusk, dawn) < _LOW_SUN_DEG
+    return np.asarray(is_low & (middle < 0) & (last - first < _LONGEST_NIGHT_S))
 
 
 def _capacity_mw(rows: SiteRows, valid_at: Times) -> np.ndarray:

@@ -1,22 +1,28 @@
 """Which rows and columns of a user's file belong to which site."""
 
-from dataclasses import dataclass
+import itertools
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from datetime import timedelta
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from solar_pipeline.config.file_source import FileSource
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.site import Site
 from solar_pipeline.errors import UserError
+from solar_pipeline.solar.distance import NEAR_KM, km_from
 from solar_pipeline.sources.base import RawFile
 from solar_pipeline.sources.files.tables import Form, Table, read_table
 from solar_pipeline.sources.files.tables.header import fold
+from solar_pipeline.sources.files.tables.stamps import Stamps
 
 
 @dataclass(frozen=True)
 class SiteRows:
-    """One site's rows with their UTC stamps, and the file's column for each quantity."""
+    """One site's or device's rows with their UTC stamps, and each quantity's column."""
 
     site: Site
     table: Table
@@ -27,49 +33,97 @@ class SiteRows:
 
 
 def read_by_site(source: FileSource, project: Project, raw: RawFile) -> list[SiteRows]:
-    """Read the file once, and split it among the sites that it has data for."""
+    """Read the file once, and split it among the sites that it has data for, and their devices."""
     sites = _candidates(source, project, raw)
     names = {site.id: source.site_names.get(site.id, site.id) for site in sites}
-    columns = {
-        site.id: {
-            key: name.replace("{site}", names[site.id]) for key, name in source.columns.items()
-        }
-        for site in sites
-    }
-    table = _read(source, raw, columns, list(names.values()))
-    stamps = table.stamps(source.time_column)
-    issues = None if source.issue_column is None else table.stamps(source.issue_column)
-    ends = None if source.end_column is None else table.stamps(source.end_column)
+    table = _read(source, raw, list(names.values()))
+    times = [source.time_column, source.issue_column, source.end_column]
+    stamps = [None if columns is None else table.stamps(columns) for columns in times]
     owners = None if source.site_column is None else _owners(table, source.site_column, names)
+    devices = None if source.sum_over is None else _devices(table, source.sum_over)
+    points = None if source.nearest is None else [table.numbers(c) for c in source.nearest]
+    by_site = {site.id: _columns(source, names[site.id], table) for site in sites}
+    # Of a large file, the text of the stamps would take more memory than all the rest.
+    table = table.only(name for own in by_site.values() for one in own for name in one.values())
+    pa.default_memory_pool().release_unused()
 
-    found, every_row = [], np.arange(len(table))
+    found, every_row = [], np.arange(len(table), dtype=np.int32)
     for site in sites:
         own = every_row if owners is None else owners.get(site.id, every_row[:0])
-        own_columns = {key: name for key, name in columns[site.id].items() if name in table}
-        if not len(own) or not own_columns:
-            continue
-        rows, zone = table.take(own), source.timezone or site.timezone
-        issued_at = None
-        if issues is not None:
-            issued_at = rows.in_utc(issues.take(own), zone, pd.Series(stamps.clock[own]))
-        stamped_at = rows.in_utc(stamps.take(own), zone, issued_at)
-        if ends is not None:  # no notice is left out for a missing time: that is an error
-            ends_at = rows.in_utc(ends.take(own), zone, stamped_at)
-            found.append(SiteRows(site, rows, own_columns, stamped_at, issued_at, ends_at))
-            continue
-        is_timed = stamped_at.notna()
-        if issued_at is not None:
-            is_timed &= issued_at.notna()
-            issued_at = issued_at[is_timed]
-        if is_timed.any():
-            rows = rows.take(is_timed)
-            found.append(SiteRows(site, rows, own_columns, stamped_at[is_timed], issued_at))
+        if points is not None and len(own):
+            own = own[_is_nearest(site, raw, *(values.to_numpy()[own] for values in points))]
+        parts = [own] if devices is None else [own[at] for at in _indices(devices[own])]
+        for part, columns in itertools.product(parts, by_site[site.id]):
+            if len(part):
+                is_all = len(part) == len(table)
+                taken = [one if one is None or is_all else one.take(part) for one in stamps]
+                found += _timed(source, site, table.take(part), columns, *taken)
     return found
+
+
+def _columns(source: FileSource, site_name: str, table: Table) -> list[dict[str, str]]:
+    """Those of a site's columns that the file has, by device."""
+    named = (
+        {key: name.replace("{site}", site_name) for key, name in own.items()}
+        for own in source.columns_by_device
+    )
+    return [has for own in named if (has := {k: name for k, name in own.items() if name in table})]
+
+
+def _timed(
+    source: FileSource, site: Site, rows: Table, columns: dict[str, str], *written: Stamps | None
+) -> list[SiteRows]:
+    stamps, issues, ends = written
+    assert stamps is not None
+    zone = source.timezone or site.timezone
+    issued_at = None if issues is None else rows.in_utc(issues, zone, pd.Series(stamps.clock))
+    stamped_at = rows.in_utc(stamps, zone, issued_at)
+    if ends is not None:  # no notice is left out for a missing time: that is an error
+        ends_at = rows.in_utc(ends, zone, stamped_at)
+        return [SiteRows(site, rows, columns, stamped_at, issued_at, ends_at)]
+    is_timed = stamped_at.notna()
+    if issued_at is not None:
+        is_timed &= issued_at.notna()
+        issued_at = issued_at[is_timed]
+    if not is_timed.any():
+        return []
+    return [SiteRows(site, rows.take(is_timed), columns, stamped_at[is_timed], issued_at)]
+
+
+def _devices(table: Table, column: str) -> np.ndarray:
+    """A number for each row's device, whatever the case and spacing of its name; -1 for none."""
+    codes, written = pd.factorize(table.text(column))
+    return np.asarray(np.append(pd.factorize(written.map(fold))[0], -1)[codes])
+
+
+def _indices(codes: np.ndarray) -> list[np.ndarray]:
+    return [at for code, at in pd.Series(codes).groupby(codes).indices.items() if code >= 0]
+
+
+def _is_nearest(
+    site: Site, raw: RawFile, latitude: np.ndarray, longitude: np.ndarray
+) -> np.ndarray:
+    distance = np.nan_to_num(km_from(site, latitude, longitude), nan=np.inf)
+    if distance[nearest := distance.argmin()] > NEAR_KM:
+        raise UserError(
+            f"{raw.path}: no point is within {NEAR_KM} km of site {site.id!r}. Check its "
+            "coordinates, and that `nearest` names the latitude's column first"
+        )
+    return np.asarray((latitude == latitude[nearest]) & (longitude == longitude[nearest]))
 
 
 def read_times(source: FileSource, raw: RawFile) -> Table:
     """The time column of all the file's rows, whichever site they are of."""
-    return read_table(raw.path, _listed(source.time_column), form=_form(source))
+    return read_table(raw.path, listed(source.time_column), form=form_of(source))
+
+
+def written_offset(source: FileSource, raw: RawFile) -> timedelta | None:
+    """The offset that most of the file's stamps carry, if they are read by one."""
+    table = read_times(source, raw)
+    read = table.stamps(source.time_column)
+    shown = replace(table, form=replace(table.form, ignore_offset=True)).stamps(source.time_column)
+    offsets = pd.Series(shown.clock - (read.clock - read.offset)).mode()
+    return offsets[0].to_pytimedelta() if len(offsets) else None
 
 
 def _candidates(source: FileSource, project: Project, raw: RawFile) -> list[Site]:
@@ -82,7 +136,7 @@ def _candidates(source: FileSource, project: Project, raw: RawFile) -> list[Site
         )
     if (site_id := raw.site_id or source.site) is not None:
         return [project.site(site_id)]
-    is_split = source.site_column or any("{site}" in name for name in source.columns.values())
+    is_split = source.site_column or source.has_site_in_columns
     if source.is_weather or is_split:
         return list(project.sites)  # one weather station may serve several plants
     plants = project.plants or project.sites
@@ -94,19 +148,21 @@ def _candidates(source: FileSource, project: Project, raw: RawFile) -> list[Site
     return list(plants)
 
 
-def _read(
-    source: FileSource, raw: RawFile, columns: dict[str, dict[str, str]], names: list[str]
-) -> Table:
-    required = [*_listed(source.time_column), *_listed(source.issue_column)]
-    required += [*_listed(source.end_column), *_listed(source.site_column)]
+def _read(source: FileSource, raw: RawFile, names: list[str]) -> Table:
+    keys = (source.time_column, source.issue_column, source.end_column, source.site_column)
+    required = [name for key in (*keys, source.sum_over, source.nearest) for name in listed(key)]
     optional: list[str] = []
-    for own in columns.values():
-        for key, name in own.items():
-            # In a wide file of several sites, a site may be absent.
-            is_optional = len(columns) > 1 and "{site}" in source.columns[key]
-            (optional if is_optional else required).append(name)
-    where = None if source.site_column is None else {source.site_column: names}
-    return read_table(raw.path, required, optional, where, _form(source))
+    for column in (column for own in source.columns_by_device for column in own.values()):
+        # In a wide file of several sites, a site may be absent.
+        is_optional = len(names) > 1 and "{site}" in column
+        (optional if is_optional else required).extend(column.replace("{site}", n) for n in names)
+    where = row_filter(source) | ({} if source.site_column is None else {source.site_column: names})
+    return read_table(raw.path, [*required, *source.where], optional, where, form_of(source))
+
+
+def row_filter(source: FileSource) -> dict[str, Collection[str | float]]:
+    """Its `where`, as `read_table` takes it."""
+    return {name: v if isinstance(v, tuple) else [v] for name, v in source.where.items()}
 
 
 def _owners(table: Table, column: str, names: dict[str, str]) -> dict[str, np.ndarray]:
@@ -122,29 +178,40 @@ def no_rows_error(source: FileSource, project: Project, raw: RawFile) -> UserErr
     """Why `read_by_site` found nothing."""
     names = [source.site_names.get(site.id, site.id) for site in _candidates(source, project, raw)]
     fix = 'Use its names as site ids, or set site_names = { SITE_ID = "name in the file" }'
+    if source.where:
+        table = read_table(raw.path, list(source.where), form=form_of(source))
+        matching = read_table(raw.path, list(source.where), (), row_filter(source), form_of(source))
+        if len(table) and not len(matching):
+            has = {name: list(table.text(name).dropna().unique()[:10]) for name in source.where}
+            return UserError(f"{raw.path}: no row matches `where`; the file has {has}. Correct it")
     if source.site_column is not None:
-        table = read_table(raw.path, [source.site_column], form=_form(source))
+        table = read_table(raw.path, [source.site_column], form=form_of(source))
         if seen := list(table.text(source.site_column).dropna().unique()[:10]):
             return UserError(
                 f"{raw.path}: column {source.site_column!r} has {seen}, not {names[:10]}. {fix}"
             )
-    elif len(names) > 1 and any("{site}" in name for name in source.columns.values()):
+    elif len(names) > 1 and source.has_site_in_columns:
         wanted = list(source.columns.values())
         return UserError(f"{raw.path}: it has no data in {wanted} for any of {names[:10]}. {fix}")
     return UserError(f"{raw.path}: it has a header but no rows. Export it again, or remove it")
 
 
-def _form(source: FileSource) -> Form:
+def form_of(source: FileSource) -> Form:
+    """What the source says of how its files are written."""
     return Form(
         encoding=source.encoding,
         delimiter=source.delimiter,
         decimal=source.decimal,
         date_order=source.date_order,
+        time_format=source.time_format,
+        ignore_offset=source.ignore_offset,
+        header=source.names,
         sheet=source.sheet,
         missing_values=source.missing_values,
         settable=True,
     )
 
 
-def _listed(columns: str | tuple[str, ...] | None) -> list[str]:
+def listed(columns: str | tuple[str, ...] | None) -> list[str]:
+    """The names in a key that takes one column or several."""
     return [columns] if isinstance(columns, str) else list(columns or ())

@@ -47,7 +47,7 @@ class Refused(ProviderError):
 
 
 class Outage(ProviderError):
-    """The provider failed several requests in a row, so this one was not sent."""
+    """No request to the provider can succeed for now, so the rest are not sent."""
 
 
 class OutOfTime(Outage):
@@ -102,6 +102,9 @@ class Client:
         while True:
             try:
                 result = self._attempt(url, read, params or {}, headers())
+            except Outage:
+                self._failures = _FAILURES_IN_AN_OUTAGE
+                raise
             except BadReply as bad:
                 cause = _REDACTOR.redact(str(bad))
                 failed = 1 if bad.progressed else failed + 1
@@ -118,9 +121,10 @@ class Client:
                 break
             _LOG.info("%s: %s; trying again in %.0f s", self.provider, cause, pause)
             wait(pause)
+        fix = "its rate limit is reached, so" if "HTTP 429" in cause else "check the connection and"
         raise ProviderError(
             f"{url}: no usable reply from {self.provider}: {cause}. Stored data is kept; "
-            "check the connection and ingest again later"
+            f"{fix} ingest again later"
         )
 
     def _attempt(
@@ -140,19 +144,22 @@ class Client:
                 stream=True,
             )
             with reply, cut_off_in_time(reply):
-                status = reply.status_code
-                if status >= 500 or status in _TRANSIENT_STATUSES:
-                    raise BadReply(_describe(reply), wait_s=_retry_after_s(reply))
-                if status >= 400 and status != 416:
-                    raise Refused(
-                        f"{url}: {self.provider} refused the request ({_describe(reply)}). "
-                        "Check this source's keys in the project file",
-                        status,
-                    )
+                if reply.status_code >= 400 and reply.status_code != 416:
+                    raise self._failure(url, reply, _describe(reply))
                 return read(reply)
         except requests.RequestException as error:
             # The library's own text holds the whole query, and with it any key.
             raise BadReply(describe_failure(error)) from None
+
+    def _failure(self, url: str, reply: requests.Response, cause: str) -> Exception:
+        """What an error status means: `BadReply` to ask again, `Refused`, or `Outage`."""
+        if reply.status_code >= 500 or reply.status_code in _TRANSIENT_STATUSES:
+            return BadReply(cause, wait_s=_retry_after_s(reply))
+        return Refused(
+            f"{url}: {self.provider} refused the request ({cause}). "
+            "Check this source's keys in the project file",
+            reply.status_code,
+        )
 
 
 def describe_failure(error: requests.RequestException) -> str:

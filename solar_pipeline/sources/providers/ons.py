@@ -5,11 +5,12 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
+from solar_pipeline import clock
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.provider_sources import OnsSource
 from solar_pipeline.config.site import Site
 from solar_pipeline.config.source import Role
-from solar_pipeline.errors import UserError
+from solar_pipeline.errors import ProviderError, UserError
 from solar_pipeline.sources.base import KEY_COLUMNS, RawFile, Window
 from solar_pipeline.sources.files.local import local_files
 from solar_pipeline.sources.files.tables import Table, read_table
@@ -36,6 +37,7 @@ _IRRADIANCE = "val_irradianciaverificado"
 _IRRADIANCE_INVALID = "flg_dadoirradianciainvalido"
 # A day first appears in the update at noon of the next day.
 _PUBLISHED_AFTER = pd.Timedelta(hours=36)
+_SURELY_PUBLISHED_AFTER = pd.Timedelta(days=3)
 
 
 def fetch(source: OnsSource, project: Project, window: Window) -> Iterator[RawFile | UserError]:
@@ -82,14 +84,23 @@ def parse(source: OnsSource, project: Project, raw: RawFile) -> dict[Role, pd.Da
 def _download(source: OnsSource, project: Project, window: Window) -> Iterator[RawFile | UserError]:
     client = Client("ONS")
     first = SETS[source.dataset].first_month
-    files = (
-        month_file(source.dataset, month, source.format, source.base_url, project.data_dir)
+    files = {
+        month: month_file(source.dataset, month, source.format, source.base_url, project.data_dir)
         for month in periods_in(source, window, "M", ZONE)
         if month >= first
-    )
+    }
+    absent, due = [], pd.Period((clock.now() - _SURELY_PUBLISHED_AFTER).date(), "M")
     # Newest first: if the provider fails half-way, the days that forecasts need are in.
-    for wanted in reversed({file.url: file for file in files}.values()):
-        yield from fetch_file(client, wanted, wanted.target.stem)
+    for month in reversed({file.url: month for month, file in files.items()}.values()):
+        found = list(fetch_file(client, files[month], files[month].target.stem))
+        yield from found
+        if not found and month < due:
+            absent.append(files[month].target.stem)
+    if absent:
+        yield ProviderError(
+            f"ONS answers 404 for {len(absent)} past file(s), such as {absent[0]}, so those days "
+            "are missing. If the set begins later, move the source's `start`"
+        )
 
 
 def _sites(source: OnsSource, project: Project, site_id: str | None) -> list[Site]:

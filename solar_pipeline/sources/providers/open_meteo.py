@@ -1,6 +1,7 @@
 """Open-Meteo's weather forecasts, with the times at which each could have been used."""
 
 import json
+import logging
 from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
@@ -12,6 +13,7 @@ from solar_pipeline.config.project import Project
 from solar_pipeline.config.provider_sources import OpenMeteoSource
 from solar_pipeline.config.site import Site
 from solar_pipeline.config.source import Role
+from solar_pipeline.config.weather_models import archive_start
 from solar_pipeline.errors import ProviderError, UserError
 from solar_pipeline.solar.grid import HOUR
 from solar_pipeline.sources.base import ASSUMED_LEAD, RawFile, Window
@@ -21,10 +23,16 @@ from solar_pipeline.sources.providers.download import Download, fetch_file, one_
 from solar_pipeline.sources.providers.http_client import BadReply
 from solar_pipeline.sources.providers.open_meteo_client import OpenMeteoClient, decode_replies
 from solar_pipeline.sources.providers.open_meteo_replies import Reply, hourly_means, lead_days_in
-from solar_pipeline.sources.providers.open_meteo_runs import RunCollector, read_runs, run_horizon
+from solar_pipeline.sources.providers.open_meteo_runs import (
+    ASK_AGAIN_AFTER,
+    RunCollector,
+    read_runs,
+    run_horizon,
+)
 from solar_pipeline.sources.providers.periods import day_span, periods_in
 from solar_pipeline.sources.providers.places import match_points, served_sites
 
+_LOG = logging.getLogger(__name__)
 _DAY = pd.Timedelta(days=1)
 # A lead of one day would hold runs that are not yet out when tomorrow is forecast.
 _LEAD_DAYS = 2
@@ -76,7 +84,7 @@ def _download(
         except ProviderError as error:
             yield error
     # The archives are other hosts, which may be up when the live one is down.
-    client = OpenMeteoClient(source)
+    client = OpenMeteoClient(source, is_archive=True)
     archive = RunCollector(source, client, folder, run_horizon(project))
     if source.archive == "single_runs":
         yield from _single_runs(source, archive, sites, window)
@@ -93,6 +101,43 @@ def _download(
                 target = archive.path("previous_runs", site, month, "json")
                 wanted = _previous_runs(source, client, site, month, target)
                 yield from fetch_file(client, wanted, f"previous_runs/{target.name}", site.id)
+    yield from _archive_gaps(source, archive, sites[0], window)
+
+
+def _archive_gaps(
+    source: OpenMeteoSource, archive: RunCollector, site: Site, window: Window
+) -> Iterator[ProviderError]:
+    """An archive that a model lacks is answered with nulls, and not with an error."""
+    months, advice = periods_in(source, window, "M"), source.archive_advice()
+    if source.archive == "none" or not len(months) or source.start is None:
+        return
+    if advice and months[0] == pd.Period(source.start, "M"):
+        _LOG.warning("%s", advice)
+    suffix = "jsonl" if source.archive == "single_runs" else "json"
+    paths = [archive.path(source.archive, site, month, suffix) for month in months[::-1]]
+    paths = [path for path in paths if path.exists()]
+    is_due = source.start < (clock.now() - 3 * _DAY).date()
+    if is_due and paths and not any(_has_values(source, path) for path in paths):
+        fix = advice or 'Try another `archive` or `model`, or set archive = "none"'
+        yield ProviderError(
+            f"The {source.archive} of {source.model} from {months[0]} on have no values. {fix}"
+        )
+
+
+def _has_values(source: OpenMeteoSource, path: Path) -> bool:
+    if path.suffix == ".jsonl":
+        return any(run["reply"] for run in read_runs(path))
+    return bool(_radiation(source, path).notna().any())
+
+
+def _radiation(source: OpenMeteoSource, path: Path) -> pd.Series:
+    """That of a cached month of `previous_runs`, with NaN for its holes."""
+    try:
+        hourly = decode_replies(path.read_bytes(), 1)[0]["hourly"]
+    except (FileNotFoundError, BadReply):
+        hourly = {}
+    name = f"shortwave_radiation_previous_day{_LEAD_DAYS}"
+    return pd.Series(hourly.get(name, hourly.get(f"{name}_{source.model}", [None])), dtype=float)
 
 
 def _single_runs(
@@ -118,7 +163,10 @@ def _previous_runs(
     settled_at = last.tz_localize("UTC") + 2 * _DAY
     # The open month reaches as far as runs have been started for, into the next month if need be.
     if last == month.end_time.normalize() and now < settled_at - _DAY:
-        last = now.tz_localize(None).normalize() + _DAY
+        last = now.tz_localize(None).normalize() + _LEAD_DAYS * _DAY
+    begins = archive_start(source.model, "previous_runs")
+    if (begins is None or begins <= last.date()) and _radiation(source, target).isna().any():
+        settled_at = max(settled_at, now - ASK_AGAIN_AFTER)
     days = {"start_date": f"{first:%Y-%m-%d}", "end_date": f"{last:%Y-%m-%d}"}
     return Download(
         client.url("previous-runs-api"),

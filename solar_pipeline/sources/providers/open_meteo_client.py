@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections.abc import Callable, Mapping, Sequence
 from time import monotonic
 from typing import TypeVar
@@ -11,12 +12,22 @@ import requests
 
 from solar_pipeline.config.provider_sources import OpenMeteoSource
 from solar_pipeline.config.site import Site
-from solar_pipeline.sources.providers.http_client import BadReply, Client, wait
+from solar_pipeline.sources.providers.http_client import BadReply, Client, Outage, Refused, wait
 from solar_pipeline.sources.providers.open_meteo_replies import VARIABLES, Reply
 
 T = TypeVar("T")
 
 KEY_VARIABLE = "OPEN_METEO_API_KEY"
+_MINUTE_S = 60
+# From ten places on, the reply is streamed, so its status is 200 before the run is looked for.
+_NO_SUCH_RUN = ("modelRunUnavailable", "run is not available")
+
+
+class MissingRun(Refused):
+    """The archive lacks the run that was asked for, though it may have older ones."""
+
+    def __init__(self) -> None:
+        super().__init__("Open-Meteo does not have that model's run. Check `model`", 404)
 
 
 class _Allowance:
@@ -44,11 +55,11 @@ _FREE_ALLOWANCE = _Allowance()
 class OpenMeteoClient(Client):
     """Uses the paid hosts when the environment has a key, and keeps to the free limits if not."""
 
-    def __init__(self, source: OpenMeteoSource) -> None:
+    def __init__(self, source: OpenMeteoSource, is_archive: bool = False) -> None:
         key = os.environ.get(KEY_VARIABLE, "").strip()
         super().__init__("Open-Meteo", {"apikey": key} if key else None)
         self._source = source
-        self._is_paid = bool(key)
+        self._is_paid, self._is_archive = bool(key), is_archive
 
     def url(self, host: str) -> str:
         """The endpoint on `api`, `single-runs-api` or `previous-runs-api`."""
@@ -78,12 +89,34 @@ class OpenMeteoClient(Client):
             _FREE_ALLOWANCE.spend(_calls(params))
         return super().get(url, read, params, headers)
 
+    def _failure(self, url: str, reply: requests.Response, cause: str) -> Exception:
+        status = reply.status_code
+        if any(text in cause for text in _NO_SUCH_RUN):
+            return MissingRun()
+        if status == 429 and "minutely" in cause.lower():
+            return BadReply(cause, wait_s=_MINUTE_S)
+        if status == 429 and (limit := re.search("(hourly|daily) ", cause.lower())):
+            return Outage(
+                f"Open-Meteo's {limit[1]} limit of requests is used up. What came is kept, and an "
+                f"ingest {'tomorrow' if limit[1] == 'daily' else 'in the next hour'} carries on"
+            )
+        if status == 403 and self._is_paid and self._is_archive:
+            return Outage(
+                f"Open-Meteo's archives need its Professional plan, which {KEY_VARIABLE} lacks "
+                f'({cause}). Change the plan, or set archive = "none" to learn from live runs alone'
+            )
+        if status in (401, 403) and self._is_paid:
+            return Outage(f"Open-Meteo refused the key ({cause}). Check {KEY_VARIABLE}")
+        return super()._failure(url, reply, cause)
 
-def decode_replies(content: bytes | str, count: int) -> list[Reply]:
+
+def decode_replies(content: bytes, count: int) -> list[Reply]:
     """The replies for `count` places. A failure can append text to a reply that began well."""
     try:
         body = json.loads(content)
     except ValueError:
+        if any(text.encode() in content for text in _NO_SUCH_RUN):
+            raise MissingRun from None
         raise BadReply("the reply is not valid JSON") from None
     replies = body if isinstance(body, list) else [body]
     if len(replies) != count or not all(isinstance(r, dict) and "hourly" in r for r in replies):

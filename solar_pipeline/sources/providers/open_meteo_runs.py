@@ -1,7 +1,8 @@
 """Collects Open-Meteo's runs in the raw cache: one file per place and month, one run a line.
 
 A line holds `issued_at`, the `reply`, and `seen_at` where the time of the request bounds the run's
-availability. A null reply records that the archive lacked the run at `seen_at`.
+availability. A null reply records that the archive lacked the run at `seen_at`, and `was_late`
+that it did so while the run was new.
 """
 
 import json
@@ -18,6 +19,7 @@ from solar_pipeline import clock
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.provider_sources import OpenMeteoSource
 from solar_pipeline.config.site import Site
+from solar_pipeline.config.weather_models import archive_start
 from solar_pipeline.errors import ProviderError, UserError
 from solar_pipeline.lake.atomic import read_json, write_bytes, write_json
 from solar_pipeline.lake.fingerprints import digest_of, file_state
@@ -31,7 +33,8 @@ _LOG = logging.getLogger(__name__)
 _PLACES_PER_REQUEST = 50
 _DEFAULT_DAYS = 7  # what the provider sends unless asked for more
 _FIRST_VALUE_WITHIN = pd.Timedelta(hours=6)
-_NEVER_COMING_AFTER = pd.Timedelta(days=3)
+_NEW_FOR = pd.Timedelta(days=3)
+ASK_AGAIN_AFTER = pd.Timedelta(hours=20)  # each night: the provider repairs holes days later
 
 
 def run_horizon(project: Project) -> pd.Timedelta:
@@ -67,17 +70,26 @@ class RunCollector:
 
     def collect_latest(self, sites: Sequence[Site]) -> None:
         """Store what the live host shows now, unless it is the run stored last."""
+        uncovered = []
         for batch in _batches(sites):
             replies = self._request("api", batch)
             # The live host does not name its run. All that is certain is that it exists by now.
             now = clock.now()
             month = pd.Period(now.date(), "M")
             for site, reply in zip(batch, replies, strict=True):
+                if hourly_means(reply, self._source.model).empty:
+                    uncovered.append(site.id)
+                    continue
                 path = self.path("latest", site, month)
                 earlier = read_runs(path) or read_runs(self.path("latest", site, month - 1))
                 if not earlier or not self._is_same_run(earlier[-1]["reply"], reply, now):
                     run = {"issued_at": now.isoformat(), "seen_at": now.isoformat(), "reply": reply}
                     self._store(path, [run])
+        if uncovered:
+            raise ProviderError(
+                f"Open-Meteo's {self._source.model} has no values for {', '.join(uncovered[:5])}. "
+                "Choose a `model` that covers the place, or set the source's `site`"
+            )
 
     def collect_archive(
         self, sites: Sequence[Site], month: pd.Period, starts: pd.DatetimeIndex
@@ -91,14 +103,14 @@ class RunCollector:
             return
         stored = {site: {r["issued_at"]: r for r in read_runs(paths[site])} for site in sites}
         keys = [start.isoformat() for start in starts]
-        if not any(_is_wanted(runs.get(key)) for runs in stored.values() for key in keys):
+        if not any(self._is_hole(runs.get(key)) for runs in stored.values() for key in keys):
             write_json(note, state)  # spares reading years of runs every night
             return
         added: dict[Site, list[Run]] = {site: [] for site in sites}
         try:
             for start in tqdm(starts, desc=f"Open-Meteo {month}", leave=False, disable=None):
                 key = start.isoformat()
-                for batch in _batches([s for s in sites if _is_wanted(stored[s].get(key))]):
+                for batch in _batches([s for s in sites if self._is_due(stored[s].get(key))]):
                     try:
                         replies = self._archived_run(batch, start)
                     except Refused:
@@ -107,25 +119,35 @@ class RunCollector:
                         yield error
                         continue
                     for site, reply in zip(batch, replies, strict=True):
-                        run: Run = {"issued_at": key, "reply": reply}
-                        if reply is None or key in stored[site]:
-                            run["seen_at"] = clock.now().isoformat()
-                        added[site].append(run)
+                        added[site].append(_entry(start, reply, stored[site].get(key)))
         finally:
             for site, runs in added.items():
                 if runs:
                     self._store(paths[site], runs)
-        if absent := {r["issued_at"] for runs in added.values() for r in runs if not r["reply"]}:
+        lacking = {r["issued_at"] for runs in added.values() for r in runs if not r["reply"]}
+        if absent := lacking - {key for runs in stored.values() for key in runs}:
             _LOG.warning(
                 "Open-Meteo's archive lacks %d %s run(s) in %s",
                 *(len(absent), self._source.model, month),
             )
 
+    def _is_hole(self, stored: Run | None) -> bool:
+        """Whether the run is lacking, and the archive may yet have it."""
+        if stored is None or stored["reply"]:
+            return stored is None
+        first = archive_start(self._source.model, "single_runs")
+        return first is None or pd.Timestamp(stored["issued_at"]).date() >= first
+
+    def _is_due(self, stored: Run | None) -> bool:
+        if stored is None or not self._is_hole(stored):
+            return stored is None
+        return _was_new(stored) or clock.now() - pd.Timestamp(stored["seen_at"]) >= ASK_AGAIN_AFTER
+
     def _archived_run(self, sites: Sequence[Site], start: pd.Timestamp) -> Sequence[Reply | None]:
         try:
             replies = self._request("single-runs-api", sites, run=f"{start:%Y-%m-%dT%H:%M}")
         except Refused as refusal:
-            if refusal.status == 404 or "run is not available" in str(refusal):
+            if refusal.status == 404:
                 return [None] * len(sites)
             raise
         tables = [hourly_means(reply, self._source.model) for reply in replies]
@@ -170,12 +192,18 @@ class RunCollector:
             write_bytes(path, "\n".join(lines).encode())
 
 
-def _is_wanted(stored: Run | None) -> bool:
-    if stored is None:
-        return True
-    if stored["reply"]:
-        return False
-    return pd.Timestamp(stored["seen_at"]) - pd.Timestamp(stored["issued_at"]) < _NEVER_COMING_AFTER
+def _entry(start: pd.Timestamp, reply: Reply | None, earlier: Run | None) -> Run:
+    """A run that was missed while new counts from when it came. An old hole is just history."""
+    run: Run = {"issued_at": start.isoformat(), "reply": reply}
+    if earlier is not None and (earlier.get("was_late") or _was_new(earlier)):
+        run["was_late"] = True
+    if reply is None or "was_late" in run:
+        run["seen_at"] = clock.now().isoformat()
+    return run
+
+
+def _was_new(hole: Run) -> bool:
+    return pd.Timestamp(hole["seen_at"]) - pd.Timestamp(hole["issued_at"]) < _NEW_FOR
 
 
 def _batches(sites: Sequence[Site]) -> Iterator[Sequence[Site]]:

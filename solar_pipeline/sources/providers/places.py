@@ -1,18 +1,16 @@
 """Which sites a provider's file is for."""
 
 import logging
-import math
 from collections.abc import Sequence
 
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.site import Site
 from solar_pipeline.config.source import Source
 from solar_pipeline.errors import UserError
+from solar_pipeline.solar.distance import NEAR_KM, km_from
 from solar_pipeline.sources.base import RawFile
 
 _LOG = logging.getLogger(__name__)
-_NEAR_KM = 80  # from the centre to the corner of a one-degree cell
-_KM_PER_DEG = 111.2
 
 
 def served_sites(source: Source, project: Project) -> list[Site]:
@@ -36,19 +34,16 @@ def match_points(
     """For each site that the file serves, the index of its nearest (latitude, longitude)."""
     matches = {}
     for site in project.sites:
-        distance, index = min((_km(site, *point), index) for index, point in enumerate(points))
-        if site.id == raw.site_id and distance > _NEAR_KM:
+        distance, index = min(
+            (float(km_from(site, *point)), index) for index, point in enumerate(points)
+        )
+        if site.id == raw.site_id and distance > NEAR_KM:
             _LOG.warning("%s is for a place %.0f km from site %r", raw.path, distance, site.id)
-        if site.id == raw.site_id or (raw.site_id is None and distance <= _NEAR_KM):
+        if site.id == raw.site_id or (raw.site_id is None and distance <= NEAR_KM):
             matches[site.id] = index
     if not matches:
         raise UserError(
             f"{raw.path}: it is for {points[0][0]}, {points[0][1]}, and no site is within "
-            f"{_NEAR_KM} km. Check the sites' coordinates, or set the source's `site`"
+            f"{NEAR_KM} km. Check the sites' coordinates, or set the source's `site`"
         )
     return matches
-
-
-def _km(site: Site, latitude: float, longitude: float) -> float:
-    east = ((longitude - site.longitude + 180) % 360 - 180) * math.cos(math.radians(site.latitude))
-    return _KM_PER_DEG * math.hypot(latitude - site.latitude, east)

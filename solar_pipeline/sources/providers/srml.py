@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from pathlib import Path
 
 import pandas as pd
 from pvlib.iotools.srml import VARIABLE_MAP
@@ -9,14 +10,15 @@ from pvlib.iotools.srml import VARIABLE_MAP
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.provider_sources import StationFilesSource
 from solar_pipeline.config.source import Role
+from solar_pipeline.config.units import units_of
 from solar_pipeline.errors import UserError
-from solar_pipeline.sources.base import RawFile, Window
+from solar_pipeline.sources.base import KEY_COLUMNS, RawFile, Window
 from solar_pipeline.sources.files.local import local_files
 from solar_pipeline.sources.files.tables import Form, read_table, read_text
 from solar_pipeline.sources.providers.places import station_id
 from solar_pipeline.sources.providers.stations import PVLIB_NAMES, station_rows
 
-_HOURS_BEHIND_UTC = 8
+_PACIFIC_H, _MOUNTAIN_H = 8, 7  # behind UTC: the network's stations keep standard time
 _FLAGGED_BAD = 99
 # The station's number, the year, then each element's number and a 0 above its flags.
 _HEADER = re.compile(r"\s*\d{5}([\t,; ])\s*\d{4}(?:\1\s*\d{4}\1\s*0)+[\s,;]*")
@@ -30,10 +32,10 @@ def fetch(
 
 
 def parse(source: StationFilesSource, project: Project, raw: RawFile) -> dict[Role, pd.DataFrame]:
-    """Each quantity from its first instrument. A stamp, from 1 to 2400 PST, ends its interval."""
+    """Each quantity from its first instrument. A stamp, from 1 to 2400, ends its interval."""
     site_id = station_id(source, project, raw.site_id)
-    year, elements, form = _layout(raw)
-    columns: dict[str, str] = {}
+    year, elements, form = read_layout(raw.path)
+    columns: dict[str, str] = {str(key): element for key, element in source.columns.items()}
     for element in elements:
         if ours := PVLIB_NAMES.get(VARIABLE_MAP.get(element[:3], "")):
             columns.setdefault(ours, element)
@@ -51,13 +53,24 @@ def parse(source: StationFilesSource, project: Project, raw: RawFile) -> dict[Ro
         }
     )
     hours, minutes = divmod(table.numbers("time"), 100)
-    hours += (table.numbers("day") - 1) * 24 + _HOURS_BEHIND_UTC
+    winter = pd.Timestamp("2024-01-15", tz=project.site(site_id).timezone).utcoffset()
+    behind = _MOUNTAIN_H if winter == pd.Timedelta(hours=-_MOUNTAIN_H) else _PACIFIC_H
+    hours += (table.numbers("day") - 1) * 24 + behind
     stamps = pd.Timestamp(year, 1, 1, tz="UTC") + pd.to_timedelta(hours * 60 + minutes, unit="min")
-    return station_rows(site_id, stamps, values, ends=True, delay=source.delay)
+    tables = station_rows(site_id, stamps, values, ends=True, delay=source.delay)
+    if source.columns and tables:
+        rows = tables.pop("weather_observed")
+        power = (
+            rows.pop("power_mw") * units_of("power_mw")[source.units.get("power_mw", "W")].factor
+        )
+        tables["generation"] = rows[list(KEY_COLUMNS["generation"])].assign(power_mw=power)
+        tables |= {"weather_observed": rows} if len(columns) > 1 else {}
+    return tables
 
 
-def _layout(raw: RawFile) -> tuple[int, list[str], Form]:
-    for number, line in enumerate(read_text(raw.path).replace('"', "").splitlines()[:20]):
+def read_layout(path: Path) -> tuple[int, list[str], Form]:
+    """The file's year, its elements' numbers, and how to read it."""
+    for number, line in enumerate(read_text(path).replace('"', "").splitlines()[:20]):
         if match := _HEADER.fullmatch(line):
             _, year, *rest = re.findall(r"\d+", line)
             elements = rest[::2]
@@ -68,6 +81,6 @@ def _layout(raw: RawFile) -> tuple[int, list[str], Form]:
                 Form(delimiter=match[1], header=names, skip_lines=number + 1),
             )
     raise UserError(
-        f"{raw.path}: no line gives a station, a year and element numbers, so this is not an SRML "
+        f"{path}: no line gives a station, a year and element numbers, so this is not an SRML "
         'archive file. Correct `path`, or read it with kind = "file"'
     )

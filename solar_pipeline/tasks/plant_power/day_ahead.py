@@ -9,6 +9,7 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
+from solar_pipeline import clock
 from solar_pipeline.cleaning.clustering import FEWEST_TO_SPLIT, cluster_sites, warm_up
 from solar_pipeline.cleaning.inputs import Inputs
 from solar_pipeline.config.day_ahead import ClusterSettings, DayAheadSettings
@@ -16,8 +17,9 @@ from solar_pipeline.config.project import Project
 from solar_pipeline.config.source import Source, WeatherBasis
 from solar_pipeline.errors import UserError
 from solar_pipeline.features.columns import Columns
+from solar_pipeline.features.plant_size import is_young_plant
 from solar_pipeline.models.forecaster import ModelSpec
-from solar_pipeline.models.plant.baselines import typical_output
+from solar_pipeline.models.plant.first_guess import first_guess
 from solar_pipeline.schema.flags import (
     FIT_FAILED,
     HISTORY_STALE,
@@ -80,7 +82,7 @@ class DayAheadTask(PlantPowerTask):
         WEATHER_MISSING: (_WEATHERLESS, "climatology", "physical"),
         # The learners count days back from the newest known one, so old history still serves.
         HISTORY_STALE: (ENSEMBLE, "physical", "climatology"),
-        NEW_SITE: ("physical",),
+        NEW_SITE: (ENSEMBLE, "physical"),
         FIT_FAILED: ("physical", "climatology"),
     }
     settings: DayAheadSettings
@@ -128,6 +130,10 @@ class DayAheadTask(PlantPowerTask):
         }
         return table | {"fallback_reason": first_reason(reasons)}
 
+    def has_fresh_inputs(self, samples: pd.DataFrame) -> bool:
+        # Tomorrow's weather is worth a forecast, however old the last export is.
+        return super().has_fresh_inputs(samples) or bool(samples["estimate"].gt(0).any())
+
     def _preset_outcomes(self, table: pd.DataFrame, outcomes: pd.DataFrame) -> pd.DataFrame:
         # Only `operator_schedule` reads it, and that never issues a forecast.
         return outcomes.rename(columns={"scheduled_mw": "schedule"})
@@ -136,12 +142,12 @@ class DayAheadTask(PlantPowerTask):
         runs = inputs.weather_forecast
         has_runs = len(runs) and self.weather_bases()[0] != "none"
         forecast_until = runs.groupby("site_id")["valid_at"].max() + HOUR if has_runs else {}
-        issues = []
-        for history in self.histories(inputs):
-            if history.rows.empty:
-                continue
-            zone, newest = history.site.timezone, history.rows["valid_at"].iloc[-1]
-            latest = newest + history.step + self.project.operations.stale_after
+        histories, issues = self.histories(inputs), []
+        for history in [own for own in histories if len(own.rows)] or histories:
+            zone, latest = history.site.timezone, clock.now()
+            if len(history.rows):
+                newest = history.rows["valid_at"].iloc[-1]
+                latest = newest + history.step + self.project.operations.stale_after
             last_day = local_day(latest, zone)
             if (until := forecast_until.get(history.site.id)) is not None:
                 last_day = min(last_day, local_day(until, zone) - (self.settings.days + 1) * DAY)
@@ -149,12 +155,26 @@ class DayAheadTask(PlantPowerTask):
                 last_day = min(last_day, pd.Timestamp(retired_on) - 2 * DAY)
             times = self.schedule.issues(history, last_day.tz_localize("UTC") - 2 * DAY, latest)
             issues.append(times[to_local(times, zone).normalize() <= last_day][-1])
-        if not issues:
-            raise self._no_generation()
         return min(at for at in issues if at >= max(issues) - _LEFT_BEHIND)
 
     def last_resort(self, samples: pd.DataFrame) -> np.ndarray:
-        return typical_output(samples, self.settings.quantiles)
+        return first_guess(samples, self.settings.quantiles)
+
+    def is_unlearnt(self, samples: pd.DataFrame) -> np.ndarray:
+        return is_young_plant(samples).to_numpy(bool)
+
+    def notes(self, own_steps: Mapping[str, pd.Timedelta]) -> list[str]:
+        return [*super().notes(own_steps), *filter(None, [self.weather_advice()])]
+
+    def weather_advice(self) -> str | None:
+        if self.project.forecast_basis != "none" or self.settings.weather == "none":
+            return None
+        return (
+            "The project has no weather forecast, so tomorrow's forecast is little more than the "
+            "recent days' average. At seven real plants that meant an error of 11 % of capacity, "
+            'against 6 % with one. Add a source with kind = "open_meteo", or one of your own with '
+            'role = "weather_forecast"'
+        )
 
     def stand_ins(self) -> list[str]:
         has_weather = self.weather_bases() != ("none",)

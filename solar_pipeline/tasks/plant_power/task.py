@@ -13,7 +13,7 @@ from solar_pipeline.cleaning.store import SERIES, Excerpt
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.site import Site
 from solar_pipeline.config.source import WeatherBasis
-from solar_pipeline.errors import UserError
+from solar_pipeline.errors import NoHistoryError, UserError
 from solar_pipeline.features.as_of import PlantHistory
 from solar_pipeline.features.columns import Columns
 from solar_pipeline.features.fleet import LOOK_BACK, Fleet
@@ -186,6 +186,12 @@ class PlantPowerTask(Task):
                 f"{self.name}: the weather has no issue times, so later days are tested on weather "
                 "as good as tomorrow's. Their scores flatter, and their intervals are too narrow"
             )
+        for number, source in enumerate(self.project.sources, start=1):
+            if source.assumes_availability and "weather_forecast" not in source.roles:
+                notes.append(
+                    f"{self.name}: source {number} ({source.path}) has no issue times, so it "
+                    "counts as always in time. That may flatter the backtest"
+                )
         return notes
 
     def histories(self, inputs: Inputs) -> list[PlantHistory]:
@@ -266,8 +272,8 @@ class PlantPowerTask(Task):
     def _table(self, plant: PlantRows, rows: pd.DataFrame) -> Columns:
         return self._complete(plant, plant.columns(rows))
 
-    def _no_generation(self) -> UserError:
-        return UserError(
+    def _no_generation(self) -> NoHistoryError:
+        return NoHistoryError(
             f"{self.project.file}: [{self.name}] found no usable generation for any plant. "
             "Run `solar-pipeline check` to see what the sources give"
         )

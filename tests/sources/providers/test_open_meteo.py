@@ -8,6 +8,7 @@ import pytest
 
 from solar_pipeline.config.provider_sources import OpenMeteoSource
 from solar_pipeline.errors import UserError
+from solar_pipeline.service.checking import check_project
 from solar_pipeline.sources.providers import open_meteo_client, open_meteo_runs
 from solar_pipeline.sources.providers.open_meteo_replies import hourly_means
 from solar_pipeline.templates.simulation import simulate_weather
@@ -24,6 +25,7 @@ from tests.providers import Providers
 
 HOUR = pd.Timedelta(hours=1)
 ROLE = "weather_forecast"
+PREVIOUS_RUNS = {"archive": "previous_runs", "model": "gfs_global", "latest": False}
 
 
 @pytest.fixture
@@ -78,28 +80,122 @@ def test_archived_runs_have_their_own_times_and_are_fetched_once(providers, tmp_
 
 def test_a_late_run_is_available_from_when_it_was_first_seen(providers, tmp_path):
     project = project_with(providers, tmp_path, latest=False, delay="4h")
-    providers.now = utc("2025-03-01 04:30")
+    providers.now = utc("2025-03-01 06:30")
     assert utc("2025-03-01") not in runs(ingested(project, ROLE))
     providers.now = utc("2025-03-01 09:00")
     assert runs(ingested(project, ROLE))[utc("2025-03-01")] == providers.now
 
 
-def test_a_run_that_never_came_is_not_asked_for_again(providers, tmp_path):
+def test_an_old_hole_is_asked_for_once_a_night_until_it_is_repaired(providers, tmp_path):
     providers.now = utc("2025-03-02 22:00")
-    providers.fail("open_meteo", 404, times=None, match="run=2025-02-27")
+    providers.missing_runs.add("2025-02-27")
     project = project_with(providers, tmp_path, latest=False)
     assert len(runs(ingested(project, ROLE))) == 3
     ingest_all(project)
     assert len(providers.requests) == 4
+    providers.missing_runs.clear()
+    providers.now += 24 * HOUR
+    assert utc("2025-02-27") in runs(ingested(project, ROLE))
+
+
+def test_a_missing_run_of_ten_places_costs_no_other_run(monkeypatch, tmp_path):
+    with Providers(monkeypatch, "2025-03-01 22:00", plants=10, first_day="2025-02-26") as providers:
+        providers.missing_runs.add("2025-02-28")
+        found = runs(ingested(project_with(providers, tmp_path, latest=False), ROLE))
+    assert [start.day for start in found] == [26, 27, 1]
+    assert providers.waits == []
+
+
+def test_a_month_with_holes_is_fetched_again_until_it_is_whole(providers, tmp_path):
+    providers.now, providers.plants = utc("2025-03-20"), providers.plants[:1]
+    providers.missing_runs.add("2025-02-25")
+    project = project_with(providers, tmp_path, **PREVIOUS_RUNS)
+    assert utc("2025-02-27 12:00") not in set(ingested(project, ROLE)["valid_at"])
+    providers.missing_runs.clear()
+    providers.now += 24 * HOUR
+    assert utc("2025-02-27 12:00") in set(ingested(project, ROLE)["valid_at"])
+    providers.requests.clear()
+    providers.now += 24 * HOUR
+    ingest_all(project)
+    assert [request.query["start_date"] for request in providers.requests] == ["2025-03-01"]
+
+
+@pytest.mark.parametrize(
+    ("model", "archive", "advice"),
+    [
+        ("gfs_global", "single_runs", '"previous_runs" begins on 2024-02-01'),
+        ("ecmwf_ifs", "previous_runs", '"single_runs" begins on 2024-03-14'),
+    ],
+)
+def test_an_archive_that_the_model_lacks_is_named(providers, tmp_path, model, archive, advice):
+    providers.now = utc("2025-03-04 22:00")
+    project = project_with(providers, tmp_path, model=model, archive=archive)
+    (error,) = ingest_all(project).errors
+    assert advice in str(error)
+    assert any(advice in warning for warning in check_project(project).warnings)
+
+
+def test_a_model_that_does_not_cover_the_place_is_named(providers, tmp_path):
+    (error,) = ingest_all(project_with(providers, tmp_path, model="icon_eu", archive="none")).errors
+    assert "covers the place" in str(error)
+
+
+def test_two_models_without_a_feed_are_read_alike_in_training_and_live(providers, tmp_path):
+    sources = [{"kind": "open_meteo", "model": model} for model in ("ecmwf_ifs", "gfs_global")]
+    project = project_from(tmp_path, providers.project_text(*sources))
+    assert [project.feed_of(source) for source in project.sources] == ["default", "gfs_global"]
+
+
+@pytest.mark.parametrize("archive", ["single_runs", "previous_runs"])
+def test_a_key_without_the_archives_gets_one_error(providers, tmp_path, monkeypatch, archive):
+    monkeypatch.setenv("OPEN_METEO_API_KEY", "a-standard-key")
+    providers.plan = "standard"
+    project = project_with(providers, tmp_path, archive=archive)
+    (error,) = ingest_all(project).errors
+    assert "Professional plan" in str(error)
+    assert len(providers.requests) == 2
+    assert list(runs(stored(project, ROLE))) == [providers.now]
+
+
+@pytest.mark.parametrize("model", provider_replies.MODELS)
+def test_no_model_counts_as_out_before_it_is(model):
+    source = OpenMeteoSource(kind="open_meteo", model=model, start=date(2025, 1, 1))
+    assert source.delay > provider_replies.MODELS[model][0] * HOUR
+
+
+@pytest.mark.parametrize(
+    ("limit", "waits"), [("Minutely", 4 * [60]), ("Hourly", []), ("Daily", [])]
+)
+def test_a_rate_limit_is_waited_for_only_if_it_is_the_minute_s(providers, tmp_path, limit, waits):
+    providers.limit = limit
+    (error,) = ingest_all(project_with(providers, tmp_path, archive="none")).errors
+    assert providers.waits == waits
+    assert limit.lower() in str(error).lower()
+    assert "connection" not in str(error)
+
+
+def test_previous_runs_reach_the_end_of_tomorrow_in_california(providers, tmp_path):
+    providers.now = utc("2025-03-01 21:00")  # 13:00 there
+    rows = ingested(project_with(providers, tmp_path, **PREVIOUS_RUNS), ROLE)
+    known = rows[rows["available_at"] <= providers.now]
+    assert known["valid_at"].max() >= pd.Timestamp("2025-03-02 23:00", tz="America/Los_Angeles")
+
+
+def test_the_live_run_goes_first_and_a_month_that_ons_lacks_is_named(providers, tmp_path):
+    ons = {"kind": "ons", "start": date(2025, 1, 1)}
+    text = providers.project_text(ons, "nasa_power", {"kind": "open_meteo", "archive": "none"})
+    errors = ingest_all(project_from(tmp_path, text)).errors
+    assert providers.requests[0].provider == "open_meteo"
+    assert "2025_01" in str(errors[0])
 
 
 def test_each_latest_run_is_kept_once_from_when_it_was_fetched(providers, tmp_path):
     project = project_with(providers, tmp_path, archive="none")
-    # The run changes at 23:00; after midnight it is the same run, with another day at its end.
-    for now in ("02-28 22:00", "02-28 22:30", "02-28 23:10", "03-01 01:00", "03-01 06:00"):
+    # The run changes at 19:00; after midnight it is the same run, with another day at its end.
+    for now in ("02-28 18:00", "02-28 18:30", "02-28 19:10", "03-01 00:30", "03-01 06:00"):
         providers.now = utc(f"2025-{now}")
         rows = ingested(project, ROLE)
-    fetched = [utc(f"2025-{now}") for now in ("02-28 22:00", "02-28 23:10", "03-01 06:00")]
+    fetched = [utc(f"2025-{now}") for now in ("02-28 18:00", "02-28 19:10", "03-01 06:00")]
     assert runs(rows) == {time: time for time in fetched}
     assert (rows["valid_at"] > rows["issued_at"] - HOUR).all()
 
@@ -107,10 +203,10 @@ def test_each_latest_run_is_kept_once_from_when_it_was_fetched(providers, tmp_pa
 def test_previous_runs_are_out_before_the_forecast_and_no_earlier_than_in_truth(
     providers, tmp_path
 ):
-    project = project_with(providers, tmp_path, archive="previous_runs", latest=False)
+    project = project_with(providers, tmp_path, **PREVIOUS_RUNS)
     rows = ingested(project, ROLE)
     assert not rows.duplicated(["site_id", "valid_at"]).any()
-    truly_out = (rows["valid_at"] + HOUR - 48 * HOUR).dt.floor("6h") + 5 * HOUR
+    truly_out = (rows["valid_at"] + HOUR - 48 * HOUR).dt.floor("6h") + 6 * HOUR
     assert (rows["available_at"] >= truly_out).all()
     assert (rows["available_at"] <= rows["valid_at"].dt.normalize() - 14 * HOUR).all()
     providers.now += 90 * pd.Timedelta(minutes=1)

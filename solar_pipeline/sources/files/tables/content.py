@@ -2,17 +2,21 @@
 
 import bz2
 import codecs
+import functools
 import gzip
 import io
+import logging
 import lzma
 import re
 import zipfile
 import zlib
+from itertools import islice
 from pathlib import Path
 
 from solar_pipeline.errors import UserError
 from solar_pipeline.sources.files.tables import form as limits
 
+_log = logging.getLogger(__name__)
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -22,6 +26,8 @@ _MARKS = (
 _CONTROL = re.compile(rb"[\x01-\x08\x0e-\x1a]")
 _KEPT_UNCOUNTED_BYTES = 200 * 10**6
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_OPEN_DOCUMENT = "META-INF/manifest.xml"
+_TORN_BY_NUL = re.compile(rb"(?m)^[^\n\0]++\0++[^\r\n\0].*")
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:
@@ -32,7 +38,7 @@ def read_text(path: Path, encoding: str | None = None) -> str:
 def read_bytes(path: Path) -> bytes:
     """The file's bytes, unpacked if it is gzip, bzip2, xz, or a zip of one file."""
     try:
-        _check_size(path, path.stat().st_size, limits.MAX_BYTES)
+        limits.check_size(path, path.stat().st_size, limits.MAX_BYTES)
         data = path.read_bytes()
     except OSError as error:
         raise UserError(f"{path}: {error.strerror}. Make it a readable file") from None
@@ -56,16 +62,26 @@ def read_bytes(path: Path) -> bytes:
     ) as error:
         raise damaged(path, error) from None
     if data.startswith(_OLD_EXCEL):
-        raise UserError(
-            f"{path}: this is an old .xls or a password-protected workbook. "
-            "Save it as .xlsx without a password, or as CSV"
-        )
+        limits.check_size(path, len(data), limits.MAX_OTHER_WORKBOOK_BYTES)
     return data
 
 
 def is_workbook(data: bytes) -> bool:
     """Whether this is a zip archive. `read_bytes` leaves only workbooks zipped."""
     return data.startswith(b"PK\x03\x04")
+
+
+def is_other_workbook(data: bytes) -> bool:
+    """Whether this is an old .xls or an OpenDocument spreadsheet."""
+    if not is_workbook(data):
+        return data.startswith(_OLD_EXCEL)
+    return _OPEN_DOCUMENT in zipfile.ZipFile(io.BytesIO(data)).namelist()
+
+
+@functools.lru_cache(maxsize=100)
+def warn_of_torn_line(path: Path, line: int) -> None:
+    """Once, however often the file is read."""
+    _log.warning("%s, line %d: the line is torn, as by a power cut, and is left out", path, line)
 
 
 def damaged(path: Path, error: Exception) -> UserError:
@@ -90,14 +106,28 @@ def to_utf8(path: Path, data: bytes, encoding: str | None) -> bytes:
             data.decode()
         except UnicodeDecodeError:
             data = data.decode("cp1252", errors="replace").encode()
-    data = data.replace(b"\0", b"").rstrip(b"\x1a")  # loggers pad with NUL, and DOS marks the end
-    if len(_CONTROL.findall(data[:4096])) > len(data[:4096]) / 20:
+    head = data[:4096].replace(b"\0", b"").rstrip(b"\x1a")
+    if len(_CONTROL.findall(head)) > len(head) / 20:
         raise UserError(f"{path}: this is not a table. Export it as CSV, Parquet or .xlsx")
-    if not data or data.isspace():
-        raise UserError(f"{path}: the file is empty. Export it again, or remove it")
     if data.count(b"\r", 0, 65536) > data.count(b"\r\n", 0, 65536) + 1 or b"\n" not in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    data = _without_nul(path, data).rstrip(b"\x1a")  # DOS marks the end
+    if not data or data.isspace():
+        raise UserError(f"{path}: the file is empty. Export it again, or remove it")
     return data
+
+
+def _without_nul(path: Path, data: bytes) -> bytes:
+    """Loggers pad with NUL. Within one line among many, it stands where a write was lost."""
+    if b"\0" not in data:
+        return data
+    few = min(3 + (lines := data.count(b"\n")) // 100, lines // 3, 1000)
+    torn = list(islice(_TORN_BY_NUL.finditer(data), few + 1))
+    if len(torn) <= few:
+        for match in torn:
+            warn_of_torn_line(path, data.count(b"\n", 0, match.start()) + 1)
+        data = _TORN_BY_NUL.sub(b"", data)
+    return data.replace(b"\0", b"")
 
 
 def _marked_encoding(data: bytes) -> str | None:
@@ -118,7 +148,7 @@ def _unpack(path: Path, stream: io.BufferedIOBase) -> bytes:
         if not stream.read(1):
             return data
         # Seeking unpacks without keeping, so that a refusal does not fill the memory first.
-        _check_size(path, stream.seek(limits.MAX_BYTES + 1), limits.MAX_BYTES)
+        limits.check_size(path, stream.seek(limits.MAX_BYTES + 1), limits.MAX_BYTES)
         stream.seek(0)
         return stream.read()
 
@@ -132,23 +162,18 @@ def _unzip(path: Path, data: bytes) -> bytes:
         ]
         size = sum(member.file_size for member in members)
         if "[Content_Types].xml" in archive.namelist():
-            _check_size(path, size, limits.MAX_WORKBOOK_BYTES)
+            limits.check_size(path, size, limits.MAX_WORKBOOK_BYTES)
+            return data
+        if _OPEN_DOCUMENT in archive.namelist():
+            limits.check_size(path, size, limits.MAX_OTHER_WORKBOOK_BYTES)
             return data
         if len(members) != 1:
             raise UserError(
                 f"{path}: the archive holds {len(members)} files. Unpack it and point `path` at "
-                "the tables; save an OpenDocument sheet as .xlsx or CSV"
+                "the tables"
             )
-        _check_size(path, size, limits.MAX_BYTES)
+        limits.check_size(path, size, limits.MAX_BYTES)
         inner = archive.read(members[0])
     if is_workbook(inner):
         raise UserError(f"{path}: the archive holds a workbook or another archive. Unpack it")
     return inner
-
-
-def _check_size(path: Path, size: int, limit: int) -> None:
-    if size > limit:
-        raise UserError(
-            f"{path}: its content is over the limit of {limit / 1e6:,.0f} MB a file. "
-            "Split it, by year for example, and match the parts with * in `path`"
-        )

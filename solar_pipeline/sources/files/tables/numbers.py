@@ -6,9 +6,9 @@ import pyarrow.compute as pc
 
 from solar_pipeline.sources.files.tables.form import CellError, Form
 
-_MISSING_WORDS = (
+MISSING_WORDS = (
     *("", "-", "--", "---", "\u2013", "\u2014", "?", ".", "\\n"),
-    *("na", "n/a", "n.a.", "n/d", "nan", "-nan", "<na>", "nil", "none", "null", "missing"),
+    *("na", "n/a", "n.a.", "n/d", "n/s", "nan", "-nan", "<na>", "nil", "none", "null", "missing"),
     *("#n/a", "#n/d", "#nv", "#value!", "#div/0!", "#num!", "#ref!", "#null!", "no data"),
 )
 _MISSING_NUMBERS = (-999, -999.9, -999.99, -7999, -9999, -9999.9, -9999.99, -99999, -999999)
@@ -88,8 +88,8 @@ def parse_flags(text: pa.Array, form: Form) -> np.ndarray:
 
 def _without_missing(text: pa.Array, form: Form) -> pa.Array:
     own = (value.strip().lower() for value in form.missing_values if isinstance(value, str))
-    is_missing = pc.is_in(pc.utf8_lower(text), pa.array([*_MISSING_WORDS, *own]))
-    return pc.if_else(is_missing, None, text)
+    is_missing = pc.is_in(pc.utf8_lower(text), pa.array([*MISSING_WORDS, *own]))
+    return pc.if_else(is_missing, None, text) if is_missing.true_count else text
 
 
 def _matches(text: pa.Array, pattern: str) -> np.ndarray:

@@ -5,16 +5,28 @@ from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from solar_pipeline.errors import UserError
-from solar_pipeline.sources.files.tables.content import is_workbook, read_bytes
+from solar_pipeline.sources.files.tables.content import (
+    is_other_workbook,
+    is_workbook,
+    read_bytes,
+    to_utf8,
+)
 from solar_pipeline.sources.files.tables.form import Form
-from solar_pipeline.sources.files.tables.header import fold, locate
-from solar_pipeline.sources.files.tables.layouts import Delimited, Parquet, Workbook
+from solar_pipeline.sources.files.tables.header import Header, fold, locate
+from solar_pipeline.sources.files.tables.layouts.day_rows import TIME_OF_DAY, by_time
+from solar_pipeline.sources.files.tables.layouts.delimited import Delimited
+from solar_pipeline.sources.files.tables.layouts.layout import Layout
+from solar_pipeline.sources.files.tables.layouts.nem12 import Nem12, is_nem12
+from solar_pipeline.sources.files.tables.layouts.parquet import Parquet
+from solar_pipeline.sources.files.tables.layouts.records import Records, is_json
+from solar_pipeline.sources.files.tables.layouts.workbook import Workbook
 from solar_pipeline.sources.files.tables.numbers import decimal_mark
-from solar_pipeline.sources.files.tables.table import Table, as_text
+from solar_pipeline.sources.files.tables.table import Table, as_text, in_parts
 
 _DETECTED = Form()
 
@@ -23,7 +35,7 @@ def read_table(
     path: Path,
     columns: Sequence[str],
     optional: Sequence[str] = (),
-    where: Mapping[str, Collection[str]] | None = None,
+    where: Mapping[str, Collection[str | float]] | None = None,
     form: Form = _DETECTED,
 ) -> Table:
     """Read `columns`, and those of `optional` that the file has, under the names asked for.
@@ -32,13 +44,15 @@ def read_table(
     whatever their case, accents and spacing. Rows of blanks, units or the header are left out.
     """
     layout = _open(path, [*columns, *optional], form)
+    if TIME_OF_DAY in columns and not layout.header.count_of([TIME_OF_DAY]):
+        layout = by_time(path, layout)
     positions = locate(path, layout.header.names, columns, optional, form)
     distinct = sorted(set(positions.values()))
     if not distinct:
         raise UserError(f"{path}: it has none of the columns {list(optional)}. Check `path`")
     read = dict(zip(distinct, layout.read(distinct), strict=True))
     cells = {name: read[position] for name, position in positions.items()}
-    lines = np.arange(len(read[distinct[0]])) + layout.first_line
+    lines = layout.lines(len(read[distinct[0]]))
     # Where commas part the cells, or cells are typed, 1.234 is never a thousand.
     usual = "." if layout.header.reading not in (";", "\t") else None
     sample = pa.array([cell.strip() for row in layout.sample for cell in row[:50]], pa.string())
@@ -55,17 +69,31 @@ def column_names(path: Path, form: Form = _DETECTED) -> list[str]:
     return _open(path, (), form).header.names
 
 
-def _open(path: Path, wanted: Sequence[str], form: Form) -> Delimited | Parquet | Workbook:
+def read_header(path: Path, form: Form = _DETECTED) -> Header:
+    """The columns that `read_table` offers, with what the file says of them."""
+    return by_time(path, _open(path, (), form)).header
+
+
+def _open(path: Path, wanted: Sequence[str], form: Form) -> Layout:
     data = read_bytes(path)
     if data.startswith(b"PAR1"):
         return Parquet(path, data)
-    return (Workbook if is_workbook(data) else Delimited)(path, data, wanted, form)
+    if is_workbook(data) or is_other_workbook(data):
+        return Workbook(path, data, wanted, form)
+    data = to_utf8(path, data, form.encoding)
+    if is_json(data):
+        return Records(path, data)
+    return Nem12(path, data) if is_nem12(data) else Delimited(path, data, wanted, form)
 
 
-def _is_among(cells: pa.Array, values: Collection[str]) -> np.ndarray:
-    keys = set(map(fold, values))
+def _is_among(cells: pa.Array, values: Collection[str | float]) -> np.ndarray:
+    keys = {fold(value) for value in values if isinstance(value, str)}
+    numbers = [value for value in values if not isinstance(value, str)]
     coded = as_text(cells).dictionary_encode()
     matches = np.array([fold(text) in keys for text in coded.dictionary.to_pylist()], dtype=bool)
+    if numbers:
+        written = pd.Series(coded.dictionary, dtype="str").str.replace(",", ".")
+        matches |= pd.to_numeric(written, errors="coerce").isin(numbers).to_numpy()
     return matches[coded.indices.to_numpy()]
 
 
@@ -86,7 +114,9 @@ def _is_data(table: Table) -> np.ndarray:
             blank &= cells.is_null().to_numpy(zero_copy_only=False)
             repeat[:] = False
         elif blank.any() or repeat.any():
-            text = pc.utf8_lower(as_text(cells))
-            blank &= pc.equal(text, "").to_numpy(zero_copy_only=False)
-            repeat &= pc.equal(text, name.lower()).to_numpy(zero_copy_only=False)
+            words = pa.array(["", name.lower()])
+            found = [pc.index_in(pc.utf8_lower(as_text(part)), words) for part in in_parts(cells)]
+            word = pa.concat_arrays(found).fill_null(-1).to_numpy()
+            blank &= word == 0
+            repeat &= word == 1
     return ~(blank | repeat)

@@ -1,6 +1,9 @@
 """Time stamps from cells of text, before any time zone is applied."""
 
+import re
+from contextlib import suppress
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 
 import numpy as np
 import pandas as pd
@@ -22,13 +25,14 @@ _CLOCK = (
     r" ?(?P<utc>z|utc|gmt)? ?(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?"
     r" ?(?P<abbreviation>[a-z]{3,4})?)"
 )
-_STAMP = f"^{_WEEKDAY}{_DATE}(?:(?:[t_:]|,? (?:at |- )?){_CLOCK})?$"
+_STAMP = f"^{_WEEKDAY}{_DATE}(?:(?:[t_:-]|,? (?:at |- )?){_CLOCK})?$"
 # Only abbreviations that mean one offset the world over.
 _ABBREVIATION_HOURS = {
     **{"utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2},
     **{"eet": 2, "eest": 3, "brt": -3, "brst": -2, "est": -5, "edt": -4, "mst": -7, "mdt": -6},
     **{"pst": -8, "pdt": -7, "jst": 9, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13},
 }
+_ZONES = "|".join(_ABBREVIATION_HOURS)
 _LOOKS_DATED = r"^\W*\d|^\pL+\W+\d+\W+\d"
 _EXCEL_EPOCH = np.datetime64("1899-12-30", "us")
 _UNIX_EPOCH = np.datetime64("1970-01-01", "us")
@@ -44,8 +48,13 @@ class Stamps:
     @classmethod
     def from_arrow(cls, cells: pa.Array) -> "Stamps":
         """Typed timestamps, with or without a zone."""
-        clock = cells.to_numpy(zero_copy_only=False).astype("datetime64[us]")
-        return cls(clock, _seconds(np.full(len(clock), 0 if cells.type.tz else np.nan)))
+        clock = cells.to_numpy(zero_copy_only=False).astype("datetime64[us]", copy=False)
+        offset = np.timedelta64(0 if cells.type.tz else "NaT", "us")
+        return cls(clock, np.broadcast_to(offset, clock.shape))
+
+    def without_offset(self) -> "Stamps":
+        """The same clock readings, to be read in another zone."""
+        return Stamps(self.clock, np.full_like(self.offset, "NaT"))
 
     def take(self, rows: np.ndarray) -> "Stamps":
         """The stamps of these rows."""
@@ -57,8 +66,13 @@ def parse_stamps(parts: list[pa.Array], form: Form) -> Stamps:
 
     A row without a stamp is NaT, and so is a line of words above or below the data.
     """
-    text = parts[0] if len(parts) == 1 else _join(parts)
-    for kind in (pa.timestamp("us"), pa.timestamp("us", "UTC")):
+    if form.time_format is not None:
+        text = pc.utf8_trim_whitespace(pc.binary_join_element_wise(*parts, " "))
+    else:
+        text = parts[0] if len(parts) == 1 else _join(parts)
+    # A cast is the fast way, but it does not tell which offset was written.
+    kinds = [pa.timestamp("us"), *([] if form.ignore_offset else [pa.timestamp("us", "UTC")])]
+    for kind in kinds if form.time_format is None else ():
         try:
             text[:20].cast(kind)  # a cast that fails is slow, so try a few cells first
             return Stamps.from_arrow(text.cast(kind))
@@ -69,7 +83,10 @@ def parse_stamps(parts: list[pa.Array], form: Form) -> Stamps:
     distinct = pd.Series(coded.dictionary, dtype="str").str.lower()
     distinct = distinct.str.replace("[\\s\u00a0\u202f]+", " ", regex=True).str.strip("'\"= ")
     try:
-        stamps = (_from_counts(distinct) or _from_text(distinct, form)).take(codes)
+        if form.time_format is not None:
+            stamps = _from_format(coded.dictionary.to_pylist(), form.time_format).take(codes)
+        else:
+            stamps = (_from_counts(distinct) or _from_text(distinct, form)).take(codes)
     except CellError as error:
         raise CellError(int((codes == error.position).argmax()), str(error)) from None
     is_read = ~np.isnat(stamps.clock)
@@ -78,14 +95,15 @@ def parse_stamps(parts: list[pa.Array], form: Form) -> Stamps:
     is_dated = distinct.str.contains(_LOOKS_DATED).to_numpy()[codes]
     unread = ~is_read & is_filled & (is_inside | is_dated | ~is_read.any())
     if unread.any():
-        fix = "Correct it, or `time_column` or `date_order`; 2024-03-31 14:30 is always understood"
+        fix = 'Correct it or `time_column`, or state its form, like time_format = "%d.%m.%Y %H:%M"'
+        fix = f"It does not fit {form.time_format!r}; correct either" if form.time_format else fix
         raise CellError(int(unread.argmax()), f"is not a date and time. {form.advise(fix)}")
     return stamps
 
 
 def check_span(stamps: Stamps) -> None:
     """Refuse years that no plant has data for, before anything builds a grid over them."""
-    clock = pd.Series(stamps.clock)
+    clock = pd.Series(stamps.clock, copy=False)
     if not clock.count():
         return
     first, last = clock.min(), clock.max()
@@ -125,7 +143,7 @@ def _join(parts: list[pa.Array]) -> pa.Array:
 
 
 def _time_of_day(text: pd.Series) -> pd.Series:
-    """HH:MM for a column of hours, of unpadded HHMM, or of a spreadsheet's fractions of a day."""
+    """HH:MM for a column of hours, of minutes, of unpadded HHMM, or of fractions of a day."""
     text = text.str.replace(r"^(1899|1900|1970)-\d\d-\d\d[T ]", "", regex=True)
     is_number = text.str.fullmatch(r"\d{1,6}([.,]\d+)?")
     if not is_number.any() or is_number.mean() < 0.5:
@@ -135,6 +153,9 @@ def _time_of_day(text: pd.Series) -> pd.Series:
     numbers = text.where(is_number).str.replace(",", ".").astype(float)
     if (numbers % 1 == 0)[is_number].all():
         width = text[is_number].str.len().max()
+        if 24 < numbers.max() <= 1440 and (numbers % 100 >= 60).mean() > 0.2:  # minutes of the day
+            digits = (numbers // 60 * 100 + numbers % 60).fillna(0).astype(int).astype("str")
+            return text.mask(is_number, digits.str.zfill(4))
         if width <= 2 and numbers.max() <= 24:
             return text.mask(is_number, text.str.zfill(2) + ":00")
         return text.mask(is_number, text.str.zfill(4 if width <= 4 else 6))
@@ -143,6 +164,19 @@ def _time_of_day(text: pd.Series) -> pd.Series:
     seconds = (numbers.fillna(0) * (86400 if numbers.max() <= 1 else 3600)).round().astype(int)
     digits = seconds // 3600 * 10000 + seconds // 60 % 60 * 100 + seconds % 60
     return text.mask(is_number, digits.astype("str").str.zfill(6))
+
+
+def _from_format(texts: list[str], time_format: str) -> Stamps:
+    clock = np.full(len(texts), "NaT", "datetime64[us]")
+    offset = np.full(len(texts), np.nan)
+    for index, text in enumerate(texts):
+        text, is_next_day = re.subn(r"(?<=[ T])24(?=:00)", "00", text)
+        with suppress(ValueError, OverflowError):
+            time = datetime.strptime(text, time_format) + timedelta(days=is_next_day)
+            clock[index] = time.replace(tzinfo=None)
+            if (written := time.utcoffset()) is not None:
+                offset[index] = written.total_seconds()
+    return Stamps(clock, _seconds(offset))
 
 
 def _from_counts(text: pd.Series) -> Stamps | None:
@@ -164,7 +198,9 @@ def _from_counts(text: pd.Series) -> Stamps | None:
 def _from_text(text: pd.Series, form: Form) -> Stamps:
     text = text.str.replace(r"^(\d{4})(\d\d)(\d\d)(?:[t _:]?(\d)|$)", r"\1-\2-\3 \4", regex=True)
     # Of a range such as 10:00 - 10:15, the first time is the stamp.
-    text = text.str.replace("(:\\d\\d)(?: - | ?\u2013 ?)\\d.*:.*$", r"\1", regex=True).str.strip()
+    text = text.str.replace(r" ?\(([a-z]{3,4}(?:[+-][\d:]+)?)\)", r" \1", regex=True)
+    second = f"(:\\d\\d(?: (?:{_ZONES}))?)(?: - | ?\u2013 ?)\\d.*:.*?( (?:utc|gmt))?$"
+    text = text.str.replace(second, r"\1\2", regex=True).str.replace("utc utc", "utc").str.strip()
     found = pc.extract_regex(pa.array(text, pa.string()), _STAMP)
     parts = pd.DataFrame(
         {field.name: cells for field, cells in zip(found.type, found.flatten(), strict=True)},

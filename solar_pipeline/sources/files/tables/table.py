@@ -1,7 +1,7 @@
 """The cells read from a file, and their conversion to text, numbers, flags and times."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -22,11 +22,24 @@ from solar_pipeline.sources.files.tables.stamps import Stamps, check_span, parse
 from solar_pipeline.sources.files.tables.zones import to_utc
 
 _log = logging.getLogger(__name__)
+_AT_ONCE = 500_000
 
 
 def as_text(cells: pa.Array) -> pa.Array:
     """Cells of any type as trimmed text, with "" for null."""
-    return pc.utf8_trim(cells.cast(pa.string()), " \t\r\n\u00a0\u200b\ufeff").fill_null("")
+    text = cells.cast(pa.string())
+    if len(text) > _AT_ONCE and all(_trimmed(part).equals(part) for part in in_parts(text)):
+        return text  # a large file's column is not worth a copy
+    return _trimmed(text)
+
+
+def in_parts(cells: pa.Array) -> Iterator[pa.Array]:
+    """Slices that are small enough to copy."""
+    return (cells.slice(start, _AT_ONCE) for start in range(0, max(len(cells), 1), _AT_ONCE))
+
+
+def _trimmed(text: pa.Array) -> pa.Array:
+    return pc.utf8_trim(text, " \t\r\n\u00a0\u200b\ufeff").fill_null("")
 
 
 @dataclass(frozen=True)
@@ -56,6 +69,10 @@ class Table:
         cells = {name: column.take(positions) for name, column in self.cells.items()}
         return replace(self, cells=cells, lines=self.lines[keep])
 
+    def only(self, columns: Iterable[str]) -> "Table":
+        """The same rows, with just these columns."""
+        return replace(self, cells={name: self.cells[name] for name in columns})
+
     def text(self, column: str) -> pd.Series:
         """Trimmed text; an empty cell is null."""
         text = as_text(self.cells[column])
@@ -70,7 +87,7 @@ class Table:
             with self._blaming([column]):
                 marks = self.decimal_in_file, self.usual_decimal
                 values = parse_numbers(as_text(cells), self.form, *marks)
-        return pd.Series(without_fill_values(values, self.form))
+        return pd.Series(without_fill_values(values, self.form), copy=False)
 
     def flags(self, column: str) -> pd.Series:
         """Nullable booleans."""
@@ -85,11 +102,12 @@ class Table:
         parts = [self.cells[name] for name in names]
         with self._blaming(names):
             if len(parts) == 1 and pa.types.is_timestamp(parts[0].type):
-                stamps = Stamps.from_arrow(parts[0])
+                is_local = self.form.ignore_offset and parts[0].type.tz
+                stamps = Stamps.from_arrow(pc.local_timestamp(parts[0]) if is_local else parts[0])
             else:
                 stamps = parse_stamps([as_text(part) for part in parts], self.form)
             check_span(stamps)
-        return stamps
+        return stamps.without_offset() if self.form.ignore_offset else stamps
 
     def times(
         self, columns: str | Sequence[str], zone: str, series: pd.Series | None = None

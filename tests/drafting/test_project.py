@@ -2,9 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from solar_pipeline.cli.main import main
 from solar_pipeline.config.project import load_project
+from solar_pipeline.drafting.project import Wishes, draft_project
 from solar_pipeline.errors import UserError
-from solar_pipeline.sources.files.draft import draft_project
 from tests.sources.user_files import rows_of, utc
 
 KNOWN = {"latitude": 48.1, "longitude": 11.6, "timezone": "Europe/Berlin", "capacity_mw": 2.0}
@@ -15,7 +16,7 @@ POWER_KW = 1800 * np.sin((TIMES.hour + TIMES.minute / 60 - 6) * np.pi / 14).to_n
 def drafted(folder, columns, known=KNOWN, **csv):
     pd.DataFrame(columns).to_csv(folder / "export.csv", index=False, float_format="%.1f", **csv)
     (folder / "project").mkdir(exist_ok=True)
-    text = draft_project(folder / "export.csv", folder / "project", **known)
+    text, _ = draft_project(folder / "project", Wishes(folder / "export.csv", **known))
     (folder / "project/solar.toml").write_text(text)
     return load_project(folder / "project/solar.toml")
 
@@ -77,6 +78,42 @@ def test_what_the_file_does_not_settle_is_asked_for(tmp_path, columns, known, as
         drafted(tmp_path, columns, known)
 
 
-def test_a_file_without_times_is_refused(tmp_path):
-    with pytest.raises(UserError, match="holds dates and times"):
+def test_a_file_without_times_still_gives_a_project_to_edit(tmp_path):
+    with pytest.raises(UserError, match=r"time_column.*FILL IN"):
         drafted(tmp_path, {"row": range(5), "power": 1.0})
+    assert "holds dates and times" in (tmp_path / "project/solar.toml").read_text()
+
+
+def test_the_best_column_wins_and_the_rest_are_listed(tmp_path):
+    columns = {
+        "time": TIMES,
+        "Irradiance (W/m2)": POWER_KW / 1.7,
+        "Global horizontal (W/m2)": POWER_KW / 2,
+        "Temperature": 25 + POWER_KW / 90,  # it warms with the power, so it is the inverter's
+        "Wind [MW]": 3 + np.arange(len(TIMES)) % 5,
+        "Solar [kW]": POWER_KW,
+    }
+    power, weather = drafted(tmp_path, columns).sources
+    assert power.columns == {"power_mw": "Solar [kW]"}
+    assert weather.columns == {"ghi_wm2": "Global horizontal (W/m2)"}
+    left_out = "Columns left out: Irradiance (W/m2), Temperature, Wind [MW]."
+    assert left_out in (tmp_path / "project/solar.toml").read_text()
+
+
+@pytest.mark.parametrize(("days_apart", "path"), [(3, "export*.csv"), (0, "export1.csv")])
+def test_files_beside_it_are_taken_only_if_they_follow_it_in_time(tmp_path, days_apart, path):
+    for number in (1, 2):
+        times = TIMES + pd.Timedelta(days=number * days_apart)
+        pd.DataFrame({"time": times, "kW": POWER_KW}).to_csv(tmp_path / f"export{number}.csv")
+    text, _ = draft_project(tmp_path, Wishes(tmp_path / "export1.csv", **KNOWN))
+    assert f'path = "{path}"' in text
+
+
+def test_init_shows_what_it_read_and_finds_the_zone(tmp_path, capsys):
+    pd.DataFrame({"time": TIMES, "kW": POWER_KW}).to_csv(file := tmp_path / "a.csv", index=False)
+    place = ["--latitude", "48.1", "--longitude", "11.6", "--capacity-mw", "2"]
+    assert main(["init", str(tmp_path), "--from", str(file), *place]) == 0
+    said = capsys.readouterr().out
+    assert f"3 days at 15-minute steps, {POWER_KW.sum() / 4000:.6g} MWh, peak 1.8 MW" in said
+    assert "typical day |" in said
+    assert load_project(tmp_path / "solar.toml").zone == "Europe/Berlin"

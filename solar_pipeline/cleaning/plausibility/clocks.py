@@ -1,0 +1,94 @@
+"""Other readings of a file's stamps, tried on its rows."""
+
+from dataclasses import dataclass
+from datetime import timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo
+
+import pandas as pd
+
+from solar_pipeline.cleaning.plausibility.edges import first_light, is_clearly_better, misfit
+from solar_pipeline.config.file_source import FileSource
+from solar_pipeline.config.site import Site
+from solar_pipeline.sources.files.reader import SHARE_BEFORE_STAMP
+
+_AS_GOOD = 0.15  # of a `misfit`
+_SHORTEST_TOLD_S = 900  # the sun cannot tell the start of a shorter interval from its end
+
+
+@dataclass(frozen=True)
+class ClockFix:
+    """Keys to change, and the starts that they give the rows."""
+
+    keys: dict[str, object]
+    is_usual: bool  # UTC or a clock of the site's own zone, as against any fixed offset
+    starts: pd.Series
+
+
+def has_other_label(site: Site, source: FileSource, rows: pd.DataFrame, column: str) -> bool:
+    """Whether the edges of the days clearly fit the other end of the intervals."""
+    if source.accumulated or source.label == "middle" or rows["step_s"].median() < _SHORTEST_TOLD_S:
+        return False
+    light = first_light(rows, column)
+    step = pd.to_timedelta(light["step_s"], unit="s") * (1 if source.label == "end" else -1)
+    present, other = (misfit(site, light, light["valid_at"] + step * moved) for moved in (0, 1))
+    return is_clearly_better(other, present)
+
+
+def clock_fixes(
+    site: Site, source: FileSource, rows: pd.DataFrame, column: str, written: timedelta | None
+) -> list[ClockFix]:
+    """The changes that fit the sun best, if they fit it clearly better. The plainest come first.
+
+    `written` is the offset that the stamps carry and are read by, if any.
+    """
+    light, configured = first_light(rows, column), source.timezone or site.timezone
+    present = ZoneInfo(configured) if written is None else timezone(written)
+    usual = _usual_zones(site)
+    fixed = [f"Etc/GMT{hours:+}" for hours in range(-14, 13) if hours]
+    is_told = not source.accumulated and rows["step_s"].median() >= _SHORTEST_TOLD_S
+    labels = dict.fromkeys([source.label, *(("start", "end") if is_told else ())])
+
+    def starts(own: pd.DataFrame, zone: str | None, label: str) -> pd.Series:
+        return _read_again(own, present, source.label, ZoneInfo(zone) if zone else None, label)
+
+    tried = []
+    for zone in dict.fromkeys([*usual, None, *fixed]):
+        for label in labels if zone != configured or written is not None else ():
+            keys: dict[str, object] = (
+                {"ignore_offset": True} if zone and written is not None else {}
+            )
+            keys |= {"timezone": zone} if zone not in (None, configured) else {}
+            keys |= {"label": label} if label != source.label else {}
+            tried.append((misfit(site, light, starts(light, zone, label)), keys, zone, label))
+    now = misfit(site, light, light["valid_at"])
+    better = [one for one in tried if is_clearly_better(one[0], now)]
+    best = [one for one in better if one[0] <= min(other[0] for other in better) + _AS_GOOD]
+    best = [one for one in best if not any(one[1].items() > other[1].items() for other in best)]
+    best.sort(key=lambda one: (one[2] not in (None, *usual), len(one[1])))
+    return [
+        ClockFix(
+            keys,
+            zone in (None, *(usual if written is None else usual[:1])),
+            starts(rows, zone, label),
+        )
+        for _, keys, zone, label in best[:3]
+    ]
+
+
+def _usual_zones(site: Site) -> list[str]:
+    """Loggers keep local time, UTC, or the winter's or the summer's time all year."""
+    offsets = {pd.Timestamp(2024, month, 15, tz=site.timezone).utcoffset() for month in (1, 7)}
+    hours = sorted(offset // timedelta(hours=1) for offset in offsets if offset.seconds % 3600 == 0)
+    all_year = [f"Etc/GMT{-own:+}" for own in hours if own and len(offsets) > 1]
+    return [site.timezone, "UTC", *all_year]
+
+
+def _read_again(
+    rows: pd.DataFrame, present: tzinfo, present_label: str, zone: tzinfo | None, label: str
+) -> pd.Series:
+    step = pd.to_timedelta(rows["step_s"], unit="s")
+    stamps = rows["valid_at"] + step * SHARE_BEFORE_STAMP[present_label]
+    if zone is not None:
+        clock = stamps.dt.tz_convert(present).dt.tz_localize(None)
+        stamps = clock.dt.tz_localize(zone, ambiguous="NaT", nonexistent="NaT").dt.tz_convert("UTC")
+    return stamps - step * SHARE_BEFORE_STAMP[label]

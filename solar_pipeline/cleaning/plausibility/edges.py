@@ -1,0 +1,64 @@
+"""Whether output begins at sunrise and ends at sunset.
+
+Clouds, shade and an array's direction move the centre of a day, but hardly its first and last
+light. So the edges can tell a stamp that starts its interval from one that ends it.
+"""
+
+import numpy as np
+import pandas as pd
+
+from solar_pipeline.cleaning.plausibility.hours import with_sun
+from solar_pipeline.config.site import Site
+
+# How many hours after the sun has reached the horizon a sensor or an inverter may wake.
+_WAKING_H = np.arange(-0.35, 1.01, 0.05)
+_OUTAGE_H = 2  # later than this, no output says nothing of the clock
+_LIT_SHARE_OF_PEAK = 0.001
+_MOST_DAYS, _FEWEST_DAYS = 120, 3
+_FINEST_S = 600
+
+
+def first_light(rows: pd.DataFrame, column: str) -> pd.DataFrame:
+    """A sample of days with output, with `valid_at`, `step_s` and whether each row `is_lit`."""
+    rows = _with_silence(rows[["valid_at", "step_s", column]].dropna())
+    seconds = rows["valid_at"].dt.as_unit("s").astype("int64")
+    peak, night = rows[column].quantile([0.99, 0.15])
+    offset = 2 * night if 0 < night < 0.01 * peak else 0  # a sensor's, which shows at night
+    is_lit = rows[column] > max(_LIT_SHARE_OF_PEAK * peak, offset, 0)
+    day = seconds // 86400
+    is_kept = is_lit.groupby(day).transform("any") & (seconds % _FINEST_S < rows["step_s"])
+    is_kept &= day % (1 + day.nunique() // _MOST_DAYS) == 0
+    return rows.assign(is_lit=is_lit)[is_kept]
+
+
+def _with_silence(rows: pd.DataFrame) -> pd.DataFrame:
+    """Many loggers write nothing in the dark, so a dark row is added beside each gap."""
+    if rows["step_s"].nunique() != 1 or rows["step_s"].iloc[0] < _FINEST_S:
+        return rows
+    step, times = pd.Timedelta(seconds=rows["step_s"].iloc[0]), pd.DatetimeIndex(rows["valid_at"])
+    beside = (times - step).union(times + step).difference(times)
+    silent = pd.DataFrame({"valid_at": beside, "step_s": rows["step_s"].iloc[0]})
+    return pd.concat([rows, silent], ignore_index=True).fillna({rows.columns[-1]: 0})
+
+
+def misfit(site: Site, light: pd.DataFrame, starts: pd.Series) -> float:
+    """Intervals a day that are lit in the dark or dark in the light, if they start at these times.
+
+    Dawn and dusk get the one threshold that suits them best. NaN if there are too few days.
+    """
+    is_timed = starts.notna().to_numpy()
+    step = light["step_s"].to_numpy(float)[is_timed] / 3600
+    middle = starts[is_timed].dt.as_unit("s").astype("int64").to_numpy() / 3600 + step / 2
+    sun = with_sun(pd.DataFrame({"middle": middle}), site.latitude, site.longitude)
+    if (days := sun.loc[sun["half_day"].between(2, 10.5), "day"].nunique()) < _FEWEST_DAYS:
+        return np.nan
+    sun_up_h = (sun["half_day"] - sun["from_noon"].abs()).to_numpy() + step / 2
+    is_lit = light["is_lit"].to_numpy()[is_timed]
+    is_telling = (is_lit | (sun_up_h < _OUTAGE_H)) & sun["half_day"].between(2, 10.5).to_numpy()
+    is_wrong = is_lit[is_telling, None] != (sun_up_h[is_telling, None] > _WAKING_H)
+    return float(is_wrong.sum(axis=0).min() / days)
+
+
+def is_clearly_better(candidate: float, present: float) -> bool:
+    """Whether one `misfit` is so far under another that chance and shade do not explain it."""
+    return candidate < 0.35 * present and present - candidate >= 0.4

@@ -1,0 +1,1 @@
+"""Drafting a first project file, for `init`."""

@@ -1,0 +1,85 @@
+"""NEM12, the interval meter data of Australia's market."""
+
+import csv
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from solar_pipeline.errors import UserError
+from solar_pipeline.sources.files.tables import form as limits
+from solar_pipeline.sources.files.tables.content import damaged
+from solar_pipeline.sources.files.tables.header import Header
+from solar_pipeline.sources.files.tables.layouts.layout import Layout, gather
+
+_START = re.compile(rb'\s*+"?(100"?,"?NEM12|200"?,[^\n]{1,200}\n"?300"?,"?\d{8})')
+_TO_KWH = {"WH": "e-3", "MWH": "e3"}
+_NO_DATA = "N"  # a quality flag; the values under it are zeros
+
+
+def is_nem12(text: bytes) -> bool:
+    """Portals often leave out the first record."""
+    return _START.match(text) is not None
+
+
+@dataclass
+class _Day:
+    line: int
+    meter: str
+    channel: str
+    date: str
+    values: list[str]
+
+
+class Nem12(Layout):
+    """A row for each interval of each channel. Times are starts, in the market's zone."""
+
+    header = Header(["meter", "channel", "time", "energy (kWh)"], titles=[["UTC offset", "+10"]])
+
+    def __init__(self, path: Path, text: bytes) -> None:
+        limits.check_cells(path, text.count(b","))
+        self._days: list[_Day] = []
+        channel: list[str] = []
+        number = 0
+        try:
+            for number, row in enumerate(csv.reader(text.decode().split("\n")), start=1):
+                channel = row if row[:1] == ["200"] else channel
+                self._take(number, row, channel)
+        except (csv.Error, UnicodeError) as error:
+            raise damaged(path, error) from None
+        except (ValueError, IndexError, ZeroDivisionError):
+            raise UserError(
+                f"{path}, line {number}: the record does not fit NEM12, or the interval length "
+                "of the 200 record above it. Download the file again"
+            ) from None
+
+    def _take(self, number: int, row: list[str], channel: list[str]) -> None:
+        if row[:1] == ["300"]:
+            count, rest = divmod(1440, int(channel[8]))
+            quality = row[2 + count]
+            if rest or count < 1 or not quality[:1].isalpha():
+                raise ValueError
+            exponent = _TO_KWH.get(channel[7].upper(), "")
+            values = ["" if quality == _NO_DATA else v and v + exponent for v in row[2 : 2 + count]]
+            self._days.append(_Day(number, channel[1], channel[4], row[1], values))
+        elif row[:1] == ["400"] and row[3] == _NO_DATA:
+            values = self._days[-1].values
+            for place in range(max(int(row[1]), 1) - 1, min(int(row[2]), len(values))):
+                values[place] = ""
+
+    def read(self, positions: list[int]) -> list[pa.Array]:
+        """The cells of these columns, as text."""
+        return gather(self._rows(), positions)
+
+    def lines(self, count: int) -> np.ndarray:
+        return np.repeat([d.line for d in self._days], [len(d.values) for d in self._days])
+
+    def _rows(self) -> Iterator[tuple[str, ...]]:
+        for day in self._days:
+            date = f"{day.date[:4]}-{day.date[4:6]}-{day.date[6:]}"
+            for place, value in enumerate(day.values):
+                hour, minute = divmod(place * 1440 // len(day.values), 60)
+                yield day.meter, day.channel, f"{date} {hour:02}:{minute:02}", value

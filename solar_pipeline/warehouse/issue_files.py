@@ -1,0 +1,40 @@
+"""Each published issue as a CSV file in `operations.issue_folder` for another system."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from solar_pipeline.config.project import Project
+from solar_pipeline.lake.atomic import read_json, write_json
+from solar_pipeline.tasks.configured import configured_tasks
+from solar_pipeline.warehouse.export import newest_issues, write_forecasts
+from solar_pipeline.warehouse.publishing import has_table, open_warehouse
+
+
+def write_issue_files(project: Project, folder: Path) -> list[Path]:
+    """Write the issues that were made or revised since the last call; at first, the newest.
+
+    A file that was collected and removed is not written again.
+    """
+    record = project.data_dir / "status" / "issue_files.json"
+    until, written = read_json(record, {}), []
+    with open_warehouse(project) as db:
+        for task in configured_tasks(project):
+            if not has_table(db, table := f"{task.name}_forecasts"):
+                continue
+            since = until.get(task.name)
+            new = f"{table} where created_at > ?::timestamptz" if since else newest_issues(table)
+            rows = db.execute(
+                f"select issues.*, is_simulated from {table} as issues "
+                f"left join sites using (site_id) where issued_at in (select issued_at from {new}) "
+                "order by issued_at, site_id, valid_at",
+                [since] if since else [],
+            ).df()
+            for issued_at, issue in rows.groupby("issued_at"):
+                written.append(folder / task.name / f"{pd.Timestamp(issued_at):%Y%m%dT%H%M%SZ}.csv")
+                write_forecasts(project, issue, written[-1])
+            if len(rows):
+                newest = db.sql(f"select max(created_at)::text from {table}").fetchall()
+                until[task.name] = newest[0][0]
+                write_json(record, until)
+    return written
