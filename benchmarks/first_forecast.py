@@ -1,0 +1,28 @@
+"""From coordinates alone to tomorrow's forecast, against the loopback provider.
+
+python -m benchmarks.first_forecast
+"""
+
+import tempfile
+from pathlib import Path
+
+import pandas as pd
+
+from benchmarks.measuring import measure
+from solar_pipeline.api import open_project
+from tests.providers import Providers
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder, Providers(now=pd.Timestamp.now("UTC")) as server:
+        file = Path(folder) / "solar.toml"
+        place = ["--latitude", 48.1, "--longitude", 11.6, "--capacity-mw", 2]
+        weather = ["--weather", "open-meteo", "--weather-url", server.url]
+        init, run = measure("init", folder, *place, *weather), measure("run", "--project", file)
+        print(f"init {init[0]:.1f} s and run {run[0]:.1f} s: {init[0] + run[0]:.1f} s in all")
+        print(f"Beside them, `--version` takes {measure('--version')[0]:.1f} s")
+        print(open_project(file).query("from daily_energy_forecasts").T)
+
+
+if __name__ == "__main__":
+    main()
