@@ -49,13 +49,17 @@ class Learner(Forecaster):
         write_json(folder / STATE_FILE, self.state)
 
     def load(self, folder: Path) -> None:
-        self.state = json.loads((folder / STATE_FILE).read_text())
+        self._restore(json.loads((folder / STATE_FILE).read_text()))
         self._load_weights(folder)
 
     def explain(self, samples: pd.DataFrame) -> pd.DataFrame:
         methods = self._importances(samples)
         rows = [(method, *pair) for method, values in methods.items() for pair in values.items()]
         return pd.DataFrame(rows, columns=IMPORTANCE_COLUMNS)
+
+    def _restore(self, state: dict[str, Any]) -> None:
+        """Take up a stored `state`, before the weights are loaded."""
+        self.state = state
 
     def _table(self, samples: pd.DataFrame) -> pd.DataFrame:
         """The features that the fit was made with."""

@@ -1,6 +1,7 @@
 """The learner of a station's irradiance, which practises with sensors missing."""
 
 from abc import abstractmethod
+from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
@@ -16,6 +17,8 @@ from solar_pipeline.models.learner import Learner
 
 _MIN_ROWS = 10
 _CHUNK_ROWS = 20_000
+# The options that give weights their shape and meaning. They are stored, as defaults may change.
+_FIXED_BY_A_FIT = {"target", "hidden", "units", "dropout"}
 
 
 def chunks(count: int) -> list[slice]:
@@ -59,6 +62,14 @@ class StationLearner(Learner):
     def predict(self, samples: pd.DataFrame) -> np.ndarray:
         whole = super().predict
         return np.concatenate([whole(samples.iloc[part]) for part in chunks(len(samples))])
+
+    def save(self, folder: Path) -> None:
+        self.state["options"] = self.options.model_dump(mode="json", include=_FIXED_BY_A_FIT)
+        super().save(folder)
+
+    def _restore(self, state: dict[str, Any]) -> None:
+        super()._restore(state)
+        self.options = self.options.model_copy(update=state.get("options", {}))
 
     @property
     def _columns(self) -> list[str]:

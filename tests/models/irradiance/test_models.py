@@ -73,6 +73,23 @@ def test_beats_persistence_even_with_dead_sensors_and_reloads(
 
 
 @pytest.mark.parametrize(
+    ("name", "then"),
+    [
+        ("ridge", {"target": "ghi"}),
+        ("mlp", {"hidden": [8], "dropout": 0, "epochs": 1}),
+        ("lstm", {"units": 4, "hidden": [], "epochs": 1}),
+    ],
+)
+def test_a_fit_under_other_defaults_forecasts_as_it_did(name, then, split, tmp_path):
+    train, test = split
+    fitted, loaded = build(name, then), build(name)
+    fitted.fit(train.tail(300))
+    fitted.save(tmp_path)
+    loaded.load(tmp_path)
+    np.testing.assert_array_equal(forecast_with(loaded, test), forecast_with(fitted, test))
+
+
+@pytest.mark.parametrize(
     ("name", "reference"),
     [("smart_persistence", "haurwitz"), ("clearness_persistence", "extraterrestrial")],
 )
