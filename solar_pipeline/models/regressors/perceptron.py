@@ -28,39 +28,24 @@ _MAX_DEVIATIONS = 8.0  # keeps one wild input from carrying the output with it
 class Perceptron(Regressor):
     """Standardises features and targets; a missing feature counts as its mean.
 
-    `params` are the `defaults` below and the fields of `training.Schedule`. With a
-    `validation_share`, that share of the last rows is held out to choose the best epoch. With
-    `categories`, the last feature is the number of one, and is embedded.
+    `params` are the `defaults` below and the fields of `training.Schedule`. With `categories`, the
+    last feature is the number of one, and is embedded.
     """
 
     defaults: ClassVar[dict[str, Any]] = {
         "hidden": (64, 64),
         "activation": "relu",
         "dropout": 0.0,
-        "validation_share": 0.0,
         "categories": 0,
     }
-    _earlier: "Perceptron | None" = None
-
-    def warm_start(self, earlier: "Perceptron") -> None:
-        """Start the next fit from another's weights and scalers, if their shapes match."""
-        self._earlier = earlier
 
     def _fit(self, x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> None:
         self._features, self._target = Scaler.fit(x), Scaler.fit(y)
         self._network = self._build()
-        if self._earlier is not None and self._earlier._shapes() == self._shapes():
-            self._features, self._target = self._earlier._features, self._earlier._target
-            self._network.load_state_dict(self._earlier._network.state_dict())
-        inputs, target = self._inputs(x), self._target.transform(y)
-        cut = len(x) - int(self.params["validation_share"] * len(x))
-        early, late = (
-            Examples([inputs[rows]], target[rows], weights[rows])
-            for rows in (slice(cut), slice(cut, None))
-        )
+        examples = Examples([self._inputs(x)], self._target.transform(y), weights)
         chosen = {f.name: self.params[f.name] for f in fields(Schedule) if f.name in self.params}
         schedule = Schedule(loss=self.loss, quantiles=self.quantiles, seed=self.seed, **chosen)
-        self.history = train(self._network, early, schedule, late if cut < len(x) else None)
+        train(self._network, examples, schedule)
 
     def _build(self) -> nn.Module:
         outputs = len(self._target.scale) * (len(self.quantiles) or 1)
@@ -71,9 +56,6 @@ class Perceptron(Regressor):
                 return Mlp(inputs, hidden, outputs, activation, dropout)
             mlp = Mlp(inputs - 1 + _EMBEDDING_SIZE, hidden, outputs, activation, dropout)
             return EmbeddingMlp(categories, _EMBEDDING_SIZE, mlp)
-
-    def _shapes(self) -> list[tuple[int, ...]]:
-        return [tuple(weight.shape) for weight in self._network.parameters()]
 
     def _inputs(self, x: np.ndarray) -> np.ndarray:
         scaled = self._features.transform(x, fill=0)

@@ -63,13 +63,6 @@ def test_stored_forest_predicts_as_scikit_learn_does():
     np.testing.assert_allclose(ours.predict(x), theirs.predict(x))
 
 
-def test_warm_start_keeps_what_was_learnt():
-    x, y = problem()
-    later = Perceptron(hidden=[16], epochs=1, learning_rate=1e-5)
-    later.warm_start(Perceptron(**SMALL[Perceptron]).fit(x, y))
-    assert np.abs(later.fit(x, y).predict(x) - y).mean() < 1.1
-
-
 def test_search_judges_on_the_last_rows():
     x, y = problem()
     candidates = grid({"alpha": [0.1, 1e9]})
