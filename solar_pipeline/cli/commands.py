@@ -1,4 +1,4 @@
-"""One function per command, each a thin layer over the API."""
+"""One function per command, named for it."""
 
 import socket
 from argparse import Namespace
@@ -162,10 +162,12 @@ def models(arguments: Namespace) -> None:
 
 def _change_champion(project: Project, arguments: Namespace) -> None:
     from solar_pipeline.lake.data_dir import exclusive
+    from solar_pipeline.lake.owner import check_owner
     from solar_pipeline.orchestration.launch import launcher
     from solar_pipeline.service.promotion import release, roll_back
 
     tasks = [load_task(project, arguments.task)] if arguments.task else required_tasks(project)
+    check_owner(project)
     with exclusive(project):
         if not arguments.release:
             version = roll_back(tasks[0], arguments.rollback or None).version

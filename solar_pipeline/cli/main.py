@@ -15,11 +15,29 @@ from solar_pipeline.memory import tune_memory
 _DISK_FULL = ("No space left on device", "Disk quota exceeded", "disk is full", "disk I/O error")
 
 
+class _EachWarningOnce(logging.Filter):
+    """Several steps of a command can meet the same lack, as training and then issuing do."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: set[str] = set()
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        if record.levelno != logging.WARNING:
+            return True
+        message = record.getMessage()
+        is_new = message not in self._said
+        self._said.add(message)
+        return is_new
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
     arguments = build_parser().parse_args(argv)
     logger, handler = logging.getLogger("solar_pipeline"), logging.StreamHandler()
     handler.setLevel(logging.INFO)
+    if arguments.command != "serve":  # it runs for months, and a fault may come back
+        handler.addFilter(_EachWarningOnce())
     logger.setLevel(logging.INFO)
     logger.addHandler(handler)
     try:

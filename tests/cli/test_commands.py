@@ -1,12 +1,17 @@
 import io
 import json
+import logging
 import subprocess
 import sys
 
 import pandas as pd
 import pytest
 
+from solar_pipeline.cli import commands
 from solar_pipeline.cli.main import main
+from solar_pipeline.config.project import load_project
+from solar_pipeline.lake.owner import claim
+from solar_pipeline.service.registry import Registry, read_registry, write_registry
 from tests import builders
 
 
@@ -94,6 +99,31 @@ def test_commands_without_a_project_or_data_say_what_to_do(tmp_path, capsys, mon
         status, _, err = call(capsys, *command)
         assert status == 1
         assert "does not exist yet" in err
+
+
+def test_a_command_gives_each_warning_once(capsys, monkeypatch):
+    def run(arguments):
+        logger = logging.getLogger("solar_pipeline.service")
+        for task in ("day_ahead", "intraday", "day_ahead"):
+            logger.info("Training")
+            logger.warning("%s: short", task)
+
+    monkeypatch.setattr(commands, "run", run)
+    expected = ["Training", "day_ahead: short", "Training", "intraday: short", "Training"]
+    for _ in range(2):
+        assert call(capsys, "run")[2].splitlines() == expected
+
+
+def test_another_projects_rollback_is_not_released(tmp_path, capsys):
+    file = builders.write_project(tmp_path)
+    project, other = load_project(file), tmp_path / "other.toml"
+    claim(project)
+    write_registry(project, "day_ahead", Registry(is_held=True))
+    other.write_text(file.read_text().replace("north", "west"))
+    status, _, err = call(capsys, "models", "--release", "--project", other)
+    assert status == 1
+    assert "its own --data-dir" in err
+    assert read_registry(project, "day_ahead").is_held
 
 
 def test_a_newer_data_format_is_refused_untouched(tmp_path, capsys):
