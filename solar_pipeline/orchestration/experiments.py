@@ -29,17 +29,15 @@ def experiment_jobs(project: Project) -> list[dg.JobDefinition]:
 
     @dg.op
     def study_op(config: StudyConfig) -> Any:
-        return run_study(project, config.name, "paper" if config.budget == "paper" else "quick")
+        return run_study(project, config.name, config.budget)
 
     @dg.op
     def tune_op(config: TuningConfig) -> Any:
         from solar_pipeline.backtest import tuning
 
-        folder = project.data_dir / "tuning"
-        folder.mkdir(exist_ok=True)
         inputs = load_inputs(project)
         with stepping_aside(project):
-            return tuning.tune(inputs, config.model, config.trials, folder)
+            return tuning.tune(inputs, config.model, config.trials, project.data_dir / "tuning")
 
     @dg.job(description="Run or resume one of the papers' experiments.")
     def study() -> None:

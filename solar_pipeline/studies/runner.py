@@ -1,6 +1,7 @@
 """Running a study by name, and keeping its results for the warehouse and the report."""
 
 import importlib
+from typing import get_args
 
 from solar_pipeline.cleaning.store import load_inputs
 from solar_pipeline.config.project import Project
@@ -12,10 +13,12 @@ from solar_pipeline.studies.base import Budget
 from solar_pipeline.warehouse.study_results import StudyResult, store_study
 
 
-def run_study(project: Project, name: str, budget: Budget) -> StudyResult:
+def run_study(project: Project, name: str, budget: str) -> StudyResult:
     """Run or resume a study. Its tables also go to `studies/<name>/` as CSV."""
     if name not in STUDY_NAMES:
         raise UserError(f"{name!r} is not a study; choose from {', '.join(STUDY_NAMES)}")
+    if budget not in get_args(Budget):
+        raise UserError(f"{budget!r} is not a budget; choose from {', '.join(get_args(Budget))}")
     module = importlib.import_module(f"solar_pipeline.studies.{name.replace('-', '_')}")
     folder = project.data_dir / "studies" / name
     (folder / budget).mkdir(parents=True, exist_ok=True)
