@@ -58,8 +58,12 @@ def roll_back(task: Task, name: str | None = None) -> Version:
     if name is None or not usable:
         raise UserError(f"{task.name} has no earlier champion with these settings to roll back to")
     if name not in usable:
-        is_pruned = name in registry.champions and registry.versions[name].is_pruned
-        cause = "is past `operations.keep_models`" if is_pruned else "has not been a champion"
+        if name not in registry.champions:
+            cause = "has not been a champion"
+        elif registry.versions[name].is_pruned:
+            cause = "is past `operations.keep_models`"
+        else:
+            cause = "was trained with other settings"
         raise UserError(f"{name!r} {cause}; choose from {', '.join(usable)}")
     if name != registry.champions[-1]:
         registry.champions.append(name)

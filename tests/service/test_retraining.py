@@ -105,8 +105,10 @@ def test_a_past_issue_never_uses_a_later_champion(project):
 
 
 def test_a_champion_for_another_target_is_not_a_rival(project):
-    retrain(task(project, 60), APRIL_10)
-    assert retrain(task(project, 1, target="available"), APRIL_12).decision == "new_problem"
+    former, other = retrain(task(project, 60), APRIL_10), task(project, 1, target="available")
+    assert retrain(other, APRIL_12).decision == "new_problem"
+    with pytest.raises(UserError, match="was trained with other settings"):
+        roll_back(other, former.version)
 
 
 def test_a_first_version_that_the_backtest_judged_can_be_beaten_on_the_same_days(project):
