@@ -95,9 +95,11 @@ def _store_results(task: Task) -> set[str]:
     filled = set()
     for table, frames in _results(task).items():
         rows = pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
-        rows = rows.drop_duplicates() if table == "comparisons" else rows
+        if table == "comparisons":
+            rows = rows.drop_duplicates()
         write_partition(task.project, table, rows.assign(task=task.name), task.name)
-        filled |= {table} if len(rows) else set()
+        if len(rows):
+            filled.add(table)
     return filled
 
 
@@ -126,8 +128,9 @@ def _cache(task: Task) -> Path:
 def _plans(task: Task, basis: WeatherBasis, folds: Sequence[Fold], rack: Shelf) -> list[FoldPlan]:
     """The samples are let go on return, before the fits need the memory."""
     samples = past_samples(task, basis, _tested_days(task))
-    _, first, *_ = every = task_folds(task)
-    if not samples["target_day"].between(*map(pd.Timestamp, (first.start, every[-1].end))).any():
+    scored = task_folds(task)[1:]  # the first is the warm-up
+    start, end = pd.Timestamp(scored[0].start), pd.Timestamp(scored[-1].end)
+    if not samples["target_day"].between(start, end).any():
         raise task.empty_backtest_error()
     plans = [plan_fold(task, samples, fold, rack, _cache(task) / basis) for fold in folds]
     for fold in folds:

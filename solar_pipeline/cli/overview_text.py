@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from solar_pipeline.service.overview import Overview
 
 _DRAWN = 6
+_ROUNDING = 0.85  # of a bar: mostly upwards, so that dawn and dusk show
 _BARS, _PLAIN_BARS = " ▁▂▃▄▅▆▇█", " .:-=+*#@"
 _HOURS = "".join(f"{hour:<12}" for hour in (0, 6, 12, 18)) + "24 h, local"
 
@@ -27,4 +28,4 @@ def print_overviews(overviews: Sequence[Overview]) -> None:
 def _bars(values: list[float]) -> str:
     bars = _BARS if "utf" in (sys.stdout.encoding or "").lower() else _PLAIN_BARS
     top = max(*values, 1e-12)
-    return "".join(bars[int(max(value, 0) / top * (len(bars) - 1) + 0.85)] for value in values)
+    return "".join(bars[int(max(value, 0) / top * (len(bars) - 1) + _ROUNDING)] for value in values)

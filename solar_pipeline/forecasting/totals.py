@@ -86,10 +86,8 @@ def _total(task: Task, rows: pd.DataFrame, past: pd.DataFrame, keys: list[str]) 
     """One row per `keys`. `actual` is null unless every part was measured at this step."""
     quantiles = task.settings.quantiles
     sums = _Sums(quantiles, rows, keys)
-    table, forecast = (
-        sums.table,
-        sums.subtotals(np.arange(len(rows)), rows["actual"].to_numpy(float)).members,
-    )
+    table = sums.table
+    forecast = sums.subtotals(np.arange(len(rows)), rows["actual"].to_numpy(float)).members
     calibrated = blend(task.settings, table, forecast, _Sums(quantiles, past, keys).known_at)
     return table.join(pd.DataFrame(calibrated.round(6), columns=quantile_columns(quantiles)))
 

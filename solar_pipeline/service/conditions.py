@@ -28,8 +28,9 @@ def store_conditions(project: Project) -> None:
     with watermark.catching_up() as change:
         if not change:
             return
-        for path in partition_files(project, _TABLE, "*/*") if change.is_total else ():
-            path.unlink()
+        if change.is_total:
+            for path in partition_files(project, _TABLE, "*/*"):
+                path.unlink()
         since, plants = change.since - _MARGIN, {plant.id for plant in project.plants}
         jobs = [
             (project, batch, own, since)

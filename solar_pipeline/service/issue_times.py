@@ -95,9 +95,9 @@ def _due(task: Task, only_missed: bool) -> list[Issue]:
         return []
     project, now = task.project, clock.now()
     since = now - ((project.operations.catch_up_days if task.is_daily else 0) + 1) * DAY
-    # A day with a clock change can be an hour longer.
     is_early = task.is_daily and not only_missed
     until = now + project.operations.issue_lead if is_early else now
+    # A day with a clock change can be an hour longer.
     regular = task.regular_issues(recent_inputs(task, since - 2 * DAY), since - HOUR, until)
     paths = partition_files(project, "forecasts", f"{task.name}/*")  # one for each day of issue
     first_in_time = _first_in_time(paths) if task.is_daily else None

@@ -33,9 +33,12 @@ class Overview:
 def overviews(project: Project, rows: dict[Role, pd.DataFrame]) -> Iterator[Overview]:
     """One for each site and measured role, from the lake's raw rows."""
     for role in ("generation", "weather_observed"):
-        for site_id, own in rows[role].groupby("site_id") if role in rows else ():
+        if role not in rows:
+            continue
+        for site_id, own in rows[role].groupby("site_id"):
             own = possible(own.drop_duplicates("valid_at"))
-            for column in [name for name in _SHOWN if name in own and own[name].count()][:1]:
+            column = next((name for name in _SHOWN if name in own and own[name].count()), None)
+            if column:
                 yield _overview(project, str(site_id), role, column, own.dropna(subset=column))
 
 

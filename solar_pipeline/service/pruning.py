@@ -6,7 +6,7 @@ import pandas as pd
 
 from solar_pipeline.forecasting.member_log import drop_holdout, drop_old_issues
 from solar_pipeline.lake.partitions import partition_path
-from solar_pipeline.service.registry import Registry, Version, version_folder
+from solar_pipeline.service.registry import NEVER_SERVE, Registry, Version, version_folder
 from solar_pipeline.solar.grid import DAY
 from solar_pipeline.tasks.task import Task
 
@@ -22,7 +22,7 @@ def mark_pruned(task: Task, registry: Registry) -> None:
     kept = {*registry.champions[-_ALWAYS_KEPT:], *replays[-_ALWAYS_KEPT:]}
     for name, version in registry.versions.items():
         is_old = version.trained_as_of < since and bool(version.digests) and name not in kept
-        if is_old or version.decision in ("rejected", "failed"):
+        if is_old or version.decision in NEVER_SERVE:
             _forget_parts(version)
 
 

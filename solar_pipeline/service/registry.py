@@ -18,6 +18,7 @@ from solar_pipeline.lake.atomic import write_bytes
 from solar_pipeline.lake.partitions import write_partition
 
 Decision = Literal["first", "promoted", "new_problem", "rejected", "failed", "replay"]
+NEVER_SERVE = ("rejected", "failed")
 
 
 class Version(BaseModel):

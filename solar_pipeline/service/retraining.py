@@ -14,11 +14,7 @@ from solar_pipeline.errors import NoHistoryError
 from solar_pipeline.forecasting.calibration_rows import WINDOW
 from solar_pipeline.forecasting.fits import Fit, FitResult, run_fits
 from solar_pipeline.forecasting.history import release_inputs
-from solar_pipeline.forecasting.member_log import (
-    has_holdout,
-    log_holdout,
-    log_rows,
-)
+from solar_pipeline.forecasting.member_log import has_holdout, log_holdout, log_rows
 from solar_pipeline.forecasting.parts import Part, assemble, fitted_models, plan_parts
 from solar_pipeline.forecasting.policy import final_forecast
 from solar_pipeline.forecasting.sample_store import known_samples
@@ -31,6 +27,7 @@ from solar_pipeline.service.live_model import LiveModel, serving_version
 from solar_pipeline.service.promotion import decide, must_go
 from solar_pipeline.service.pruning import mark_pruned, remove_unused
 from solar_pipeline.service.registry import (
+    NEVER_SERVE,
     Registry,
     Version,
     holdout_folder,
@@ -45,7 +42,6 @@ from solar_pipeline.tasks.task import Task
 
 logger = logging.getLogger(__name__)
 _Plan = dict[Part, Fit]
-_NEVER_SERVE = ("rejected", "failed")
 
 
 def retrain(task: Task, as_of: pd.Timestamp) -> Version | None:
@@ -105,7 +101,7 @@ def _retrain(task: Task, as_of: pd.Timestamp) -> Version | None:
         if is_judged or forecast is not None:
             is_worse = forecast is not None and judge(task, version, champion, holdout, forecast)
             version.decision = decide(task, registry, version, champion, is_worse)
-        if version.decision not in _NEVER_SERVE:
+        if version.decision not in NEVER_SERVE:
             _refit(task, version, champion, final)
     _register(task, registry, version, holdout)
     return version
@@ -241,18 +237,15 @@ def _fit(
     errors = {part.model: result.error for part, result in results.items() if result.error}
     version.error = "; ".join(f"{model}: {error}" for model, error in errors.items()) or None
     fitted = {part: result for part, result in results.items() if not result.error}
-    return (
-        fitted
-        if any(part.model in (task.own_members() or task.live_members()) for part in fitted)
-        else {}
-    )
+    members = task.own_members() or task.live_members()
+    return fitted if any(part.model in members for part in fitted) else {}
 
 
 def _register(task: Task, registry: Registry, version: Version, holdout: pd.DataFrame) -> None:
     registry.versions[version.version] = version
-    if version.decision not in _NEVER_SERVE:
+    if version.decision not in NEVER_SERVE:
         _store_importances(task, version, holdout)
-    if version.decision not in (*_NEVER_SERVE, "replay"):
+    if version.decision not in (*NEVER_SERVE, "replay"):
         registry.champions.append(version.version)
         registry.is_held = False
     mark_pruned(task, registry)

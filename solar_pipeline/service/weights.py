@@ -30,7 +30,8 @@ def intact_parts(task: Task, version: Version, held_out: bool = False) -> dict[P
     intact = {}
     for part, folder in stored_parts(task, version, held_out).items():
         written = version.digests.get(_key(task, version, folder))
-        if written == _digest(folder) if written else _is_there(task, part, folder):
+        is_intact = (written == _digest(folder)) if written else _is_there(task, part, folder)
+        if is_intact:
             intact[part] = folder
     return intact
 
