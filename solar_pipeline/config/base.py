@@ -1,7 +1,7 @@
 """Building blocks of the project file's sections."""
 
 import re
-from datetime import timedelta
+from datetime import time, timedelta
 from typing import Annotated
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -37,6 +37,12 @@ def _check_zone(name: str) -> str:
     return name
 
 
+def _check_local(at: time) -> time:
+    if at.tzinfo is not None:  # pydantic also reads a bare number so, as seconds past UTC midnight
+        raise ValueError('write a local time like "13:00", in quotes and without an offset')
+    return at
+
+
 def _check_step(step: timedelta) -> timedelta:
     if step not in STEPS:
         choices = ", ".join(f'"{choice.seconds // 60}min"' for choice in STEPS[:-1])
@@ -46,4 +52,5 @@ def _check_step(step: timedelta) -> timedelta:
 
 Duration = Annotated[timedelta, BeforeValidator(_parse_duration)]
 Zone = Annotated[str, AfterValidator(_check_zone)]
+LocalTime = Annotated[time, AfterValidator(_check_local)]
 Step = Annotated[Duration, AfterValidator(_check_step)]

@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import Field, TypeAdapter, ValidationError, field_validator
 
-from solar_pipeline.config.base import Section, Step
+from solar_pipeline.config.base import LocalTime, Section, Step
 from solar_pipeline.config.task import TaskSettings
 
 
@@ -38,7 +38,7 @@ class DayAheadSettings(TaskSettings):
     def _one_or_several(cls, given: object) -> time | tuple[time, ...]:
         try:
             listed = given if isinstance(given, list | tuple) else [given]
-            times = sorted(set(TypeAdapter(list[time]).validate_python(listed)))
+            times = sorted(set(TypeAdapter(list[LocalTime]).validate_python(listed)))
         except (ValidationError, TypeError):
             times = []
         if not times:

@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from solar_pipeline.config.base import Duration, Section
+from solar_pipeline.config.base import Duration, LocalTime, Section
 
 ImputationMethod = Literal["irradiance_ratio", "similar_day", "linear", "day_mean", "knn"]
 
@@ -27,7 +27,7 @@ class ComputeSettings(Section):
 class OperationsSettings(Section):
     """The unattended service."""
 
-    nightly_time: time = time(2)
+    nightly_time: LocalTime = time(2)
     issue_lead: Duration = Field(default=timedelta(minutes=10), le=timedelta(hours=3))
     provider_wait: Duration = Field(default=timedelta(seconds=60), gt=timedelta(0))
     max_champion_age: Duration = Field(default=timedelta(days=30), ge=timedelta(days=1))

@@ -1,5 +1,10 @@
-import pytest
+from datetime import time
 
+import pytest
+from pydantic import ValidationError
+
+from solar_pipeline.config.day_ahead import DayAheadSettings
+from solar_pipeline.config.operations import OperationsSettings
 from solar_pipeline.config.project import load_project
 from solar_pipeline.errors import UserError
 from solar_pipeline.tasks.configured import configured_tasks
@@ -32,6 +37,17 @@ def test_a_wrong_project_names_the_file_and_the_cause(text, tmp_path, old, new, 
     (tmp_path / "wrong.toml").write_text(text.replace(old, new, 1))
     with pytest.raises(UserError, match=rf"wrong\.toml: .*{expected}"):
         configured_tasks(load_project(tmp_path / "wrong.toml"))
+
+
+@pytest.mark.parametrize(
+    ("section", "key"), [(DayAheadSettings, "issue_time"), (OperationsSettings, "nightly_time")]
+)
+def test_a_time_of_day_is_local_and_no_count_of_seconds(section, key):
+    for written in ("13:00", time(13)):
+        assert getattr(section(**{key: written}), key) == time(13)
+    for written in (13, "13:00Z", "13:00-03:00"):
+        with pytest.raises(ValidationError, match="write a local time"):
+            section(**{key: written})
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
