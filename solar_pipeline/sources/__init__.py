@@ -1,1 +1,1 @@
-"""One module per provider: fetch files, and parse them to canonical rows."""
+"""From providers, the user's files and cameras to the lake."""

@@ -9,11 +9,11 @@ files. It has two functions:
 `fetch` finds files on disk, or downloads the window's into `project.data_dir / "raw"`. It yields
 an error in place of a file it could not get, so that one failure does not hide the other files.
 
-`parse` returns canonical rows: the role's `KEY_COLUMNS`, and whichever `VALUE_COLUMNS` the file
-has. Weather may also carry numeric `extra_*` columns. Times are UTC, `valid_at` starts an interval
-of `step_s` seconds, and missing is null. Duplicates and implausible values stay in: they are
-flagged later. Where several sources give a value for one site and hour, the first listed wins,
-column by column.
+`parse` returns canonical rows: the role's `KEY_COLUMNS`, and whichever values of its raw table
+(`schema/tables.py`) the file has. Weather may also carry numeric `extra_*` columns. Times are UTC,
+`valid_at` starts an interval of `step_s` seconds, and missing is null. Duplicates and implausible
+values stay in: they are flagged later. Where several sources give a value for one site and
+interval, the first listed wins, column by column.
 """
 
 from dataclasses import dataclass
@@ -22,7 +22,6 @@ from pathlib import Path
 import pandas as pd
 
 from solar_pipeline.config.source import Role
-from solar_pipeline.schema.columns import GENERATION_COLUMNS, WEATHER_COLUMNS
 
 _KEYS = ("site_id", "valid_at", "step_s", "available_at")
 KEY_COLUMNS: dict[Role, tuple[str, ...]] = {
@@ -31,13 +30,6 @@ KEY_COLUMNS: dict[Role, tuple[str, ...]] = {
     "weather_forecast": (*_KEYS, "issued_at"),
     "power_forecast": (*_KEYS, "issued_at"),
     "availability": (*_KEYS, "issued_at"),
-}
-VALUE_COLUMNS: dict[Role, tuple[str, ...]] = {
-    "generation": GENERATION_COLUMNS,
-    "weather_observed": WEATHER_COLUMNS,
-    "weather_forecast": WEATHER_COLUMNS,
-    "power_forecast": ("power_mw",),
-    "availability": ("available_mw",),
 }
 
 # A forecast without an issue time counts as issued this long before the start of the hour it is

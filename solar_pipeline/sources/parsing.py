@@ -12,6 +12,7 @@ from solar_pipeline.errors import ProviderError, UserError
 from solar_pipeline.lake.fingerprints import digest_of
 from solar_pipeline.lake.ledger import Tables
 from solar_pipeline.schema.tables import conform
+from solar_pipeline.solar.grid import to_local
 from solar_pipeline.sources.base import RawFile, Window
 
 ALL_TIME = Window(pd.Timestamp("1900", tz="UTC"), pd.Timestamp("2200", tz="UTC"))
@@ -83,5 +84,5 @@ def _module(source: Source) -> Any:
     return importlib.import_module(f"solar_pipeline.sources.{name}")
 
 
-def _local_days(project: Project, rows: pd.DataFrame) -> pd.Series:
-    return rows["valid_at"].dt.tz_convert(project.zone).dt.tz_localize(None).dt.normalize()
+def _local_days(project: Project, rows: pd.DataFrame) -> pd.DatetimeIndex:
+    return to_local(rows["valid_at"], project.zone).normalize()

@@ -14,7 +14,7 @@ from solar_pipeline.config.site import Site
 from solar_pipeline.config.source import Role
 from solar_pipeline.errors import UserError
 from solar_pipeline.solar.capacity import capacity_at
-from solar_pipeline.solar.grid import HOUR, Times, floor_to
+from solar_pipeline.solar.grid import HOUR, Times, floor_to, to_local
 from solar_pipeline.sources.base import ASSUMED_LEAD, RawFile, Window
 from solar_pipeline.sources.files.devices import plant_total
 from solar_pipeline.sources.files.intervals import (
@@ -176,7 +176,7 @@ def _converted(source: FileSource, quantity: str, rows: SiteRows, times: _Times)
     unit = source.unit(quantity)
     if quantity in source.accumulated:
         zone = source.timezone or rows.site.timezone
-        clock = _seconds(_utc(times.stamps).tz_convert(zone).tz_localize(None))
+        clock = _seconds(to_local(_utc(times.stamps), zone))
         is_night = functools.partial(_is_overnight, rows.site) if _is_solar(quantity) else None
         values = amounts_from_totals(
             values, times.stamps, times.steps, times.issues, clock, is_night

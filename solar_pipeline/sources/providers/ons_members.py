@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from solar_pipeline.config.site import Site
+from solar_pipeline.solar.grid import DAY
 from solar_pipeline.sources.files.tables import Table
 from solar_pipeline.sources.files.tables.header import fold
 from solar_pipeline.sources.providers.ons_sets import ID, NO_ID, ZONE, OnsSet
 
 _LOG = logging.getLogger(__name__)
 _GROUP_PREFIX = "CJU_"
-_DAY = pd.Timedelta(days=1)
 
 
 def match_sites(table: Table, layout: OnsSet, sites: Sequence[Site]) -> tuple[Table, pd.DataFrame]:
@@ -93,8 +93,8 @@ def _operating_members(rows: pd.DataFrame, step: pd.Timedelta) -> pd.Series:
     clock = local.groupby(rows["valid_at"]).first()
     count = pd.Series(0, clock.index)
     for first, last in spans.itertuples(index=False):
-        successors = spans["min"][spans["min"].between(last + step, last + _DAY)]
-        predecessors = spans["max"].between(first - _DAY, first - step)
+        successors = spans["min"][spans["min"].between(last + step, last + DAY)]
+        predecessors = spans["max"].between(first - DAY, first - step)
         start = first if predecessors.any() else first.normalize()
         end = successors.min() if len(successors) else last.normalize() + pd.offsets.MonthBegin()
         count += clock.between(start, end, inclusive="left")

@@ -15,7 +15,7 @@ from solar_pipeline.config.site import Site
 from solar_pipeline.config.source import Role
 from solar_pipeline.config.weather_models import archive_start
 from solar_pipeline.errors import ProviderError, UserError
-from solar_pipeline.solar.grid import HOUR
+from solar_pipeline.solar.grid import DAY, HOUR
 from solar_pipeline.sources.base import ASSUMED_LEAD, RawFile, Window
 from solar_pipeline.sources.files.local import local_files
 from solar_pipeline.sources.files.tables import read_text
@@ -33,7 +33,6 @@ from solar_pipeline.sources.providers.periods import day_span, periods_in
 from solar_pipeline.sources.providers.places import match_points, served_sites
 
 _LOG = logging.getLogger(__name__)
-_DAY = pd.Timedelta(days=1)
 # A lead of one day would hold runs that are not yet out when tomorrow is forecast.
 _LEAD_DAYS = 2
 
@@ -95,7 +94,7 @@ def _download(
                     yield RawFile(path, f"{series}/{path.name}", site.id)
     if source.archive == "previous_runs":
         # The window holds issue times, and these files are cut by the hours they are for.
-        reach = Window(window.start, window.end + (_LEAD_DAYS + 1) * _DAY)
+        reach = Window(window.start, window.end + (_LEAD_DAYS + 1) * DAY)
         for month in periods_in(source, reach, "M")[::-1]:
             for site in sites:
                 target = archive.path("previous_runs", site, month, "json")
@@ -116,7 +115,7 @@ def _archive_gaps(
     suffix = "jsonl" if source.archive == "single_runs" else "json"
     paths = [archive.path(source.archive, site, month, suffix) for month in months[::-1]]
     paths = [path for path in paths if path.exists()]
-    is_due = source.start < (clock.now() - 3 * _DAY).date()
+    is_due = source.start < (clock.now() - 3 * DAY).date()
     if is_due and paths and not any(_has_values(source, path) for path in paths):
         fix = advice or 'Try another `archive` or `model`, or set archive = "none"'
         yield ProviderError(
@@ -160,10 +159,10 @@ def _previous_runs(
 ) -> Download:
     now = clock.now()
     first, last = day_span(source, month)
-    settled_at = last.tz_localize("UTC") + 2 * _DAY
+    settled_at = last.tz_localize("UTC") + 2 * DAY
     # The open month reaches as far as runs have been started for, into the next month if need be.
-    if last == month.end_time.normalize() and now < settled_at - _DAY:
-        last = now.tz_localize(None).normalize() + _LEAD_DAYS * _DAY
+    if last == month.end_time.normalize() and now < settled_at - DAY:
+        last = now.tz_localize(None).normalize() + _LEAD_DAYS * DAY
     begins = archive_start(source.model, "previous_runs")
     if (begins is None or begins <= last.date()) and _radiation(source, target).isna().any():
         settled_at = max(settled_at, now - ASK_AGAIN_AFTER)
@@ -218,7 +217,7 @@ def _saved_reply(source: OpenMeteoSource, raw: RawFile, reply: Reply) -> Iterato
             )
         if days:
             # The latest that the run behind the value at the hour's end can have started.
-            issued_at = rows.index + HOUR - days * _DAY
+            issued_at = rows.index + HOUR - days * DAY
             yield rows.assign(issued_at=issued_at, available_at=issued_at + source.delay)
         else:
             assumed = rows.index - ASSUMED_LEAD

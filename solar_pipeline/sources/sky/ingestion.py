@@ -1,6 +1,5 @@
 """Filling the frame store, and checking the cameras' clocks."""
 
-import json
 import logging
 from collections import defaultdict
 from pathlib import Path
@@ -12,7 +11,7 @@ from tqdm import tqdm
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.sky_source import SkySource
 from solar_pipeline.errors import UserError
-from solar_pipeline.lake.atomic import PARTIAL_SUFFIX, write_json
+from solar_pipeline.lake.atomic import PARTIAL_SUFFIX, read_json, write_json
 from solar_pipeline.sources.base import Window
 from solar_pipeline.sources.sky import store
 from solar_pipeline.sources.sky.files import ImageFile, digest, find_files, stream_archive, to_frame
@@ -159,7 +158,7 @@ def _ingest_archive(source: SkySource, name: str, archive: Path, folder: Path) -
         months = sorted(part.parent.name for part in folder.glob(f"*/{stem}.parquet"))
         return {"version": version, "months": months}
 
-    if receipt.exists() and json.loads(receipt.read_text()) == state():
+    if read_json(receipt) == state():
         return
     with store.writing_parts() as writer:
         for file in tqdm(stream_archive(archive), name, leave=False, unit="frame", disable=None):

@@ -42,8 +42,8 @@ class Frame(NamedTuple):
     named_at: datetime | None  # in the camera's own zone
     modified_at: datetime  # in UTC
     status: str
-    content: int = 0  # a digest of `jpeg`
-    jpeg: bytes | None = None
+    content: int  # a digest of `jpeg`
+    jpeg: bytes | None
 
 
 def cameras(project: Project) -> dict[str, SkySource]:
