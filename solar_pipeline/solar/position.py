@@ -8,12 +8,14 @@ import pvlib
 from numpy.typing import ArrayLike
 
 from solar_pipeline.config.site import Site
-from solar_pipeline.solar.grid import HOUR, Times
+from solar_pipeline.solar.grid import HOUR, MINUTE, Times
 
 DAYLIGHT_ZENITH_DEG = 85.0
 _SLOWEST_INSTANT = np.datetime64("1950-02-07")
 _ROWS_AT_ONCE = 20_000  # pvlib holds dozens of arrays of their sample points
 _SAMPLE_STEP = pd.Timedelta(minutes=15)
+_SUNRISE_DEPTH_DEG = 0.83  # refraction and the sun's radius
+_FASTEST_CLIMB_DEG_PER_MINUTE = 0.25
 
 
 def points_within(starts: pd.DatetimeIndex, step: pd.Timedelta) -> tuple[pd.DatetimeIndex, int]:
@@ -70,8 +72,8 @@ def _sun_over(
     zenith = sun["zenith"].to_numpy().reshape(-1, count)
     azimuth = np.radians(sun["azimuth"].to_numpy()).reshape(-1, count)
     bearing = np.arctan2(np.sin(azimuth).mean(axis=1), np.cos(azimuth).mean(axis=1))
-    # Between a sample point and the edge of its slice the sun climbs up to 0.25 degrees a minute.
-    margin_deg = 0.83 + 0.25 * (step / count / 2) / pd.Timedelta(minutes=1)
+    # Between a sample point and the edge of its slice the sun may still rise.
+    margin_deg = _SUNRISE_DEPTH_DEG + _FASTEST_CLIMB_DEG_PER_MINUTE * (step / count / 2) / MINUTE
     return pd.DataFrame(
         {
             "zenith_deg": zenith.mean(axis=1),

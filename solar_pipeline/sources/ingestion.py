@@ -196,7 +196,8 @@ def _merge_months(project: Project, source: Source, window: Window, report: Inge
         for file in ledger.own_files:
             if file.digest and file.contents:
                 report.files.append(file.name)
-                report.parsed += [] if file.is_merged else [file.name]
+                if not file.is_merged:
+                    report.parsed.append(file.name)
             file.is_merged = True
 
 

@@ -134,13 +134,7 @@ def _note_absent(
     project: Project, source: Source, ledger: Ledger, files: Sequence[RawFile]
 ) -> None:
     present = {file_key(raw.name, raw.site_id) for raw in files}
-    alike = [s for s in project.sources if s.id != source.id and s.likeness == source.likeness]
-    theirs = {
-        relative_path(project, raw.path)
-        for other in (alike if ledger.files.keys() - present else ())
-        for raw in fetch(other, project)
-        if isinstance(raw, RawFile)
-    }
+    theirs = _paths_of_like_sources(project, source) if ledger.files.keys() - present else set()
     for key, file in list(ledger.files.items()):
         if key in present:
             file.is_handed_over = False
@@ -149,6 +143,16 @@ def _note_absent(
             file.is_handed_over |= file.path in theirs
         else:
             del ledger.files[key]
+
+
+def _paths_of_like_sources(project: Project, source: Source) -> set[str]:
+    alike = [s for s in project.sources if s.id != source.id and s.likeness == source.likeness]
+    return {
+        relative_path(project, raw.path)
+        for other in alike
+        for raw in fetch(other, project)
+        if isinstance(raw, RawFile)
+    }
 
 
 def _bytes_to_read(update: Update) -> int:

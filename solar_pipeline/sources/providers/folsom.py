@@ -41,10 +41,11 @@ _PLAUSIBLE_MEDIAN = {"air_temp": (-5, 40), "relhum": (2, 100), "press": (900, 11
 
 def fetch(source: FolsomSource, project: Project, window: Window) -> Iterator[RawFile | UserError]:
     """The file on disk, or the whole published table, which never changes."""
-    site_id = station_id(source, project, source.site) if source.path is None else None
     if source.path is not None:
         yield from local_files(source, project)
-    elif len(periods_in(source, window, "M")):
+        return
+    site_id = station_id(source, project, source.site)
+    if len(periods_in(source, window, "M")):
         name = f"Folsom_{source.dataset}.csv"
         wanted = Download(
             f"{(source.base_url or _HOST).rstrip('/')}/records/2826939/files/{name}",

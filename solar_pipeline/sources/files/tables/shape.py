@@ -150,7 +150,9 @@ def _spread(row: _Row, width: int, is_above: bool) -> _Row:
 def _told_apart(names: _Row, others: list[_Row]) -> _Row:
     """Repeated names get the cell of the first other row that settles them: `Inverter 2 Power`."""
     repeated = {name for name, count in Counter(names).items() if name and count > 1}
-    for other in others if repeated else ():
+    if not repeated:
+        return names
+    for other in others:
         joined = [
             f"{o} {n}".strip() if n in repeated else n for o, n in zip(other, names, strict=True)
         ]

@@ -62,7 +62,7 @@ class Stamps:
 
 
 def parse_stamps(parts: list[pa.Array], form: Form) -> Stamps:
-    """Stamps from one column, or from the parts that `Table.times` lists.
+    """Stamps from one column, or from the parts that `_join` lists.
 
     A row without a stamp is NaT, and so is a line of words above or below the data.
     """
@@ -70,14 +70,9 @@ def parse_stamps(parts: list[pa.Array], form: Form) -> Stamps:
         text = pc.utf8_trim_whitespace(pc.binary_join_element_wise(*parts, " "))
     else:
         text = parts[0] if len(parts) == 1 else _join(parts)
-    # A cast is the fast way, but it does not tell which offset was written.
-    kinds = [pa.timestamp("us"), *([] if form.ignore_offset else [pa.timestamp("us", "UTC")])]
-    for kind in kinds if form.time_format is None else ():
-        try:
-            text[:20].cast(kind)  # a cast that fails is slow, so try a few cells first
-            return Stamps.from_arrow(text.cast(kind))
-        except pa.ArrowInvalid:
-            continue
+        if (cast := _from_cast(text, form)) is not None:
+            return cast
+
     coded = text.dictionary_encode()
     codes = coded.indices.to_numpy()
     distinct = pd.Series(coded.dictionary, dtype="str").str.lower()
@@ -166,6 +161,16 @@ def _time_of_day(text: pd.Series) -> pd.Series:
     return text.mask(is_number, digits.astype("str").str.zfill(6))
 
 
+def _from_cast(text: pa.Array, form: Form) -> Stamps | None:
+    """The fast way, if every cell is in ISO 8601. It does not tell which offset was written."""
+    for zone in [None] if form.ignore_offset else [None, "UTC"]:
+        kind = pa.timestamp("us", zone)
+        with suppress(pa.ArrowInvalid):
+            text[:20].cast(kind)  # a cast that fails is slow, so try a few cells first
+            return Stamps.from_arrow(text.cast(kind))
+    return None
+
+
 def _from_format(texts: list[str], time_format: str) -> Stamps:
     clock = np.full(len(texts), "NaT", "datetime64[us]")
     offset = np.full(len(texts), np.nan)
@@ -197,10 +202,11 @@ def _from_counts(text: pd.Series) -> Stamps | None:
 
 def _from_text(text: pd.Series, form: Form) -> Stamps:
     text = text.str.replace(r"^(\d{4})(\d\d)(\d\d)(?:[t _:]?(\d)|$)", r"\1-\2-\3 \4", regex=True)
-    # Of a range such as 10:00 - 10:15, the first time is the stamp.
     text = text.str.replace(r" ?\(([a-z]{3,4}(?:[+-][\d:]+)?)\)", r" \1", regex=True)
-    second = f"(:\\d\\d(?: (?:{_ZONES}))?)(?: - | ?\u2013 ?)\\d.*:.*?( (?:utc|gmt))?$"
-    text = text.str.replace(second, r"\1\2", regex=True).str.replace("utc utc", "utc").str.strip()
+    # Of a range such as 10:00 - 10:15, the first time is the stamp.
+    range_end = f"(:\\d\\d(?: (?:{_ZONES}))?)(?: - | ?\u2013 ?)\\d.*:.*?( (?:utc|gmt))?$"
+    text = text.str.replace(range_end, r"\1\2", regex=True)
+    text = text.str.replace("utc utc", "utc").str.strip()
     found = pc.extract_regex(pa.array(text, pa.string()), _STAMP)
     parts = pd.DataFrame(
         {field.name: cells for field, cells in zip(found.type, found.flatten(), strict=True)},

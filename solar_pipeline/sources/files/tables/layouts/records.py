@@ -61,13 +61,13 @@ def _documents(text: str) -> list[Any]:
     except json.JSONDecodeError as error:
         if error.msg != "Extra data":
             raise
-    *lines, last = [line for line in text.split("\n") if line.strip()]
+    lines = [line for line in text.split("\n") if line.strip()]
     documents = []
-    for number, line in enumerate([*lines, last], start=1):
+    for number, line in enumerate(lines, start=1):
         try:
             documents.append(json.loads(line))
         except ValueError:
-            if number <= len(lines) or not lines:  # a logger may be writing the last one
+            if number < len(lines) or len(lines) == 1:  # a logger may be writing the last one
                 raise ValueError(f"record {number} is not JSON") from None
     return documents
 
