@@ -12,6 +12,7 @@ from solar_pipeline.config.site import Site
 from solar_pipeline.sources.files.reader import SHARE_BEFORE_STAMP
 
 _AS_GOOD = 0.15  # of a `misfit`
+_MOST_FIXES = 3
 _SHORTEST_TOLD_S = 900  # the sun cannot tell the start of a shorter interval from its end
 
 
@@ -24,9 +25,19 @@ class ClockFix:
     starts: pd.Series
 
 
+@dataclass(frozen=True)
+class _Trial:
+    """One reading of the stamps. Without a `zone`, they stay in the one that they were read in."""
+
+    zone: str | None
+    label: str
+    keys: dict[str, object]
+    misfit: float
+
+
 def has_other_label(site: Site, source: FileSource, rows: pd.DataFrame, column: str) -> bool:
     """Whether the edges of the days clearly fit the other end of the intervals."""
-    if source.accumulated or source.label == "middle" or rows["step_s"].median() < _SHORTEST_TOLD_S:
+    if source.label == "middle" or not _can_tell_label(source, rows):
         return False
     light = first_light(rows, column)
     step = pd.to_timedelta(light["step_s"], unit="s") * (1 if source.label == "end" else -1)
@@ -45,34 +56,46 @@ def clock_fixes(
     present = ZoneInfo(configured) if written is None else timezone(written)
     usual = _usual_zones(site)
     fixed = [f"Etc/GMT{hours:+}" for hours in range(-14, 13) if hours]
-    is_told = not source.accumulated and rows["step_s"].median() >= _SHORTEST_TOLD_S
-    labels = dict.fromkeys([source.label, *(("start", "end") if is_told else ())])
+    other_labels = ("start", "end") if _can_tell_label(source, rows) else ()
 
     def starts(own: pd.DataFrame, zone: str | None, label: str) -> pd.Series:
         return _read_again(own, present, source.label, ZoneInfo(zone) if zone else None, label)
 
-    tried = []
-    for zone in dict.fromkeys([*usual, None, *fixed]):
-        for label in labels if zone != configured or written is not None else ():
-            keys: dict[str, object] = (
-                {"ignore_offset": True} if zone and written is not None else {}
-            )
-            keys |= {"timezone": zone} if zone not in (None, configured) else {}
-            keys |= {"label": label} if label != source.label else {}
-            tried.append((misfit(site, light, starts(light, zone, label)), keys, zone, label))
-    now = misfit(site, light, light["valid_at"])
-    better = [one for one in tried if is_clearly_better(one[0], now)]
-    best = [one for one in better if one[0] <= min(other[0] for other in better) + _AS_GOOD]
-    best = [one for one in best if not any(one[1].items() > other[1].items() for other in best)]
-    best.sort(key=lambda one: (one[2] not in (None, *usual), len(one[1])))
-    return [
-        ClockFix(
-            keys,
-            zone in (None, *(usual if written is None else usual[:1])),
-            starts(rows, zone, label),
-        )
-        for _, keys, zone, label in best[:3]
+    def trial(zone: str | None, label: str) -> _Trial:
+        keys: dict[str, object] = {}
+        if zone is not None and written is not None:
+            keys["ignore_offset"] = True
+        if zone not in (None, configured):
+            keys["timezone"] = zone
+        if label != source.label:
+            keys["label"] = label
+        return _Trial(zone, label, keys, misfit(site, light, starts(light, zone, label)))
+
+    trials = [
+        trial(zone, label)
+        for zone in dict.fromkeys([*usual, None, *fixed])
+        if zone != configured or written is not None
+        for label in dict.fromkeys([source.label, *other_labels])
     ]
+    best = _best(trials, misfit(site, light, light["valid_at"]))
+    best.sort(key=lambda one: (one.zone not in (None, *usual), len(one.keys)))
+    plausible = (None, *usual) if written is None else (None, site.timezone)
+    return [
+        ClockFix(one.keys, one.zone in plausible, starts(rows, one.zone, one.label))
+        for one in best[:_MOST_FIXES]
+    ]
+
+
+def _can_tell_label(source: FileSource, rows: pd.DataFrame) -> bool:
+    return not source.accumulated and bool(rows["step_s"].median() >= _SHORTEST_TOLD_S)
+
+
+def _best(trials: list[_Trial], present_misfit: float) -> list[_Trial]:
+    """Those about as good as the best, without any that only adds keys to another."""
+    better = [one for one in trials if is_clearly_better(one.misfit, present_misfit)]
+    least = min((one.misfit for one in better), default=0.0)
+    best = [one for one in better if one.misfit <= least + _AS_GOOD]
+    return [one for one in best if not any(one.keys.items() > other.keys.items() for other in best)]
 
 
 def _usual_zones(site: Site) -> list[str]:

@@ -7,7 +7,7 @@ light. So the edges can tell a stamp that starts its interval from one that ends
 import numpy as np
 import pandas as pd
 
-from solar_pipeline.cleaning.plausibility.hours import with_sun
+from solar_pipeline.cleaning.plausibility.hours import middles, with_sun
 from solar_pipeline.config.site import Site
 
 # How many hours after the sun has reached the horizon a sensor or an inverter may wake.
@@ -48,13 +48,14 @@ def misfit(site: Site, light: pd.DataFrame, starts: pd.Series) -> float:
     """
     is_timed = starts.notna().to_numpy()
     step = light["step_s"].to_numpy(float)[is_timed] / 3600
-    middle = starts[is_timed].dt.as_unit("s").astype("int64").to_numpy() / 3600 + step / 2
+    middle = middles(starts[is_timed], light["step_s"][is_timed])
     sun = with_sun(pd.DataFrame({"middle": middle}), site.latitude, site.longitude)
-    if (days := sun.loc[sun["half_day"].between(2, 10.5), "day"].nunique()) < _FEWEST_DAYS:
+    has_edges = sun["half_day"].between(2, 10.5).to_numpy()
+    if (days := sun.loc[has_edges, "day"].nunique()) < _FEWEST_DAYS:
         return np.nan
     sun_up_h = (sun["half_day"] - sun["from_noon"].abs()).to_numpy() + step / 2
     is_lit = light["is_lit"].to_numpy()[is_timed]
-    is_telling = (is_lit | (sun_up_h < _OUTAGE_H)) & sun["half_day"].between(2, 10.5).to_numpy()
+    is_telling = (is_lit | (sun_up_h < _OUTAGE_H)) & has_edges
     is_wrong = is_lit[is_telling, None] != (sun_up_h[is_telling, None] > _WAKING_H)
     return float(is_wrong.sum(axis=0).min() / days)
 

@@ -22,7 +22,7 @@ def hourly(rows: pd.DataFrame, column: str) -> pd.DataFrame:
     """
     rows = rows[rows[column].notna()]
     value, step = rows[column].to_numpy(float), rows["step_s"].to_numpy(float) / 3600
-    middle = rows["valid_at"].dt.as_unit("s").astype("int64").to_numpy() / 3600 + step / 2
+    middle = middles(rows["valid_at"], rows["step_s"])
     hour = np.unique(np.floor(middle), return_inverse=True)[1]
     count = np.bincount(hour)
     parts = {"value": value, "middle": middle, "step": step}
@@ -30,6 +30,12 @@ def hourly(rows: pd.DataFrame, column: str) -> pd.DataFrame:
     weight = value.clip(min=1e-12)
     means["lean"] = np.bincount(hour, weight * middle) / np.bincount(hour, weight) - means["middle"]
     return means
+
+
+def middles(starts: pd.Series, step_s: pd.Series) -> np.ndarray:
+    """The middle of each interval, in hours since 1970."""
+    seconds = starts.dt.as_unit("s").astype("int64").to_numpy()
+    return np.asarray(seconds / 3600 + step_s.to_numpy(float) / 3600 / 2)
 
 
 def with_sun(hours: pd.DataFrame, latitude: float, longitude: float) -> pd.DataFrame:

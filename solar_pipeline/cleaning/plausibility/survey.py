@@ -17,7 +17,7 @@ from solar_pipeline.cleaning.plausibility.finding import (
     Verdict,
     no_advice,
 )
-from solar_pipeline.cleaning.plausibility.hours import hourly, with_sun
+from solar_pipeline.cleaning.plausibility.hours import hourly, middles, with_sun
 from solar_pipeline.cleaning.plausibility.magnitude import (
     check_capacity,
     check_faint_irradiance,
@@ -118,8 +118,8 @@ def _without_fill_value(series: _Series) -> tuple[_Series, Verdict | None]:
     if (advisor := series.advisor) is None or advisor.source.accumulated:
         return series, None
     rows, site, written = series.rows, series.site, advisor.as_written().round(6)
-    middle = rows["valid_at"].dt.as_unit("s").astype("int64") / 3600 + rows["step_s"] / 7200
-    sun = with_sun(middle.to_frame("middle"), site.latitude, site.longitude)
+    middle = middles(rows["valid_at"], rows["step_s"])
+    sun = with_sun(pd.DataFrame({"middle": middle}), site.latitude, site.longitude)
     value = fill_value(written, (sun["from_noon"].abs() > sun["half_day"] + 2).to_numpy())
     if value is None or not (is_fill := written == value).any():
         return series, None
