@@ -6,6 +6,7 @@ import pandas as pd
 
 from solar_pipeline.cleaning.plant_grid import KEYS, on_full_grid
 from solar_pipeline.cleaning.resampling import resample
+from solar_pipeline.cleaning.times import not_before
 from solar_pipeline.config.site import Site
 from solar_pipeline.schema import flags
 from solar_pipeline.solar.grid import MINUTE, floor_to
@@ -38,7 +39,7 @@ def coarsen(sites: Sequence[Site], fine: pd.DataFrame, step: pd.Timedelta) -> pd
     totals = {**dict.fromkeys(latest, "max"), "scheduled_mw": "mean", "duplicate_rows": "sum"}
     rows = rows.join(fine.groupby("start").agg(totals))
     rows = rows.join(_first_flag(fine, rows, sun["is_night"]))
-    rows["settled_at"] = _later(rows["settled_at"], rows["available_at"])
+    rows["settled_at"] = not_before(rows["settled_at"], rows["available_at"])
     rows = rows.join(_stand_ins(fine, rows))
     return rows.assign(step_minutes=step // MINUTE, is_daylight=sun["is_daylight"])
 
@@ -57,7 +58,7 @@ def _first_flag(fine: pd.DataFrame, rows: pd.DataFrame, is_night: pd.Series) -> 
             "quality_flag": first["quality_flag"]
             .fillna(flags.OK)
             .where(is_measured, flags.MISSING),
-            "flagged_at": _later(first["flagged_at"], rows["available_at"]).where(is_measured),
+            "flagged_at": not_before(first["flagged_at"], rows["available_at"]).where(is_measured),
         }
     )
 
@@ -79,14 +80,10 @@ def _stand_ins(fine: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "imputed_mw": imputed,
-            "imputed_at": _later(imputed_at, rows["settled_at"]).where(imputed.notna()),
+            "imputed_at": not_before(imputed_at, rows["settled_at"]).where(imputed.notna()),
             "filled_mw": means["filled_mw"].where(
                 is_unusable & (rows["quality_flag"] != flags.NIGHT_POWER)
             ),
             "uncurtailed_mw": means["uncurtailed_mw"].where(rows["is_curtailed"]),
         }
     )
-
-
-def _later(times: pd.Series, others: pd.Series) -> pd.Series:
-    return times.mask(others > times, others)

@@ -9,6 +9,7 @@ from solar_pipeline.cleaning.flags import PEAK_WINDOW, flag_intervals, recent_pe
 from solar_pipeline.cleaning.imputation import days_read, impute
 from solar_pipeline.cleaning.plant_grid import on_full_grid, plant_slices, with_sky
 from solar_pipeline.cleaning.sleeping_loggers import with_silent_nights
+from solar_pipeline.cleaning.times import EPOCH, not_before
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.site import Site
 from solar_pipeline.schema.flags import NIGHT_POWER, UNUSABLE_FLAGS
@@ -16,7 +17,6 @@ from solar_pipeline.schema.tables import conform
 from solar_pipeline.solar.capacity import capacity_at
 from solar_pipeline.solar.grid import DAY, MINUTE, from_local
 
-_EPOCH = pd.Timestamp(0, tz="UTC")
 _LIMITS_WAIT = pd.Timedelta(days=2)
 _AT_A_LIMIT = 0.05  # a plant keeps a margin, and meters differ
 _SILENCE = pd.Timedelta(days=14)  # after which a report is no longer waited for
@@ -24,12 +24,17 @@ _SILENCE = pd.Timedelta(days=14)  # after which a report is no longer waited for
 _CAPACITY_LAG = pd.Timedelta(hours=49)
 
 
+def imputation_reach(project: Project) -> pd.Timedelta:
+    """How far back an estimate reads, or the gap that it fills can begin."""
+    return max(days_read(project.imputation.method) * DAY, project.imputation.max_gap)
+
+
 def look_back(project: Project) -> pd.Timedelta:
     """How long before a clean row the rows lie that it can depend on.
 
     An imputed value rests on recent days, and their flags and arrival times on the days before.
     """
-    recent = max(days_read(project.imputation.method) * DAY, project.imputation.max_gap)
+    recent = imputation_reach(project)
     return recent + max(PEAK_WINDOW, recent + _SILENCE) + 2 * DAY
 
 
@@ -73,14 +78,18 @@ def _is_at_announced_limit(
     """Which repeated readings stand at a limit that had been announced when they came."""
     is_repeat = (rows["reported_mw"].diff() == 0) & (rows["reported_mw"] > 0)
     found = np.zeros(len(rows), bool)
+    starts, arrived = (rows[name].to_numpy("M8[us]") for name in ("valid_at", "available_at"))
+    reported = rows["reported_mw"].to_numpy(float)
     for site_id, own in notices[notices["is_first"]].groupby("site_id"):
+        repeats = np.flatnonzero(is_repeat & (rows["site_id"] == site_id))
         ends = own["valid_at"] + pd.to_timedelta(own["step_s"], "s")
-        for held in rows[is_repeat & (rows["site_id"] == site_id)].itertuples():
-            at_it = np.isclose(own["available_mw"], held.reported_mw, rtol=_AT_A_LIMIT)
-            if at_it.any():
-                is_in_force = (own["valid_at"] < held.valid_at + step) & (ends > held.valid_at)
-                is_known = own["available_at"] <= held.available_at
-                found[held.Index] = (at_it & is_in_force & is_known).any()
+        firsts = starts[repeats].searchsorted((own["valid_at"] - step).to_numpy("M8[us]"), "right")
+        stops = starts[repeats].searchsorted(ends.to_numpy("M8[us]"))
+        limits, announced = own["available_mw"].to_numpy(), own["available_at"].to_numpy("M8[us]")
+        for notice in np.flatnonzero(firsts < stops):
+            covered = repeats[firsts[notice] : stops[notice]]
+            is_at_it = np.isclose(limits[notice], reported[covered], rtol=_AT_A_LIMIT)
+            found[covered] |= is_at_it & (announced[notice] <= arrived[covered])
     return found
 
 
@@ -96,8 +105,7 @@ def _with_estimates(project: Project, rows: pd.DataFrame, step: pd.Timedelta) ->
     if rows["is_curtailed"].any():
         uncurtailed = impute(rows, known.mask(rows["is_curtailed"]), irradiance, method, step)
     # An interval is known to be a gap, and not just late, once a later value has arrived.
-    closed_at = rows["available_at"].bfill()
-    closed_at = closed_at.mask(rows["settled_at"] > closed_at, rows["settled_at"])
+    closed_at = not_before(rows["available_at"].bfill(), rows["settled_at"])
     return rows.assign(
         imputed_mw=imputed.where(is_fillable),
         imputed_at=closed_at.where(imputed.notna() & is_fillable),
@@ -117,9 +125,9 @@ def _full_grid(reported: pd.DataFrame, step: pd.Timedelta) -> pd.DataFrame:
 
 def _latest_of_recent(rows: pd.DataFrame, times: pd.Series, count: int) -> pd.Series:
     """A day is judged against the days before it, and so is not settled before they are."""
-    seconds = (times - _EPOCH).dt.total_seconds()
+    seconds = (times - EPOCH).dt.total_seconds()
     latest = recent_peak(rows, seconds, count).where(times.notna())
-    return (_EPOCH + pd.to_timedelta(latest, unit="s")).dt.as_unit("us")
+    return (EPOCH + pd.to_timedelta(latest, unit="s")).dt.as_unit("us")
 
 
 def _capacities(
@@ -145,7 +153,7 @@ def _day_known_at(rows: pd.DataFrame, column: str, step: pd.Timedelta, zone: str
     usual_delay = delay.groupby(rows["plant"]).ffill(limit=_SILENCE // step)
     due = usual_delay + from_local(rows["day"] + DAY, zone)
     arrived = rows[column].groupby(rows["plant_day"]).transform("max")
-    return due.mask(arrived > due, arrived)
+    return not_before(due, arrived)
 
 
 def _is_fillable(rows: pd.DataFrame, known: pd.Series, max_gap_steps: float) -> pd.Series:

@@ -34,7 +34,9 @@ def score_imputation(inputs: Inputs) -> pd.DataFrame:
         for gap_hours in _GAP_HOURS:
             hidden = _hide(hours, is_truth, gap_hours)
             truth = hours.loc[hidden & is_truth, ["site_id", "measured_mw", "capacity_mw"]]
-            for method in get_args(ImputationMethod) if len(truth) else ():
+            if truth.empty:
+                continue
+            for method in get_args(ImputationMethod):
                 if gap_hours == 24 and method in _NEED_THE_SAME_DAY:
                     continue
                 estimate = impute(hours, known.mask(hidden), hours["irradiance_wm2"], method)

@@ -73,7 +73,8 @@ class Readings:
         # Lifting small offsets to zero leaves QCRad's lower limit to catch only the rest.
         lifted = {
             name: np.where(values < _THERMAL_OFFSET_WM2, values, values.clip(min=0))
-            for name, values in ((name, self._values[name]) for name in IRRADIANCE)
+            for name, values in self._values.items()
+            if name in IRRADIANCE
         }
         possible = qcrad.check_irradiance_limits_qcrad(
             (self.zenith - leeway).clip(min=0),

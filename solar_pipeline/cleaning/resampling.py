@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from solar_pipeline.cleaning.times import not_before
 from solar_pipeline.config.site import Site
 from solar_pipeline.solar import pv
 from solar_pipeline.solar.clear_sky import clear_sky_over
@@ -53,9 +54,7 @@ def resample(
     due_at = result.pop("due_at").dt.as_unit("us")
     if not is_forecast:
         # An interval whose last part is missing is not known before that part would have been.
-        result["available_at"] = result["available_at"].mask(
-            due_at > result["available_at"], due_at
-        )
+        result["available_at"] = not_before(result["available_at"], due_at)
 
     cell = cells.ngroup().to_numpy()
     for name in means:

@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
+from solar_pipeline.cleaning.times import EPOCH, not_before
 from solar_pipeline.schema.columns import value_columns
 from solar_pipeline.schema.flags import OK
 from solar_pipeline.solar.grid import to_local
@@ -17,7 +18,6 @@ from solar_pipeline.solar.grid import to_local
 # What a forecast reads of a plant.
 _PLANT_VALUES = ("measured_mw", "quality_flag", "imputed_mw", "is_curtailed")
 _PLANT_TIMES = ("available_at", "flagged_at", "settled_at", "imputed_at", "curtailment_known_at")
-_EPOCH = pd.Timestamp(0, tz="UTC")
 _KEYS = ("site_id", "valid_at", "step_minutes", "issued_at", "feed")
 
 
@@ -39,16 +39,16 @@ def cleaned_twice(
     first = first if len(first) else newest.iloc[:0]
     first = newest[keys].merge(first.assign(was_known=True), how="left", on=keys)
 
-    differs = first["was_known"].isna()
+    was_known = first.pop("was_known").notna()
+    differs = ~was_known
     for name in [*newest.filter(_PLANT_VALUES), *value_columns(newest.columns)]:
         differs |= _differ(first[name], newest[name])
     revised_at = _revision_times(newest, first, staged, zone, reach)
     differs &= revised_at.notna()
     for name in newest.filter(_PLANT_TIMES):
-        raised = newest[name].mask(newest[name] < revised_at, revised_at)
-        newest[name] = first[name].where(~differs & first["was_known"].notna(), raised)
-    earlier = first.assign(replaced_at=revised_at)[differs & first["was_known"].notna()]
-    return newest, earlier.drop(columns="was_known")
+        raised = not_before(newest[name], revised_at)
+        newest[name] = first[name].where(~differs & was_known, raised)
+    return newest, first.assign(replaced_at=revised_at)[differs & was_known]
 
 
 def _differ(old: pd.Series, new: pd.Series) -> np.ndarray:
@@ -66,7 +66,7 @@ def _revision_times(
 ) -> pd.Series:
     """When each row's revision was complete: that of its own day, or of all that it depends on."""
     revisions = pd.concat(rows[["site_id", "valid_at", "revised_at"]].dropna() for rows in staged)
-    seconds = (revisions["revised_at"] - _EPOCH).dt.total_seconds()
+    seconds = (revisions["revised_at"] - EPOCH).dt.total_seconds()
     revised_days = to_local(revisions["valid_at"], zone).normalize()
     by_day = seconds.groupby([revised_days, revisions["site_id"]]).max().unstack()
     days = to_local(newest["valid_at"], zone).normalize()
@@ -77,7 +77,7 @@ def _revision_times(
 
     cells = calendar.get_indexer(days), by_day.columns.get_indexer(newest["site_id"])
     own, any_cause = (
-        pd.Series(_EPOCH + pd.to_timedelta(times.to_numpy()[cells], "s")).dt.as_unit("us")
+        pd.Series(EPOCH + pd.to_timedelta(times.to_numpy()[cells], "s")).dt.as_unit("us")
         for times in (by_day, within_reach)
     )
     if "measured_mw" in newest:

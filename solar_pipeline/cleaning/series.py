@@ -10,6 +10,7 @@ from solar_pipeline.cleaning.coarsening import coarsen
 from solar_pipeline.cleaning.generation import flag_and_impute, look_back
 from solar_pipeline.cleaning.reports import merged_reports, own_step
 from solar_pipeline.cleaning.revisions import cleaned_twice
+from solar_pipeline.cleaning.times import not_before
 from solar_pipeline.cleaning.weather import clean_forecast, clean_observed, clean_station
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.site import Site
@@ -74,18 +75,19 @@ def clean_weather(
     tables = _tables(role, pairs)
     if role == "weather_observed" and project.nowcast:
         rows = staged[staged["is_newest"]]
-        is_revised = rows["revised_at"] > rows["available_at"]
-        rows = rows.assign(available_at=rows["available_at"].mask(is_revised, rows["revised_at"]))
+        rows = rows.assign(available_at=not_before(rows["available_at"], rows["revised_at"]))
         tables["clean_station"] = _joined("clean_station", [clean_station(rows)])
     return tables
 
 
 def _together(project: Project, rows: pd.DataFrame) -> Iterator[tuple[list[Site], pd.DataFrame]]:
     """Sites of one time zone with their rows, as many at once as memory easily allows."""
+    if rows.empty:
+        return
     counts = rows["site_id"].value_counts().sort_index()
     zones = [project.site(site_id).timezone for site_id in counts.index]
     share = counts.groupby(zones).cumsum() // _ROWS_AT_ONCE
-    for _, own in counts.groupby([zones, share]) if len(counts) else ():
+    for _, own in counts.groupby([zones, share]):
         sites = [project.site(site_id) for site_id in own.index]
         yield sites, rows if len(own) == len(counts) else rows[rows["site_id"].isin(own.index)]
 

@@ -159,15 +159,16 @@ class _Reader:
         sought = [site.id for site in sites if site.id in newest.index]
         retired = [site.id for site in sites if site.is_retired_at(since - look_back)]
         where = is_reading & (_field("available_at") <= since)
-        for start in (since - look_back, BEGINNING) if sought else ():
+        for start in (since - look_back, BEGINNING):
+            if not sought:
+                break
             is_sought = _field("site_id").isin(sought) & (_field("valid_at") >= start)
             rows = self._scan(table, where & is_sought, ["site_id", "valid_at"], start)
             found = rows.groupby("site_id")["valid_at"].max()
             newest[found.index] = found
             # While others report, nothing looks back to where a retired plant ended.
             settled = {*found.index, *(retired if len(found) else ())}
-            if not (sought := [site_id for site_id in sought if site_id not in settled]):
-                break
+            sought = [site_id for site_id in sought if site_id not in settled]
         return (newest - look_back).dt.floor("7D")  # so that most sites start together
 
     def _first_irradiance(self, table: str, rows: pd.DataFrame) -> pd.DataFrame:

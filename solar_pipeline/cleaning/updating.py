@@ -14,8 +14,7 @@ import pyarrow.compute as pc
 
 from solar_pipeline.cleaning import series
 from solar_pipeline.cleaning.extents import Extents, Plant, read_extents, write_extents
-from solar_pipeline.cleaning.generation import look_back
-from solar_pipeline.cleaning.imputation import days_read
+from solar_pipeline.cleaning.generation import imputation_reach, look_back
 from solar_pipeline.cleaning.store import read_notices
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.source import Role
@@ -81,10 +80,11 @@ def _watermark(project: Project, name: str, roles: Sequence[Role], *more: object
 
 
 def _jobs(project: Project, staged: Staged, change: Change, tables: Sequence[str]) -> list[_Job]:
+    if change.is_total:
+        for table in tables:
+            for path in partition_files(project, table, "*/*"):
+                path.unlink()
     jobs = []
-    for table in tables if change.is_total else ():
-        for path in partition_files(project, table, "*/*"):
-            path.unlink()
     for batch, site_ids in site_batches(project).items():
         if changed := [s for s in site_ids if change.is_total or s in change.site_ids]:
             jobs.append(_Job(project, staged, batch, changed, change))
@@ -139,8 +139,7 @@ def _with_enough_past(
     For the others, a gap or the start of the record reaches into what must be cleaned again.
     """
     rows = rows[rows["is_first"] & rows["is_newest"] & rows["power_mw"].notna()]
-    recent = max(days_read(project.imputation.method) * DAY, project.imputation.max_gap)
-    early = rows.loc[rows["valid_at"] <= since - recent - _MARGIN, "site_id"]
+    early = rows.loc[rows["valid_at"] <= since - imputation_reach(project) - _MARGIN, "site_id"]
     is_just_before = rows["valid_at"].between(since, changed_at - _MARGIN / 2, inclusive="left")
     return set(early.unique()) & set(rows.loc[is_just_before, "site_id"].unique())
 

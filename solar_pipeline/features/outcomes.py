@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from solar_pipeline.cleaning.inputs import Inputs
+from solar_pipeline.cleaning.times import not_before
 from solar_pipeline.schema import flags
 from solar_pipeline.schema.tables import empty_table
 from solar_pipeline.solar.grid import HOUR
@@ -54,8 +55,7 @@ def _judged(
     if target == "available":
         is_target &= ~is_dead & ~found["is_curtailed"].to_numpy(bool, na_value=False)
         # Until the operator has reported, any interval may yet turn out to have been curtailed.
-        reported_at = found["curtailment_known_at"]
-        settled_at = settled_at.mask(reported_at > settled_at, reported_at)
+        settled_at = not_before(settled_at, found["curtailment_known_at"])
     is_part_of_a_reading = found["reported_step_s"].clip(upper=HOUR.seconds) > step.seconds
     return pd.DataFrame(
         {

@@ -4,8 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from solar_pipeline.cleaning.series import clean_plants
 from solar_pipeline.config.project import load_project
 from solar_pipeline.config.site import CapacityChange, Site
+from solar_pipeline.schema.tables import empty_table
+from solar_pipeline.solar.grid import HOUR
 from solar_pipeline.solar.position import sun_over
 from tests import builders
 
@@ -95,6 +98,25 @@ def test_output_held_at_a_limit_that_is_reported_next_day_is_not_stuck(project, 
     assert flagged(clean(project, power.assign(limited=True), limits_delay="24h")) == {}
     rows = clean(project, power, limits_delay="24h")
     assert rows.loc[133, "flagged_at"] == builders.START + pd.Timedelta(days=7)
+
+
+@pytest.mark.parametrize(
+    ("limit_mw", "begins", "announced", "stale"),
+    [(2.55, 9, 0, 0), (3.0, 9, 0, 4), (2.5, 14, 0, 4), (2.5, 7, 0, 4), (2.5, 9, 15, 4)],
+)
+def test_output_at_a_limit_that_was_announced_in_time_is_not_stuck(
+    project, power, limit_mw, begins, announced, stale
+):
+    power.loc[5 * DAY + 9 : 5 * DAY + 13, "mw"] = 2.5
+    notice = {
+        **{"site_id": "north", "is_first": True, "available_mw": limit_mw, "step_s": 5 * 3600},
+        "valid_at": power.loc[5 * DAY + begins, "time"],
+        "available_at": power.loc[5 * DAY + announced, "time"],
+    }
+    reported = builders.unrevised(builders.reported(power))
+    observed = builders.unrevised(empty_table("raw_weather_observed").assign(priority=0))
+    tables = clean_plants(project, reported, observed, {"north": HOUR}, {}, pd.DataFrame([notice]))
+    assert (tables["clean_generation"]["quality_flag"] == "stale").sum() == stale
 
 
 def test_a_dead_day_stays_measured_and_is_known_once_the_day_is_in(project, power):
