@@ -69,7 +69,11 @@ def flag_and_impute(
     largest = np.fmax(rows["capacity_mw"], rows["reported_capacity_mw"].where(is_reported))
     rows = with_silent_nights(rows, step)
     rows = rows.join(flag_intervals(rows.assign(capacity_mw=largest), step))
-    return conform("clean_generation", _with_estimates(project, rows, step))
+    rows = _with_estimates(project, rows, step)
+    # A silent evening comes with the next morning's reading, after the rest of its day has settled.
+    for name in ("flagged_at", "settled_at"):
+        rows[name] = not_before(rows[name], rows["available_at"])
+    return conform("clean_generation", rows)
 
 
 def _is_at_announced_limit(

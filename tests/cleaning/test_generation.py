@@ -127,6 +127,17 @@ def test_a_dead_day_stays_measured_and_is_known_once_the_day_is_in(project, powe
     assert rows["imputed_mw"].isna().all()
 
 
+def test_a_silent_evening_is_neither_settled_nor_flagged_before_the_morning(project, power):
+    awake = power[power["mw"] > 0.1].copy()
+    awake.loc[5 * DAY : 6 * DAY - 1, "mw"] = 0.0
+    rows = clean(project, awake).set_index("valid_at")
+    last, first = awake.loc[: 6 * DAY, "time"].max(), awake.loc[6 * DAY :, "time"].min()
+    dusk = rows.loc[last + HOUR]
+    assert (dusk["measured_mw"], dusk["quality_flag"]) == (0, "dead_day")
+    assert dusk["available_at"] == dusk["flagged_at"] == dusk["settled_at"] == first + HOUR
+    assert rows.loc[last, "settled_at"] == builders.START + pd.Timedelta(days=6)
+
+
 def test_a_gap_is_imputed_once_it_has_closed_and_a_long_one_never(project, power):
     rows = clean(project, power.drop(index=range(2 * DAY, 4 * DAY)))
     assert rows.loc[2 * DAY + 12, "imputed_at"] == rows.loc[4 * DAY, "available_at"]
