@@ -37,6 +37,14 @@ def first_known(*options: np.ndarray) -> np.ndarray:
     return result
 
 
+def paired_sums(
+    first: np.ndarray, second: np.ndarray, axis: int | tuple[int, ...]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The sum of each, over the places where both have a value."""
+    is_paired = ~np.isnan(first + second)
+    return np.where(is_paired, first, 0).sum(axis), np.where(is_paired, second, 0).sum(axis)
+
+
 def mean_of_known(
     series: Sequence[np.ndarray] | np.ndarray, weights: np.ndarray | float = 1.0
 ) -> np.ndarray:

@@ -30,8 +30,8 @@ def plant_conditions(fleet: Fleet, site: Site, since: pd.Timestamp) -> pd.DataFr
     changes = TrackRecord(fleet, site, promises, np.full(len(ends), NEVER - 1), ends).changes
     rows = []
     for issue in np.unique(changes.days.starts[:, -1], return_index=True)[1]:
-        if found := _findings(fleet, site, changes, issue):
-            rows += [{"valid_at": changes.days.starts[issue, -1], **one} for one in found]
+        day = {"valid_at": changes.days.starts[issue, -1]}
+        rows += [day | found for found in _findings(fleet, site, changes, issue)]
     table = pd.DataFrame(rows, columns=list(_FOUND))
     starts = table["valid_at"].to_numpy(np.int64)
     began = starts - table.pop("days_before").fillna(0).to_numpy(np.int64) * DAY.value

@@ -4,6 +4,7 @@ import numpy as np
 
 from solar_pipeline.features.as_of import NEVER, PlantHistory, take
 from solar_pipeline.features.changes import Changes
+from solar_pipeline.features.columns import paired_sums
 from solar_pipeline.features.notices import Notices
 from solar_pipeline.features.sun import SunTable
 from solar_pipeline.solar.grid import DAY
@@ -69,10 +70,8 @@ def recent_output(
     features["known_days"] = (~np.isnan(values)).sum(axis=1)
 
     promised = take(estimates, past)
-    is_paired = ~np.isnan(values + promised)
     for days in (7, LOOKBACK_DAYS):
-        made = np.where(is_paired, values, 0)[:, :days].sum(axis=1)
-        expected = np.where(is_paired, promised, 0)[:, :days].sum(axis=1)
+        made, expected = paired_sums(values[:, :days], promised[:, :days], axis=1)
         features[f"gain_{days}d"] = (made + _GAIN_PRIOR_PU) / (expected + _GAIN_PRIOR_PU)
     return features
 

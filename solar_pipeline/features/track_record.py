@@ -7,7 +7,7 @@ import numpy as np
 from solar_pipeline.config.site import Site
 from solar_pipeline.features.as_of import ticks
 from solar_pipeline.features.changes import Changes
-from solar_pipeline.features.columns import mean_of_known
+from solar_pipeline.features.columns import mean_of_known, paired_sums
 from solar_pipeline.features.feeds import Trust, feed_trust
 from solar_pipeline.features.fleet import Fleet
 from solar_pipeline.features.recent_days import RecentDays
@@ -65,10 +65,7 @@ class TrackRecord:
     def vendor_gain(self, feed: str) -> np.ndarray:
         """The plant's output at its present level, over what the vendor had forecast."""
         promised = self.days.of_sun(self._promises.by_vendor_mw[feed]) / self.days.capacity
-        is_paired = ~np.isnan(self._output + promised)
-        made, expected = (
-            np.where(is_paired, values, 0).sum(axis=(1, 2)) for values in (self._output, promised)
-        )
+        made, expected = paired_sums(self._output, promised, axis=(1, 2))
         return np.asarray((made + _GAIN_PRIOR_PU) / (expected.clip(min=0) + _GAIN_PRIOR_PU))
 
     @functools.cached_property

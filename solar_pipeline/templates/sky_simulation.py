@@ -16,8 +16,8 @@ from scipy import fft, ndimage
 from solar_pipeline.config.site import Site
 from solar_pipeline.features.sky.lens import Lens, square_grid, sun_on_layer
 from solar_pipeline.solar.clear_sky import clear_sky_over
+from solar_pipeline.solar.grid import MINUTE
 
-_MINUTE = pd.Timedelta(minutes=1)
 _SIDE_PX = 64
 _CELLS, _CELL_SIZE = 512, 0.125  # the layer repeats after 64 cloud heights
 _CLOUD_SIZE = 0.55  # in cloud heights
@@ -68,7 +68,7 @@ def simulate_camera(
     The files' modification times are right. The times in their names are `names_late_s` later.
     """
     generator = np.random.default_rng(seed)
-    clear = clear_sky_over(site, starts, _MINUTE)
+    clear = clear_sky_over(site, starts, MINUTE)
     sun = sun_on_layer(site, starts.to_series())
     in_frame = (square_grid(_SIDE_PX) + 1 + 1j) / 2
     dome = np.conj((in_frame - (0.5 + 0.5j)) / -0.5j)  # the default lens, inverted
@@ -82,7 +82,7 @@ def simulate_camera(
         clouds = CloudLayer.random(generator)
         (folder / str(day)).mkdir(parents=True, exist_ok=True)
         for row in np.flatnonzero(days == day):
-            minute = (starts[row] - starts[0]) / _MINUTE
+            minute = (starts[row] - starts[0]) / MINUTE
             above = clouds.opacity(np.append(sun[row], overhead), minute + 0.5)
             shade[row], cover[row] = above[0], above[1:].mean()
             if row % every:

@@ -10,14 +10,13 @@ from pandas.api.typing import Rolling
 from solar_pipeline.config.site import Site
 from solar_pipeline.features.irradiance.clear_periods import clear_so_far
 from solar_pipeline.solar.clear_sky import reference_ghi_over
-from solar_pipeline.solar.grid import HOUR
+from solar_pipeline.solar.grid import DAY, HOUR
 from solar_pipeline.solar.position import sun_over
 
 MIN_REFERENCE_WM2 = 5.0  # below it, a ratio to the clear sky is noise
 MAX_INDEX = 2.0
 TYPICAL_INDEX = 0.7  # stands in when nothing at all is known
 
-_DAY = pd.Timedelta(days=1)
 _WINDOWS = (5, 15, 30, 60, 180)  # in intervals
 _SOLAR_CONSTANT_WM2 = 1361.0
 _SUNSHINE_WM2 = 120.0  # the WMO's threshold on DNI
@@ -25,7 +24,7 @@ _SUNSHINE_WM2 = 120.0  # the WMO's threshold on DNI
 
 def look_back(step: pd.Timedelta, lags: int) -> pd.Timedelta:
     """How much history the features of one interval read."""
-    return max(_DAY, max(_WINDOWS) * step) + (lags + 15) * step
+    return max(DAY, max(_WINDOWS) * step) + (lags + 15) * step
 
 
 def geometry(site: Site, starts: pd.DatetimeIndex, step: pd.Timedelta, model: str) -> pd.DataFrame:
@@ -48,7 +47,7 @@ def channels(means: pd.DataFrame, sun: pd.DataFrame, step: pd.Timedelta) -> dict
     ghi, clear_sky = means["ghi_wm2"].to_numpy(), sun["clear_sky_wm2"].to_numpy()
     is_lit = clear_sky >= MIN_REFERENCE_WM2
     pairs = pd.DataFrame({"ghi": ghi, "clear_sky": np.where(np.isnan(ghi), np.nan, clear_sky)})
-    day = pairs.rolling(_DAY // step, min_periods=1).sum()
+    day = pairs.rolling(DAY // step, min_periods=1).sum()
     day_index = ratio(day["ghi"].to_numpy(), day["clear_sky"].to_numpy())
     return {
         **{name: means[name].to_numpy() for name in means if name != "available_at"},
