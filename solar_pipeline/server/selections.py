@@ -68,7 +68,7 @@ def require_site(snapshot: Snapshot, site: str | None, may_be_pooled: bool = Fal
     """A misspelt site must not look like one without a forecast."""
     if site is None or (may_be_pooled and site == POOLED_SITE_ID):
         return
-    if not snapshot.rows("select 1 from sites where site_id = ?", [site])[1]:
+    if not snapshot.rows("select 1 from sites where site_id = ?", [site]):
         raise HTTPException(404, "There is no such site; /v1/sites lists them")
 
 

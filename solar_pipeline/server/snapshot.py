@@ -27,7 +27,7 @@ class Snapshot:
             copy = shutil.copyfile(path, Path(folder) / path.name)
             self._db = duckdb.connect(copy, read_only=True, config=_SETTINGS)
         self._db.execute("set global timezone = 'UTC'")
-        self.tables = {name for (name,) in self.rows("select table_name from duckdb_tables()")[1]}
+        self.tables = {name for (name,) in self.rows("select table_name from duckdb_tables()")}
         self._replies: LRUCache[str, Any] = LRUCache(_CACHED_BYTES, lambda kept: kept[0])
         self._lock = threading.Lock()
 
@@ -35,11 +35,10 @@ class Snapshot:
         """A connection for one thread."""
         return self._db.cursor()
 
-    def rows(self, sql: str, parameters: Sequence[object] = ()) -> tuple[list[str], list[Any]]:
-        """A query's column names and rows."""
+    def rows(self, sql: str, parameters: Sequence[object] = ()) -> list[Any]:
+        """A query's rows."""
         with self.cursor() as db:
-            result = db.execute(sql, parameters)
-            return [column[0] for column in result.description], result.fetchall()
+            return db.execute(sql, parameters).fetchall()
 
     def recall(self, key: str) -> Any:
         """What was kept under this key, or None."""
