@@ -103,8 +103,8 @@ def main() -> None:
         make_venv(venv)
     needs = b"".join((ROOT / name).read_bytes() for name in ("pyproject.toml", "constraints.txt"))
     digest = hashlib.sha256(needs).hexdigest()
-    wishes = ["installed", *["installed-dev"] * arguments.dev, *["installed-gpu"] * arguments.gpu]
-    stamps = [venv / name for name in wishes]
+    wishes = {"installed": True, "installed-dev": arguments.dev, "installed-gpu": arguments.gpu}
+    stamps = [venv / name for name, is_wished in wishes.items() if is_wished]
     if not all(stamp.exists() and stamp.read_text() == digest for stamp in stamps):
         install(venv, arguments.dev, arguments.gpu)
         for stamp in stamps:

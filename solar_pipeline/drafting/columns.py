@@ -19,6 +19,7 @@ _BY_SIZE = {
     "pressure_hpa": [(5000, "Pa"), (150, "hPa"), (45, "kPa"), (10, "inHg")],
 }
 _FITTING_PEAK = (0.55, 1.5)  # of capacity; half-hourly energy would peak just under half
+_AMBIGUOUS_UNITS = ("%", "pu", "Ws", "W")  # of power, which the weather's names have too
 _HOTTEST_AIR_C, _FOLLOWS_POWER = 50, 0.95
 
 
@@ -159,25 +160,19 @@ def _has_other_unit(column: Column, quantity: str) -> bool:
     stated = [*re.findall(r"[(\[]([^()\[\]]{2,}|[VAW])[)\]]", column.name), *column.notes]
     stated = [text.strip("[]()") for text in stated]
     is_stated = any(is_unit(text) or text in ("V", "A", "Hz") for text in stated)
-    is_power = quantity != "power_mw" and column.unit("power_mw") not in (
-        None,
-        "%",
-        "pu",
-        "Ws",
-        "W",
-    )
+    is_power = quantity != "power_mw" and column.unit("power_mw") not in (None, *_AMBIGUOUS_UNITS)
     return column.unit(quantity) is None and (is_stated or is_power)
 
 
 def _can_be(quantity: str, column: Column, is_settled: bool, power: Column | None) -> bool:
     if says(column.name, words.NOT_WEATHER) or column.written.empty:
         return False
-    if quantity.endswith("_wm2"):
-        return is_settled or column.follows_sun
-    unit = units_of(quantity).get(weather_unit(quantity, column) or "")
-    values = column.written * unit.factor + unit.shift if unit else column.written
     if is_settled:
         return True
+    if quantity.endswith("_wm2"):
+        return column.follows_sun
+    unit = units_of(quantity).get(weather_unit(quantity, column) or "")
+    values = column.written * unit.factor + unit.shift if unit else column.written
     low, high = LIMITS[quantity]
     values = values[values.between(low, high)]
     if len(values) < len(column.written) / 2:

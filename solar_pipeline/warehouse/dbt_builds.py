@@ -183,11 +183,9 @@ def _relative(project: Project, source: str, paths: list[Path]) -> list[str]:
 
 def _drop_tables(project: Project, models: Collection[str]) -> None:
     """An incremental model without its table is built whole, with the columns it has now."""
-    if models:
-        with duckdb.connect(build_database(project)) as db:
-            tables = {
-                name for (name,) in db.sql("select table_name from duckdb_tables()").fetchall()
-            }
-            db.execute(
-                "".join(f"drop table {name};" for name in tables & set(models)) or "select 1"
-            )
+    if not models:
+        return
+    with duckdb.connect(build_database(project)) as db:
+        for (table,) in db.sql("select table_name from duckdb_tables()").fetchall():
+            if table in models:
+                db.execute(f"drop table {table}")
