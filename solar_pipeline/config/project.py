@@ -65,6 +65,11 @@ class Project(Section):
         return len(self.plants) > _LARGE_FLEET
 
     @property
+    def has_camera(self) -> bool:
+        """Whether a source gives sky images."""
+        return any(isinstance(source, SkySource) for source in self.sources)
+
+    @property
     def forecast_basis(self) -> WeatherBasis:
         """The kind of weather forecast the sources give, or `none`."""
         sources = [source for source in self.sources if "weather_forecast" in source.roles]

@@ -47,8 +47,7 @@ def all_analyses(project: Project) -> list[Analysis]:
 
 def clean_inputs(project: Project) -> list[str]:
     """The assets that samples are built from."""
-    has_camera = any(source.kind == "sky_images" for source in project.sources)
-    return ["clean_generation", "clean_weather", *(["sky_frames"] if has_camera else [])]
+    return ["clean_generation", "clean_weather", *(["sky_frames"] if project.has_camera else [])]
 
 
 def preparation_assets(project: Project) -> list[dg.AssetsDefinition]:

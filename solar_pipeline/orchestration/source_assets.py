@@ -35,7 +35,7 @@ def source_assets(project: Project) -> list[dg.AssetsDefinition]:
     """The catalog, the monthly tables, and the frame store if there is a camera."""
     months = _months(project)
     assets = [_catalog(project), _tables(project, months)]
-    if any(source.kind == "sky_images" for source in project.sources):
+    if project.has_camera:
         assets.append(_frames(project, months))
     return assets
 

@@ -140,7 +140,8 @@ def _forecast(
     fits = []
     for label, (model, change) in trials.items():
         spec = task.models[model]
-        for seed in dict.fromkeys(task.settings.seeds[: None if spec.is_seeded else 1]):
+        seeds = task.settings.seeds if spec.is_seeded else task.settings.seeds[:1]
+        for seed in dict.fromkeys(seeds):
             context = task.model_context(model, seed)
             usual = _NETWORK_OPTIONS[budget] if model in _VARIANTS else {}
             context = replace(context, options=usual | context.options | change)

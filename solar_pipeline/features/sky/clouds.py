@@ -66,7 +66,9 @@ def motion(maps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def cloud_features(camera: Camera, lens: Lens, rows: pd.DataFrame) -> np.ndarray:
     """Shape (rows, `FEATURES`) for samples of the camera's site that have frames."""
-    frames = camera.history(rows["issued_at"], 3, _MOTION_STEP)
+    # A shorter step than the camera's own would compare a frame with itself.
+    step = max(_MOTION_STEP, camera.source.lookback / camera.source.min_frames)
+    frames = camera.history(rows["issued_at"], 3, step)
     sun = sun_on_layer(camera.site, rows["valid_at"])
     lead_min = (seconds(rows["valid_at"]) - camera.taken_s[frames[:, 0]]) / 60
     parts = [slice(start, start + _ROWS_AT_ONCE) for start in range(0, len(rows), _ROWS_AT_ONCE)]

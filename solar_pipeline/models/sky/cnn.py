@@ -28,6 +28,8 @@ logger = logging.getLogger(__name__)
 
 _ROWS_AT_ONCE = 8192
 _IMAGES_AT_ONCE = 256
+# Stored with the weights, which would be misread if a default changed.
+_SHAPING_OPTIONS = {"dense", "target", "crop", "size_px", "frames", "difference", "normalize"}
 
 
 class SkyCnn(Forecaster):
@@ -101,6 +103,7 @@ class SkyCnn(Forecaster):
             training.save_weights(self._parts(), folder / "sky.safetensors")
             architecture = self._image.backbone.architecture()
             state = {"backbone": architecture, "target": self._target.state()}
+            state["options"] = self.options.model_dump(include=_SHAPING_OPTIONS)
         write_json(folder / "sky.json", state)
 
     def load(self, folder: Path) -> None:
@@ -108,6 +111,7 @@ class SkyCnn(Forecaster):
         state = json.loads((folder / "sky.json").read_text())
         self._has_network = bool(state)
         if state:
+            self.options = self.options.model_copy(update=state.get("options", {}))
             self._target = Scaler.from_state(state["target"])
             with training.seeded(self.context.seed):
                 self._assemble(backbones.random_backbone(state["backbone"]))

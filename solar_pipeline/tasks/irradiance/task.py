@@ -16,8 +16,9 @@ from solar_pipeline.errors import UserError
 from solar_pipeline.features.irradiance.channels import TYPICAL_INDEX
 from solar_pipeline.features.irradiance.stations import nowcast_settings
 from solar_pipeline.models.forecaster import ModelSpec
-from solar_pipeline.schema.flags import FRAMES_MISSING, TELEMETRY_STALE
+from solar_pipeline.schema.flags import TELEMETRY_STALE
 from solar_pipeline.solar.grid import DAY, times_of_day
+from solar_pipeline.tasks.cameras import reasons_with_frames, with_frames
 from solar_pipeline.tasks.irradiance.analyses import ANALYSES
 from solar_pipeline.tasks.irradiance.measurements import (
     arrival_times,
@@ -108,8 +109,7 @@ class NowcastTask(Task):
         days: Days | None = None,
         site_ids: Collection[str] | None = None,
     ) -> pd.DataFrame:
-        samples = past_issues(self._own(inputs), days=days)
-        return self._with_frames(samples) if len(samples) else samples
+        return with_frames(self.project, past_issues(self._own(inputs), days=days))
 
     def check_samples(self, samples: pd.DataFrame) -> None:
         if samples.empty:
@@ -128,7 +128,7 @@ class NowcastTask(Task):
         samples = one_issue(self._own(inputs), issued_at)
         if site_ids is not None:
             samples = samples[samples["site_id"].isin(site_ids)].reset_index(drop=True)
-        return self._with_frames(samples)
+        return with_frames(self.project, samples)
 
     def regular_issues(
         self, inputs: Inputs, first: pd.Timestamp, last: pd.Timestamp
@@ -139,23 +139,12 @@ class NowcastTask(Task):
         return station_outcomes(self._own(inputs), rows)
 
     def missing_inputs(self, samples: pd.DataFrame, models: Collection[str]) -> pd.Series:
-        reasons = super().missing_inputs(samples, models)
         if SKY_MODELS.keys().isdisjoint(models):
-            return reasons
-        from solar_pipeline.features.sky.frames import lacks_frames
-
-        is_blind = lacks_frames(self.project, samples) & samples["is_daylight"]
-        return reasons.mask(reasons.isna() & is_blind, FRAMES_MISSING)
+            return super().missing_inputs(samples, models)
+        return reasons_with_frames(self.project, samples)
 
     def _own(self, inputs: Inputs) -> Inputs:
         return dataclasses.replace(inputs, project=self.project)
-
-    def _with_frames(self, samples: pd.DataFrame) -> pd.DataFrame:
-        if not any(source.kind == "sky_images" for source in self.project.sources):
-            return samples
-        from solar_pipeline.features.sky.frames import attach_frames
-
-        return attach_frames(self.project, samples)
 
     def last_issue_time(self, inputs: Inputs) -> pd.Timestamp:
         if (arrival := newest_arrival(inputs)) is None:

@@ -27,6 +27,7 @@ from solar_pipeline.schema.flags import (
 from solar_pipeline.schema.samples import OUTCOMES
 from solar_pipeline.solar.grid import DAY, HOUR, times_of_day
 from solar_pipeline.solar.position import sun_over
+from solar_pipeline.tasks.cameras import reasons_with_frames, with_frames
 from solar_pipeline.tasks.plant_power.rows import ERROR_FLOOR_PU, PlantRows
 from solar_pipeline.tasks.plant_power.task import PlantPowerTask
 from solar_pipeline.tasks.schedule import Horizons, Rolling, Schedule
@@ -34,6 +35,7 @@ from solar_pipeline.tasks.task import ENSEMBLE
 
 _CLEAR_INDEX = 0.85  # from this share of a clear day's power up, the sky counts as clear
 _WORTH_SHOWING = 3 * HOUR  # of daylight ahead
+_SKY_MODEL = "sky_boosting"
 
 
 def _from_telemetry(path: str, **traits: Any) -> ModelSpec:
@@ -63,6 +65,9 @@ class IntradayTask(PlantPowerTask):
         ),
         "quantile_mlp": ModelSpec(
             "solar_pipeline.models.plant.telemetry_network:TelemetryNetwork", is_seeded=True
+        ),
+        _SKY_MODEL: ModelSpec(
+            "solar_pipeline.models.sky.plant_trees:PlantSkyBoosting", is_seeded=True
         ),
     }
     default_models: tuple[str, ...] = (
@@ -110,6 +115,14 @@ class IntradayTask(PlantPowerTask):
                 "measured daylight interval, as happens when generation arrives once a day. Add a "
                 "source of telemetry, look further ahead, or remove the section"
             )
+
+    def missing_inputs(self, samples: pd.DataFrame, models: Collection[str]) -> pd.Series:
+        if _SKY_MODEL not in models:
+            return super().missing_inputs(samples, models)
+        return reasons_with_frames(self.project, samples)
+
+    def _with_outcomes(self, inputs: Inputs, tables: list[Columns]) -> pd.DataFrame:
+        return with_frames(self.project, super()._with_outcomes(inputs, tables))
 
     def _sites_read_by(self, site_ids: Collection[str]) -> set[str]:
         stations = (self.settings.stations.get(site_id, ()) for site_id in site_ids)
