@@ -5,7 +5,7 @@ import math
 from abc import abstractmethod
 from dataclasses import dataclass
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -71,6 +71,10 @@ class SequenceLearner(ShareLearner):
 
     def warm_start(self, folder: Path) -> None:
         self._earlier = folder
+
+    def _restore(self, state: dict[str, Any]) -> None:
+        super()._restore(state)
+        self.options = self.options.model_copy(update=state["options"])  # defaults change
 
     @abstractmethod
     def _build(self, layout: Layout) -> nn.Module:

@@ -1,5 +1,7 @@
 """The Temporal Fusion Transformer (Lim et al. 2021), over many plants at once."""
 
+from typing import Any
+
 import pandas as pd
 import torch
 from pydantic import Field
@@ -33,9 +35,12 @@ class Tft(SequenceLearner):
 
     _network: TftNetwork
 
+    def _restore(self, state: dict[str, Any]) -> None:
+        older = {"bypass_size": 0}  # weights from before that option have none
+        super()._restore(state | {"options": older | state["options"]})
+
     def _build(self, layout: Layout) -> TftNetwork:
-        # As they were at the fit: defaults change, and older weights have no bypass.
-        options = self.options.model_copy(update={"bypass_size": 0, **self.state["options"]})
+        options = self.options
         sizes = (options.hidden_size, options.variable_size, options.attention_heads)
         bypass = (options.bypass_size, self.state.get("bypass_only", 0))
         with silenced():
@@ -89,6 +94,5 @@ class JointTft(Tft):
     def _known(self, table: pd.DataFrame) -> list[str]:
         # Inputs grow with the number of plants while windows do not, so each plant brings few.
         wanted = ("envelope", "median_30d", "median_7d", "adjusted_estimate", "clearness_day")
-        return [name for name in (*wanted, "horizon_minutes") if name in table] or super()._known(
-            table
-        )
+        few = [name for name in (*wanted, "horizon_minutes") if name in table]
+        return few or super()._known(table)

@@ -14,7 +14,7 @@ from torch.utils.data import BatchSampler, DataLoader, RandomSampler, TensorData
 
 from solar_pipeline.models.networks.training import Examples, Schedule, seeded
 from solar_pipeline.models.sequence.sequence_learner import Layout
-from solar_pipeline.models.sequence.tft_layers import BatchedSelection, UnpackedLstm
+from solar_pipeline.models.sequence.tft_layers import BatchedSelection, ByteDropout, UnpackedLstm
 
 
 class _UnscaledTft(TemporalFusionTransformer):
@@ -83,6 +83,10 @@ class TftNetwork(nn.Module):
         tft.lstm_encoder = UnpackedLstm(tft.lstm_encoder)
         tft.lstm_decoder = UnpackedLstm(tft.lstm_decoder)
         tft.prescalers = nn.ModuleDict()  # each selection network holds its own
+        for module in list(self.modules()):
+            for name, child in module.named_children():
+                if isinstance(child, nn.Dropout):
+                    setattr(module, name, ByteDropout(child.p))
         return self
 
     def outputs(self, past: Tensor, known: Tensor, static: Tensor) -> Any:

@@ -4,6 +4,7 @@ import numpy as np
 
 from solar_pipeline.models.forecaster import ModelContext
 from solar_pipeline.models.learner import STATE_FILE
+from solar_pipeline.models.sequence.lstm import Lstm
 from solar_pipeline.models.sequence.tft import Tft
 from solar_pipeline.schema.samples import prediction_rows, training_rows
 from tests.plants import project_of, samples_of, simulate
@@ -23,4 +24,15 @@ def test_weights_from_the_defaults_of_format_3_load_under_the_present_ones(tmp_p
     loaded = Tft(ModelContext(project))
     loaded.load(tmp_path)
     rows = prediction_rows(samples)
+    np.testing.assert_array_equal(loaded.predict(rows), fitted.predict(rows))
+
+
+def test_an_lstm_loads_at_the_sizes_it_was_fitted_with(tmp_path):
+    project = project_of()
+    samples = samples_of(simulate(project, days=20))
+    fitted = Lstm(ModelContext(project, options={"hidden_size": 6, "encoder_days": 2, "epochs": 1}))
+    fitted.fit(training_rows(samples))
+    fitted.save(tmp_path)
+    loaded, rows = Lstm(ModelContext(project)), prediction_rows(samples)
+    loaded.load(tmp_path)
     np.testing.assert_array_equal(loaded.predict(rows), fitted.predict(rows))
