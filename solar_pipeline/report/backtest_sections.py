@@ -3,7 +3,7 @@
 import pandas as pd
 
 from solar_pipeline.report import figures
-from solar_pipeline.report.blocks import Block, Chart, Section, Table, Verdict
+from solar_pipeline.report.blocks import Block, Chart, Section, Table
 from solar_pipeline.report.reading import (
     LOCAL_TIME,
     MODEL_LABEL,
@@ -11,7 +11,9 @@ from solar_pipeline.report.reading import (
     TITLES,
     UNITS,
     Reader,
+    pooled_scores,
     quantiles,
+    ranking_table,
 )
 from solar_pipeline.tasks.task import Task
 
@@ -23,36 +25,10 @@ _SPLITS = (
 )
 
 
-def verdicts(read: Reader, task: Task) -> list[Block]:
-    """Whether the live model beats every baseline, and whether its interval can be trusted."""
-    scores, shared = (
-        _pooled(read, task, table).query("weather_basis != 'observed'").set_index("model")
-        for table in ("scores", _ranked(read))
-    )
-    if task.live_model() not in scores.index:
-        return []
-    live = scores.loc[task.live_model()]
-    of = "the mean measurement" if task.name == "nowcast" else "capacity"
-    found: list[Block] = [
-        Verdict(f"{live['nmae']:.1f} % error", f"MAE over {of}, on {live['n']:,} backtest rows.")
-    ]
-    baselines = [name for name, spec in task.models.items() if spec.is_baseline]
-    baselines = [name for name in baselines if not task.models[name].feed]  # scored on other rows
-    rivals = shared["nmae"].filter(baselines).drop(task.live_model(), errors="ignore").sort_values()
-    if len(rivals) and task.live_model() in shared.index:
-        better = list(rivals.index[rivals <= shared["nmae"][task.live_model()]])
-        headline = f"Does not beat {better[0]}" if better else "Beats every baseline"
-        detail = ", ".join(f"{name} {error:.1f} %" for name, error in rivals.items())
-        found.append(Verdict(headline, detail, "bad" if better else "good"))
-    tone = "good" if 76 <= live["coverage"] <= 84 else "bad"
-    detail = "of measurements fell in the 10-90 % interval; 80 % should."
-    return [*found, Verdict(f"{live['coverage']:.0f} % covered", detail, tone)]
-
-
 def backtest(read: Reader, task: Task) -> Section:
     """Scores, forecast against actual, the splits and calibration."""
-    scores = _pooled(read, task, _ranked(read))
-    if scores.empty and _pooled(read, task, "scores").empty:
+    scores = pooled_scores(read, task, ranking_table(read))
+    if scores.empty and pooled_scores(read, task, "scores").empty:
         note = "There are no scores yet. A backtest makes them, given three weeks of history."
         return Section(f"{TITLES[task.name]} models", [_importances(read, task)], [note])
     notes = [
@@ -97,21 +73,6 @@ def backtest(read: Reader, task: Task) -> Section:
         Table("Is the difference real?", _comparisons(read, task), "Negative favours the first."),
     ]
     return Section(f"{TITLES[task.name]} backtest", blocks, notes)
-
-
-def _ranked(read: Reader) -> str:
-    """A warehouse that an earlier release published has its shared rows in `scores`."""
-    return "shared_scores" if read.has("shared_scores") else "scores"
-
-
-def _pooled(read: Reader, task: Task, table: str) -> pd.DataFrame:
-    return read(
-        f"""pivot (
-            select {MODEL_LABEL} as label, model, weather_basis, n, metric, value
-            from {table} where task = '{task.name}' and site_id = 'all'
-        ) on metric in (nmae, mae, rmse, bias, skill, coverage) using first(value)
-        order by weather_basis = 'observed', nmae"""
-    )
 
 
 def _vendors(read: Reader, task: Task) -> Table:

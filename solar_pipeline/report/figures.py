@@ -6,6 +6,7 @@ import json
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from solar_pipeline.report.blocks import MAX_FIGURES, Figure
@@ -39,7 +40,12 @@ def interval(rows: pd.DataFrame, unit: str) -> Figure:
     if "actual" in rows:
         line = {"color": _INK, "width": 1.2}
         traces.append({"x": time, "y": _values(rows["actual"]), "name": "Measured", "line": line})
-    return _figure(traces, "Local time", unit, hovermode="x unified")
+    figure = _figure(traces, "Local time", unit, hovermode="x unified")
+    lit = np.flatnonzero(rows.filter(["p90", "actual"]).max(axis="columns") > 0)
+    if len(lit):  # the view leaves out the first and the last night
+        ends = max(lit[0] - 1, 0), min(lit[-1] + 1, len(time) - 1)
+        figure["layout"]["xaxis"]["range"] = [time[end] for end in ends]
+    return figure
 
 
 def lines(

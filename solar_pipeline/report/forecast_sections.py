@@ -14,14 +14,19 @@ _LISTED_INTERVALS = 6  # an issue with more than these is drawn rather than list
 
 def newest_forecast(read: Reader, task: Task, verdicts: list[Block]) -> Section:
     """Each site's newest issue, under the backtest's verdict on its model."""
-    rows = read(
-        f"""select issues.*, {LOCAL_TIME}, {quantiles(task.name)}
-        from {newest_issues(f"{task.name}_forecasts")} as issues join sites using (site_id)
-        order by site_id, valid_at"""
-    )
+    rows = _issues(read, task, f"{task.name}_forecasts")
     title, unit = f"{TITLES[task.name]} forecast", UNITS[task.name][1]
     if rows.empty:
         return Section(title, verdicts, ["No forecast has been issued yet."])
+    if _is_dark(rows) and not task.is_daily:
+        lit = f"""(
+            from {task.name}_forecasts
+            qualify max(p90_{UNITS[task.name][0]}) over (partition by site_id, issued_at) > 0
+        )"""
+        rows = _issues(read, task, lit)
+        if rows.empty:
+            return Section(title, verdicts, ["So far, every issue has covered only the night."])
+        title = f"Last {TITLES[task.name].lower()} forecast by daylight"
     notes = _notes(read, rows)
     if advice := task.weather_advice():
         notes.append(f"{advice}.")
@@ -38,6 +43,18 @@ def newest_forecast(read: Reader, task: Task, verdicts: list[Block]) -> Section:
         return Section(title, blocks, notes)
     days = dict.fromkeys(f"{time:%A %Y-%m-%d}" for time in rows["time"].agg(["min", "max"]))
     return Section(f"Forecast for {' to '.join(days)}", [*blocks, _by_day(read, rows)], notes)
+
+
+def _issues(read: Reader, task: Task, table: str) -> pd.DataFrame:
+    return read(
+        f"""select issues.*, {LOCAL_TIME}, {quantiles(task.name)}
+        from {newest_issues(table)} as issues join sites using (site_id)
+        order by site_id, valid_at"""
+    )
+
+
+def _is_dark(rows: pd.DataFrame) -> bool:
+    return not (rows["p90"] > 0).any()
 
 
 def _notes(read: Reader, rows: pd.DataFrame) -> list[str]:

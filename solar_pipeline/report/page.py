@@ -12,6 +12,7 @@ from solar_pipeline.lake.atomic import write_bytes
 from solar_pipeline.report import backtest_sections, data_sections, figures, forecast_sections
 from solar_pipeline.report.blocks import Block, Chart, Section, Table
 from solar_pipeline.report.reading import Reader
+from solar_pipeline.report.verdicts import verdicts
 from solar_pipeline.tasks.configured import configured_tasks
 from solar_pipeline.warehouse.publishing import open_warehouse
 from solar_pipeline.warehouse.study_results import stored_studies
@@ -41,7 +42,7 @@ def write_report(project: Project) -> Path:
 def _sections(read: Reader) -> Iterator[Section]:
     by_task = [
         [
-            forecast_sections.newest_forecast(read, task, backtest_sections.verdicts(read, task)),
+            forecast_sections.newest_forecast(read, task, verdicts(read, task)),
             backtest_sections.backtest(read, task),
             Section(
                 f"{task.name.title()} inputs",

@@ -6,6 +6,7 @@ import duckdb
 import pandas as pd
 
 from solar_pipeline.config.project import Project
+from solar_pipeline.tasks.task import Task
 
 TITLES = {"day_ahead": "Day-ahead", "intraday": "Intraday", "nowcast": "Nowcast"}
 UNITS = {"day_ahead": ("mw", "MW"), "intraday": ("mw", "MW"), "nowcast": ("wm2", "W/m²")}
@@ -34,3 +35,19 @@ class Reader:
 def quantiles(task: str) -> str:
     """SQL for a task's three standard quantiles, without their unit."""
     return ", ".join(f"p{level}_{UNITS[task][0]} as p{level}" for level in (10, 50, 90))
+
+
+def ranking_table(read: Reader) -> str:
+    """A warehouse that an earlier release published has its shared rows in `scores`."""
+    return "shared_scores" if read.has("shared_scores") else "scores"
+
+
+def pooled_scores(read: Reader, task: Task, table: str) -> pd.DataFrame:
+    """Each model's metrics over all sites, the best first and hindcasts last."""
+    return read(
+        f"""pivot (
+            select {MODEL_LABEL} as label, model, weather_basis, n, metric, value
+            from {table} where task = '{task.name}' and site_id = 'all'
+        ) on metric in (nmae, mae, rmse, bias, skill, coverage) using first(value)
+        order by weather_basis = 'observed', nmae"""
+    )

@@ -24,7 +24,7 @@ def test_the_report_draws_every_chart_offline_without_an_error(finished):
 
         assert page.locator("h2").first.inner_text().startswith("Forecast for")
         assert page.locator(".badge").inner_text() == "Simulated data"
-        assert "beat" in page.locator(".verdict").nth(1).inner_text().lower()
+        assert "Diebold-Mariano" in page.locator(".verdict").nth(1).inner_text()
         headings = page.locator("h2").all_inner_texts()
         for title in ("Day-ahead backtest", "Clusters", "Curtailment", "Nowcast backtest"):
             assert title in headings
