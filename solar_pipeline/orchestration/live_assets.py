@@ -56,6 +56,9 @@ def _for_each(
 ) -> list[str]:
     """Work on these tasks or on all, and return the failures: one must not stop the others."""
     failures, tasks = {}, configured_tasks(project)
+    known = [task.name for task in tasks]
+    if unknown := [name for name in names or () if name not in known]:
+        return [f"{unknown[0]!r} is no task of this project; choose from {', '.join(known)}"]
     skipped = [task.name for task in tasks if names and task.name not in names]
     for task in tasks:
         if task.name in skipped:

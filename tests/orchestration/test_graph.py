@@ -4,6 +4,7 @@ import pytest
 
 from solar_pipeline.orchestration.definitions import defs
 from solar_pipeline.orchestration.instance import PROJECT_VARIABLE, instance_home
+from solar_pipeline.orchestration.live_assets import _for_each
 from solar_pipeline.orchestration.results import table_metadata
 
 
@@ -69,3 +70,8 @@ def test_a_commands_runs_and_previews_are_in_the_projects_instance(finished):
             metadata = event.asset_materialization.metadata
             assert keys <= metadata.keys()
             assert metadata["dagster/row_count"].value > 0
+
+
+def test_issuing_an_unknown_task_is_a_failure(finished):
+    [failure] = _for_each(finished.project, "issuing", ["dayahead"], pytest.fail)
+    assert "'dayahead' is no task of this project; choose from day_ahead" in failure
