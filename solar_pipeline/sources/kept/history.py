@@ -19,14 +19,14 @@ def series_keys(rows: pd.DataFrame) -> list[str]:
     return ["site_id", "issued_at"] if "issued_at" in rows else ["site_id"]
 
 
-def value_columns(rows: pd.DataFrame) -> list[str]:
+def reading_columns(rows: pd.DataFrame) -> list[str]:
     """The columns that hold what was measured or forecast."""
     return [name for name in rows if name not in _LABELS and name not in HISTORY_TYPES]
 
 
 def reading_ids(rows: pd.DataFrame, within: pd.Series | None = None) -> np.ndarray:
     """Equal for equal readings. Repeats within a file, or within each of `within`, differ."""
-    hashes = row_hashes(rows[[*series_keys(rows), "valid_at", "step_s", *value_columns(rows)]])
+    hashes = row_hashes(rows[[*series_keys(rows), "valid_at", "step_s", *reading_columns(rows)]])
     groups = [hashes] if within is None else [hashes, within.to_numpy()]
     repeat = pd.Series(hashes).groupby(groups, sort=False).cumcount()
     return np.asarray(hashes + repeat.to_numpy(np.uint64))
@@ -89,7 +89,7 @@ def is_needed(history: pd.DataFrame, before: int, content: Content, after: int) 
     """Whether the contents numbered `before` and `after` leave a copy of this one worth keeping."""
     rows = _held_with(history, content)
     own = rows[(rows["since"] > before) & (rows["left"] <= after)]
-    own = own[own[value_columns(own)].notna().any(axis="columns")]
+    own = own[own[reading_columns(own)].notna().any(axis="columns")]
     few = max(rows["site_id"].nunique(), _SMALL_CORRECTION * len(rows))
     return bool(own["until"].isna().any() or len(own) > few)
 
@@ -97,7 +97,7 @@ def is_needed(history: pd.DataFrame, before: int, content: Content, after: int) 
 def _is_within_span(old: pd.DataFrame, rows: pd.DataFrame) -> np.ndarray:
     """Which old rows overlap the span from their series' first to its last value in `rows`."""
     keys = series_keys(rows)
-    rows = rows[rows[value_columns(rows)].notna().any(axis="columns")]
+    rows = rows[rows[reading_columns(rows)].notna().any(axis="columns")]
     spans = rows.assign(ends_at=_ends(rows)).groupby(keys, as_index=False)
     span = old[keys].merge(spans.agg({"valid_at": "min", "ends_at": "max"}), how="left")
     span = span.set_axis(old.index)
@@ -106,7 +106,7 @@ def _is_within_span(old: pd.DataFrame, rows: pd.DataFrame) -> np.ndarray:
 
 def _is_cut_short(rows: pd.DataFrame, history: pd.DataFrame) -> np.ndarray:
     """A running total has no amount in an export's first row, where an earlier export had one."""
-    keys, values = [*series_keys(rows), "valid_at"], value_columns(rows)
+    keys, values = [*series_keys(rows), "valid_at"], reading_columns(rows)
     is_opening = rows["valid_at"] == rows.groupby(keys[:-1])["valid_at"].transform("min")
     opening = rows[is_opening]
     standing = history[history["until"].isna() & history["valid_at"].isin(opening["valid_at"])]

@@ -5,7 +5,7 @@ import pandas as pd
 
 from solar_pipeline.lake.ledger import Ledger
 from solar_pipeline.solar.grid import enumerate_repeats
-from solar_pipeline.sources.kept.history import reading_ids, series_keys, value_columns
+from solar_pipeline.sources.kept.history import reading_columns, reading_ids, series_keys
 
 # Rows that were due longer than this before the watch began are backfilled history.
 LIVE_WITHIN = pd.Timedelta(days=3)
@@ -65,7 +65,7 @@ def _settled(rows: pd.DataFrame) -> pd.DataFrame:
     """Overlapping rows, with what replaced each, and without those that only repeat another."""
     flags = ["is_revision", "is_contested"]
     rows = _completed(rows.drop(columns=flags))
-    has_value = rows[value_columns(rows)].notna().any(axis="columns").to_numpy()
+    has_value = rows[reading_columns(rows)].notna().any(axis="columns").to_numpy()
     newer = _next_content(rows, has_value, rows["since"].to_numpy())
     is_sooner = newer < rows["until"].fillna(np.inf)
     arrival = rows.drop_duplicates("since").set_index("since").reindex(newer).set_axis(rows.index)
@@ -75,7 +75,7 @@ def _settled(rows: pd.DataFrame) -> pd.DataFrame:
     )
     rows = _without_echoes(rows, is_sooner & (arrival["look"] == rows["look"]))
 
-    has_value = rows[value_columns(rows.drop(columns="is_contested"))].notna().any(axis="columns")
+    has_value = rows[reading_columns(rows.drop(columns="is_contested"))].notna().any(axis="columns")
     older = _next_content(rows, has_value.to_numpy(), -rows["since"].to_numpy())
     rows["is_revision"] = np.isfinite(older)
     # A blank row says nothing beside a value, or twice.
@@ -86,7 +86,7 @@ def _settled(rows: pd.DataFrame) -> pd.DataFrame:
 
 def _completed(rows: pd.DataFrame) -> pd.DataFrame:
     """A cell that one file leaves blank keeps the value that another file gave it."""
-    keys, values = [*series_keys(rows), "valid_at", "step_s"], value_columns(rows)
+    keys, values = [*series_keys(rows), "valid_at", "step_s"], reading_columns(rows)
     given = rows.groupby(keys)[values].ffill()
     own = rows.groupby([*keys, "file_name"])[values].ffill()
     has_value = rows[values].notna().any(axis="columns")

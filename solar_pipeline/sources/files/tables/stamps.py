@@ -163,7 +163,8 @@ def _time_of_day(text: pd.Series) -> pd.Series:
 
 def _from_cast(text: pa.Array, form: Form) -> Stamps | None:
     """The fast way, if every cell is in ISO 8601. It does not tell which offset was written."""
-    for zone in [None] if form.ignore_offset else [None, "UTC"]:
+    zones = (None,) if form.ignore_offset else (None, "UTC")
+    for zone in zones:
         kind = pa.timestamp("us", zone)
         with suppress(pa.ArrowInvalid):
             text[:20].cast(kind)  # a cast that fails is slow, so try a few cells first
