@@ -1,65 +1,72 @@
-"""Day-ahead errors of every model on a project's test period, and of its totals.
+"""Day-ahead errors of every model, from one `backtest` of each project.
 
-python benchmarks/day_ahead_accuracy.py PROJECT.toml [--data-dir INGESTED] [--also MODEL ...]
+python -m benchmarks.day_ahead_accuracy PROJECT.toml ... [--keep FOLDER]
 """
 
+import argparse
+import tempfile
 from pathlib import Path
 
 import pandas as pd
-from ingested import project_inputs, project_parser
 
-from solar_pipeline import metrics
-from solar_pipeline.backtest.walk_forward import backtest, without_warm_up
-from solar_pipeline.forecasting.totals import totals
-from solar_pipeline.schema.columns import quantile_columns
-from solar_pipeline.schema.samples import KEYS
-from solar_pipeline.tasks.configured import load_task
-from solar_pipeline.tasks.folds import plan_folds
+from benchmarks.measuring import measure
+from benchmarks.projects import read_project, write_project
+from benchmarks.results import record
+from solar_pipeline.api import open_project
+
+MODELS = (
+    *("persistence", "climatology", "operator_schedule", "physical", "lightgbm", "mlp"),
+    *("seasonal_mlp", "lstm", "tft", "ensemble"),
+)
+# Trondheim's project file passes these on as `extra_*` columns, though they are known quantities.
+QUANTITIES = {
+    "extra_direct": ("bhi_wm2", "direct_rad:W"),
+    "extra_snow_depth": ("snow_depth_cm", "snow_depth:cm"),
+    "extra_fresh_snow": ("snowfall_cmh", "fresh_snow_1h:cm"),
+}
+SCORES = """
+    select site_id, model, metric, value, n from shared_scores
+    where task = 'day_ahead' and weather_basis <> 'observed'
+"""
 
 
-def scores(rows: pd.DataFrame, quantiles: tuple[float, ...]) -> pd.Series:
-    shares = rows[["actual", *quantile_columns(quantiles)]].div(rows["capacity"], axis=0)
-    actual = shares.pop("actual")
-    return pd.Series(
-        {
-            "nmae_pct": 100 * metrics.mae(actual, shares["p50"]),
-            "nrmse_pct": 100 * metrics.rmse(actual, shares["p50"]),
-            "pinball_pct": 100 * metrics.pinball(actual, shares, quantiles),
-            "coverage_pct": metrics.coverage(actual, shares["p10"], shares["p90"]),
-            "n": len(rows),
-        }
-    )
+def with_quantities(project: dict) -> dict:
+    if project["name"] == "trondheim":
+        columns = project["sources"][1]["columns"]
+        for extra, (quantity, column) in QUANTITIES.items():
+            del columns[extra]
+            columns[quantity] = column
+    return project
+
+
+def figures(scores: pd.DataFrame) -> dict[str, object]:
+    errors = scores.query("site_id == 'all' and metric == 'nmae'").set_index("model")
+    covered = scores.query("model == 'ensemble' and metric == 'coverage'")
+    by_plant = covered.set_index("site_id")["value"]
+    pooled = by_plant.pop("all")
+    return {
+        **{f"`{model}`": errors["value"].get(model) for model in MODELS},
+        "Inside its interval": f"{pooled:.0f}",
+        "At the plant with the least": f"{by_plant.min():.1f}",
+        "At the plant with the most": f"{by_plant.max():.1f}",
+        "Hours": int(errors["n"]["ensemble"]),
+    }
 
 
 def main() -> None:
-    parser = project_parser(__doc__)
-    parser.add_argument("--also", nargs="*", default=[], help="models to add, but not to blend")
-    parser.add_argument("--cache", type=Path, help="a folder of finished fits, to resume from")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("projects", type=Path, nargs="+")
+    parser.add_argument("--keep", type=Path, help="a folder to leave the projects in")
     arguments = parser.parse_args()
-    inputs = project_inputs(arguments)
-
-    task = load_task(inputs.project, "day_ahead")
-    task.settings = task.settings.model_copy(
-        update={
-            "models": (*task.listed_models(), *arguments.also),
-            "ensemble_members": task.members(),
-        }
-    )
-    basis = task.weather_bases()[0]
-    days = inputs.generation["valid_at"].dt.tz_convert(inputs.project.zone).dt.date
-    folds = plan_folds(task.settings.backtest, days.min(), days.max())
-    samples = task.past_samples(inputs, basis, (folds[0].start, folds[-1].end))
-    replay = backtest(task, samples, folds, basis, arguments.cache)
-
-    rows = without_warm_up(replay.by_model).query("is_scored")
-    has_all = rows.groupby(KEYS)["model"].transform("nunique")
-    rows = rows[has_all == rows["model"].nunique()]
-    for kind, total in totals(task, replay.final, replay.final).items():
-        if kind == "energy":
-            total = total.assign(capacity=total["capacity"] / total["site_count"] * 24)
-        rows = pd.concat([rows, without_warm_up(total).query("is_scored").assign(model=kind)])
-    result = rows.groupby("model", sort=False).apply(scores, task.settings.quantiles)
-    print(f"{inputs.project.name}, weather basis {basis}\n{result.round(2).to_string()}")
+    columns = {}
+    with tempfile.TemporaryDirectory() as scratch:
+        for original in arguments.projects:
+            folder = (arguments.keep or Path(scratch)) / original.stem
+            file = write_project(with_quantities(read_project(original)), folder)
+            seconds, _ = measure("backtest", "--project", file)
+            columns[original.stem] = figures(open_project(file).query(SCORES))
+            print(f"{original.stem}, in {seconds:.0f} s: {columns[original.stem]}", flush=True)
+    record("day_ahead", pd.DataFrame(columns, dtype=object))
 
 
 if __name__ == "__main__":

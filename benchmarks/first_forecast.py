@@ -9,6 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks.measuring import measure
+from benchmarks.results import record
 from solar_pipeline.api import open_project
 from tests.providers import Providers
 
@@ -19,8 +20,9 @@ def main() -> None:
         place = ["--latitude", 48.1, "--longitude", 11.6, "--capacity-mw", 2]
         weather = ["--weather", "open-meteo", "--weather-url", server.url]
         init, run = measure("init", folder, *place, *weather), measure("run", "--project", file)
-        print(f"init {init[0]:.1f} s and run {run[0]:.1f} s: {init[0] + run[0]:.1f} s in all")
-        print(f"Beside them, `--version` takes {measure('--version')[0]:.1f} s")
+        seconds = {"`init`": init[0], "`run`": run[0], "Both": init[0] + run[0]}
+        seconds["`--version`, for comparison"] = measure("--version")[0]
+        record("first_forecast", pd.Series(seconds).to_frame("Seconds"), 1)
         print(open_project(file).query("from daily_energy_forecasts").T)
 
 

@@ -1,6 +1,6 @@
 """GEFCom2014's solar tasks 4 to 15 with the default day-ahead models, beside the leaderboard.
 
-python benchmarks/gefcom2014.py FOLDER [--cache FOLDER]
+python -m benchmarks.gefcom2014 FOLDER [--cache FOLDER]
 
 FOLDER holds solar.csv.gz and scores.csv. As in the competition, a month's power is released only
 when the month ends, 99 quantiles are scored, and night hours count.
@@ -14,6 +14,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from benchmarks.results import record
 from solar_pipeline.api import open_project
 from solar_pipeline.backtest.walk_forward import backtest
 from solar_pipeline.cleaning.inputs import Inputs
@@ -24,6 +25,7 @@ from solar_pipeline.tasks.folds import WARM_UP, Fold
 
 MONTHS = pd.date_range("2013-07", "2014-06", freq="MS")
 LEVELS = tuple(percent / 100 for percent in range(1, 100))
+WINNER = "The competition's winner"
 SITE = """
 [[sites]]
 id = "{}"
@@ -128,12 +130,14 @@ def report(table: pd.DataFrame, folder: Path) -> None:
         lambda month: pinball(month["POWER"], month[quantile_columns(LEVELS)], LEVELS)
     )
     board = pd.read_csv(folder / "scores.csv", index_col=0).loc[[f"Task{n}" for n in range(4, 16)]]
-    result = losses.unstack().assign(
-        winner=board[board.dropna(axis=1).mean().idxmin()].to_numpy(),
-        benchmark=board["Benchmark - Solar"].to_numpy(),
-    )
-    result.loc["mean"] = result.mean()
-    print(result.round(5).to_string())
+    result = losses.unstack().rename(columns=lambda model: f"`{model}`")
+    result[WINNER] = board[board.dropna(axis=1).mean().idxmin()].to_numpy()
+    result["The competition's benchmark"] = board["Benchmark - Solar"].to_numpy()
+    summary = {
+        "Mean pinball loss": result.mean(),
+        "Months ahead of the winner": result.lt(result[WINNER], axis=0).sum(),
+    }
+    record("gefcom2014", pd.DataFrame(summary).sort_values("Mean pinball loss"), 5)
     print(f"Hours forecast, of {len(truth)}: {rows['model'].value_counts().to_dict()}")
 
 

@@ -15,7 +15,9 @@ import time
 from pathlib import Path
 
 import duckdb
+import pandas as pd
 
+from benchmarks.results import record
 from tests.drafting.exporters import open_document
 
 PLANTS, BYTES_A_ROW, CAP_BYTES = 20, 62, 2 * 10**9
@@ -31,8 +33,8 @@ rows = {}
 print(time.perf_counter() - started, 1024 * resource.getrusage(0).ru_maxrss, len(rows))
 """
 READERS = {
-    "ours": "parse(project.sources[0], project, raw)['generation']",
-    "pandas": "pandas.read_csv(raw.path, parse_dates=['time'])",
+    "The file reader": "parse(project.sources[0], project, raw)['generation']",
+    "`pandas.read_csv`": "pandas.read_csv(raw.path, parse_dates=['time'])",
 }
 
 
@@ -60,9 +62,9 @@ def too_large() -> dict[str, bytes]:
     far = '<table:table-row table:number-rows-repeated="1000000">'
     far += "<table:table-cell {}/></table:table-row>"
     filled = 'office:value-type="float" office:value="1" table:number-columns-repeated="{}"'
-    record = b'{"time": "2024-01-01", "plant": "plant0", "power": 1}\n'
+    line = b'{"time": "2024-01-01", "plant": "plant0", "power": 1}\n'
     return {
-        "long.jsonl": record * 2_000_000,
+        "long.jsonl": line * 2_000_000,
         "sparse.json": json.dumps([{f"key{n}": 1} for n in range(10_000)]).encode(),
         "deep.json": b"[" * 1_000_000,
         "wide.ods": open_document([["time"]], far.format(filled.format(16000))),
@@ -82,14 +84,15 @@ def main() -> None:
     parser.add_argument("--megabytes", type=float, default=500)
     largest = parser.parse_args().megabytes
     with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch)
+        folder, table = Path(scratch), {}
         for megabytes in (largest / 10, largest):
             write_export(export := folder / "export.csv", megabytes)
             for name, code in READERS.items():
                 line = [sys.executable, "-c", READ.format(code), write_project(folder, export.name)]
                 seconds, peak, rows = map(float, subprocess.check_output(line).split())
-                size = f"{export.stat().st_size / 1e6:.0f} MB, {rows:,.0f} rows"
-                print(f"{size}, {name}: {seconds:.2f} s, {peak / 1e9:.2f} GB", flush=True)
+                size = f"{export.stat().st_size / 1e6:.0f} MB, {rows / 1e6:.1f} million rows"
+                table.setdefault(name, {})[size] = f"{seconds:.2f} s, {peak / 1e9:.2f} GB"
+        record("large_files", pd.DataFrame(table).rename_axis("File"))
         for name, content in too_large().items():
             (folder / name).write_bytes(content)
             line = [sys.executable, "-m", "solar_pipeline", "check", "--project"]

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.ingested import project_inputs, project_parser
+from benchmarks.results import record
 from solar_pipeline.cleaning.inputs import Inputs
 from solar_pipeline.forecasting.fits import run_fits
 from solar_pipeline.forecasting.parts import assemble, plan_parts
@@ -21,6 +22,13 @@ from solar_pipeline.solar.grid import DAY
 from solar_pipeline.tasks.configured import load_task
 from solar_pipeline.tasks.folds import Fold
 from solar_pipeline.tasks.task import Task
+
+LABELS = {
+    ("in the fleet", "nmae_pct"): "MAE in the fleet",
+    ("in the fleet", "covered_pct"): "Inside its interval",
+    ("alone", "nmae_pct"): "MAE alone, without any fit",
+    ("alone", "covered_pct"): "Inside that interval",
+}
 
 
 def with_only(task: Task, inputs: Inputs, test: pd.DataFrame, days: int) -> pd.DataFrame:
@@ -67,8 +75,13 @@ def main() -> None:
     rows = pd.concat(scored)
     rows["nmae_pct"] = 100 * np.abs(rows["p50"] - rows["actual"]) / rows["capacity"]
     rows["covered_pct"] = 100 * rows["actual"].between(rows["p10"], rows["p90"])
-    pooled = rows.groupby(["fleet", "days"])[["nmae_pct", "covered_pct"]].mean()
-    print(pooled.assign(hours=rows.groupby(["fleet", "days"]).size()).round(2).to_string())
+    figures = {"nmae_pct": "{:.2f}", "covered_pct": "{:.0f}"}
+    pooled = rows.groupby(["fleet", "days"])[list(figures)].mean()
+    table = {
+        label: pooled.loc[fleet, name].map(figures[name].format)
+        for (fleet, name), label in LABELS.items()
+    }
+    record("new_plants", pd.DataFrame(table).T.rename_axis("Days of history"))
     print(rows.pivot_table("nmae_pct", ["fleet", "days"], "site_id").round(1).to_string())
 
 

@@ -1,8 +1,9 @@
 """`serve` under a steady load on loopback, first alone and then while a forecast is published.
 
-python -m benchmarks.serving PROJECT.toml [--rate 200] [--seconds 60]
+python -m benchmarks.serving [PROJECT.toml] [--rate 200] [--seconds 60]
 
-The project must have run. Requests are sent on a timetable, and each is timed from when it was due.
+A given project must have run; without one, the demo is made and run.
+Requests are sent on a timetable, and each is timed from when it was due.
 They ask for every site's forecasts, energy and scores, and now and then for the health.
 """
 
@@ -12,15 +13,18 @@ import itertools
 import json
 import subprocess
 import sys
+import tempfile
 import threading
 import time
-from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from urllib.parse import quote
 
 import numpy as np
 import pandas as pd
 
+from benchmarks.measuring import measure
+from benchmarks.results import record
 from solar_pipeline.api import open_project
 
 COMMAND = [sys.executable, "-m", "solar_pipeline"]
@@ -43,7 +47,7 @@ def ask(address: str, path: str, due: float) -> tuple[object, float, str | None]
     return reply.status, time.monotonic() - due, issue
 
 
-def load(address: str, paths: list[str], rate: int, seconds: int) -> str:
+def load(address: str, paths: list[str], rate: int, seconds: int) -> dict[str, float]:
     started, sent = time.monotonic(), []
     with ThreadPoolExecutor(32) as pool:
         for number, path in zip(range(rate * seconds), itertools.cycle(paths)):
@@ -52,21 +56,33 @@ def load(address: str, paths: list[str], rate: int, seconds: int) -> str:
             sent.append(pool.submit(ask, address, "/metrics" if number % rate == 0 else path, due))
     statuses, waits, issues = zip(*(future.result() for future in sent), strict=True)
     p50, p99, longest = 1000 * np.quantile(waits, [0.5, 0.99, 1])
-    achieved = len(sent) / (time.monotonic() - started)
-    return (
-        f"{achieved:.0f} a second; statuses {dict(Counter(statuses))}; "
-        f"median {p50:.1f} ms, 99 % {p99:.0f} ms, longest {longest:.0f} ms; "
-        f"issues seen: {len(set(filter(None, issues)))}"
-    )
+    return {
+        "Requests": len(sent),
+        "A second": round(len(sent) / (time.monotonic() - started)),
+        "Errors": sum(status != 200 for status in statuses),
+        "Issues seen": len(set(filter(None, issues))),
+        "Median, ms": p50,
+        "99th percentile, ms": p99,
+        "Longest, ms": longest,
+    }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("project")
+    parser.add_argument("project", nargs="?")
     parser.add_argument("--rate", type=int, default=200)
     parser.add_argument("--seconds", type=int, default=60)
     arguments = parser.parse_args()
-    pipeline, flags = open_project(arguments.project), ["--project", arguments.project]
+    with tempfile.TemporaryDirectory() as scratch:
+        file = arguments.project or Path(scratch, "solar.toml")
+        if not arguments.project:
+            measure("init", scratch, "--template", "demo")
+            measure("run", "--project", file)
+        serve(str(file), arguments.rate, arguments.seconds)
+
+
+def serve(file: str, rate: int, seconds: int) -> None:
+    pipeline, flags = open_project(file), ["--project", file]
     paths = [
         f"/v1/{table}?site={quote(plant.id)}{form}"
         for plant in pipeline.project.plants
@@ -80,11 +96,13 @@ def main() -> None:
         try:
             address = server.stdout.readline().split("//")[1].split(";")[0]
             ask(address, "/metrics", 0)
-            print("Alone:", load(address, paths, arguments.rate, 10), flush=True)
+            rows = {"Nothing else runs": load(address, paths, rate, 10)}
             line = [*COMMAND, "forecast", "--issue-time", later, *flags]
             with subprocess.Popen(line, stdout=subprocess.DEVNULL) as run:
-                print("Publishing:", load(address, paths, arguments.rate, arguments.seconds))
-            print(f"`forecast` ended with status {run.returncode}")
+                rows["`forecast` runs and publishes"] = load(address, paths, rate, seconds)
+            if run.returncode:
+                sys.exit("`forecast` failed")
+            record("serving", pd.DataFrame.from_dict(rows, orient="index").rename_axis("While"), 1)
         finally:
             server.terminate()
 

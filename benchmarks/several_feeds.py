@@ -12,18 +12,19 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks.measuring import measure
+from benchmarks.results import record
 from solar_pipeline.api import open_project
 from tests import changing_plants as plants
 
 DAYS, FIRST_TESTED = 165, 120
 SITES = [plants.plant(number) for number in range(3)]
 CASES = {
-    **{name: (name,) for name in "abc"},
-    "all three": ("a", "b", "c"),
-    "never had c": ("a", "b"),
-    "c is lost": ("a", "b", "lost"),
-    "a useless vendor": ("a", "b", "c", "vendor_useless"),
-    "a good vendor": ("a", "b", "c", "vendor_good"),
+    **{f"Feed {name} alone": (name,) for name in "abc"},
+    "a and b": ("a", "b"),
+    "All three, with c lost for the whole test": ("a", "b", "lost"),
+    "All three": ("a", "b", "c"),
+    "And a vendor that forecasts another place's weather": ("a", "b", "c", "vendor_useless"),
+    "And a vendor with half the error, 15 % low, four days in five": ("a", "b", "c", "vendor_good"),
 }
 SCORES = """
     pivot (
@@ -51,14 +52,16 @@ def main() -> None:
     arguments = parser.parse_args()
     each = [tables_of(site) for site in SITES]
     task = {"backtest": {"start": plants.day(FIRST_TESTED).date(), "refit": "never"}}
+    rows = {}
     with tempfile.TemporaryDirectory() as scratch:
         for case, names in CASES.items():
             tables = {name: pd.concat(own[name] for own in each) for name in ("power", *names)}
-            folder = (arguments.keep or Path(scratch)) / case.replace(" ", "_")
+            folder = (arguments.keep or Path(scratch)) / "_".join(names)
             file = plants.write_project(folder, SITES, tables, day_ahead=task)
             measure("backtest", "--project", file)
             error, coverage = open_project(file).query(SCORES).iloc[0]
-            print(f"{case}: nMAE {error:.3f} %, {coverage:.0f} % in the interval", flush=True)
+            rows[case] = {"MAE, % of capacity": error, "Inside the interval, %": round(coverage)}
+    record("several_feeds", pd.DataFrame.from_dict(rows, orient="index").rename_axis("Inputs"))
 
 
 if __name__ == "__main__":

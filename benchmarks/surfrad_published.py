@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.ingested import project_parser
+from benchmarks.results import record
 from solar_pipeline.api import open_project
 
 OURS = """
@@ -39,7 +40,9 @@ def main() -> None:
     rows = ours.merge(truth.query("zenith_angle < 85")).merge(published)
     rows = rows.dropna(subset=["GHI:TabPFN-2.5-Kappa", "measured_GHI"])
     errors = rows.filter(regex="^(ensemble|GHI:)").sub(rows["measured_GHI"], axis=0)
-    print(pd.DataFrame({"rmse": np.sqrt((errors**2).mean()), "rows": errors.count()}).round(2))
+    errors = errors.rename(columns=lambda name: name.removeprefix("GHI:").removesuffix("-Kappa"))
+    table = pd.DataFrame({"RMSE, W/m2": np.sqrt((errors**2).mean()), "Rows": errors.count()})
+    record("surfrad", table.rename({"ensemble": "`ensemble`"}).sort_values("RMSE, W/m2"))
 
 
 if __name__ == "__main__":
