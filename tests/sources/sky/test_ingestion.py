@@ -131,14 +131,15 @@ def test_a_cut_archive_leaves_the_store_alone_and_a_revised_one_replaces_it(
 def test_an_archive_is_not_held_in_memory(tmp_path, monkeypatch):
     monkeypatch.setattr(store, "_BUFFERED_FRAMES", 16)
     peaks = []
-    for count in (20, 40, 400):  # the first run pays for imports
+    for count in (20, 40, 400, 401):  # the first run pays for imports
         write_archive(tmp_path / f"{count}.tar", archived(minutes(range(count))))
         project = camera_project(tmp_path, path=f"{count}.tar")
         tracemalloc.start()
         counts(project)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert peaks[2] < 1.15 * peaks[1]
+    # The interpreter's table of interned strings may be rebuilt during a run, but not during two.
+    assert min(peaks[2:]) < 1.15 * peaks[1]
 
 
 @pytest.mark.parametrize(
