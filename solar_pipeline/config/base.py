@@ -1,11 +1,14 @@
 """Building blocks of the project file's sections."""
 
+import logging
 import re
 from datetime import time, timedelta
 from typing import Annotated
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict
+
+logger = logging.getLogger(__name__)
 
 _SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86400}
 # The steps that plant power is cleaned and forecast at.
@@ -37,10 +40,14 @@ def _check_zone(name: str) -> str:
     return name
 
 
-def _check_local(at: time) -> time:
+def _as_local(at: time) -> time:
     if at.tzinfo is not None:  # pydantic also reads a bare number so, as seconds past UTC midnight
-        raise ValueError('write a local time like "13:00", in quotes and without an offset')
-    return at
+        logger.warning(
+            'A time of day in the project file is read as %s local time. Write it like "13:00", '
+            "in quotes and without an offset",
+            at.replace(tzinfo=None),
+        )
+    return at.replace(tzinfo=None)
 
 
 def _check_step(step: timedelta) -> timedelta:
@@ -52,5 +59,5 @@ def _check_step(step: timedelta) -> timedelta:
 
 Duration = Annotated[timedelta, BeforeValidator(_parse_duration)]
 Zone = Annotated[str, AfterValidator(_check_zone)]
-LocalTime = Annotated[time, AfterValidator(_check_local)]
+LocalTime = Annotated[time, AfterValidator(_as_local)]
 Step = Annotated[Duration, AfterValidator(_check_step)]

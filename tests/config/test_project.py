@@ -1,7 +1,6 @@
 from datetime import time
 
 import pytest
-from pydantic import ValidationError
 
 from solar_pipeline.config.day_ahead import DayAheadSettings
 from solar_pipeline.config.operations import OperationsSettings
@@ -42,12 +41,13 @@ def test_a_wrong_project_names_the_file_and_the_cause(text, tmp_path, old, new, 
 @pytest.mark.parametrize(
     ("section", "key"), [(DayAheadSettings, "issue_time"), (OperationsSettings, "nightly_time")]
 )
-def test_a_time_of_day_is_local_and_no_count_of_seconds(section, key):
+def test_a_time_of_day_that_is_not_read_as_written_gets_a_warning(section, key, caplog):
     for written in ("13:00", time(13)):
         assert getattr(section(**{key: written}), key) == time(13)
-    for written in (13, "13:00Z", "13:00-03:00"):
-        with pytest.raises(ValidationError, match="write a local time"):
-            section(**{key: written})
+    assert not caplog.text
+    for written, read in ((13, time(0, 0, 13)), ("13:00Z", time(13)), ("14:00-03:00", time(14))):
+        assert getattr(section(**{key: written}), key) == read
+        assert f"is read as {read} local time" in caplog.text
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
