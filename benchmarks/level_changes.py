@@ -68,8 +68,8 @@ def main() -> None:
     table = pd.concat(biases).pivot(index="factor", columns="site_id", values="bias_pct")
     table["Furthest from unchanged"] = (table - table.loc[1]).abs().max(axis="columns")
     record("level_changes", table.loc[list(NAMES)].rename(NAMES).rename_axis(None), 1)
-    cost = {"Followed": errors["unchanged"], "Not followed": errors["not-followed"]}
-    record("following_cost", pd.Series(cost).to_frame("nMAE"), 3)
+    cost = pd.Series({"Cost of `follow_changes`": errors["unchanged"] - errors["not-followed"]})
+    record("following_cost", cost.to_frame("Points of MAE").rename_axis("On the unchanged data"), 3)
 
 
 if __name__ == "__main__":

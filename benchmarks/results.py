@@ -58,7 +58,9 @@ def with_results(page: str, results: dict[str, dict]) -> str:
         return [row.split(" | ") for row in results[name]["rows"]]
 
     def table(match: re.Match) -> str:
-        return match[1] + markdown(rows_of(match[2])) + match[3]
+        day = results[match[2]].get("date")
+        when = f"on {day}" if day else "on earlier source code"
+        return f"{match[1]}{markdown(rows_of(match[2]))}\nMeasured {when}.\n{match[3]}"
 
     def figure(match: re.Match) -> str:
         header, *rows = ([cell.replace("`", "") for cell in row] for row in rows_of(match[2]))
