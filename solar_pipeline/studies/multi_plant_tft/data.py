@@ -38,7 +38,10 @@ def thesis_samples(inputs: Inputs, settings: DayAheadSettings, basis: WeatherBas
     if not generation.empty:
         at_once = (generation["valid_at"] + HOUR).where(generation["available_at"].notna())
         generation = generation.assign(available_at=at_once)
-    hourly = DayAheadSettings(issue_time=time(HOURS.stop), target=settings.target)
+    # The thesis's models see a plant at its listed size, whatever changes the product would find.
+    hourly = DayAheadSettings(
+        issue_time=time(HOURS.stop), target=settings.target, follow_changes=False
+    )
     task = DayAheadTask(inputs.project.model_copy(update={"day_ahead": hourly, "groups": ()}))
     samples = task.past_samples(replace(inputs, generation=generation), basis)
 
