@@ -6,7 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 MIN_ROWS = 30
-_FLOOR = 0.05
+# Of the error scale, added to each distance. It gives point forecasts a width, and must stay small:
+# it also evens out the widths that a model has rightly told apart.
+_SPREAD_FLOOR = 0.005
+_LEAST_MULTIPLE = 0.05
 _SKY_EDGES = (1 / 3, 2 / 3)  # the dull, the middling and the bright third of the forecasts
 # Site-days at which a group's own errors and those of the wider group count the same.
 _SKY_PRIOR_DAYS, _SITE_PRIOR_DAYS = 30, 20
@@ -56,7 +59,7 @@ def fit_stretch(
     by_sky[: sky.max() + 1] = shrunk(scores, sky, fleet, _SKY_PRIOR_DAYS)
 
     side = np.sign(levels - 0.5)
-    widths = np.maximum(np.abs(by_sky[sky]), _FLOOR)
+    widths = np.maximum(np.abs(by_sky[sky]), _LEAST_MULTIPLE)
     by_site = np.abs(shrunk(scores / widths, site, side, _SITE_PRIOR_DAYS))
     return Stretch(edges, by_sky, np.vstack([by_site, np.ones(len(levels))]))
 
@@ -76,8 +79,7 @@ def apply_stretch(
 
 
 def _spread(forecast: np.ndarray, median: np.ndarray, error_scale: np.ndarray) -> np.ndarray:
-    # The floor gives point forecasts a width, and stops a collapsed interval from dominating.
-    return np.abs(forecast - median) + _FLOOR * error_scale[:, None] + 1e-12
+    return np.abs(forecast - median) + _SPREAD_FLOOR * error_scale[:, None] + 1e-12
 
 
 def _brightness(median: np.ndarray, error_scale: np.ndarray) -> np.ndarray:

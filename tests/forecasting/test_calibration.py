@@ -56,3 +56,12 @@ def test_other_levels_of_a_normal_distribution_are_exact():
     wanted = (0.01, 0.3, 0.5, 0.99)
     found = interpolate_levels(norm.ppf([LEVELS], 3, 2), LEVELS, wanted)
     assert found[0] == pytest.approx(norm.ppf(wanted, 3, 2))
+
+
+def test_right_widths_stay_as_they_are_however_much_they_differ():
+    random = np.random.default_rng(0)
+    deviation = np.resize([0.02, 0.3], 9000)  # a clear day's and a broken one's, at one output
+    forecast = np.outer(deviation, norm.ppf(LEVELS))
+    past = random.normal(0, deviation)
+    calibrated = calibrate(forecast, past, np.ones(9000), np.zeros(9000, int))
+    assert calibrated == pytest.approx(forecast, rel=0.15)
