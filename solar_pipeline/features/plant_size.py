@@ -2,7 +2,8 @@
 
 For three weeks, a row's `level_change` tells of a change. After that only its gain does, against
 the gain before. Dust and the seasons move that too, so it is read only where a change is known, or
-where the fit is too old to know.
+where the fit is too old to know. And a weather model's bias can move it severalfold in a year, so
+it counts only as far as the plant's peak output has moved with it.
 """
 
 from collections.abc import Mapping
@@ -15,9 +16,10 @@ from solar_pipeline.features.day_context import Days, day_numbers
 from solar_pipeline.features.recent_output import LAGS, SPREAD
 from solar_pipeline.solar.grid import DAY
 
-# By site: its earlier `gain`, the day `since` which that is read, and whether it `has_changed`.
+# By site: its earlier `gain` and `peak`, the day `since` which they are read, and whether it
+# `has_changed`. Older fits have no `peak`.
 Sizes = Mapping[str, Mapping[str, Any]]
-# Logarithms of a gain over the earlier one. Between these, it comes to count as size.
+# Logarithms of a change. Between these, it comes to count as one of size.
 _DRIFT, _CHANGE = 0.3, 0.45
 _TOLD_FOR, _LASTING = 18 * DAY, 14 * DAY
 _YOUNG_DAYS = 22  # the fewest that a fit needs, those that it holds out, and a source's delay
@@ -28,20 +30,25 @@ def plant_sizes(training: pd.DataFrame) -> Sizes:
     """What a fit must remember, as JSON."""
     if "level_change" not in training:
         return {}
-    values = pd.DataFrame({"gain": _gain(training), "is_told": _told(training) != 1})
-    days = values.groupby([training["site_id"], training["target_day"]]).mean().dropna()
+    values = _levels(training).assign(is_told=_told(training) != 1)
+    days = values.groupby([training["site_id"], training["target_day"]]).mean()
+    days = days.dropna(subset="gain")
     return {str(site): _size(own.droplevel(0)) for site, own in days.groupby("site_id")}
 
 
 def at_known_size(samples: pd.DataFrame, sizes: Sizes) -> pd.DataFrame:
     """The same rows in MW, with `capacity` grown or shrunk as the plant has."""
-    known = pd.DataFrame.from_dict(dict(sizes), "index", columns=["gain", "since", "has_changed"])
+    known = pd.DataFrame(
+        list(sizes.values()), list(sizes), ["gain", "peak", "since", "has_changed"]
+    )
     known = known.assign(since=pd.to_datetime(known["since"]))
     known = known.reindex(samples["site_id"]).set_axis(samples.index)
     size = _told(samples)
     by_gain = (samples["target_day"] >= known["since"]) & (known["has_changed"].eq(1) | (size == 1))
     if by_gain.any():
-        size[by_gain] = _size_by_gain(samples, known["gain"].astype(float))
+        change = np.log(_levels(samples) / known[["gain", "peak"]].astype(float))
+        confirmed = np.fmin(change["gain"].abs(), change["peak"] * np.sign(change["gain"]))
+        size[by_gain] = _as_size(change["gain"], confirmed)
     return _resized(samples, size)
 
 
@@ -52,7 +59,8 @@ def like_the_fleet(samples: pd.DataFrame, sizes: Sizes) -> pd.DataFrame:
         return samples
     usual = float(np.median([own["gain"] for own in sizes.values()]))
     has_gain = Days(samples).mean(samples["known_days"]) >= 1
-    return _resized(samples, _size_by_gain(samples, usual).where(is_young & has_gain, 1.0))
+    change = np.log(_levels(samples)["gain"] / usual)
+    return _resized(samples, _as_size(change, change.abs()).where(is_young & has_gain, 1.0))
 
 
 def is_young_plant(samples: pd.DataFrame) -> pd.Series:
@@ -60,9 +68,9 @@ def is_young_plant(samples: pd.DataFrame) -> pd.Series:
     return samples["known_days"].groupby(day_numbers(samples)).transform("max") < _YOUNG_DAYS
 
 
-def _size_by_gain(samples: pd.DataFrame, usual: pd.Series | float) -> pd.Series:
-    change = np.log(_gain(samples) / usual).fillna(0)
-    return np.exp(change * np.interp(change.abs(), (_DRIFT, _CHANGE), (0, 1)))
+def _as_size(change: pd.Series, confirmed: pd.Series) -> pd.Series:
+    """The factor that a gain's `change` stands for, where so much of it is `confirmed`."""
+    return np.exp(change * np.interp(confirmed, (_DRIFT, _CHANGE), (0, 1))).fillna(1)
 
 
 def _resized(samples: pd.DataFrame, size: pd.Series) -> pd.DataFrame:
@@ -82,17 +90,22 @@ def _size(days: pd.DataFrame) -> dict[str, Any]:
     lasting = spells[spells["max"] - spells["min"] >= _LASTING]
     found = lasting if len(lasting) else spells[spells["max"] == last]
     start = found["min"].iloc[0] if len(found) else last + DAY
-    before = days["gain"][(days.index < start) & ~is_told].tail(_LASTING.days)
-    gain = before.median() if len(before) else days["gain"].median()
+    before = days[(days.index < start) & ~is_told].tail(_LASTING.days)
+    usual = before.median() if len(before) else days.median()
     return {
-        "gain": float(gain),
+        "gain": float(usual["gain"]),
+        "peak": float(usual["peak"]) if usual["peak"] > 0 else None,
         "since": f"{start + _TOLD_FOR:%F}",
         "has_changed": len(lasting) > 0,
     }
 
 
-def _gain(samples: pd.DataFrame) -> pd.Series:
-    return Days(samples).mean(samples["gain_30d"].where(samples["gain_30d"] > 0))
+def _levels(samples: pd.DataFrame) -> pd.DataFrame:
+    """By day: recent output over the forecast weather's, and its peak over the clear sky's."""
+    days = Days(samples)
+    gain = days.mean(samples["gain_30d"].where(samples["gain_30d"] > 0))
+    peak = days.mean(samples["recent_peak"]) / days.mean(samples["clear_sky"])
+    return pd.DataFrame({"gain": gain, "peak": peak.where(peak > 0)})
 
 
 def _told(samples: pd.DataFrame) -> pd.Series:
