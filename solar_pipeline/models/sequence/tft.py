@@ -12,6 +12,13 @@ from solar_pipeline.models.sequence.sequence_learner import Layout, SequenceLear
 from solar_pipeline.models.sequence.tft_network import TftNetwork, train_tft
 
 _EXPLAINED_WINDOWS = 256
+# Each variable costs the decoder a network, and given all the weather those learn their training
+# days by heart. They get these summaries, and the bypass reads the rest.
+_SELECTED = (
+    *("cos_zenith", "solar_hour", "horizon_minutes", "envelope"),
+    *("median_7d", "median_30d", "recent_q75", "adjusted_estimate"),
+    *("clearness", "clearness_day", "regional_clearness"),
+)
 
 
 class PlainTftOptions(SequenceOptions):
@@ -47,13 +54,11 @@ class Tft(SequenceLearner):
             return TftNetwork(layout, *sizes, options.dropout, *bypass).speed_up()
 
     def _known(self, table: pd.DataFrame) -> list[str]:
-        # Each variable costs the decoder a network, so only the bypass reads the nearby hours.
-        beside = [name for name in table if name.endswith(("1h", "2h", "5h", "_trend"))]
-        own = [name for name in table if name not in beside]
-        if self.is_joint or not self.options.bypass_size:
-            return own
-        self.state["bypass_only"] = len(beside)
-        return own + beside
+        if self.is_joint or not (self.options.bypass_size and self.state["weather"]):
+            return [name for name in table if not name.endswith(("1h", "2h", "5h", "_trend"))]
+        others = [name for name in table if name not in _SELECTED]
+        self.state["bypass_only"] = len(others)
+        return [name for name in table if name in _SELECTED] + others
 
     def _train(self, examples: Examples, schedule: Schedule, validation: Examples | None) -> None:
         train_tft(self._network, examples, schedule, validation)

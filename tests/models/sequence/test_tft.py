@@ -36,3 +36,15 @@ def test_an_lstm_loads_at_the_sizes_it_was_fitted_with(tmp_path):
     loaded, rows = Lstm(ModelContext(project)), prediction_rows(samples)
     loaded.load(tmp_path)
     np.testing.assert_array_equal(loaded.predict(rows), fitted.predict(rows))
+
+
+def test_the_decoder_selects_among_summaries_and_the_bypass_reads_the_weather():
+    project = project_of()
+    samples = samples_of(simulate(project, days=20))
+    model = Tft(ModelContext(project, options={"hidden_size": 4, "epochs": 1}))
+    model.fit(training_rows(samples))
+    rows = prediction_rows(samples)
+    selected = set(model.explain(rows).query("method == 'decoder'")["feature"])
+    assert "clearness" in selected
+    assert "ghi_wm2" not in selected
+    assert (model.predict(rows) != model.predict(rows.assign(ghi_wm2=0.0))).any()
