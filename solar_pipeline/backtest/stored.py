@@ -62,7 +62,9 @@ def store_folds(task: Task, folds: Sequence[Fold]) -> pd.DataFrame:
 
 
 def drop_folds(task: Task) -> None:
-    """Leave the task without a backtest."""
+    """Leave the task without a backtest, and without the results of an earlier one."""
+    if has_folds(task):
+        _write_results(task, {table: [] for table in _TABLES})
     for path in partition_files(task.project, f"{task.name}_folds", "*/*"):
         path.unlink()
 
@@ -92,8 +94,13 @@ def store_backtests(project: Project) -> dict[str, list[Path]]:
 
 
 def _store_results(task: Task) -> set[str]:
+    return _write_results(task, _results(task))
+
+
+def _write_results(task: Task, results: dict[str, list[pd.DataFrame]]) -> set[str]:
+    """Returns the tables that have rows."""
     filled = set()
-    for table, frames in _results(task).items():
+    for table, frames in results.items():
         rows = pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
         if table == "comparisons":
             rows = rows.drop_duplicates()
