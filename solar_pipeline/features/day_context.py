@@ -16,6 +16,7 @@ _MIN_WEATHER_DAYS = 30
 USUAL_GAIN = 0.9  # output per unit of capacity at standard conditions, after losses
 # Pressure mostly tells a learner the plant's altitude and the date, which it then overfits.
 _UNLEARNT = ("pressure_hpa",)
+_AIR_MASS_POWER, _DARK_DAY = 1.15, 0.02  # clear-sky GHI follows this power of the zenith's cosine
 _LEVELS = ("lag_1", "median_7d", "median_30d", "recent_low", "recent_q25", "recent_q75")
 
 
@@ -43,6 +44,17 @@ def learnable_weather(training: pd.DataFrame) -> list[str]:
         if name not in _UNLEARNT
         and rows.loc[rows[name].notna(), "target_day"].nunique() >= max(needed, 1)
     ]
+
+
+def with_relative_irradiance(samples: pd.DataFrame, weather: Sequence[str]) -> pd.DataFrame:
+    """The rows with their irradiance over that day's mean sun.
+
+    In W/m2, a dull day in spring would look brighter than any that a fit in winter had seen.
+    """
+    sun = Days(samples).mean(samples["cos_zenith"].clip(lower=0)).fillna(0)
+    top = sun**_AIR_MASS_POWER + _DARK_DAY
+    names = [name for name in samples.filter(weather) if name.endswith("_wm2")]
+    return samples.assign(**{name: samples[name] / top for name in names})
 
 
 def feature_table(samples: pd.DataFrame, weather: Sequence[str]) -> pd.DataFrame:

@@ -2,8 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from solar_pipeline.features.day_context import smoothed
+from solar_pipeline.features.day_context import smoothed, with_relative_irradiance
 from solar_pipeline.features.weather import TWILIGHT_PU
+from solar_pipeline.solar.pv import clear_sky_ghi
+from tests.plants import project_of, samples_of, simulate
 
 
 def day(site_id, step_minutes, clear_sky):
@@ -28,3 +30,21 @@ def test_a_clear_day_keeps_its_shape():
     sun = np.sin(np.linspace(0.1, 3, 40))
     forecast = sun[:, None] * [2.0, 5.0]
     assert smoothed(day("a", 15, sun), forecast) == pytest.approx(forecast)
+
+
+def test_a_clear_noon_reads_alike_in_winter_and_summer():
+    project = project_of(sites=1, site={"latitude": 55.0})
+    samples = pd.concat(
+        [samples_of(simulate(project, start, days=3)) for start in ("2024-02-01", "2024-06-01")],
+        ignore_index=True,
+    )
+    samples["ghi_wm2"] = clear_sky_ghi(samples["cos_zenith"].to_numpy())
+    relative = with_relative_irradiance(samples, ["ghi_wm2", "temp_air_c"])
+
+    def summer_over_winter(rows):
+        noons = rows.groupby(rows["target_day"].dt.month)["ghi_wm2"].max()
+        return noons[6] / noons[2]
+
+    assert summer_over_winter(samples) > 2.5
+    assert summer_over_winter(relative) == pytest.approx(1, abs=0.2)
+    assert relative["temp_air_c"].equals(samples["temp_air_c"])

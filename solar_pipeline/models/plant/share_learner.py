@@ -8,6 +8,7 @@ from solar_pipeline.features.day_context import (
     feature_table,
     learnable_weather,
     smoothed,
+    with_relative_irradiance,
 )
 from solar_pipeline.features.plant_size import Sizes, at_known_size, like_the_fleet, plant_sizes
 from solar_pipeline.models.learner import Learner
@@ -34,6 +35,7 @@ class ShareLearner(Learner):
 
     def _training_rows(self, samples: pd.DataFrame) -> pd.DataFrame:
         self.state["weather"] = learnable_weather(samples)
+        self.state["has_relative_irradiance"] = True  # older fits read it in W/m2
         self.state["sizes"] = self._sizes(samples)
         samples = at_known_size(samples, self.state["sizes"])
         is_target = (samples["ceiling"] > 0) & self._has_inputs(samples)
@@ -50,6 +52,8 @@ class ShareLearner(Learner):
         return np.asarray(~(is_missing & bool(self.state["weather"])))
 
     def _features(self, samples: pd.DataFrame) -> pd.DataFrame:
+        if self.state.get("has_relative_irradiance"):
+            samples = with_relative_irradiance(samples, self.state["weather"])
         return feature_table(samples, self.state["weather"])
 
     def _envelope(self, samples: pd.DataFrame) -> pd.Series:
