@@ -22,6 +22,11 @@ BENCHMARKS = {
     "level_changes": ["projects/pvod.toml", "2019-04-20"],
     "several_feeds": [],
     "new_plants": ["projects/pvod.toml"],
+    "imputation": ["projects/pvod.toml"],
+    "steps_and_leads": ["projects/pvod.toml"],
+    "intraday_accuracy": ["projects/intraday.toml"],
+    "weather_outage": ["projects/pvod.toml"],
+    "nowcast": ["projects/dtu.toml"],
     "surfrad_published": ["projects/surfrad.toml", "data/surfrad"],
     "peers": ["projects/pvod.toml", "projects/dangjin.toml"],
     "tft_speed": ["projects/pvod.toml"],
@@ -31,6 +36,12 @@ BENCHMARKS = {
     "first_forecast": [],
     "serving": [],
     "large_files": [],
+    "ons_parse": [],
+    "sky_ingestion": [],
+    "swarm_speed": [],
+    "beside_release": [],
+    "fleet_scale": [],
+    "year_of_nights": [],
 }
 
 

@@ -1,6 +1,6 @@
 """Time and memory of whole commands, beside an earlier commit's in the same environment.
 
-python benchmarks/beside_release.py [CASE ...] [--commit 8c751c2] [--backtest PROJECT.toml]
+python -m benchmarks.beside_release [CASE ...] [--commit 8c751c2] [--backtest PROJECT.toml]
 """
 
 import argparse
@@ -14,8 +14,10 @@ from datetime import date
 from pathlib import Path
 
 import pandas as pd
-from fleets import DAY, HOUR, write_fleet, write_period
-from measuring import measure
+
+from benchmarks.fleets import DAY, HOUR, write_fleet, write_period
+from benchmarks.measuring import measure
+from benchmarks.results import record
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 END = date(2025, 6, 20)
@@ -28,7 +30,7 @@ def nothing_new(code: Path, folder: Path) -> Iterator[Row]:
     line = ("ingest", "--project", write_fleet(folder / "one", 1, 182, END, "[day_ahead]\n"))
     measure(*line, release=code)
     runs = [measure(*line, release=code) for _ in range(REPEATS)]
-    yield "ingest with nothing new, 1 plant", *_median(runs)
+    yield "`ingest` of one plant, with nothing new", *_median(runs)
 
 
 def new_day(code: Path, folder: Path, days: int = 182) -> Iterator[Row]:
@@ -39,7 +41,7 @@ def new_day(code: Path, folder: Path, days: int = 182) -> Iterator[Row]:
         write_period(file.parent, 20, written, now)
         line = ("forecast", "--project", file, "--issue-time", now.isoformat())
         written, runs = now, [*runs, measure(*line, release=code)]
-    yield f"a new day and its forecast, 20 plants, {days} days", *_median(runs[1:])
+    yield f"`forecast` after a new day, for 20 plants with {days:,} days", *_median(runs[1:])
 
 
 def long_history(code: Path, folder: Path) -> Iterator[Row]:
@@ -48,12 +50,12 @@ def long_history(code: Path, folder: Path) -> Iterator[Row]:
 
 
 def demo(code: Path, folder: Path) -> Iterator[Row]:
-    """Each commit's own demo, and the earlier one's again with this checkout."""
+    """The earlier commit's demo, and with this checkout its own as well."""
     measure("init", folder / "demo", "--template", "demo", release=code)
-    yield "run, each commit's own demo", *_run(code, folder / "demo", folder / "own")
+    earlier = folder.with_name("earlier") / "demo"
+    yield "`run` on the earlier commit's demo", *_run(code, earlier, folder / "same")
     if code == CHECKOUT:
-        earlier = folder.with_name("earlier") / "demo"
-        yield "run, the earlier commit's demo", *_run(code, earlier, folder / "same")
+        yield "`run` on the present demo", *_run(code, folder / "demo", folder / "own")
 
 
 def _run(code: Path, project: Path, data_dir: Path) -> tuple[float, float]:
@@ -80,26 +82,29 @@ def main() -> None:
         sides = {"earlier": Path(scratch, "code"), "now": CHECKOUT}
         for code in sides.values():  # as an installation would have done
             compileall.compile_dir(code / "solar_pipeline", quiet=1)
+        rows = []
         for case in arguments.cases or ([] if arguments.backtest else CASES):
             for side, code in sides.items():
-                for row in CASES[case](code, Path(scratch, side)):
-                    _print(side, *row)
-        for side, code in sides.items() if arguments.backtest else ():
-            line = (
-                "--project",
-                arguments.backtest.resolve(),
-                "--data-dir",
-                Path(scratch, f"{side}-data"),
-            )
-            _print(
-                side,
-                f"backtest, {arguments.backtest.stem}",
-                *measure("backtest", *line, release=code),
-            )
+                rows += [(side, *row) for row in CASES[case](code, Path(scratch, side))]
+        if project := arguments.backtest:
+            for side, code in sides.items():
+                flags = (
+                    "--project",
+                    project.resolve(),
+                    "--data-dir",
+                    Path(scratch, f"{side}-data"),
+                )
+                figures = measure("backtest", *flags, release=code)
+                rows.append((side, f"`backtest` of {project.stem}", *figures))
+    record("beside_release", side_by_side(rows), 1)
 
 
-def _print(side: str, what: str, seconds: float, gigabytes: float) -> None:
-    print(f"{what:55} {side:8} {seconds:7.1f} s {gigabytes:5.2f} GB", flush=True)
+def side_by_side(rows: list[tuple[str, str, float, float]]) -> pd.DataFrame:
+    runs = pd.DataFrame(rows, columns=["side", "Command", "seconds", "GB"])
+    runs["cell"] = runs.apply("{0[seconds]:.1f} s, {0[GB]:.2f} GB".format, axis="columns")
+    wide = runs.pivot(index="Command", columns="side").reindex(runs["Command"].unique())
+    table = wide["cell"].rename(columns=str.capitalize).rename_axis("Command")
+    return table.assign(**{"Times faster": wide["seconds", "earlier"] / wide["seconds", "now"]})
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Time and memory of `run` on the demo or on given projects, from an empty data directory.
 
-python benchmarks/commands.py [PROJECT.toml ...] [--keep FOLDER]
+python -m benchmarks.commands [PROJECT.toml ...] [--keep FOLDER]
 """
 
 import argparse
@@ -8,8 +8,8 @@ import tempfile
 from pathlib import Path
 
 import pandas as pd
-from measuring import measure
 
+from benchmarks.measuring import measure
 from solar_pipeline.templates import write_template
 
 

@@ -1,15 +1,13 @@
-"""Intraday errors of every model on a project's test period.
+"""Intraday errors of every model on a project's test period, from 06:00 to 18:00 local.
 
-python benchmarks/intraday_accuracy.py PROJECT.toml [--data-dir INGESTED]
+python -m benchmarks.intraday_accuracy PROJECT.toml [--data-dir INGESTED]
 """
-
-import argparse
-import tempfile
 
 import pandas as pd
 
+from benchmarks.ingested import project_inputs, project_parser
+from benchmarks.results import model_labels, record
 from solar_pipeline import metrics
-from solar_pipeline.api import open_project
 from solar_pipeline.backtest.walk_forward import backtest, without_warm_up
 from solar_pipeline.cleaning.inputs import Inputs
 from solar_pipeline.tasks.configured import load_task
@@ -30,36 +28,21 @@ def forecasts(inputs: Inputs) -> pd.DataFrame:
 
 
 def errors(rows: pd.DataFrame) -> pd.Series:
-    return pd.Series(
-        {
-            "rmse_mw": metrics.rmse(rows["actual"], rows["p50"]),
-            "mae_mw": metrics.mae(rows["actual"], rows["p50"]),
-            "p10_p90_pct": metrics.coverage(rows["actual"], rows["p10"], rows["p90"]),
-            "n": len(rows),
-        }
-    )
+    figures = {}
+    for minutes, own in rows.groupby("horizon_minutes"):
+        actual, hours = own["actual"], f"{minutes // 60}h"
+        figures[f"RMSE {hours}"] = metrics.rmse(actual, own["p50"])
+        figures[f"MAE {hours}"] = metrics.mae(actual, own["p50"])
+        figures[f"Inside {hours}"] = round(metrics.coverage(actual, own["p10"], own["p90"]))
+    return pd.Series(figures | {"Rows": len(rows)}, dtype=object)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("project")
-    parser.add_argument("--data-dir", help="an ingested data directory; by default a new one")
-    arguments = parser.parse_args()
-    with tempfile.TemporaryDirectory() as scratch:
-        pipeline = open_project(arguments.project, arguments.data_dir or scratch)
-        if arguments.data_dir is None:
-            pipeline.ingest()
-        table = forecasts(pipeline.inputs())
-    table["hours_ahead"] = table["horizon_minutes"] // 60
-    local_hour = table["valid_at"].dt.tz_convert(pipeline.project.zone).dt.hour
-    selections = {
-        "Daylight": table["is_scored"],
-        "Hours that start from 06:00 to 18:00 local": local_hour.between(6, 18),
-        "Hours that start from 06:00 to 17:00 local": local_hour.between(6, 17),
-    }
-    for title, rows in selections.items():
-        scores = table[rows].groupby(["model", "hours_ahead"]).apply(errors)
-        print(f"\n{title}\n{scores.unstack().round(2).to_string()}")
+    inputs = project_inputs(project_parser(__doc__).parse_args())
+    rows = forecasts(inputs)
+    rows = rows[rows["valid_at"].dt.tz_convert(inputs.project.zone).dt.hour.between(6, 18)]
+    table = pd.DataFrame({model: errors(own) for model, own in rows.groupby("model")}).T
+    record("intraday", model_labels(table.sort_values(table.columns[0])))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Times the ONS parser against DuckDB's bare read of a simulated month of generation.
 
-python benchmarks/ons_parse.py [--units 712] [--repeats 5]
+python -m benchmarks.ons_parse [--units 712] [--repeats 5]
 """
 
 import argparse
@@ -13,12 +13,12 @@ import numpy as np
 import pandas as pd
 import tomlkit
 
+from benchmarks.results import record
 from solar_pipeline.config.project import load_project
 from solar_pipeline.sources.base import RawFile
 from solar_pipeline.sources.providers import ons
 
 SITES = 10
-LIMIT = 2.0
 
 
 def write_month(path: Path, units: int) -> pd.DataFrame:
@@ -84,11 +84,9 @@ def main() -> None:
                 work()
                 taken.append(time.perf_counter() - start)
         print(f"{len(table):,} simulated rows, {path.stat().st_size / 1e6:.0f} MB")
-    bare, ours = (float(np.median(taken)) for taken in seconds.values())
-    print(f"DuckDB, all columns into a table  {bare:6.3f} s")
-    print(f"ONS parser, {SITES} sites              {ours:6.3f} s")
-    print(f"ratio {ours / bare:.2f} (limit {LIMIT:g})")
-    raise SystemExit(ours / bare > LIMIT)
+    labels = {read: "DuckDB's bare read", parse: "The parser"}
+    medians = {labels[work]: np.median(taken) for work, taken in seconds.items()}
+    record("ons_parse", pd.Series(medians).to_frame("Seconds"))
 
 
 if __name__ == "__main__":

@@ -46,6 +46,11 @@ def record(name: str, table: pd.DataFrame, decimals: int = 2) -> None:
     FILE.write_text(json.dumps(results, indent=1, sort_keys=True, ensure_ascii=False) + "\n")
 
 
+def model_labels(table: pd.DataFrame) -> pd.DataFrame:
+    """A table whose index names models, as the manual writes them."""
+    return table.rename("`{}`".format).rename_axis("Model")
+
+
 def markdown(rows: list[list[str]]) -> str:
     lines = [f"| {' | '.join(row)} |\n" for row in rows]
     return "".join([lines[0], "|---" * len(rows[0]) + "|\n", *lines[1:]])

@@ -1,6 +1,6 @@
 """One job as its schedule would run it, with the clock set to a given time.
 
-python benchmarks/scheduled_run.py PROJECT.toml TIME JOB [TASK ...]
+python -m benchmarks.scheduled_run PROJECT.toml TIME JOB [TASK ...]
 """
 
 import logging

@@ -1,6 +1,6 @@
 """Ingesting a tar.bz2 of 1536-pixel JPEGs, against only decompressing and decoding it.
 
-    python benchmarks/sky_ingestion.py [--frames 100]
+python -m benchmarks.sky_ingestion [--frames 100]
 
 The frames are simulated, with noise that brings them near the size of Folsom's files.
 """
@@ -20,6 +20,7 @@ import numpy as np
 import pandas as pd
 from PIL import Image
 
+from benchmarks.results import record
 from solar_pipeline.config.project import load_project
 from solar_pipeline.features.sky.lens import square_grid
 from solar_pipeline.sources.base import Window
@@ -71,11 +72,11 @@ def ingest(folder: Path) -> int:
         return ingest_frames(project, Window(START, START + pd.DateOffset(years=1)))["stored"].sum()
 
 
-def measured(work, *arguments) -> tuple[int, float, float]:
+def measured(work, *arguments) -> tuple[int, float, int]:
     started = time.perf_counter()
     frames = work(*arguments)
     seconds = time.perf_counter() - started
-    return frames, seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    return int(frames), seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
 
 
 def in_new_process(work, *arguments):
@@ -90,10 +91,10 @@ def main() -> None:
     # A child inherits its parent's peak memory, so the parent must not draw the image.
     body, size = in_new_process(compressed_jpeg)
     runs = [
-        ("ingestion", frames, ingest),
-        ("ingestion", 10 * frames, ingest),
-        ("decompress, decode in full", 10 * frames, decode),
-        ("decompress, decode at 1/8 size", 10 * frames, decode, 128),
+        ("Ingestion", frames, ingest),
+        ("Ingestion", 10 * frames, ingest),
+        ("Decompress, and decode in full", 10 * frames, decode),
+        ("Decompress, and decode at one eighth", 10 * frames, decode, 128),
     ]
     rows = []
     with tempfile.TemporaryDirectory() as scratch:
@@ -102,12 +103,9 @@ def main() -> None:
         for name, count, work, *arguments in runs:
             write_archive(folder / "frames.tar.bz2", count, body, size)
             rows.append((name, *in_new_process(measured, work, folder, *arguments)))
-    table = pd.DataFrame(rows, columns=["work", "frames", "seconds", "peak_mb"])
-    print(f"JPEGs of {size / 1000:.0f} kB\n{table.round(2).to_string(index=False)}")
-    seconds, peak = table["seconds"], table["peak_mb"]
-    print(f"Ingestion costs {seconds[1] / seconds[2]:.2f} times full decoding", end=", ")
-    print(f"and {seconds[1] / seconds[3]:.2f} times reduced decoding.")
-    print(f"Ten times the frames take {peak[1] / peak[0]:.2f} times the memory.")
+    print(f"JPEGs of {size / 1000:.0f} kB")
+    table = pd.DataFrame(rows, columns=["Work", "Frames", "Seconds", "Peak MB"])
+    record("sky_ingestion", table.set_index("Work"), 1)
 
 
 if __name__ == "__main__":

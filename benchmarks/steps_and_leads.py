@@ -1,76 +1,93 @@
-"""Error and coverage by step and lead, each from a whole `run`.
+"""Error and coverage by step and lead, each case from one `backtest`.
 
-python benchmarks/steps_and_leads.py quarters PROJECT.toml   a day ahead, in 15-minute steps
-python benchmarks/steps_and_leads.py rolling PROJECT.toml    that, and 4 hours every 15 minutes,
-                                                             from telemetry without delay
-python benchmarks/steps_and_leads.py week                    7 days, on a simulated fleet
+python -m benchmarks.steps_and_leads PROJECT.toml [--only CASE ...] [--keep FOLDER]
+
+quarters   the project a day ahead, in 15-minute steps
+rolling    that, and 4 hours every 15 minutes, from telemetry without delay
+week       7 days, on a simulated fleet
 """
 
 import argparse
 import tempfile
 from pathlib import Path
 
-import tomlkit
-from measuring import measure
+import pandas as pd
 
-from solar_pipeline.api import open_project
+from benchmarks.measuring import measure
+from benchmarks.projects import read_project, write_project
+from benchmarks.results import record
+from solar_pipeline.api import Pipeline, open_project
 from solar_pipeline.templates.demo import write_demo
 
-BY_LEAD = """
-    pivot (
-        select task, lead_minutes, model, metric, value, n from scores_by_lead
-        where site_id = 'all' and model in ('ensemble', 'persistence', 'smart_persistence')
-    ) on metric in (nmae, coverage) using first(value) order by task, model, lead_minutes
+LEADS = [0, 15, 45, 120, 180, 225]
+FIGURES = """
+    100 * avg(abs(p50_mw - actual_mw) / capacity_mw) as "MAE",
+    round(100 * avg((actual_mw between p10_mw and p90_mw)::int))::int as "Inside the interval, %",
+    count(*) as "Rows"
 """
-WIDTH = """
-    select valid_at::date - issued_at::date as days_ahead,
-        100 * avg((p90_mw - p10_mw) / capacity_mw) as interval_width_pct
-    from day_ahead_backtest where model = 'ensemble' and is_scored group by 1 order by 1
+DAY_AHEAD = f"select {FIGURES} from day_ahead_backtest where model = 'ensemble' and is_scored"
+BY_LEAD = f"""
+    select model, lead_minutes, {FIGURES} from intraday_backtest where is_scored group by all
+"""
+BY_DAY = f"""
+    select timezone(timezone, valid_at)::date - timezone(timezone, issued_at)::date as "Days ahead",
+        100 * avg((p90_mw - p10_mw) / capacity_mw) as "Width of the interval", {FIGURES}
+    from day_ahead_backtest join (select site_id, timezone from sites) using (site_id)
+    where model = 'ensemble' and is_scored group by 1 order by 1
 """
 ENERGY = """
-    select 100 * avg((actual_mwh between p10_mwh and p90_mwh)::int) as coverage, count(*) as days
+    select round(100 * avg((actual_mwh between p10_mwh and p90_mwh)::int))::int
+        as "Inside the interval, %", count(*) as "Rows"
     from daily_energy_backtest where is_scored
 """
 
 
-def write_variant(case: str, original: Path, file: Path) -> None:
-    project = tomlkit.parse(original.read_text()).unwrap()
+def backtested(file: Path) -> Pipeline:
+    measure("backtest", "--project", file)
+    return open_project(file)
+
+
+def quarters(project: dict, folder: Path) -> None:
     project["day_ahead"]["resolution"] = "15min"
+    pipeline = backtested(write_project(project, folder))
+    rows = pd.concat([pipeline.query(DAY_AHEAD), pipeline.query(ENERGY)])
+    record("quarters", rows.set_axis(["Quarter-hours", "A day's energy"]))
+
+
+def rolling(project: dict, folder: Path) -> None:
+    project["day_ahead"]["resolution"] = "15min"
+    project["intraday"] = {"resolution": "15min", "every": "15min", "ahead": "4h"}
+    project["intraday"]["backtest"] = project["day_ahead"]["backtest"]
     for source in project["sources"]:
-        source["path"] = str(original.absolute().parent / source["path"])
-        if case == "rolling":
-            source.pop("delay", None)
-    if case == "rolling":
-        project["intraday"] = {"resolution": "15min", "every": "15min", "ahead": "4h"}
-        project["intraday"]["backtest"] = project["day_ahead"]["backtest"]
-    file.write_text(tomlkit.dumps(project))
+        source.pop("delay", None)
+    pipeline = backtested(write_project(project, folder))
+    rows = pipeline.query(BY_LEAD).set_index(["model", "lead_minutes"])
+    table = rows.loc["ensemble"].loc[LEADS]
+    table.insert(1, "MAE of `smart_persistence`", rows.loc["smart_persistence", "MAE"])
+    table = pd.concat([table, pipeline.query(DAY_AHEAD).set_axis(["A day ahead"])])
+    record("rolling", table.rename_axis("Lead, minutes"))
+
+
+def week(_: dict, folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    write_demo(folder, days=270, station_days=0, tasks="[day_ahead]\ndays = 7\n", run_days=7)
+    record("week", backtested(folder / "solar.toml").query(BY_DAY).set_index("Days ahead"), 1)
+
+
+CASES = {case.__name__: case for case in (quarters, rolling, week)}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("case", choices=["quarters", "rolling", "week"])
-    parser.add_argument("project", type=Path, nargs="?")
-    parser.add_argument(
-        "--keep", type=Path, help="a new folder to leave the project and its data in"
-    )
+    parser.add_argument("project", type=Path)
+    parser.add_argument("--only", nargs="+", choices=list(CASES), default=list(CASES))
+    parser.add_argument("--keep", type=Path, help="a folder to leave the projects in")
     arguments = parser.parse_args()
-    if (arguments.project is None) != (arguments.case == "week"):
-        parser.error("quarters and rolling need a project, and week takes none")
     with tempfile.TemporaryDirectory() as scratch:
-        file = (arguments.keep or Path(scratch)) / "solar.toml"
-        file.parent.mkdir(parents=True, exist_ok=True)
-        if arguments.case == "week":
-            write_demo(
-                file.parent, days=270, station_days=0, tasks="[day_ahead]\ndays = 7\n", run_days=7
-            )
-        else:
-            write_variant(arguments.case, arguments.project, file)
-        seconds, gigabytes = measure("run", "--project", file)
-        print(f"run: {seconds:.0f} s, peak {gigabytes:.2f} GB")
-        for sql in (BY_LEAD, ENERGY, *([WIDTH] if arguments.case == "week" else [])):
-            print(open_project(file).query(sql).round(2).to_string(index=False), end="\n\n")
+        for name in arguments.only:
+            CASES[name](read_project(arguments.project), (arguments.keep or Path(scratch)) / name)
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks.measuring import measure
-from benchmarks.results import record
+from benchmarks.results import model_labels, record
 
 Tables = Callable[[str], pd.DataFrame]
 IRRADIANCE = {"mae_wm2": "MAE", "rmse_wm2": "RMSE"}
@@ -31,8 +31,7 @@ def run_study(name: str, file: Path, data_dir: Path) -> Tables:
 
 
 def by_model(rows: pd.DataFrame, columns: dict[str, str]) -> pd.DataFrame:
-    labels = ("`" + rows["model"] + "`").rename("Model")
-    return rows.set_index(labels)[list(columns)].rename(columns=columns)
+    return model_labels(rows.set_index("model")[list(columns)].rename(columns=columns))
 
 
 def multi_plant_tft(table: Tables) -> None:

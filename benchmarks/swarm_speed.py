@@ -1,6 +1,6 @@
 """Time to train a network with a swarm: batched, beside a loop over particles. One thread.
 
-    python benchmarks/swarm_speed.py
+python -m benchmarks.swarm_speed
 
 The rows are random, as the time does not depend on their values.
 """
@@ -9,8 +9,10 @@ import argparse
 import time
 
 import numpy as np
+import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from benchmarks.results import record
 from solar_pipeline.models.time_delay.network import Network
 from solar_pipeline.models.time_delay.options import SwarmOptions
 from solar_pipeline.models.time_delay.swarm import OPTIMISERS, Objective
@@ -46,17 +48,19 @@ def main() -> None:
     np.testing.assert_allclose(batched(probe), looped(probe), rtol=1e-4)
 
     runs = [(name, "batched", batched, arguments.generations) for name in arguments.trainers]
-    runs.append(("pso", "per particle", looped, arguments.loop_generations))
-    print(f"{SwarmOptions().particles} particles, {ROWS} rows, {INPUTS} inputs, {UNITS} units")
-    print(f"{'trainer':12} {'objective':13} {'generations':>11} {'seconds':>8}  minutes for 5,000")
+    runs.append(("pso", "a loop over particles", looped, arguments.loop_generations))
+    rows = {}
     for trainer, label, objective, generations in runs:
         with threadpool_limits(1):
             started = time.perf_counter()
             OPTIMISERS[trainer](objective, -limit, limit, SwarmOptions(generations=generations))
             seconds = time.perf_counter() - started
-        kind = "measured" if generations == 5000 else "extrapolated"
-        minutes = seconds / 60 * 5000 / generations
-        print(f"{trainer:12} {label:13} {generations:11} {seconds:8.1f}  {minutes:.1f} ({kind})")
+        rows[f"`{trainer}`, {label}"] = {
+            "Generations": generations,
+            "Seconds": seconds,
+            "Minutes for 5,000": seconds / 60 * 5000 / generations,
+        }
+    record("swarm_speed", pd.DataFrame.from_dict(rows, orient="index"), 1)
 
 
 if __name__ == "__main__":

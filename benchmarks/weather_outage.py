@@ -1,19 +1,20 @@
 """A backtest whose weather, forecast and measured, is cut off in the middle of the test period.
 
-python benchmarks/weather_outage.py PROJECT.toml [--start DAY --end DAY] [--keep FOLDER]
+python -m benchmarks.weather_outage PROJECT.toml [--start DAY --end DAY] [--keep FOLDER]
 
 The project gets an `[intraday]` task, and telemetry without delay. `--start` and `--end` replace
 its test period, to choose settings on earlier days.
 """
 
 import argparse
+import sys
 import tempfile
 from datetime import date
 from pathlib import Path
 
-import tomlkit
-from measuring import measure
-
+from benchmarks.measuring import measure
+from benchmarks.projects import read_project, write_project
+from benchmarks.results import record
 from solar_pipeline.api import open_project
 
 AFTER_THE_CUT = """
@@ -28,36 +29,35 @@ AFTER_THE_CUT = """
             and model in ('ensemble', 'climatology', 'smart_persistence')
         qualify count(*) over (partition by task, site_id, issued_at, valid_at) = 2
     )
-    select task, model, count(*) as rows,
-        100 * avg(abs(p50_mw - actual_mw) / scored.capacity_mw) as nmae,
-        100 * sqrt(avg(((p50_mw - actual_mw) / scored.capacity_mw) ** 2)) as nrmse,
-        100 * avg((actual_mw between p10_mw and p90_mw)::int) as coverage,
-        100 * avg(is_fallback::int) as marked
+    select format('{}, `{}`', task, model) as "Task and model", count(*) as "Rows",
+        100 * avg(abs(p50_mw - actual_mw) / scored.capacity_mw) as "MAE",
+        100 * sqrt(avg(((p50_mw - actual_mw) / scored.capacity_mw) ** 2)) as "RMSE",
+        round(100 * avg((actual_mw between p10_mw and p90_mw)::int))::int as "Inside, %",
+        round(100 * avg(is_fallback::int))::int as "Marked, %"
     from scored group by all order by all
 """
 COUNTED = """
-    select task, n as rows_in_scores, value as nmae, (
+    select n = (
         select count(*) from (
             select 'day_ahead' as of_task, model, is_scored from day_ahead_backtest
             union all select 'intraday', model, is_scored from intraday_backtest
         ) as rows where of_task = task and rows.model = 'ensemble' and is_scored
-    ) as measured_daylight_rows
+    ) as counts_every_row
     from scores where site_id = 'all' and model = 'ensemble' and metric = 'nmae'
 """
 
 
-def write_variant(original: Path, file: Path, period: dict[str, date]) -> date:
+def write_variant(original: Path, folder: Path, period: dict[str, date]) -> date:
     """Returns the last day with weather."""
-    project = tomlkit.parse(original.read_text()).unwrap()
+    project = read_project(original)
     backtest = project["day_ahead"]["backtest"] | period
     project["day_ahead"]["backtest"], project["intraday"] = backtest, {"backtest": backtest}
     cut = backtest["start"] + (backtest["end"] - backtest["start"]) / 2
     for source in project["sources"]:
-        source["path"] = str(original.absolute().parent / source["path"])
         source.pop("delay", None)
         if source["role"] != "generation":
             source["end"] = cut
-    file.write_text(tomlkit.dumps(project))
+    write_project(project, folder)
     return cut
 
 
@@ -71,13 +71,13 @@ def main() -> None:
     period = {key: day for key in ("start", "end") if (day := getattr(arguments, key))}
     with tempfile.TemporaryDirectory() as scratch:
         file = (arguments.keep or Path(scratch)) / "solar.toml"
-        file.parent.mkdir(parents=True, exist_ok=True)
-        cut = write_variant(arguments.project, file, period)
+        cut = write_variant(arguments.project, file.parent, period)
         measure("backtest", "--project", file)
         pipeline = open_project(file)
+        if not pipeline.query(COUNTED)["counts_every_row"].all():
+            sys.exit("`scores` leaves out some of the ensemble's measured daylight rows")
         print(f"After {cut}, on the rows that both models forecast:")
-        print(pipeline.query(AFTER_THE_CUT, cut).round(2).to_string(index=False), end="\n\n")
-        print(pipeline.query(COUNTED).round(2).to_string(index=False))
+        record("weather_outage", pipeline.query(AFTER_THE_CUT, cut).set_index("Task and model"))
 
 
 if __name__ == "__main__":

@@ -14,13 +14,16 @@ import sys
 import tempfile
 import time
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
 import pandas as pd
 import pytest
+from threadpoolctl import threadpool_limits
 
+from benchmarks.results import record
 from solar_pipeline.memory import tune_memory
 from tests.nights import DAY, PLANTS, ZONE, Fault, Service
 from tests.providers import Providers
@@ -81,18 +84,20 @@ def play(service: Service, night: int) -> float:
     return seconds
 
 
-def megabytes(folder: Path) -> str:
-    sizes = {
-        name: sum(path.stat().st_size for path in (folder / "data" / name).rglob("*")) / 1e6
-        for name in ("dagster", "models", "lake", "raw", "build", "cache")
-    }
-    return ", ".join(f"{name} {size:.1f}" for name, size in sizes.items())
+def megabytes(service: Service, name: str) -> float:
+    return sum(path.stat().st_size for path in (service.folder / "data" / name).rglob("*")) / 1e6
 
 
-def report(service: Service, nights: int, posts: list[dict[str, str]]) -> None:
-    print(f"Plant-days without a forecast in time: {service.days_without_a_forecast(nights)}")
-    shown = pd.DataFrame({"kind": f.kind, "shown": service.has_shown(f)} for f in service.faults)
-    print(shown.groupby("kind")["shown"].agg(faults="size", shown_that_day="sum").to_string())
+def growth(early: Service, late: Service, times: pd.DataFrame) -> pd.DataFrame:
+    """`times` has a column of seconds for each of the two weeks."""
+    rows = {"The median night, s": list(times.median()), "The mean night, s": list(times.mean())}
+    for name in ("dagster", "models", "lake"):
+        rows[f"`{name}/`, MB"] = [megabytes(service, name) for service in (early, late)]
+    table = pd.DataFrame(rows, [f"Around night {EARLY_NIGHT}", "Around the last"]).T
+    return table.assign(Ratio=table.iloc[:, 1] / table.iloc[:, 0])
+
+
+def outcome(service: Service, nights: int, posts: list[dict[str, str]]) -> pd.DataFrame:
     disturbed = {
         night
         for fault in service.faults
@@ -100,16 +105,30 @@ def report(service: Service, nights: int, posts: list[dict[str, str]]) -> None:
     }
     calm = [night for night in range(1, nights + 1) if night not in disturbed]
     alarms = [key for night in calm for key in service.statuses[night].problems]
-    print(f"Problems in status on the {len(calm)} calm days: {dict(Counter(alarms))}")
     text = "\n".join(post["text"] for post in posts)
-    print(f"Alerts: {text.count('Problem: ')} problems, {text.count('Recovered: ')} recoveries")
-    print(service.pipeline.query("select decision, count(*) from model_registry group by 1"))
-
+    decisions = service.pipeline.query("select decision from model_registry")["decision"]
     service.pipeline.backtest()
     errors = service.pipeline.query(ERRORS)
     errors = errors[errors["day"].dt.date.isin(list(map(service.day, calm)))]
-    live, tested = errors["live"].mean(), errors["backtest"].mean()
-    print(f"nMAE on {len(errors)} rows of calm days: live {live:.3f} %, backtest {tested:.3f} %")
+    rows = {
+        "Plant-days without a forecast in time": len(service.days_without_a_forecast(nights)),
+        "Faults": len(service.faults),
+        "Shown in `status` or on the forecast on their first day": sum(
+            map(service.has_shown, service.faults)
+        ),
+        "Alerts of a problem": text.count("Problem: "),
+        "Alerts of a recovery": text.count("Recovered: "),
+        "Days away from any fault": len(calm),
+        "Problems on those days": counted(alarms),
+        "nMAE on those days, live": errors["live"].mean(),
+        "And in the backtest": errors["backtest"].mean(),
+        "Versions": counted(decisions),
+    }
+    return pd.Series(rows, dtype=object).to_frame("Result")
+
+
+def counted(names: Iterable[str]) -> str:
+    return ", ".join(f"{count} `{name}`" for name, count in Counter(names).most_common()) or "None"
 
 
 def main() -> None:
@@ -122,6 +141,7 @@ def main() -> None:
     tune_memory()
     logging.getLogger("solar_pipeline").addHandler(logging.NullHandler())
     with (
+        threadpool_limits(1),
         tempfile.TemporaryDirectory() as scratch,
         pytest.MonkeyPatch.context() as patch,
         Providers(patch, plants=[PLANTS["ons"]], first_day=FIRST_DAY - HISTORY) as providers,
@@ -141,13 +161,8 @@ def main() -> None:
             (play(early, EARLY_NIGHT + offset), play(service, nights + offset))
             for offset in range(-HALF_A_WEEK, HALF_A_WEEK + 1)
         )
-        for name, (first, last) in (("Median", times.median()), ("Mean", times.mean())):
-            print(
-                f"{name} of the week around night {EARLY_NIGHT}: {first:.2f} s; "
-                f"around night {nights}: {last:.2f} s; ratio {last / first:.2f}"
-            )
-        print(f"MB then: {megabytes(early.folder)}\nMB at the end: {megabytes(service.folder)}")
-        report(service, nights, hook.posts)
+        record("year_growth", growth(early, service, times))
+        record("year", outcome(service, nights, hook.posts))
 
 
 if __name__ == "__main__":
