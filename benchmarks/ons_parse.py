@@ -19,6 +19,7 @@ from solar_pipeline.sources.base import RawFile
 from solar_pipeline.sources.providers import ons
 
 SITES = 10
+LIMIT = 2.0
 
 
 def write_month(path: Path, units: int) -> pd.DataFrame:
@@ -84,9 +85,11 @@ def main() -> None:
                 work()
                 taken.append(time.perf_counter() - start)
         print(f"{len(table):,} simulated rows, {path.stat().st_size / 1e6:.0f} MB")
-    labels = {read: "DuckDB's bare read", parse: "The parser"}
-    medians = {labels[work]: np.median(taken) for work, taken in seconds.items()}
-    record("ons_parse", pd.Series(medians).to_frame("Seconds"))
+    bare, ours = (float(np.median(taken)) for taken in seconds.values())
+    medians = pd.Series({"DuckDB's bare read": bare, "The parser": ours})
+    record("ons_parse", medians.to_frame("Seconds"))
+    print(f"ratio {ours / bare:.2f} (limit {LIMIT:g})")
+    raise SystemExit(ours / bare > LIMIT)
 
 
 if __name__ == "__main__":
