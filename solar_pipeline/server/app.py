@@ -179,9 +179,12 @@ def listen(host: str, port: int) -> tuple[socket.socket, str | None]:
     token = token_for(host)
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        return socket.create_server((host, port), family=family), token
+        bound = socket.create_server((host, port), family=family)
     except (OSError, OverflowError) as error:
         raise UserError(f"Cannot listen on {host}, port {port}: {error}. Pass another") from None
+    # asyncio turns Nagle's algorithm off only on a socket that names its protocol. With it, a
+    # reply's body waits some 40 ms for the client to acknowledge the headers.
+    return socket.socket(family, socket.SOCK_STREAM, socket.IPPROTO_TCP, bound.detach()), token
 
 
 def serve(app: FastAPI, listener: socket.socket) -> None:

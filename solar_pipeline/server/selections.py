@@ -8,9 +8,7 @@ from fastapi import HTTPException
 
 from solar_pipeline.config.site import POOLED_SITE_ID
 from solar_pipeline.server.snapshot import Snapshot
-from solar_pipeline.warehouse.export import newest_issues
-
-_LABELLED = "(select own.*, is_simulated from {} as own left join sites using (site_id))"
+from solar_pipeline.warehouse.export import labelled, newest_issues
 
 
 @dataclass(frozen=True)
@@ -25,9 +23,9 @@ class Selection:
 def of_sites(table: str, site: str | None, issued_at: datetime | None, order: str) -> Selection:
     """One issue of a site, or of each; by default the newest."""
     if site is None and issued_at is None:
-        return _matching(table, {}, f"site_id, {order}", _LABELLED.format(newest_issues(table)))
+        return _matching(table, {}, f"site_id, {order}", labelled(newest_issues(table)))
     own = {"site_id": site, "issued_at": issued_at}
-    return _matching(table, own, f"site_id, {order}", _LABELLED.format(table), not issued_at)
+    return _matching(table, own, f"site_id, {order}", labelled(table), not issued_at)
 
 
 def of_group(task: str, group: str, issued_at: datetime | None) -> Selection:
@@ -68,7 +66,7 @@ def require_site(snapshot: Snapshot, site: str | None, may_be_pooled: bool = Fal
     """A misspelt site must not look like one without a forecast."""
     if site is None or (may_be_pooled and site == POOLED_SITE_ID):
         return
-    if not snapshot.rows("select 1 from sites where site_id = ?", [site]):
+    if site not in snapshot.site_ids:
         raise HTTPException(404, "There is no such site; /v1/sites lists them")
 
 

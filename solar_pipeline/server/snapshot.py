@@ -1,9 +1,9 @@
 """A private copy of the newest warehouse, so that serving holds no lock on the published file."""
 
+import functools
 import shutil
 import tempfile
 import threading
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +27,7 @@ class Snapshot:
             copy = shutil.copyfile(path, Path(folder) / path.name)
             self._db = duckdb.connect(copy, read_only=True, config=_SETTINGS)
         self._db.execute("set global timezone = 'UTC'")
-        self.tables = {name for (name,) in self.rows("select table_name from duckdb_tables()")}
+        self.tables = self._values("select table_name from duckdb_tables()")
         self._replies: LRUCache[str, Any] = LRUCache(_CACHED_BYTES, lambda kept: kept[0])
         self._lock = threading.Lock()
 
@@ -35,10 +35,14 @@ class Snapshot:
         """A connection for one thread."""
         return self._db.cursor()
 
-    def rows(self, sql: str, parameters: Sequence[object] = ()) -> list[Any]:
-        """A query's rows."""
+    @functools.cached_property
+    def site_ids(self) -> set[str]:
+        """Nearly every request is checked against them."""
+        return self._values("select site_id from sites")
+
+    def _values(self, sql: str) -> set[str]:
         with self.cursor() as db:
-            return db.execute(sql, parameters).fetchall()
+            return {value for (value,) in db.execute(sql).fetchall()}
 
     def recall(self, key: str) -> Any:
         """What was kept under this key, or None."""

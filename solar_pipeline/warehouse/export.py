@@ -21,14 +21,16 @@ def newest_issues(table: str) -> str:
     )"""
 
 
+def labelled(relation: str) -> str:
+    """SQL for a relation's rows, marked if their site is simulated."""
+    return f"(select own.*, is_simulated from {relation} as own left join sites using (site_id))"
+
+
 def read_forecasts(project: Project, task: str, every_issue: bool = False) -> pd.DataFrame:
     """Each site's newest published issue, or all of them, marked if the site is simulated."""
     table = f"{task}_forecasts"
-    return query(
-        project,
-        f"select issues.*, is_simulated from {table if every_issue else newest_issues(table)} "
-        "as issues left join sites using (site_id) order by issued_at, site_id, valid_at",
-    )
+    issues = labelled(table if every_issue else newest_issues(table))
+    return query(project, f"from {issues} order by issued_at, site_id, valid_at")
 
 
 def export_forecasts(

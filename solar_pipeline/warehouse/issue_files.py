@@ -7,7 +7,7 @@ import pandas as pd
 from solar_pipeline.config.project import Project
 from solar_pipeline.lake.atomic import read_json, write_json
 from solar_pipeline.tasks.configured import configured_tasks
-from solar_pipeline.warehouse.export import newest_issues, write_forecasts
+from solar_pipeline.warehouse.export import labelled, newest_issues, write_forecasts
 from solar_pipeline.warehouse.publishing import has_table, open_warehouse
 
 
@@ -25,8 +25,7 @@ def write_issue_files(project: Project, folder: Path) -> list[Path]:
             since = until.get(task.name)
             new = f"{table} where created_at > ?::timestamptz" if since else newest_issues(table)
             rows = db.execute(
-                f"select issues.*, is_simulated from {table} as issues "
-                f"left join sites using (site_id) where issued_at in (select issued_at from {new}) "
+                f"from {labelled(table)} where issued_at in (select issued_at from {new}) "
                 "order by issued_at, site_id, valid_at",
                 [since] if since else [],
             ).df()

@@ -1,5 +1,7 @@
+import asyncio
 import io
 import shutil
+import socket
 
 import duckdb
 import pandas as pd
@@ -9,7 +11,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from solar_pipeline.cli.main import main
 from solar_pipeline.config.project import load_project
-from solar_pipeline.server.app import create_app
+from solar_pipeline.server.app import create_app, listen
 from tests import builders
 
 ODD_SITE = "<b>=O'Hara</b>"
@@ -125,3 +127,18 @@ def test_without_a_token_it_is_for_this_machine_alone(finished, client, monkeypa
     monkeypatch.setattr("socket.create_server", lambda *_, **__: pytest.fail("it listened"))
     assert main(["serve", "--host", "0.0.0.0", "--project", str(finished.project.file)]) == 1
     assert "SOLAR_PIPELINE_TOKEN" in capsys.readouterr().err
+
+
+def test_a_reply_does_not_wait_for_the_client_to_acknowledge_its_headers():
+    async def accepted_socket_has_no_delay():
+        listener, _ = listen("127.0.0.1", 0)
+        accepted = asyncio.Queue()
+        async with await asyncio.start_server(lambda _, w: accepted.put_nowait(w), sock=listener):
+            with socket.create_connection(listener.getsockname()):
+                writer = await accepted.get()
+                own = writer.get_extra_info("socket")
+                has_no_delay = own.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
+                writer.close()
+                return has_no_delay
+
+    assert asyncio.run(accepted_socket_has_no_delay())
