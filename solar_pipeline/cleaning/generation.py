@@ -7,18 +7,18 @@ import pandas as pd
 
 from solar_pipeline.cleaning.flags import PEAK_WINDOW, flag_intervals, recent_peak
 from solar_pipeline.cleaning.imputation import days_read, impute
+from solar_pipeline.cleaning.notices import is_at_announced_limit
 from solar_pipeline.cleaning.plant_grid import on_full_grid, plant_slices, with_sky
 from solar_pipeline.cleaning.sleeping_loggers import with_silent_nights
-from solar_pipeline.cleaning.times import EPOCH, not_before
+from solar_pipeline.cleaning.times import not_before
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.site import Site
 from solar_pipeline.schema.flags import NIGHT_POWER, UNUSABLE_FLAGS
 from solar_pipeline.schema.tables import conform
 from solar_pipeline.solar.capacity import capacity_at
-from solar_pipeline.solar.grid import DAY, MINUTE, from_local
+from solar_pipeline.solar.grid import DAY, EPOCH, MINUTE, from_local
 
 _LIMITS_WAIT = pd.Timedelta(days=2)
-_AT_A_LIMIT = 0.05  # a plant keeps a margin, and meters differ
 _SILENCE = pd.Timedelta(days=14)  # after which a report is no longer waited for
 # A reported capacity applies this much later, so that every day-ahead issue could have known it.
 _CAPACITY_LAG = pd.Timedelta(hours=49)
@@ -63,7 +63,7 @@ def flag_and_impute(
     judged_at = rows["available_at"].mask(rows["awaits_limits"], rows["settled_at"])
     rows["is_limited"] = rows["is_curtailed"] & (rows["curtailment_known_at"] <= judged_at)
     if notices is not None and len(notices):
-        rows["is_limited"] |= _is_at_announced_limit(rows, notices, step)
+        rows["is_limited"] |= is_at_announced_limit(rows, notices, step)
     # A new section of a plant must not look out of range in the days before its capacity is known.
     is_reported = rows["capacity_known_at"] <= rows["available_at"]
     largest = np.fmax(rows["capacity_mw"], rows["reported_capacity_mw"].where(is_reported))
@@ -74,27 +74,6 @@ def flag_and_impute(
     for name in ("flagged_at", "settled_at"):
         rows[name] = not_before(rows[name], rows["available_at"])
     return conform("clean_generation", rows)
-
-
-def _is_at_announced_limit(
-    rows: pd.DataFrame, notices: pd.DataFrame, step: pd.Timedelta
-) -> np.ndarray:
-    """Which repeated readings stand at a limit that had been announced when they came."""
-    is_repeat = (rows["reported_mw"].diff() == 0) & (rows["reported_mw"] > 0)
-    found = np.zeros(len(rows), bool)
-    starts, arrived = (rows[name].to_numpy("M8[us]") for name in ("valid_at", "available_at"))
-    reported = rows["reported_mw"].to_numpy(float)
-    for site_id, own in notices[notices["is_first"]].groupby("site_id"):
-        repeats = np.flatnonzero(is_repeat & (rows["site_id"] == site_id))
-        ends = own["valid_at"] + pd.to_timedelta(own["step_s"], "s")
-        firsts = starts[repeats].searchsorted((own["valid_at"] - step).to_numpy("M8[us]"), "right")
-        stops = starts[repeats].searchsorted(ends.to_numpy("M8[us]"))
-        limits, announced = own["available_mw"].to_numpy(), own["available_at"].to_numpy("M8[us]")
-        for notice in np.flatnonzero(firsts < stops):
-            covered = repeats[firsts[notice] : stops[notice]]
-            is_at_it = np.isclose(limits[notice], reported[covered], rtol=_AT_A_LIMIT)
-            found[covered] |= is_at_it & (announced[notice] <= arrived[covered])
-    return found
 
 
 def _with_estimates(project: Project, rows: pd.DataFrame, step: pd.Timedelta) -> pd.DataFrame:

@@ -10,10 +10,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
-from solar_pipeline.cleaning.times import EPOCH, not_before
+from solar_pipeline.cleaning.times import not_before
 from solar_pipeline.schema.columns import value_columns
 from solar_pipeline.schema.flags import OK
-from solar_pipeline.solar.grid import to_local
+from solar_pipeline.solar.grid import EPOCH, to_local
 
 # What a forecast reads of a plant.
 _PLANT_VALUES = ("measured_mw", "quality_flag", "imputed_mw", "is_curtailed")

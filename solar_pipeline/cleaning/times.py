@@ -2,8 +2,6 @@
 
 import pandas as pd
 
-EPOCH = pd.Timestamp(0, tz="UTC")
-
 
 def not_before(times: pd.Series, earliest: pd.Series) -> pd.Series:
     """Each time, or its `earliest` if that is later. A null time stays null."""

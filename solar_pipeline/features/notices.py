@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from solar_pipeline.cleaning.notices import notice_versions
 from solar_pipeline.features.as_of import WeatherHistory, ticks
 from solar_pipeline.features.sun import SunTable
 from solar_pipeline.solar.grid import enumerate_repeats
@@ -21,7 +22,9 @@ class Notices:
     def __init__(self, rows: pd.DataFrame, sun: SunTable) -> None:
         self._sun = sun
         sources = rows.groupby("source_id") if len(rows) else ()
-        self._sources = [WeatherHistory(_by_interval(_versions(own), sun)) for _, own in sources]
+        self._sources = [
+            WeatherHistory(_by_interval(notice_versions(own), sun)) for _, own in sources
+        ]
 
     def ceiling(self, valid_at: np.ndarray, issued_at: np.ndarray, usual: np.ndarray) -> np.ndarray:
         """The `usual` ceiling in MW, lowered for the part of each interval that a notice covers."""
@@ -45,16 +48,6 @@ class Notices:
             is_passing = (found["covered"] > 0) & (found["is_standing"] == 0)
             binds |= is_passing & (found["available_mw"] < clear * capacity)
         return binds
-
-
-def _versions(rows: pd.DataFrame) -> pd.DataFrame:
-    """A revised notice is lifted when its revision comes, and that counts from then."""
-    rows = rows[rows["available_mw"].notna() & (rows["is_first"] | rows["replaced_at"].isna())]
-    is_late = ~rows["is_first"] & (rows["first_seen_at"] > rows["available_at"])
-    known = rows.assign(available_at=rows["available_at"].mask(is_late, rows["first_seen_at"]))
-    revised = rows[rows["replaced_at"].notna()]
-    lifted = revised.assign(available_at=revised[["replaced_at", "available_at"]].max(axis=1))
-    return pd.concat([known.assign(holds=True), lifted.assign(holds=False)], ignore_index=True)
 
 
 def _by_interval(notices: pd.DataFrame, sun: SunTable) -> pd.DataFrame:

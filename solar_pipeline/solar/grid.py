@@ -12,6 +12,7 @@ import pandas as pd
 
 MINUTE, HOUR, DAY = pd.Timedelta(minutes=1), pd.Timedelta(hours=1), pd.Timedelta(days=1)
 
+EPOCH = pd.Timestamp(0, tz="UTC")
 Times: TypeAlias = pd.Series | pd.DatetimeIndex
 
 

@@ -7,7 +7,7 @@ import pytest
 from solar_pipeline.cleaning.series import clean_plants
 from solar_pipeline.config.project import load_project
 from solar_pipeline.config.site import CapacityChange, Site
-from solar_pipeline.schema.tables import empty_table
+from solar_pipeline.schema.tables import conform, empty_table
 from solar_pipeline.solar.grid import HOUR
 from solar_pipeline.solar.position import sun_over
 from tests import builders
@@ -100,6 +100,25 @@ def test_output_held_at_a_limit_that_is_reported_next_day_is_not_stuck(project, 
     assert rows.loc[133, "flagged_at"] == builders.START + pd.Timedelta(days=7)
 
 
+def notice(power, limit_mw, begins=9, announced=0, replaced=None, source="grid"):
+    """Five hours long. Times are hours of the sixth day."""
+    at = power["time"].iloc[5 * DAY :].reset_index(drop=True)
+    return {
+        **{"site_id": "north", "source_id": source, "available_mw": limit_mw, "step_s": 5 * 3600},
+        **dict.fromkeys(("issued_at", "available_at", "first_seen_at"), at[announced]),
+        **{"valid_at": at[begins], "is_first": True, "replaced_at": at.get(replaced)},
+    }
+
+
+def stale_hours_under(project, power, *notices):
+    power.loc[5 * DAY + 9 : 5 * DAY + 13, "mw"] = 2.5
+    reported = builders.unrevised(builders.reported(power))
+    observed = builders.unrevised(empty_table("raw_weather_observed").assign(priority=0))
+    rows = conform("raw_availability", pd.DataFrame(notices))
+    tables = clean_plants(project, reported, observed, {"north": HOUR}, {}, rows)
+    return (tables["clean_generation"]["quality_flag"] == "stale").sum()
+
+
 @pytest.mark.parametrize(
     ("limit_mw", "begins", "announced", "stale"),
     [(2.55, 9, 0, 0), (3.0, 9, 0, 4), (2.5, 14, 0, 4), (2.5, 7, 0, 4), (2.5, 9, 15, 4)],
@@ -107,16 +126,23 @@ def test_output_held_at_a_limit_that_is_reported_next_day_is_not_stuck(project, 
 def test_output_at_a_limit_that_was_announced_in_time_is_not_stuck(
     project, power, limit_mw, begins, announced, stale
 ):
-    power.loc[5 * DAY + 9 : 5 * DAY + 13, "mw"] = 2.5
-    notice = {
-        **{"site_id": "north", "is_first": True, "available_mw": limit_mw, "step_s": 5 * 3600},
-        "valid_at": power.loc[5 * DAY + begins, "time"],
-        "available_at": power.loc[5 * DAY + announced, "time"],
-    }
-    reported = builders.unrevised(builders.reported(power))
-    observed = builders.unrevised(empty_table("raw_weather_observed").assign(priority=0))
-    tables = clean_plants(project, reported, observed, {"north": HOUR}, {}, pd.DataFrame([notice]))
-    assert (tables["clean_generation"]["quality_flag"] == "stale").sum() == stale
+    assert stale_hours_under(project, power, notice(power, limit_mw, begins, announced)) == stale
+
+
+@pytest.mark.parametrize(
+    ("announced", "source", "stale"),
+    [(5, "grid", 4), (20, "grid", 0), (0, "grid", 0), (5, "owner", 0)],
+)
+def test_a_limit_that_its_source_has_lifted_explains_nothing(
+    project, power, announced, source, stale
+):
+    lifting = notice(power, 10.0, announced=announced, source=source)
+    assert stale_hours_under(project, power, notice(power, 2.5), lifting) == stale
+
+
+@pytest.mark.parametrize(("replaced", "stale"), [(5, 4), (20, 0)])
+def test_a_corrected_notice_explains_only_earlier_readings(project, power, replaced, stale):
+    assert stale_hours_under(project, power, notice(power, 2.5, replaced=replaced)) == stale
 
 
 def test_a_dead_day_stays_measured_and_is_known_once_the_day_is_in(project, power):
