@@ -121,7 +121,7 @@ def ahead(file: Path, models: list[str]) -> pd.DataFrame:
     inputs = pipeline.inputs()
     days = Camera(task.project, "roof").frames["taken_at"].dt.tz_convert(ZONE).dt.date.unique()
     each = [task.past_rows(inputs, "none", (day, day), (day, day)) for day in days]
-    samples = pd.concat(each, ignore_index=True)
+    samples = task.with_frames(pd.concat(each, ignore_index=True))
     samples = samples[samples["is_scored"] & samples["fallback_reason"].isna()]
     fold = folds_of(samples["target_day"])
     is_asked = samples["valid_at"] - samples["issued_at"] == pd.Timedelta("15min")

@@ -77,6 +77,10 @@ class Project(Section):
             return "none"
         return "forecast_assumed" if any(s.assumes_availability for s in sources) else "forecast"
 
+    def label_of(self, source: Source) -> str:
+        """How messages name a source: by its number in the file, and what it is."""
+        return f"source {self.sources.index(source) + 1} ({source.path or source.kind})"
+
     def feeds(self, role: Role) -> list[str]:
         """The names of a role's feeds, in order."""
         return sorted({self.feed_of(source) for source in self.sources if role in source.roles})

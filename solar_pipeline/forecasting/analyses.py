@@ -8,7 +8,7 @@ from solar_pipeline import clock
 from solar_pipeline.cleaning.analysis import Analysis
 from solar_pipeline.cleaning.store import Excerpt, load_inputs
 from solar_pipeline.config.project import Project
-from solar_pipeline.forecasting.history import clean_files, frames_state
+from solar_pipeline.forecasting.history import clean_files
 from solar_pipeline.lake.atomic import read_json, write_json
 from solar_pipeline.lake.fingerprints import code_fingerprint, digest_of
 from solar_pipeline.lake.partitions import partition_path, write_partition
@@ -33,7 +33,7 @@ def update_analyses(project: Project, analyses: list[Analysis], on_request: bool
         if made is None or not partition_path(project, analysis.name).exists():
             is_due = True
         else:
-            has_changed = mark.change is not None or made["frames"] != frames_state(project)
+            has_changed = mark.change is not None or made["frames"] != _frames_state(project)
             is_old = on_request or clock.now() - pd.Timestamp(made["at"]) >= _WEEK
             last_day = pd.Timestamp(made["last_day"])
             is_much = mark.change is not None and (
@@ -52,7 +52,7 @@ def update_analyses(project: Project, analyses: list[Analysis], on_request: bool
     map_all(project, _store, jobs, inline=not has_helpers(), is_local=True)
     for analysis, mark in due.items():
         with mark.catching_up():
-            made = {"at": clock.now(), "last_day": mark.last_day, "frames": frames_state(project)}
+            made = {"at": clock.now(), "last_day": mark.last_day, "frames": _frames_state(project)}
             write_json(folder / f"{analysis.name}.made.json", made)
 
 
@@ -61,3 +61,9 @@ def _store(job: tuple[Project, list[Analysis]]) -> None:
     inputs = load_inputs(project, Excerpt(series=analyses[0].series))
     for analysis in analyses:
         write_partition(project, analysis.name, analysis.compute(inputs))
+
+
+def _frames_state(project: Project) -> str:
+    """Changes with the cameras' stored frames, which are too large to read for a digest."""
+    files = sorted((project.data_dir / "lake").glob("sky_frames/**/[!.]*.*"))
+    return digest_of([(file.name, file.stat().st_size, file.stat().st_mtime_ns) for file in files])

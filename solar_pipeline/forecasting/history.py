@@ -46,9 +46,3 @@ def release_inputs() -> None:
 def clean_files(project: Project) -> list[Path]:
     """Every file of the clean series."""
     return [path for table in CLEAN_TABLES for path in monthly_files(project, table)]
-
-
-def frames_state(project: Project) -> str:
-    """Changes with the cameras' stored frames, which are too large to read for a digest."""
-    files = sorted((project.data_dir / "lake").glob("sky_frames/**/[!.]*.*"))
-    return digest_of([(file.name, file.stat().st_size, file.stat().st_mtime_ns) for file in files])

@@ -60,11 +60,10 @@ def plan_parts(task: Task, models: Sequence[str], train: pd.DataFrame) -> list[P
     if any(task.models[name].per_cluster for name in models):
         for site_id, cluster_id in task.clusters(training_rows(train)).items():
             clusters.setdefault(int(cluster_id), []).append(site_id)
-    parts, seeds = [], list(dict.fromkeys(task.settings.seeds))
+    parts = []
     for name in models:
-        spec = task.models[name]
-        for seed in seeds if spec.is_seeded else seeds[:1]:
-            if spec.per_cluster:
+        for seed in task.seeds_of(name):
+            if task.models[name].per_cluster:
                 parts += [
                     Part(name, seed, key, tuple(ids)) for key, ids in sorted(clusters.items())
                 ]

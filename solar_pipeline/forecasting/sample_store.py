@@ -1,4 +1,7 @@
-"""Past samples, kept in `cache/samples` by month and batch, and extended with the clean series."""
+"""Past samples, kept in `cache/samples` by month and batch, and extended with the clean series.
+
+Sky frames are tied to them when they are read, so that a new frame outdates none.
+"""
 
 import shutil
 from collections.abc import Collection
@@ -11,7 +14,7 @@ import pyarrow.parquet as pq
 
 from solar_pipeline.cleaning.store import load_inputs, notice_files
 from solar_pipeline.config.source import WeatherBasis
-from solar_pipeline.forecasting.history import clean_files, frames_state
+from solar_pipeline.forecasting.history import clean_files
 from solar_pipeline.lake.atomic import write_parquet
 from solar_pipeline.lake.fingerprints import code_fingerprint, digest_of
 from solar_pipeline.lake.monthly import by_month
@@ -57,7 +60,7 @@ def past_samples(
     samples = _in_order([read_files(paths, condition) for paths, condition in parts if paths])
     if since is None:
         task.check_samples(samples)
-    return samples
+    return task.with_frames(samples)
 
 
 def known_samples(task: Task, as_of: pd.Timestamp, whole: Days) -> pd.DataFrame:
@@ -80,7 +83,7 @@ def known_samples(task: Task, as_of: pd.Timestamp, whole: Days) -> pd.DataFrame:
         if len(rows):
             rows = rows[is_read(rows, len(days), task.max_training_rows, days.max())]
         frames.append(rows)
-    return as_known(_in_order(frames), as_of)
+    return as_known(task.with_frames(_in_order(frames)), as_of)
 
 
 def issue_samples(
@@ -123,7 +126,6 @@ def _updated(task: Task, basis: WeatherBasis, folder: Path, whole: Days | None) 
         project.model_dump_json(include={"sites", "sources", "operations"}),
         task.settings.model_dump_json(exclude=set(RECIPE)),
         project.forecast_days,
-        frames_state(project),
     )
     files = [*clean_files(project), *notice_files(project)]
     watermark = Watermark(folder / "watermark.json", files, settings)

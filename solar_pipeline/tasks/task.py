@@ -1,7 +1,6 @@
 """What a task gives the shared backtester and live service."""
 
 import functools
-import hashlib
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -19,6 +18,7 @@ from solar_pipeline.config.site import Site
 from solar_pipeline.config.source import Role, WeatherBasis
 from solar_pipeline.config.task import TaskSettings
 from solar_pipeline.errors import NoHistoryError, UserError
+from solar_pipeline.lake.fingerprints import digest_of
 from solar_pipeline.models.forecaster import ModelContext, ModelSpec
 from solar_pipeline.solar.grid import DAY, from_local, local_day
 
@@ -96,7 +96,7 @@ class Task(ABC):
         self, inputs: Inputs, basis: WeatherBasis, whole: Days | None = None
     ) -> pd.DataFrame:
         """The sample table of the regular past issues: the sampled rows, and all in `whole`."""
-        samples = self.in_service(self.past_rows(inputs, basis, whole))
+        samples = self.with_frames(self.in_service(self.past_rows(inputs, basis, whole)))
         self.check_samples(samples)
         return samples
 
@@ -109,7 +109,7 @@ class Task(ABC):
         days: Days | None = None,
         site_ids: Collection[str] | None = None,
     ) -> pd.DataFrame:
-        """The part of `past_samples` with these days and sites. It may be empty."""
+        """The part of `past_samples` with these days and sites, without frames. It may be empty."""
 
     @abstractmethod
     def check_samples(self, samples: pd.DataFrame) -> None:
@@ -142,6 +142,10 @@ class Task(ABC):
     @abstractmethod
     def last_resort(self, samples: pd.DataFrame) -> np.ndarray:
         """Shape (rows, quantiles), never NaN: the best forecast without any fitted model."""
+
+    def with_frames(self, samples: pd.DataFrame) -> pd.DataFrame:
+        """The samples, tied to the sky frames that their issues knew, if the task reads any."""
+        return samples
 
     def missing_inputs(self, samples: pd.DataFrame, models: Collection[str]) -> pd.Series:
         """Each row's `fallback_reason` for a forecast that is made of these models."""
@@ -214,8 +218,7 @@ class Task(ABC):
     def definition(self) -> str:
         """A digest of what is forecast. Only versions that share it can stand in for another."""
         settings = self.settings.model_dump_json(exclude=set(RECIPE), exclude_defaults=True)
-        parts = (settings, self.live_model(), self.weather_bases()[0])
-        return hashlib.sha256(repr(parts).encode()).hexdigest()[:12]
+        return digest_of(settings, self.live_model(), self.weather_bases()[0])[:12]
 
     @property
     def has_measurements(self) -> bool:
@@ -255,6 +258,11 @@ class Task(ABC):
         learners = self._learners(self.listed_models()) or self._learners(self.default_models)
         vendors = (name for name, spec in self.models.items() if spec.feed and not spec.is_baseline)
         return tuple(dict.fromkeys((*learners, *vendors)))
+
+    def seeds_of(self, model: str) -> list[int]:
+        """The seeds to fit a model with: all of the project's, if its fit depends on one."""
+        seeds = list(dict.fromkeys(self.settings.seeds))
+        return seeds if self.models[model].is_seeded else seeds[:1]
 
     def model_context(self, model: str, seed: int) -> ModelContext:
         """The context to build one of this task's models with."""

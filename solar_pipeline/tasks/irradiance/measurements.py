@@ -9,7 +9,7 @@ from solar_pipeline.cleaning import irradiance_flags
 from solar_pipeline.cleaning.inputs import Inputs
 from solar_pipeline.cleaning.station_means import grid, station_means
 from solar_pipeline.config.site import Site
-from solar_pipeline.features.as_of import NEVER, from_ticks, ticks
+from solar_pipeline.features.as_of import NEVER, first_arrivals, from_ticks, ticks
 from solar_pipeline.features.irradiance.channels import geometry
 from solar_pipeline.features.irradiance.stations import (
     between,
@@ -27,7 +27,7 @@ GRACE = pd.Timedelta(minutes=10)  # how overdue the next interval may be before 
 def arrival_order(means: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     """Which intervals were the newest GHI when they came, and which came after a later one."""
     arrived = ticks(means["available_at"])
-    overtaken = np.append(np.minimum.accumulate(arrived[::-1])[::-1][1:], NEVER)
+    overtaken = np.append(first_arrivals(arrived)[1:], NEVER)
     was_newest = (arrived < overtaken) & means["ghi_wm2"].notna().to_numpy()
     return was_newest, (arrived > overtaken) & (arrived < NEVER)
 

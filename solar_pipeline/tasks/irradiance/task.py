@@ -109,7 +109,7 @@ class NowcastTask(Task):
         days: Days | None = None,
         site_ids: Collection[str] | None = None,
     ) -> pd.DataFrame:
-        return with_frames(self.project, past_issues(self._own(inputs), days=days))
+        return past_issues(self._own(inputs), days=days)
 
     def check_samples(self, samples: pd.DataFrame) -> None:
         if samples.empty:
@@ -128,6 +128,9 @@ class NowcastTask(Task):
         samples = one_issue(self._own(inputs), issued_at)
         if site_ids is not None:
             samples = samples[samples["site_id"].isin(site_ids)].reset_index(drop=True)
+        return self.with_frames(samples)
+
+    def with_frames(self, samples: pd.DataFrame) -> pd.DataFrame:
         return with_frames(self.project, samples)
 
     def regular_issues(

@@ -121,8 +121,8 @@ class IntradayTask(PlantPowerTask):
             return super().missing_inputs(samples, models)
         return reasons_with_frames(self.project, samples)
 
-    def _with_outcomes(self, inputs: Inputs, tables: list[Columns]) -> pd.DataFrame:
-        return with_frames(self.project, super()._with_outcomes(inputs, tables))
+    def with_frames(self, samples: pd.DataFrame) -> pd.DataFrame:
+        return with_frames(self.project, samples)
 
     def _sites_read_by(self, site_ids: Collection[str]) -> set[str]:
         stations = (self.settings.stations.get(site_id, ()) for site_id in site_ids)

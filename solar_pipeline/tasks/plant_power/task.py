@@ -23,7 +23,7 @@ from solar_pipeline.lake.batches import site_batches
 from solar_pipeline.models.forecaster import ModelSpec
 from solar_pipeline.schema.samples import OUTCOMES
 from solar_pipeline.solar import grid
-from solar_pipeline.solar.grid import DAY, MINUTE
+from solar_pipeline.solar.grid import DAY, EPOCH, MINUTE
 from solar_pipeline.solar.position import sun_over_sites
 from solar_pipeline.tasks.plant_power.rows import PlantRows, as_table
 from solar_pipeline.tasks.plant_power.shaping import shaped
@@ -132,7 +132,7 @@ class PlantPowerTask(Task):
         for site in self._plants(site_ids):
             rows = self.schedule.rows(fleet, site, pd.DatetimeIndex([issued_at]))
             tables.append(self._table(self._rows_of(fleet, site), rows))
-        return self._with_outcomes(inputs, tables)
+        return self.with_frames(self._with_outcomes(inputs, tables))
 
     def regular_issues(
         self, inputs: Inputs, first: pd.Timestamp, last: pd.Timestamp
@@ -186,18 +186,17 @@ class PlantPowerTask(Task):
                 f"{self.name}: the weather has no issue times, so later days are tested on weather "
                 "as good as tomorrow's. Their scores flatter, and their intervals are too narrow"
             )
-        for number, source in enumerate(self.project.sources, start=1):
+        for source in self.project.sources:
             if source.assumes_availability and "weather_forecast" not in source.roles:
                 notes.append(
-                    f"{self.name}: source {number} ({source.path}) has no issue times, so it "
-                    "counts as always in time. That may flatter the backtest"
+                    f"{self.name}: {self.project.label_of(source)} has no issue times, so "
+                    "it counts as always in time. That may flatter the backtest"
                 )
         return notes
 
     def histories(self, inputs: Inputs) -> list[PlantHistory]:
         """Every plant's readings, at the step that it is forecast at."""
-        never = pd.Timestamp(0, tz="UTC")
-        return list(map(Fleet(inputs, "none", self.step, never, never).history, self._plants()))
+        return list(map(Fleet(inputs, "none", self.step, EPOCH, EPOCH).history, self._plants()))
 
     def _plants(self, site_ids: Collection[str] | None = None) -> list[Site]:
         wanted = None if site_ids is None else set(site_ids)
