@@ -1,6 +1,5 @@
 """Optuna search over a model's options, judged on folds that end before the test period."""
 
-import hashlib
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from pathlib import Path
@@ -20,7 +19,7 @@ from solar_pipeline.cleaning.inputs import Inputs
 from solar_pipeline.errors import UserError
 from solar_pipeline.forecasting.fits import run_fits
 from solar_pipeline.forecasting.parts import Part, assemble, plan_parts
-from solar_pipeline.lake.fingerprints import fingerprint
+from solar_pipeline.lake.fingerprints import digest_of, fingerprint
 from solar_pipeline.metrics import pinball
 from solar_pipeline.schema.samples import known_by
 from solar_pipeline.tasks.configured import load_task
@@ -81,7 +80,7 @@ def tune(inputs: Inputs, model: str, trials: int, folder: Path) -> TuningResult:
     splits = _validation_splits(task, inputs, model)
 
     data = [(fingerprint(train), fingerprint(test), parts) for train, test, parts in splits]
-    name = hashlib.sha256(repr((current, context.quantiles, data)).encode()).hexdigest()[:16]
+    name = digest_of(current, context.quantiles, data)
     folder.mkdir(parents=True, exist_ok=True)
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     storage = JournalStorage(JournalFileBackend(str(folder / f"{model}.journal")))

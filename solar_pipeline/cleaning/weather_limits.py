@@ -2,9 +2,11 @@
 
 import pandas as pd
 
+from solar_pipeline.schema.columns import IRRADIANCE_COLUMNS
+
 # Wider than any record, and than a sound sensor's offset.
 LIMITS = {
-    **dict.fromkeys(("ghi_wm2", "dni_wm2", "dhi_wm2", "poa_wm2", "bhi_wm2"), (-100, 2500)),
+    **dict.fromkeys(IRRADIANCE_COLUMNS, (-100, 2500)),
     "temp_air_c": (-90, 65),
     "relative_humidity_pct": (-1, 115),
     "pressure_hpa": (300, 1100),

@@ -3,7 +3,7 @@
 For three weeks, a row's `level_change` tells of a change. After that only its gain does, against
 the gain before. Dust and the seasons move that too, so it is read only where a change is known, or
 where the fit is too old to know. And a weather model's bias can move it severalfold in a year, so
-it counts only as far as the plant's peak output has moved with it.
+it counts only if the plant's peak output has moved the same way.
 """
 
 from collections.abc import Mapping

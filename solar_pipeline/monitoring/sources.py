@@ -29,17 +29,12 @@ class SourceStatus(BaseModel):
     is_late: bool
 
 
-def source_label(project: Project, source: Source) -> str:
-    """Its number in the project file, and what it is."""
-    return f"source {project.sources.index(source) + 1} ({source.path or source.kind})"
-
-
 def source_statuses(project: Project) -> list[SourceStatus]:
     """Those of the sources that give rows, as of the last look at them."""
     kept = ledgers(project)
     return [
         SourceStatus(
-            source=source_label(project, source),
+            source=project.label_of(source),
             roles=source.roles,
             newest_at=ledger.newest(),
             delivered_at=max(ledger.deliveries, default=None),

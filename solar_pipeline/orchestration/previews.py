@@ -4,6 +4,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from solar_pipeline.config.site import POOLED_SITE_ID
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
@@ -35,7 +37,7 @@ def _generation(axes: "Axes", rows: pd.DataFrame) -> None:
 
 
 def _imputation(axes: "Axes", rows: pd.DataFrame) -> None:
-    pooled = rows[rows["site_id"] == "all"]
+    pooled = rows[rows["site_id"] == POOLED_SITE_ID]
     table = pooled.pivot(index="gap_hours", columns="method", values="nmae_pct")
     table.plot.bar(ax=axes, rot=0, xlabel="Gap, hours", ylabel="nMAE, % of capacity")
 

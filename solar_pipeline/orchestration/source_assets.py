@@ -13,7 +13,6 @@ from solar_pipeline.config.source import Role
 from solar_pipeline.errors import ProviderError
 from solar_pipeline.lake.partitions import preview_partitions
 from solar_pipeline.monitoring.journal import note
-from solar_pipeline.monitoring.sources import source_label
 from solar_pipeline.orchestration.instance import SCHEDULE_TAG
 from solar_pipeline.orchestration.results import check_result, table_result
 from solar_pipeline.sources.base import Window
@@ -121,7 +120,7 @@ def _note_errors(project: Project, report: IngestReport) -> None:
     for source in project.sources:
         if errors := report.errors_by_source.get(source.id):
             more = f" (and {len(errors) - 1} more)" if len(errors) > 1 else ""
-            found[source.id] = f"{source_label(project, source)}: {errors[0]}{more}"
+            found[source.id] = f"{project.label_of(source)}: {errors[0]}{more}"
     note(project, "source", found)
 
 

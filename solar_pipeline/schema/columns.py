@@ -7,9 +7,13 @@ from collections.abc import Iterable, Sequence
 from importlib.resources import files
 from typing import Any
 
-IRRADIANCE_COLUMNS = ("ghi_wm2", "dni_wm2", "dhi_wm2", "poa_wm2")
+# The global ones first: they say the most of a plant.
+IRRADIANCE_COLUMNS = ("ghi_wm2", "poa_wm2", "dhi_wm2", "dni_wm2", "bhi_wm2")
 WEATHER_COLUMNS = (
-    *IRRADIANCE_COLUMNS,
+    "ghi_wm2",
+    "dni_wm2",
+    "dhi_wm2",
+    "poa_wm2",
     "temp_air_c",
     "relative_humidity_pct",
     "pressure_hpa",

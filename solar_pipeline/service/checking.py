@@ -97,7 +97,7 @@ def _read_sources(project: Project, report: CheckReport) -> dict[Role, pd.DataFr
             report.warnings.append(f"{source.kind}: only rows downloaded so far were checked")
         elif gone := sorted(file.name for file in files if file.digest is None):
             report.warnings.append(
-                f"source {number} ({source.path}): the lake also holds {len(gone)} file(s) that "
+                f"{project.label_of(source)}: the lake also holds {len(gone)} file(s) that "
                 f"are no longer there, the last being {gone[-1]}. If one was wrong, `forget` it"
             )
     return rows

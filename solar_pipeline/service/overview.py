@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from solar_pipeline.cleaning.plausibility.hours import with_sun
+from solar_pipeline.cleaning.plausibility.hours import middles, with_sun
 from solar_pipeline.cleaning.weather_limits import possible
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.source import Role
+from solar_pipeline.schema.columns import IRRADIANCE_COLUMNS
 from solar_pipeline.solar.grid import to_local
 
-_SHOWN = ("power_mw", "ghi_wm2", "poa_wm2", "dni_wm2", "dhi_wm2", "bhi_wm2")
+_SHOWN = ("power_mw", *IRRADIANCE_COLUMNS)
 _PLACES = 48  # in a typical day
 
 
@@ -48,7 +49,7 @@ def _overview(
     site, hours = project.site(site_id), rows["step_s"] / 3600
     local = to_local(rows["valid_at"], site.timezone)
     place = (local.hour * 60 + local.minute) * _PLACES // 1440
-    middle = rows["valid_at"].dt.as_unit("s").astype("int64") / 3600 + hours / 2
+    middle = pd.Series(middles(rows["valid_at"], rows["step_s"]), rows.index)
     height = with_sun(middle.to_frame("middle"), site.latitude, site.longitude)["height"]
     day = pd.DataFrame({"value": rows[column], "sun": height}).groupby(place.to_numpy()).mean()
     step_s = int(rows["step_s"].median())

@@ -1,6 +1,5 @@
 """Training a challenger, judging it on held-out days, and refitting it on all the data."""
 
-import hashlib
 import logging
 from contextlib import ExitStack
 from dataclasses import replace
@@ -19,7 +18,7 @@ from solar_pipeline.forecasting.parts import Part, assemble, fitted_models, plan
 from solar_pipeline.forecasting.policy import final_forecast
 from solar_pipeline.forecasting.sample_store import known_samples
 from solar_pipeline.forecasting.shelf import Shelf, shelf
-from solar_pipeline.lake.fingerprints import fingerprint
+from solar_pipeline.lake.fingerprints import digest_of, fingerprint
 from solar_pipeline.lake.partitions import write_partition
 from solar_pipeline.schema.samples import prediction_rows, training_rows
 from solar_pipeline.service.contest import judge, judge_by_backtest
@@ -142,11 +141,9 @@ def _new_version(
     task: Task, registry: Registry, as_of: pd.Timestamp, data: str, holdout_start: pd.Timestamp
 ) -> Version:
     settings = task.settings.model_dump(mode="json")
-    digest = hashlib.sha256(
-        repr((data, task.definition(), settings, len(registry.versions))).encode()
-    )
+    digest = digest_of(data, task.definition(), settings, len(registry.versions))
     return Version(
-        version=f"{as_of:%Y%m%d}-{digest.hexdigest()[:6]}",
+        version=f"{as_of:%Y%m%d}-{digest[:6]}",
         model=task.live_model(),
         definition=task.definition(),
         settings=settings,

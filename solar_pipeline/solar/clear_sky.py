@@ -1,7 +1,6 @@
 """Irradiance under a cloudless sky and above the atmosphere, averaged over intervals."""
 
 import functools
-from collections.abc import Sequence
 from typing import Literal, get_args
 
 import numpy as np
@@ -37,16 +36,13 @@ def clear_sky_over(
 
 
 def reference_ghi_over(
-    site: Site,
-    starts: pd.DatetimeIndex,
-    step: pd.Timedelta = HOUR,
-    models: Sequence[ClearSkyModel] = CLEAR_SKY_MODELS,
+    site: Site, starts: pd.DatetimeIndex, step: pd.Timedelta = HOUR
 ) -> pd.DataFrame:
     """Mean GHI in W/m2 by each model, and `extraterrestrial`: that on a level plane in space."""
     times, count = points_within(starts, step)
     sun = sun_at(site, times)
     columns: dict[str, np.ndarray] = {
-        model: _clear_sky_at(site, times, sun, model)["ghi"] for model in models
+        model: _clear_sky_at(site, times, sun, model)["ghi"] for model in CLEAR_SKY_MODELS
     }
     cos_zenith = np.cos(np.radians(sun["zenith"].to_numpy())).clip(min=0)
     columns["extraterrestrial"] = extraterrestrial_normal(times) * cos_zenith

@@ -13,6 +13,7 @@ from solar_pipeline.features.irradiance.clear_sky_choice import compare_clear_sk
 from solar_pipeline.models.irradiance import targets
 from solar_pipeline.studies.base import Budget
 from solar_pipeline.studies.irradiance_experiments import (
+    AHEAD,
     FOLSOM,
     MEASURED,
     SUN,
@@ -41,7 +42,6 @@ _PUBLISHED = pd.DataFrame(
     columns=["sky_condition", "model", "published_mae_wm2", "published_rmse_wm2"],
 )
 _CHANNELS = (*MEASURED, *SUN, "clear_sky_index", "is_clear")
-_AHEAD = ("target_clear_sky_wm2", "persistence_wm2")
 _LSTM: dict[str, Any] = {"units": 25, "hidden": []}
 _PERSISTENCE = Variant("smart_persistence", "smart_persistence")
 _NOTE = (
@@ -90,7 +90,7 @@ def run(inputs: Inputs, budget: Budget, folder: Path) -> StudyResult:
 
 def _phi_k_ranks(train: pd.DataFrame) -> pd.DataFrame:
     """Each channel is judged by its newest value."""
-    names = {f"{name}_lag0": name for name in _CHANNELS} | {name: name for name in _AHEAD}
+    names = {f"{name}_lag0": name for name in _CHANNELS} | {name: name for name in AHEAD}
     newest = train[list(names)].rename(columns=names)
     return rank_features(newest, targets.encode(train, "clear_sky_index"), ["phi_k"])
 

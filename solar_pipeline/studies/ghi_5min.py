@@ -8,6 +8,7 @@ import pandas as pd
 from solar_pipeline.cleaning.inputs import Inputs
 from solar_pipeline.studies.base import Budget
 from solar_pipeline.studies.irradiance_experiments import (
+    AHEAD,
     FOLSOM,
     MEASURED,
     SUN,
@@ -34,7 +35,6 @@ _PUBLISHED = pd.DataFrame(
 )
 _CHANNELS = (*MEASURED, *SUN, "clear_sky_index")
 _WITH_HISTORY = ("ghi_wm2", "clear_sky_wm2", "clear_sky_index")
-_AHEAD = ("target_clear_sky_wm2", "persistence_wm2")
 _NOTE = (
     "The target is GHI and the clear sky is Solis. Searches and the LSTM's best epoch are judged "
     "on the last training rows. Unlike the paper, searched models are then refitted on all of "
@@ -68,14 +68,14 @@ def _variants(budget: Budget) -> list[Variant]:
     is_paper = budget == "paper"
     shared = {"target": "ghi", "validation_share": 0.5 if is_paper else 0.2}
     newest = [f"{name}_lag0" for name in _CHANNELS]
-    tabular = shared | {"features": [*newest, *_WITH_HISTORY, *_AHEAD]}
+    tabular = shared | {"features": [*newest, *_WITH_HISTORY, *AHEAD]}
 
     def searched(model: str, trials: int, **params: object) -> Variant:
         options = {"search_trials": trials if is_paper else 2, "params": params}
         return Variant(model, model, tabular | options, loss="l2")
 
     lstm = shared | {
-        "features": [*_CHANNELS, *_AHEAD],
+        "features": [*_CHANNELS, *AHEAD],
         "units": 50,
         "hidden": [],
         "dropout": 0.1,

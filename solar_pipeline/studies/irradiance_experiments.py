@@ -34,6 +34,7 @@ MEASURED = (
 )
 SUN = ("cos_zenith", "sun_eastward", "clear_sky_wm2")
 
+AHEAD = ("target_clear_sky_wm2", "persistence_wm2")
 _SAME_PLACE_DEG = 0.03
 _AS_IN_THE_PAPERS = {"sensor_dropout": 0, "denoise": False}
 
@@ -166,7 +167,7 @@ class Experiment:
         )
 
 
-def score(forecasts: pd.DataFrame, reference: str = "smart_persistence") -> pd.DataFrame:
+def score(forecasts: pd.DataFrame) -> pd.DataFrame:
     """Each model's errors, averaged over its seeds. Normalised ones divide by the mean GHI."""
     lines = []
     for (model, _), rows in forecasts.groupby(["model", "seed"], sort=False):
@@ -186,7 +187,7 @@ def score(forecasts: pd.DataFrame, reference: str = "smart_persistence") -> pd.D
     table = pd.DataFrame(lines).groupby("model", sort=False).mean().astype({"n": int})
     for name in ("mae", "rmse"):
         errors = table[f"{name}_wm2"]
-        table[f"{name}_skill_pct"] = 100 * (1 - errors / errors[reference])
+        table[f"{name}_skill_pct"] = 100 * (1 - errors / errors[NowcastTask.reference_model])
     return table.reset_index()
 
 

@@ -139,13 +139,11 @@ def _forecast(
     rows = test[has_frames(test) & test["is_scored"]].reset_index(drop=True)
     fits = []
     for label, (model, change) in trials.items():
-        spec = task.models[model]
-        seeds = task.settings.seeds if spec.is_seeded else task.settings.seeds[:1]
-        for seed in dict.fromkeys(seeds):
+        for seed in task.seeds_of(model):
             context = task.model_context(model, seed)
             usual = _NETWORK_OPTIONS[budget] if model in _VARIANTS else {}
             context = replace(context, options=usual | context.options | change)
-            fits.append(Fit(label, spec, context, train, rows))
+            fits.append(Fit(label, task.models[model], context, train, rows))
     medians = {}
     for fit, result in zip(fits, run_fits(task.project, fits, folder), strict=True):
         if result.error:

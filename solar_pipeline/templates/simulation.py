@@ -11,11 +11,10 @@ import pandas as pd
 import pvlib
 
 from solar_pipeline.config.site import Site
-from solar_pipeline.solar.grid import HOUR
+from solar_pipeline.solar.grid import EPOCH, HOUR
 from solar_pipeline.solar.position import sun_over
 
 _REGION_DEG = 5
-_EPOCH = pd.Timestamp(0, tz="UTC")
 
 
 def simulate_weather(
@@ -118,7 +117,7 @@ def _noise(position: np.ndarray, *key: object) -> np.ndarray:
 
 
 def _hours(times: pd.Timestamp | pd.DatetimeIndex) -> np.ndarray:
-    return np.asarray((times - _EPOCH) / HOUR, dtype=float)
+    return np.asarray((times - EPOCH) / HOUR, dtype=float)
 
 
 def _output_share(site: Site, sun: pd.DataFrame, weather: pd.DataFrame) -> np.ndarray:

@@ -7,10 +7,10 @@ import pandas as pd
 from solar_pipeline.cleaning.plausibility.finding import Advice, Severity, Verdict, no_advice
 from solar_pipeline.cleaning.plausibility.hours import dates_of
 from solar_pipeline.cleaning.weather_limits import LIMITS
+from solar_pipeline.schema.columns import IRRADIANCE_COLUMNS
 
 OtherUnits = Callable[[str], str | None]  # `Advice` for a column
 _HIGH_SUN = 0.35  # 20 degrees: even an overcast day then gives a hundredth of capacity
-_IRRADIANCE_COLUMNS = ("ghi_wm2", "poa_wm2", "dni_wm2", "dhi_wm2", "bhi_wm2")
 
 # Column, the quantile looked at, and the range in which it gives another unit away.
 _UNIT_SIGNS: tuple[tuple[str, float, float, float, Severity], ...] = (
@@ -21,7 +21,7 @@ _UNIT_SIGNS: tuple[tuple[str, float, float, float, Severity], ...] = (
     ("relative_humidity_pct", 0.99, 0.05, 1.05, "warning"),
     ("cloud_cover_pct", 1, 0.5, 1.001, "warning"),
     ("wind_speed_ms", 0.5, 13, float("inf"), "warning"),
-    *((column, 0.97, 1600, float("inf"), "error") for column in _IRRADIANCE_COLUMNS),
+    *((column, 0.97, 1600, float("inf"), "error") for column in IRRADIANCE_COLUMNS),
 )
 
 

@@ -30,13 +30,12 @@ from solar_pipeline.config.project import Project
 from solar_pipeline.config.site import Site
 from solar_pipeline.config.source import Role, Source
 from solar_pipeline.config.writing import as_keys
-from solar_pipeline.schema.columns import WEATHER_COLUMNS
+from solar_pipeline.schema.columns import IRRADIANCE_COLUMNS, WEATHER_COLUMNS
 from solar_pipeline.sources.files.evidence import fill_value, is_running_total
 
 _FULL_SUN_WM2 = 1000
 _SMALLEST_PLANT_MW = 1e-4
 _MUCH = 0.05  # of the rows
-_IRRADIANCE = ("ghi_wm2", "poa_wm2", "dhi_wm2", "dni_wm2", "bhi_wm2")
 
 # A check's name, the column it looked at, and its verdict.
 _Result = tuple[str, str, Verdict | None]
@@ -68,10 +67,7 @@ def findings(project: Project, rows: dict[Role, pd.DataFrame]) -> list[Finding]:
     """
     sites = {site.id: site for site in project.sites}
     sources = {source.id: source for source in project.sources}
-    labels = {
-        source.id: f"source {number} ({source.path or source.kind})"
-        for number, source in enumerate(project.sources, start=1)
-    }
+    labels = {source.id: project.label_of(source) for source in project.sources}
     power: dict[str, pd.DataFrame] = {}
     found = []
     checks = {"generation": _generation, "power_forecast": _power_forecast}
@@ -176,13 +172,13 @@ def _weather(series: _Series, power: dict[str, pd.DataFrame]) -> Iterator[_Resul
             )
             yield "range", column, ("warning", f"{seen}. Those values count as missing")
     rows = possible(rows).assign(**{column: rows[column] for column in units})
-    for column in _filled(rows, _IRRADIANCE)[:1]:  # the others have the same stamps
+    for column in _filled(rows, IRRADIANCE_COLUMNS)[:1]:  # the others have the same stamps
         hours = with_sun(hourly(rows, column), site.latitude, site.longitude)
         daylight = _daylight(replace(series, rows=rows), column, hours, _FULL_SUN_WM2)
         faint = check_faint_irradiance(hours, column, other_units)
         yield "daylight", column, daylight
         yield "units", column, faint
-        is_global = column in _IRRADIANCE[:2]
+        is_global = column in ("ghi_wm2", "poa_wm2")
         if is_global and site.id in power and not _has_error(daylight, faint, units.get(column)):
             yield "tracking", column, check_tracking(power[site.id], hours, _largest_capacity(site))
 

@@ -11,6 +11,7 @@ from PIL import Image
 
 from solar_pipeline.config.project import Project
 from solar_pipeline.errors import UserError
+from solar_pipeline.solar.grid import EPOCH
 from solar_pipeline.sources.sky import store
 
 NO_FRAME = -1
@@ -18,7 +19,7 @@ NO_FRAME = -1
 
 def seconds(times: pd.Series) -> np.ndarray:
     """Seconds since 1970, NaN for a missing time."""
-    return (times - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy(float)
+    return (times - EPOCH).dt.total_seconds().to_numpy(float)
 
 
 class Camera:

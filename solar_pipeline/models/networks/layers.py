@@ -7,7 +7,6 @@ from torch import Tensor, nn
 
 _ACTIVATIONS = {
     "relu": nn.ReLU,
-    "elu": nn.ELU,
     "silu": nn.SiLU,
     "tanh": nn.Tanh,
     "sigmoid": nn.Sigmoid,
@@ -84,17 +83,16 @@ class Lstm(Recurrent):
         static: int = 0,
         head: Sequence[int] = (),
         dropout: float = 0.0,
-        layers: int = 1,
     ) -> None:
         super().__init__(units, outputs, static, head, dropout)
-        self.cell = nn.LSTM(channels, units, layers, batch_first=True)
+        self.cell = nn.LSTM(channels, units, batch_first=True)
 
     def last_state(self, sequence: Tensor) -> Tensor:
         return self.cell(sequence)[0][:, -1]
 
 
 class Elman(Recurrent):
-    """Elman's simple recurrent network. torch's own offers only tanh and ReLU."""
+    """Elman's simple recurrent network, with ELU. torch's own offers only tanh and ReLU."""
 
     def __init__(
         self,
@@ -104,12 +102,11 @@ class Elman(Recurrent):
         static: int = 0,
         head: Sequence[int] = (),
         dropout: float = 0.0,
-        activation: str = "elu",
     ) -> None:
         super().__init__(units, outputs, static, head, dropout)
         self.read = nn.Linear(channels, units)
         self.recur = nn.Linear(units, units, bias=False)
-        self.activation = _ACTIVATIONS[activation]()
+        self.activation = nn.ELU()
 
     def last_state(self, sequence: Tensor) -> Tensor:
         first, *later = self.read(sequence).unbind(dim=1)

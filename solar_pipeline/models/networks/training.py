@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,8 +13,8 @@ import torch
 from safetensors.torch import load_model, save_model
 from torch import Tensor, nn
 
-Augment = Callable[[list[Tensor]], list[Tensor]]
 _MAX_BATCH_GROWTH = 8
+WARM_UP_SHARE = 0.15  # of a cycle's steps, in which the learning rate rises
 
 
 @dataclass(frozen=True)
@@ -85,12 +85,10 @@ def train(
     examples: Examples,
     schedule: Schedule,
     validation: Examples | None = None,
-    augment: Augment | None = None,
 ) -> History:
     """Train from the current weights. With `validation`, the best epoch's weights are kept.
 
-    `augment` may alter each training batch's inputs, which are copies. The network's output has
-    the target's shape, with a last axis of quantiles for the pinball loss.
+    The network's output has the target's shape, with a last axis of quantiles for the pinball loss.
     """
     count = len(examples.target)
     per_epoch = math.ceil(count / schedule.batch_size)
@@ -108,7 +106,7 @@ def train(
             batches = np.array_split(torch.randperm(count).numpy(), per_epoch)[: steps - done]
             total = 0.0
             for rows in batches:
-                loss = _batch_loss(network, examples, rows, schedule, augment)
+                loss = _batch_loss(network, examples, rows, schedule)
                 optimizer.zero_grad()
                 loss.backward()
                 if schedule.clip_norm:
@@ -163,11 +161,11 @@ def _one_thread() -> Iterator[None]:
         torch.set_num_threads(threads)
 
 
-def _one_cycle(progress: float, warm_up: float = 0.15) -> float:
+def _one_cycle(progress: float) -> float:
     """The share of the peak learning rate: a linear rise, then half a cosine."""
-    if progress < warm_up:
-        return 0.04 + 0.96 * progress / warm_up
-    return 0.5 * (1 + math.cos(math.pi * (progress - warm_up) / (1 - warm_up)))
+    if progress < WARM_UP_SHARE:
+        return 0.04 + 0.96 * progress / WARM_UP_SHARE
+    return 0.5 * (1 + math.cos(math.pi * (progress - WARM_UP_SHARE) / (1 - WARM_UP_SHARE)))
 
 
 def _optimizer(network: nn.Module, schedule: Schedule) -> torch.optim.Optimizer:
@@ -190,16 +188,12 @@ def _take(values: Any, rows: np.ndarray, network: nn.Module) -> Tensor:
 
 
 def _batch_loss(
-    network: nn.Module,
-    examples: Examples,
-    rows: np.ndarray,
-    schedule: Schedule,
-    augment: Augment | None = None,
+    network: nn.Module, examples: Examples, rows: np.ndarray, schedule: Schedule
 ) -> Tensor:
     inputs = [_take(values, rows, network) for values in examples.inputs]
     if schedule.input_noise and network.training:
         inputs = [_with_noise(values, schedule.input_noise) for values in inputs]
-    output = network(*(augment(inputs) if augment else inputs))
+    output = network(*inputs)
     target = _take(examples.target, rows, network)
     known = ~target.isnan()
     if schedule.loss == "pinball":

@@ -55,6 +55,7 @@ class Tft(SequenceLearner):
 
     def _known(self, table: pd.DataFrame) -> list[str]:
         if self.is_joint or not (self.options.bypass_size and self.state["weather"]):
+            # All of them are then selected among, and the decoder sees the other hours itself.
             return [name for name in table if not name.endswith(("1h", "2h", "5h", "_trend"))]
         others = [name for name in table if name not in _SELECTED]
         self.state["bypass_only"] = len(others)

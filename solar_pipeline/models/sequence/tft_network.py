@@ -12,7 +12,7 @@ from pytorch_forecasting import MultiLoss, QuantileLoss, TemporalFusionTransform
 from torch import Tensor, nn
 from torch.utils.data import BatchSampler, DataLoader, RandomSampler, TensorDataset
 
-from solar_pipeline.models.networks.training import Examples, Schedule, seeded
+from solar_pipeline.models.networks.training import WARM_UP_SHARE, Examples, Schedule, seeded
 from solar_pipeline.models.sequence.sequence_learner import Layout
 from solar_pipeline.models.sequence.tft_layers import BatchedSelection, ByteDropout, UnpackedLstm
 
@@ -179,7 +179,9 @@ class _Training(lightning.LightningModule):
         )
         if not self.schedule.one_cycle or self.steps < 10:
             return optimizer
-        cycle = torch.optim.lr_scheduler.OneCycleLR(optimizer, rate, self.steps, pct_start=0.15)
+        cycle = torch.optim.lr_scheduler.OneCycleLR(
+            optimizer, rate, self.steps, pct_start=WARM_UP_SHARE
+        )
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": cycle, "interval": "step"}}
 
     def _loss(self, batch: list[Tensor]) -> tuple[Tensor, Tensor]:

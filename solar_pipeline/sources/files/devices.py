@@ -8,7 +8,7 @@ import pandas as pd
 
 from solar_pipeline.errors import UserError
 
-_log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 _LEAST_SHARE = 1 / 3  # of the plant, to speak for all of it
 _ADDED = ("capacity_mw", "scheduled_mw", "reference_mw", "limit_mw")
 _NOT_AVERAGED = {
@@ -59,7 +59,7 @@ def _power(path: Path, each: pd.DataFrame, count: int | None) -> pd.Series:
     is_short = ~is_whole & (reported > 0)
     total = reported.mask(is_short, reported / share.where(share >= _LEAST_SHARE))
     if is_short.any():
-        _log.warning(
+        logger.warning(
             "%s: a device is missing in %d intervals with output. %d are scaled up from the other "
             "devices, and the rest count as gaps",
             *(path, is_short.sum(), np.count_nonzero(is_short & total.notna())),

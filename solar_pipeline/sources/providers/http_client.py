@@ -16,7 +16,7 @@ from solar_pipeline.sources.providers.time_limit import cut_off_in_time, seconds
 
 T = TypeVar("T")
 
-_LOG = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 _HEADERS = {
     "User-Agent": "solar-pipeline (solar forecasting; python-requests)",
     # Lengths and byte ranges would otherwise count compressed bytes.
@@ -119,7 +119,7 @@ class Client:
             if failed >= attempts:
                 self._failures += 1
                 break
-            _LOG.info("%s: %s; trying again in %.0f s", self.provider, cause, pause)
+            logger.info("%s: %s; trying again in %.0f s", self.provider, cause, pause)
             wait(pause)
         fix = "its rate limit is reached, so" if "HTTP 429" in cause else "check the connection and"
         raise ProviderError(

@@ -24,7 +24,7 @@ from solar_pipeline.sources.providers.periods import day_span, periods_in
 from solar_pipeline.sources.providers.places import station_id
 from solar_pipeline.sources.providers.stations import PVLIB_NAMES, station_rows
 
-_LOG = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 _HOST = "https://midcdmz.nlr.gov"
 _FORM = Form(long_rows=True, date_order="mdy")
 _DATE = "DATE (MM/DD/YYYY)"
@@ -77,7 +77,7 @@ def parse(source: MidcSource, project: Project, raw: RawFile) -> dict[Role, pd.D
         )
     # Instruments come and go, so one file's lack of a side input is no error.
     if absent := [column for column in source.columns.values() if column not in table]:
-        _LOG.warning("%s has no column %s, which `columns` names", raw.path, ", ".join(absent))
+        logger.warning("%s has no column %s, which `columns` names", raw.path, ", ".join(absent))
     stamps = table.times(stamp, f"Etc/GMT+{_HOURS_BEHIND_UTC[zone]}")
     return station_rows(site_id, stamps, values, ends=True, delay=source.delay)
 

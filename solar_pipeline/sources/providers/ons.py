@@ -30,7 +30,7 @@ from solar_pipeline.sources.providers.ons_sets import (
 )
 from solar_pipeline.sources.providers.periods import periods_in
 
-_LOG = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 _FINAL_REFERENCE = "val_geracaoreferenciafinal"
 _REASON = "cod_razaorestricao"
 _IRRADIANCE = "val_irradianciaverificado"
@@ -42,7 +42,7 @@ _SURELY_PUBLISHED_AFTER = pd.Timedelta(days=3)
 
 def fetch(source: OnsSource, project: Project, window: Window) -> Iterator[RawFile | UserError]:
     """Files on disk, or the window's. ONS rewrites old files, so each is revalidated."""
-    _sites(source, project, source.site)
+    _sites(project, source.site)
     if source.path is not None:
         return local_files(source, project)
     return one_outage(_download(source, project, window))
@@ -51,11 +51,11 @@ def fetch(source: OnsSource, project: Project, window: Window) -> Iterator[RawFi
 def parse(source: OnsSource, project: Project, raw: RawFile) -> dict[Role, pd.DataFrame]:
     """Each site's rows, summed over its members."""
     layout = SETS[source.dataset]
-    sites = _sites(source, project, raw.site_id)
+    sites = _sites(project, raw.site_id)
     table = _read(raw, layout, sites)
     table, members = match_sites(table, layout, sites)
     if members.empty:
-        _LOG.warning(
+        logger.warning(
             "%s has no rows for these sites' `ons_ids` or `ons_name`; `solar-pipeline plants` "
             "lists what ONS calls them",
             raw.path,
@@ -103,7 +103,7 @@ def _download(source: OnsSource, project: Project, window: Window) -> Iterator[R
         )
 
 
-def _sites(source: OnsSource, project: Project, site_id: str | None) -> list[Site]:
+def _sites(project: Project, site_id: str | None) -> list[Site]:
     sites = [s for s in project.sites if site_id in (None, s.id) and (s.ons_ids or s.ons_name)]
     if not sites:
         which = f"site {site_id!r} has no" if site_id else "no site has"

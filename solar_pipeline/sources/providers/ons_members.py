@@ -12,7 +12,7 @@ from solar_pipeline.sources.files.tables import Table
 from solar_pipeline.sources.files.tables.header import fold
 from solar_pipeline.sources.providers.ons_sets import ID, NO_ID, ZONE, OnsSet
 
-_LOG = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 _GROUP_PREFIX = "CJU_"
 
 
@@ -111,7 +111,7 @@ def _warn_of_absent_members(table: Table, sites: Sequence[Site], claims: pd.Data
         # A site may list its group for one set and the group's plants for another.
         levels = {ons_id.startswith(_GROUP_PREFIX) for ons_id in present}
         if absent := [i for i in _ids(site) - present if i.startswith(_GROUP_PREFIX) in levels]:
-            _LOG.warning(
+            logger.warning(
                 "%s has no rows for %s, which count as not operating then; if they were, correct "
                 "the `ons_ids` of site %r",
                 *(table.path, ", ".join(sorted(absent)), site.id),

@@ -35,7 +35,7 @@ from solar_pipeline.sources.providers.ons_sets import (
     solar_rows,
 )
 
-_LOG = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 _NAME = "nom_usina_conjunto"
 _CAPACITY = "val_capacidadeinstalada"
 _STATES = ("id_estado", "nom_estado")
@@ -101,7 +101,7 @@ def add_plants(project_file: Path, plants: pd.DataFrame, ids: Sequence[str]) -> 
     added = []
     for plant in (_find(plants, wanted) for wanted in ids):
         if owner := _owner(sites.unwrap(), plant):
-            _LOG.warning("%s is already in the project, as site %r", plant["name"], owner)
+            logger.warning("%s is already in the project, as site %r", plant["name"], owner)
             continue
         entry = _site_entry(plant, {str(site.get("id")) for site in sites.unwrap()})
         _append(sites, entry)

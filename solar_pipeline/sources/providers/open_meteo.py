@@ -32,7 +32,7 @@ from solar_pipeline.sources.providers.open_meteo_runs import (
 from solar_pipeline.sources.providers.periods import day_span, periods_in
 from solar_pipeline.sources.providers.places import match_points, served_sites
 
-_LOG = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 # A lead of one day would hold runs that are not yet out when tomorrow is forecast.
 _LEAD_DAYS = 2
 
@@ -111,7 +111,7 @@ def _archive_gaps(
     if source.archive == "none" or not len(months) or source.start is None:
         return
     if advice and months[0] == pd.Period(source.start, "M"):
-        _LOG.warning("%s", advice)
+        logger.warning("%s", advice)
     suffix = "jsonl" if source.archive == "single_runs" else "json"
     paths = [archive.path(source.archive, site, month, suffix) for month in months[::-1]]
     paths = [path for path in paths if path.exists()]

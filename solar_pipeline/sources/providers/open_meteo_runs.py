@@ -29,7 +29,7 @@ from solar_pipeline.sources.providers.open_meteo_replies import Reply, hourly_me
 
 Run = dict[str, Any]
 
-_LOG = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 _PLACES_PER_REQUEST = 50
 _DEFAULT_DAYS = 7  # what the provider sends unless asked for more
 _FIRST_VALUE_WITHIN = pd.Timedelta(hours=6)
@@ -126,7 +126,7 @@ class RunCollector:
                     self._store(paths[site], runs)
         lacking = {r["issued_at"] for runs in added.values() for r in runs if not r["reply"]}
         if absent := lacking - {key for runs in stored.values() for key in runs}:
-            _LOG.warning(
+            logger.warning(
                 "Open-Meteo's archive lacks %d %s run(s) in %s",
                 *(len(absent), self._source.model, month),
             )

@@ -10,7 +10,7 @@ from solar_pipeline.errors import UserError
 from solar_pipeline.solar.distance import NEAR_KM, km_from
 from solar_pipeline.sources.base import RawFile
 
-_LOG = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 
 def served_sites(source: Source, project: Project) -> list[Site]:
@@ -38,7 +38,7 @@ def match_points(
             (float(km_from(site, *point)), index) for index, point in enumerate(points)
         )
         if site.id == raw.site_id and distance > NEAR_KM:
-            _LOG.warning("%s is for a place %.0f km from site %r", raw.path, distance, site.id)
+            logger.warning("%s is for a place %.0f km from site %r", raw.path, distance, site.id)
         if site.id == raw.site_id or (raw.site_id is None and distance <= NEAR_KM):
             matches[site.id] = index
     if not matches:

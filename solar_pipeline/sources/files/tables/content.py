@@ -16,7 +16,7 @@ from pathlib import Path
 from solar_pipeline.errors import UserError
 from solar_pipeline.sources.files.tables import form as limits
 
-_log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -81,7 +81,7 @@ def is_other_workbook(data: bytes) -> bool:
 @functools.lru_cache(maxsize=100)
 def warn_of_torn_line(path: Path, line: int) -> None:
     """Once, however often the file is read."""
-    _log.warning("%s, line %d: the line is torn, as by a power cut, and is left out", path, line)
+    logger.warning("%s, line %d: the line is torn, as by a power cut, and is left out", path, line)
 
 
 def damaged(path: Path, error: Exception) -> UserError:

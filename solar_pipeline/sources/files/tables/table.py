@@ -21,7 +21,7 @@ from solar_pipeline.sources.files.tables.numbers import (
 from solar_pipeline.sources.files.tables.stamps import Stamps, check_span, parse_stamps
 from solar_pipeline.sources.files.tables.zones import to_utc
 
-_log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 _AT_ONCE = 500_000
 
 
@@ -123,7 +123,7 @@ class Table:
         """`times`, for stamps that are already parsed."""
         times = to_utc(stamps, zone, series)
         if (skipped := times.isna().to_numpy() & ~np.isnat(stamps.clock)).any():
-            _log.warning(
+            logger.warning(
                 "%s, line %d: %d rows are left out because the clock in %s skipped their time. If "
                 'the logger ignores daylight saving, set a fixed `timezone` such as "Etc/GMT-1"',
                 *(self.path, self.lines[skipped.argmax()], skipped.sum(), zone),
