@@ -61,7 +61,7 @@ def check(arguments: Namespace) -> None:
     if len(found.coverage):
         printing.table(found.coverage)
     print_overviews(found.overviews)
-    for warning in found.warnings:
+    for warning in dict.fromkeys(found.warnings):
         print(f"warning: {warning}")
     if found.errors:
         raise UserError("\n".join(dict.fromkeys(found.errors)))

@@ -49,7 +49,7 @@ class Page:
     ) -> tuple[bytes, str | None]:
         sql = f"{selection.sql} limit {self._limit + 1} offset {self._offset}"
         with snapshot.cursor() as db:
-            table: pa.Table = db.execute(sql, selection.parameters).to_arrow_table()
+            table: pa.Table = db.sql(sql, params=selection.parameters).to_arrow_table()
         following = None
         if len(table) > self._limit:
             url = self._url.include_query_params(offset=self._offset + self._limit)

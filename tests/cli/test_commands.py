@@ -73,6 +73,13 @@ def test_check_passes_good_data_and_stores_nothing(tmp_path, capsys):
     assert not (tmp_path / "data").exists()
 
 
+def test_check_says_once_what_holds_for_several_downloads(tmp_path, capsys):
+    place = ("--latitude", 48.1, "--longitude", 11.6, "--capacity-mw", 2)
+    call(capsys, "init", tmp_path, *place, "--weather", "open-meteo")
+    _, out, _ = call(capsys, "check", "--project", tmp_path / "solar.toml")
+    assert out.count("only rows downloaded so far") == 1
+
+
 @pytest.mark.parametrize(
     ("old", "new", "expected"),
     [
