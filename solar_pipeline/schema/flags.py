@@ -11,7 +11,8 @@ STALE = "stale"
 NIGHT_POWER = "night_power"
 DEAD_DAY = "dead_day"
 DUPLICATE = "duplicate"
-QUALITY_FLAGS = (MISSING, OUT_OF_RANGE, STALE, NIGHT_POWER, DEAD_DAY, DUPLICATE)
+ESTIMATED = "estimated"
+QUALITY_FLAGS = (MISSING, OUT_OF_RANGE, STALE, NIGHT_POWER, DEAD_DAY, DUPLICATE, ESTIMATED)
 # A dead day is a true measurement of an outage, so it is kept rather than imputed.
 UNUSABLE_FLAGS = tuple(flag for flag in QUALITY_FLAGS if flag != DEAD_DAY)
 
