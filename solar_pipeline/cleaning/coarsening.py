@@ -18,7 +18,10 @@ def coarsen(sites: Sequence[Site], fine: pd.DataFrame, step: pd.Timedelta) -> pd
     own = int(fine["step_minutes"].iloc[0]) * MINUTE
     if step == own:
         return fine
-    reported = fine.dropna(subset="measured_mw").assign(step_s=own.seconds)
+    # An estimated part holds its interval's place on the grid. The value is taken out below.
+    fine = fine.assign(is_estimated=fine["quality_flag"] == flags.ESTIMATED)
+    reported = fine.assign(measured_mw=fine["measured_mw"].mask(fine["is_estimated"], 0.0))
+    reported = reported.dropna(subset="measured_mw").assign(step_s=own.seconds)
     rows = resample(sites, reported, step, ["measured_mw"], by=["site_id"])
     if rows["measured_mw"].isna().all():
         return fine.iloc[:0]
@@ -34,11 +37,15 @@ def coarsen(sites: Sequence[Site], fine: pd.DataFrame, step: pd.Timedelta) -> pd
         "curtailment_known_at",
         "capacity_mw",
         "is_curtailed",
+        "is_estimated",
         "reported_step_s",
     )
     totals = {**dict.fromkeys(latest, "max"), "scheduled_mw": "mean", "duplicate_rows": "sum"}
     rows = rows.join(fine.groupby("start").agg(totals))
     rows = rows.join(_first_flag(fine, rows, sun["is_night"]))
+    is_estimated = rows["is_estimated"] & rows["measured_mw"].notna()
+    rows.loc[is_estimated, ["measured_mw", "quality_flag"]] = float("nan"), flags.ESTIMATED
+    rows["flagged_at"] = rows["flagged_at"].mask(is_estimated, rows["available_at"])
     rows["settled_at"] = not_before(rows["settled_at"], rows["available_at"])
     rows = rows.join(_stand_ins(fine, rows))
     return rows.assign(step_minutes=step // MINUTE, is_daylight=sun["is_daylight"])
@@ -77,10 +84,12 @@ def _stand_ins(fine: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
     is_unusable = rows["quality_flag"].isin(flags.UNUSABLE_FLAGS)
     imputed = means["imputed_mw"].where(is_unusable)
     imputed_at = fine["imputed_at"].groupby("start").max().reindex(rows.index)
+    # Our own estimates wait for their day, and a source's only for the rest of their interval.
+    earliest = rows["settled_at"].mask(rows["is_estimated"], rows["available_at"])
     return pd.DataFrame(
         {
             "imputed_mw": imputed,
-            "imputed_at": not_before(imputed_at, rows["settled_at"]).where(imputed.notna()),
+            "imputed_at": not_before(imputed_at, earliest).where(imputed.notna()),
             "filled_mw": means["filled_mw"].where(
                 is_unusable & (rows["quality_flag"] != flags.NIGHT_POWER)
             ),

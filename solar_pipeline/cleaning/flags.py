@@ -24,14 +24,15 @@ def flag_intervals(rows: pd.DataFrame, step: pd.Timedelta) -> pd.DataFrame:
     """`quality_flag` and `flagged_at`, the time the flag could first be known.
 
     `rows` is a gapless grid with measured_mw, reported_mw, capacity_mw, available_at, settled_at,
-    plant, plant_day, has_conflict, is_limited, awaits_limits and the sun. No flag depends on a
-    later day.
+    plant, plant_day, has_conflict, is_estimated, is_limited, awaits_limits and the sun. No flag
+    depends on a later day.
     """
     share = rows["measured_mw"] / rows["capacity_mw"]
     is_out_of_range = (share > _highest(rows, share, step)) | (share < _LOWEST)
     stale_at = _stale_since(rows, share.mask(is_out_of_range), step)
     # A flag known at once comes before one known later, so that no interval's flag ever changes.
     rules = [
+        (flags.ESTIMATED, rows["is_estimated"], rows["available_at"]),
         (flags.MISSING, share.isna(), rows["available_at"]),
         (flags.DUPLICATE, rows["has_conflict"], rows["available_at"]),
         (flags.OUT_OF_RANGE, is_out_of_range, rows["available_at"]),
@@ -44,6 +45,12 @@ def flag_intervals(rows: pd.DataFrame, step: pd.Timedelta) -> pd.DataFrame:
     for name, applies, known_at in reversed(rules):
         flag, flagged_at = flag.mask(applies, name), flagged_at.mask(applies, known_at)
     return pd.DataFrame({"quality_flag": flag, "flagged_at": flagged_at})
+
+
+def is_credible(rows: pd.DataFrame, power_mw: pd.Series) -> pd.Series:
+    """Which values the plant could have given, by its capacity and the night."""
+    share = power_mw / rows["capacity_mw"]
+    return share.between(_LOWEST, _HIGHEST) & ~(rows["is_night"] & (share > _NIGHT_POWER))
 
 
 def recent_peak(rows: pd.DataFrame, values: pd.Series, count: int) -> pd.Series:

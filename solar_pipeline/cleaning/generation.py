@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from solar_pipeline.cleaning.flags import PEAK_WINDOW, flag_intervals, recent_peak
+from solar_pipeline.cleaning.flags import PEAK_WINDOW, flag_intervals, is_credible, recent_peak
 from solar_pipeline.cleaning.imputation import days_read, impute
 from solar_pipeline.cleaning.notices import is_at_announced_limit
 from solar_pipeline.cleaning.plant_grid import on_full_grid, plant_slices, with_sky
@@ -67,16 +67,25 @@ def flag_and_impute(
     # A new section of a plant must not look out of range in the days before its capacity is known.
     is_reported = rows["capacity_known_at"] <= rows["available_at"]
     largest = np.fmax(rows["capacity_mw"], rows["reported_capacity_mw"].where(is_reported))
-    rows = with_silent_nights(rows, step)
+    rows = _with_estimates_set_apart(with_silent_nights(rows, step))
     rows = rows.join(flag_intervals(rows.assign(capacity_mw=largest), step))
-    rows = _with_estimates(project, rows, step)
+    rows = _with_imputed(project, rows, step)
     # A silent evening comes with the next morning's reading, after the rest of its day has settled.
     for name in ("flagged_at", "settled_at"):
         rows[name] = not_before(rows[name], rows["available_at"])
     return conform("clean_generation", rows)
 
 
-def _with_estimates(project: Project, rows: pd.DataFrame, step: pd.Timedelta) -> pd.DataFrame:
+def _with_estimates_set_apart(rows: pd.DataFrame) -> pd.DataFrame:
+    """A source's own estimate moves to `estimated_mw`, unless the plant could not have given it."""
+    value, is_estimated = rows["measured_mw"], rows["is_estimated"]
+    return rows.assign(
+        measured_mw=value.mask(is_estimated),
+        estimated_mw=value.where(is_estimated & is_credible(rows, value)),
+    )
+
+
+def _with_imputed(project: Project, rows: pd.DataFrame, step: pd.Timedelta) -> pd.DataFrame:
     known = rows["measured_mw"].mask(rows["quality_flag"].isin(UNUSABLE_FLAGS))
     is_fillable = _is_fillable(rows, known, project.imputation.max_gap / step)
     method, irradiance = project.imputation.method, rows["irradiance_wm2"]
@@ -89,18 +98,21 @@ def _with_estimates(project: Project, rows: pd.DataFrame, step: pd.Timedelta) ->
         uncurtailed = impute(rows, known.mask(rows["is_curtailed"]), irradiance, method, step)
     # An interval is known to be a gap, and not just late, once a later value has arrived.
     closed_at = not_before(rows["available_at"].bfill(), rows["settled_at"])
+    imputed_at = closed_at.where(imputed.notna() & is_fillable)
+    # Metered energy at night is suspect, but it stays in the totals that analysts add up.
+    filled = filled.where(is_fillable & (rows["quality_flag"] != NIGHT_POWER))
+    estimated = rows["estimated_mw"]
     return rows.assign(
-        imputed_mw=imputed.where(is_fillable),
-        imputed_at=closed_at.where(imputed.notna() & is_fillable),
-        # Metered energy at night is suspect, but it stays in the totals that analysts add up.
-        filled_mw=filled.where(is_fillable & (rows["quality_flag"] != NIGHT_POWER)),
+        imputed_mw=estimated.fillna(imputed.where(is_fillable)),
+        imputed_at=imputed_at.mask(estimated.notna(), rows["available_at"]),
+        filled_mw=estimated.fillna(filled),
         uncurtailed_mw=uncurtailed.where(rows["is_curtailed"]),
     )
 
 
 def _full_grid(reported: pd.DataFrame, step: pd.Timedelta) -> pd.DataFrame:
     rows = on_full_grid(reported, step)
-    for name in ("is_curtailed", "has_conflict"):
+    for name in ("is_curtailed", "has_conflict", "is_estimated"):
         rows[name] = rows[name].astype("boolean").fillna(False).astype(bool)
     repeats = rows["duplicate_rows"].fillna(0)
     return rows.assign(step_minutes=step // MINUTE, duplicate_rows=repeats)
@@ -140,7 +152,7 @@ def _day_known_at(rows: pd.DataFrame, column: str, step: pd.Timedelta, zone: str
 
 
 def _is_fillable(rows: pd.DataFrame, known: pd.Series, max_gap_steps: float) -> pd.Series:
-    is_missing = rows["measured_mw"].isna()
+    is_missing = rows["measured_mw"].isna() & ~rows["is_estimated"]
     missing_steps = is_missing.groupby((~is_missing).cumsum()).transform("sum") * is_missing
     is_start = known.notna() | (rows["plant"] != rows["plant"].shift())
     steps_since_known = known.isna().groupby(is_start.cumsum()).cumsum()

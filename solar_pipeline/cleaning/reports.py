@@ -18,10 +18,8 @@ _QUANTITIES = {
     "power_mw": {
         "power_mw": "measured_mw",
         "available_at": "available_at",
-        **{
-            name: name
-            for name in ("reported_mw", "reported_step_s", "has_conflict", "duplicate_rows")
-        },
+        **{name: name for name in ("reported_mw", "reported_step_s", "duplicate_rows")},
+        **{name: name for name in ("has_conflict", "is_estimated")},
     },
     "scheduled_mw": {"scheduled_mw": "scheduled_mw"},
     "capacity_mw": {"capacity_mw": "reported_capacity_mw", "available_at": "capacity_known_at"},
@@ -45,11 +43,14 @@ def own_step(project: Project, step_s: np.ndarray) -> pd.Timedelta:
 def merged_reports(sites: Sequence[Site], rows: pd.DataFrame, step: pd.Timedelta) -> pd.DataFrame:
     """One row per plant and interval, from `int_generation`. Each quantity has its first source.
 
-    `reported_mw` is `measured_mw` before any longer interval was shaped along the sun.
+    `reported_mw` is `measured_mw` before any longer interval was shaped along the sun. Where
+    `is_estimated`, no source has measured the whole interval, and both hold a source's estimate.
     """
+    is_estimated = rows.reindex(columns=["is_estimated"])["is_estimated"].astype("boolean")
+    rows = rows.assign(is_estimated=is_estimated.fillna(False) & rows["power_mw"].notna())
     rows = rows.assign(reported_mw=rows["power_mw"], reported_step_s=rows["step_s"])
     largest = dict.fromkeys(
-        ("capacity_mw", "is_curtailed", "has_conflict", "reported_step_s"), "max"
+        ("capacity_mw", "is_curtailed", "has_conflict", "is_estimated", "reported_step_s"), "max"
     )
     cells = resample(
         sites,
@@ -61,6 +62,9 @@ def merged_reports(sites: Sequence[Site], rows: pd.DataFrame, step: pd.Timedelta
     )
     parts = []
     for quantity, names in _QUANTITIES.items():
-        first = cells.dropna(subset=quantity).drop_duplicates(KEYS).set_index(KEYS)
+        given = cells.dropna(subset=quantity)
+        if quantity == "power_mw":
+            given = given.sort_values("is_estimated", kind="stable")
+        first = given.drop_duplicates(KEYS).set_index(KEYS)
         parts.append(first[list(names)].rename(columns=names))
     return pd.concat(parts, axis=1, sort=True).reset_index()

@@ -35,6 +35,7 @@ GENERATION_COLUMNS = (
     "limit_mw",
     "is_curtailed",
     "curtailment_reason",
+    "is_estimated",
 )
 _DTYPES = {
     "time": "datetime64[us, UTC]",
