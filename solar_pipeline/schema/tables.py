@@ -47,11 +47,11 @@ TABLES: dict[str, tuple[str, ...]] = {
         *("output_share", "limit_mw", "is_followed"),
     ),
     "clean_station": (*_CLEAN, "step_s", *WEATHER_COLUMNS),
-    "backtests": (*_OF_SITE, *_TESTED, "seed", "sky_condition", "is_baseline"),
+    "backtests": (*_OF_SITE, *_TESTED, "seed", "sky_condition", "is_baseline", "assumptions"),
     "fleet_backtests": (*_OF_FLEET, *_TESTED),
     "group_backtests": (*_OF_FLEET, *_TESTED, "group_id"),
     "energy_backtests": (*_OF_DAY, *_TESTED),
-    "forecasts": (*_OF_SITE, *_ISSUED, "fallback_reason", "is_shaped"),
+    "forecasts": (*_OF_SITE, *_ISSUED, "fallback_reason", "is_shaped", "left_out", "assumptions"),
     "fleet_forecasts": (*_OF_FLEET, *_ISSUED),
     "group_totals": (*_OF_FLEET, *_ISSUED, "group_id"),
     "energy_forecasts": (*_OF_DAY, *_ISSUED),
@@ -62,7 +62,7 @@ TABLES: dict[str, tuple[str, ...]] = {
     ),
     "comparisons": (
         *("task", "model_a", "model_b", "weather_basis", "test"),
-        *("difference", "ci_low", "ci_high", "statistic", "p_value", "n"),
+        *("difference", "ci_low", "ci_high", "statistic", "p_value", "n", "assumptions"),
     ),
     "model_versions": (
         *("task", "model", "version", "settings", "seeds", "data_fingerprint"),
