@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from solar_pipeline.config.site import Site
 from solar_pipeline.errors import UserError
 
 logger = logging.getLogger(__name__)
@@ -17,7 +18,9 @@ _NOT_AVERAGED = {
 }
 
 
-def plant_total(path: Path, devices: list[pd.DataFrame], count: int | None) -> pd.DataFrame:
+def plant_total(
+    path: Path, devices: list[pd.DataFrame], count: int | None, site: Site | None = None
+) -> pd.DataFrame:
     """One row per interval, from each device's canonical rows. Weather is averaged.
 
     `count` is how many devices make up the plant: by default, the most that report at once.
