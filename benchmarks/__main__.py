@@ -1,8 +1,9 @@
 """Run the manual's benchmarks, keep their figures in results.json, and rewrite its tables.
 
-python -m benchmarks [NAME ...] [--outdated] [--shared FOLDER]
+python -m benchmarks [NAME ...] [--shared FOLDER]
 
-Without a name it only rewrites the tables, and lists the figures that other source code gave.
+Without a name it only rewrites the tables. A figure is a dated fact: rerun its benchmark when a
+change is meant to move it, and `quick_check` when a change should move nothing.
 """
 
 import argparse
@@ -12,11 +13,11 @@ import sys
 from pathlib import Path
 
 from benchmarks import results
-from solar_pipeline.lake.fingerprints import code_fingerprint
 
 FIVE_PROJECTS = ("pvod", "dangjin", "trondheim", "bom-jesus", "alex")
 # Each module's arguments. Those with a slash are paths in the folder of real data.
 BENCHMARKS = {
+    "quick_check": ["projects/pvod.toml"],
     "day_ahead_accuracy": [f"projects/{name}.toml" for name in FIVE_PROJECTS],
     "gefcom2014": ["data/gefcom2014"],
     "level_changes": ["projects/pvod.toml", "2019-04-20"],
@@ -45,29 +46,20 @@ BENCHMARKS = {
 }
 
 
-def outdated() -> list[str]:
-    kept = results.load().values()
-    stale = {table["benchmark"] for table in kept if table["source"] != code_fingerprint()}
-    never_run = BENCHMARKS.keys() - {table["benchmark"] for table in kept}
-    return [name for name in BENCHMARKS if name in stale | never_run]
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"of {', '.join(BENCHMARKS)}")
-    parser.add_argument("--outdated", action="store_true", help="run all those that it would list")
     parser.add_argument("--shared", type=Path, default=results.ROOT.parent / "shared")
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - BENCHMARKS.keys():
         parser.error(f"{unknown.pop()!r} is no benchmark; choose from {', '.join(BENCHMARKS)}")
-    for name in outdated() if arguments.outdated else arguments.names:
+    for name in arguments.names:
         given = [arguments.shared.absolute() / a if "/" in a else a for a in BENCHMARKS[name]]
         line = [sys.executable, "-m", f"benchmarks.{name}", *given]
         environment = os.environ | {results.RECORDED_AS: name}
         subprocess.run(line, check=True, cwd=results.ROOT, env=environment)
     for page in results.pages():
         page.write_text(results.with_results(page.read_text(), results.load()))
-    print(f"Not measured on this source code: {', '.join(outdated()) or 'nothing'}")
 
 
 if __name__ == "__main__":

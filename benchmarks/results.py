@@ -13,8 +13,6 @@ from pathlib import Path
 
 import pandas as pd
 
-from solar_pipeline.lake.fingerprints import code_fingerprint
-
 ROOT = Path(__file__).parent.parent
 FILE = ROOT / "benchmarks" / "results.json"
 RECORDED_AS = "RECORDED_BENCHMARK"  # set by `python -m benchmarks`, to the name of the one it runs
@@ -40,7 +38,6 @@ def record(name: str, table: pd.DataFrame, decimals: int = 2) -> None:
         "benchmark": os.environ[RECORDED_AS],
         "date": date.today().isoformat(),
         "commit": commit.strip(),
-        "source": code_fingerprint(),
         "rows": [" | ".join(row) for row in rows],
     }
     FILE.write_text(json.dumps(results, indent=1, sort_keys=True, ensure_ascii=False) + "\n")
@@ -63,9 +60,8 @@ def with_results(page: str, results: dict[str, dict]) -> str:
         return [row.split(" | ") for row in results[name]["rows"]]
 
     def table(match: re.Match) -> str:
-        day = results[match[2]].get("date")
-        when = f"on {day}" if day else "on earlier source code"
-        return f"{match[1]}{markdown(rows_of(match[2]))}\nMeasured {when}.\n{match[3]}"
+        when = "Measured on {date}, at commit {commit}.".format(**results[match[2]])
+        return f"{match[1]}{markdown(rows_of(match[2]))}\n{when}\n{match[3]}"
 
     def figure(match: re.Match) -> str:
         header, *rows = ([cell.replace("`", "") for cell in row] for row in rows_of(match[2]))

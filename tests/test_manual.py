@@ -28,12 +28,14 @@ def test_every_recorded_table_is_shown_once():
 
 
 def test_a_changed_result_changes_the_page():
-    kept = {"pvod": {"date": "2026-01-02", "rows": ["Model | MAE", "`tft` | 6.50"]}}
+    kept = {
+        "pvod": {"date": "2026-01-02", "commit": "abc", "rows": ["Model | MAE", "`tft` | 6.50"]}
+    }
     page = "At <!-- pvod: tft; MAE -->1,234.5 %.\n<!-- table pvod -->\nold\n<!-- end -->\n"
     assert results.with_results(page, kept) == (
         "At <!-- pvod: tft; MAE -->6.50 %.\n"
         "<!-- table pvod -->\n| Model | MAE |\n|---|---|\n| `tft` | 6.50 |\n"
-        "\nMeasured on 2026-01-02.\n<!-- end -->\n"
+        "\nMeasured on 2026-01-02, at commit abc.\n<!-- end -->\n"
     )
 
 
