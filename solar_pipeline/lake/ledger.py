@@ -7,6 +7,7 @@
 Files and rows are never changed in place, and count only once the ledger names them.
 """
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
@@ -128,25 +129,47 @@ def copy_path(folder: Path, name: str, digest: str) -> Path:
 
 
 def read_ledger(folder: Path) -> Ledger:
-    """The ledger; empty for a source that has had no file."""
+    """The ledger; empty for a source that has had no file.
+
+    A source that has stored anything and has no ledger has lost it. That is an error, as an empty
+    ledger would have its rows dropped.
+    """
     path = folder / "ledger.json"
+    raw_months = f"raw_*/*/{folder.name}.parquet"
     try:
         return Ledger.model_validate_json(path.read_bytes())
     except FileNotFoundError:
-        return Ledger()
+        if not (_stored(folder) or any(folder.parents[1].glob(raw_months))):
+            return Ledger()
+        fault = "missing"
     except ValidationError:
-        raise UserError(f"{path} is damaged. Restore it from a backup") from None
+        fault = "damaged"
+    raise UserError(
+        f"{path} is {fault}. Restore it from a backup. Or start that source afresh: move its "
+        f"folder and lake/{raw_months} out of the data directory, and put the exports back, "
+        "of which the folder's files/ has copies"
+    )
 
 
 @contextmanager
 def editing_ledger(folder: Path) -> Iterator[Ledger]:
-    """Hold a source's ledger, and store it afterwards. Schedules look at files during a run too."""
+    """Hold a source's ledger, and store it afterwards. Schedules look at files during a run too.
+
+    Only what this edit replaced, or wrote in vain, is deleted. A file that the ledger never named
+    stays: the ledger may have come from a backup.
+    """
     folder.mkdir(parents=True, exist_ok=True)
     with FileLock(folder / ".lock"):
-        ledger = read_ledger(folder)
+        ledger, path = read_ledger(folder), folder / "ledger.json"
+        if not path.exists():  # before any file, so that a stop is not taken for a loss
+            write_bytes(path, ledger.model_dump_json().encode())
+        for abandoned in folder.glob(f".*{PARTIAL_SUFFIX}"):
+            abandoned.unlink()
+        never_named = _unnamed(folder, ledger)
         yield ledger
-        if write_bytes(folder / "ledger.json", ledger.model_dump_json().encode()):
-            remove_unnamed(folder, ledger)
+        write_bytes(path, ledger.model_dump_json().encode())
+        for replaced in _unnamed(folder, ledger) - never_named:
+            (folder / replaced).unlink()
 
 
 def read_rows(folder: Path, file: KeptFile) -> Tables:
@@ -176,13 +199,14 @@ def write_rows(folder: Path, file: KeptFile, tables: Tables) -> None:
                 write_parquet(path, own)
 
 
-def remove_unnamed(folder: Path, ledger: Ledger) -> None:
-    """Delete the files and rows that the stored ledger does not name."""
+def _stored(folder: Path) -> set[str]:
+    parts = [part for part in ("files", "rows") if (folder / part).is_dir()]
+    return {f"{part}/{entry.name}" for part in parts for entry in os.scandir(folder / part)}
+
+
+def _unnamed(folder: Path, ledger: Ledger) -> set[str]:
+    """The stored copies and rows that the ledger has no use for."""
     files = ledger.files.values()
-    named = {name for file in files for name in file.months.values()}
-    named |= {content.digest for file in files for content in file.contents if content.digest}
-    for path in [*folder.glob("files/*"), *folder.glob("rows/*")]:
-        if path.name.partition(".")[0] not in named:
-            path.unlink()
-    for path in folder.glob(f".*{PARTIAL_SUFFIX}"):
-        path.unlink()
+    named = {f"rows/{name}" for file in files for name in file.months.values()}
+    named |= {f"files/{content.digest}" for file in files for content in file.contents}
+    return {name for name in _stored(folder) if name.partition(".")[0] not in named}

@@ -6,7 +6,13 @@ import pandas as pd
 
 from solar_pipeline.forecasting.member_log import drop_holdout, drop_old_issues
 from solar_pipeline.lake.partitions import partition_path
-from solar_pipeline.service.registry import NEVER_SERVE, Registry, Version, version_folder
+from solar_pipeline.service.registry import (
+    NEVER_SERVE,
+    VERSION_FOLDERS,
+    Registry,
+    Version,
+    version_folder,
+)
 from solar_pipeline.solar.grid import DAY
 from solar_pipeline.tasks.task import Task
 
@@ -28,9 +34,10 @@ def mark_pruned(task: Task, registry: Registry) -> None:
 
 def remove_unused(task: Task, registry: Registry) -> None:
     """Remove what the stored registry has no use for, and what a killed training left."""
-    for folder in version_folder(task.project, task.name, "").glob("[0-9]*-*"):
-        version = registry.versions.get(folder.name)
-        if version is None or version.is_pruned:
+    pruned = {name for name, version in registry.versions.items() if version.is_pruned}
+    unused = pruned | (set(registry.unfinished) - registry.versions.keys())
+    for folder in version_folder(task.project, task.name, "").glob(VERSION_FOLDERS):
+        if folder.name in unused:
             drop_holdout(task, folder.name)
             importances = partition_path(task.project, "importances", f"{task.name}/{folder.name}")
             importances.unlink(missing_ok=True)

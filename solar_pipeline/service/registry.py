@@ -1,7 +1,7 @@
 """The model registry on disk: `models/<task>/registry.json`, and a folder for each version.
 
-A version exists once the registry names it, so a stop half-way leaves only a folder that the next
-training removes.
+A version exists once the registry lists it. Until then it is noted as `unfinished`, so that the
+next training can remove what a stop half-way left.
 """
 
 import json
@@ -10,15 +10,17 @@ from pathlib import Path
 from typing import Any, Literal
 
 import pandas as pd
-from pydantic import BaseModel
+from pydantic import BaseModel, ValidationError
 
 from solar_pipeline.config.project import Project
+from solar_pipeline.errors import UserError
 from solar_pipeline.forecasting.parts import Part
 from solar_pipeline.lake.atomic import write_bytes
 from solar_pipeline.lake.partitions import write_partition
 
 Decision = Literal["first", "promoted", "new_problem", "rejected", "failed", "replay"]
 NEVER_SERVE = ("rejected", "failed")
+VERSION_FOLDERS = "[0-9]*-*"
 
 
 class Version(BaseModel):
@@ -54,6 +56,7 @@ class Registry(BaseModel):
     versions: dict[str, Version] = {}
     champions: list[str] = []  # after a rollback, one stands here twice
     is_held: bool = False  # by a rollback
+    unfinished: list[str] = []  # versions whose training has begun
 
     @property
     def champion(self) -> Version | None:
@@ -92,15 +95,32 @@ def holdout_folder(project: Project, task: str, version: str) -> Path:
 
 
 def read_registry(project: Project, task: str) -> Registry:
-    """The task's registry; empty before its first training."""
-    path = version_folder(project, task, "registry.json")
-    return Registry.model_validate_json(path.read_bytes()) if path.exists() else Registry()
+    """The task's registry; empty before its first training.
+
+    One that was lost is an error: an empty one would have every version's weights removed.
+    """
+    path = _path(project, task)
+    try:
+        return Registry.model_validate_json(path.read_bytes())
+    except FileNotFoundError:
+        if not any(path.parent.glob(VERSION_FOLDERS)):
+            return Registry()
+        fault = "missing"
+    except ValidationError:
+        fault = "damaged"
+    raise UserError(
+        f"{path} is {fault}. Restore it from a backup. Or move its folder out of the data "
+        "directory, and the next run trains a first version"
+    )
+
+
+def _path(project: Project, task: str) -> Path:
+    return version_folder(project, task, "registry.json")
 
 
 def write_registry(project: Project, task: str, registry: Registry) -> None:
     """Store the registry, and its table for dbt."""
-    path = version_folder(project, task, "registry.json")
-    write_bytes(path, registry.model_dump_json().encode())
+    write_bytes(_path(project, task), registry.model_dump_json().encode())
     write_partition(project, "model_versions", registry_table(task, registry), task)
 
 

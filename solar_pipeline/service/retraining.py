@@ -91,6 +91,8 @@ def _retrain(task: Task, as_of: pd.Timestamp) -> Version | None:
         return earlier
 
     logger.info("%s: training version %s", task.name, version.version)
+    registry.unfinished = [*(set(registry.unfinished) - registry.versions.keys()), version.version]
+    write_registry(task.project, task.name, registry)
     with shelf(task.project) as rack:
         is_judged = champion is None and judge_by_backtest(task, version, holdout)
         trial = None if is_judged else _plan(task, rack, train, holdout)

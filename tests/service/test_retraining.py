@@ -1,4 +1,5 @@
 from datetime import date
+from unittest.mock import Mock
 
 import pandas as pd
 import pytest
@@ -206,8 +207,10 @@ def test_a_champion_from_a_forecast_on_old_data_can_still_be_challenged(project,
 def test_old_weights_are_pruned_and_the_last_champions_kept(project, monkeypatch):
     monkeypatch.setattr("solar_pipeline.service.pruning._ALWAYS_KEPT", 2)
     tidy = task(operating(project, keep_models=DAY, catch_up_days=0), 1)
-    left_by_a_kill = version_folder(project, "day_ahead", "20240101-abcdef")
-    left_by_a_kill.mkdir(parents=True)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(QuantileTrees, "save", Mock(side_effect=KeyboardInterrupt))
+        retrain(tidy, APRIL_10 - 7 * DAY)
+    [left_by_a_kill] = version_folder(project, "day_ahead", "").glob("2024*")
     issue(tidy, APRIL_10 - 6 * DAY)
     names = [champions(project)[0], *(retrain(tidy, at).version for at in (APRIL_10, APRIL_12))]
     assert champions(project) == names
@@ -215,3 +218,19 @@ def test_old_weights_are_pruned_and_the_last_champions_kept(project, monkeypatch
     assert len(read_partitions(project, "forecasts")) == 48
     with pytest.raises(UserError, match="keep_models"):
         roll_back(tidy, names[0])
+
+
+def test_a_lost_or_old_registry_costs_no_weights(project):
+    first = retrain(task(project, 1), APRIL_10)
+    path = version_folder(project, "day_ahead", "registry.json")
+    backup = path.read_bytes()
+    second = retrain(task(project, 60), APRIL_12)
+    path.write_bytes(backup[:50])
+    with pytest.raises(UserError, match=r"registry\.json is damaged"):
+        retrain(task(project, 2), APRIL_12)
+    path.unlink()
+    with pytest.raises(UserError, match=r"registry\.json is missing"):
+        retrain(task(project, 2), APRIL_12)
+    path.write_bytes(backup)
+    retrain(task(project, 2), APRIL_12)
+    assert all(version_folder(project, "day_ahead", v.version).is_dir() for v in (first, second))

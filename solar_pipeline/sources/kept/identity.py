@@ -6,7 +6,7 @@ from filelock import FileLock
 
 from solar_pipeline.config.project import Project
 from solar_pipeline.lake.atomic import read_json, write_json
-from solar_pipeline.lake.ledger import editing_ledger, kept_folder
+from solar_pipeline.lake.ledger import editing_ledger, kept_folder, read_ledger
 
 
 def former_ids(project: Project) -> dict[str, str]:
@@ -32,7 +32,7 @@ def follow_paths(project: Project) -> None:
     lake.mkdir(parents=True, exist_ok=True)
     with FileLock(lake / ".sources.lock"):
         for new, old in former_ids(project).items():
-            if kept_folder(project, old).exists():
+            if read_ledger(kept_folder(project, old)).files:
                 with editing_ledger(kept_folder(project, old)) as ledger:
                     ledger.merged = {}
                     for file in ledger.files.values():

@@ -21,7 +21,6 @@ from solar_pipeline.lake.ledger import (
     editing_ledger,
     file_key,
     kept_folder,
-    remove_unnamed,
 )
 from solar_pipeline.sources.base import RawFile
 from solar_pipeline.sources.kept.merging import LIVE_WITHIN
@@ -60,11 +59,8 @@ def look_at(project: Project, source: Source, files: Sequence[RawFile]) -> list[
             ledger.note_delivery(now)
         if ledger.watched_from is None and newest and newest >= now - LIVE_WITHIN:
             ledger.watched_from, ledger.watched_since = ledger.count + 1, now
-    if errors:  # or each new state of a file that cannot be read would leave its copy
-        with editing_ledger(folder) as ledger:
-            remove_unnamed(folder, ledger)
-    if ledger.watched_from is not None:
-        write_json(folder / "looked_at.json", now.isoformat())
+        if ledger.watched_from is not None:
+            write_json(folder / "looked_at.json", now.isoformat())
     return errors
 
 
