@@ -93,7 +93,11 @@ def nasa_power(query, now, serial):
     return json.dumps(body).encode()
 
 
-def open_meteo(query, now, serial, holes=()):
+def covers(model, latitude):
+    return model not in ("icon_eu", "icon_d2") or latitude > 29.5
+
+
+def open_meteo(query, now, serial, holes=(), hours_out=None):
     """The live host, or an archive, as the query implies. None if the run is not there.
 
     `holes` are the days whose runs both archives lack. Each model has its own bias of temperature.
@@ -113,13 +117,15 @@ def open_meteo(query, now, serial, holes=()):
             return None
         hours = 24 * int(query.get("forecast_days", 7))
         stamps = pd.date_range(run if "run" in query else now.normalize(), periods=hours, freq="h")
+        if hours_out and "run" in query and run.date() == now.date():
+            is_archived = stamps <= run + hours_out * HOUR
         runs = pd.DatetimeIndex([run] * len(stamps))
     replies = []
     for point in zip(query["latitude"].split(","), query["longitude"].split(","), strict=True):
         site = place(*point)
         weather = simulate_weather(site, stamps - HOUR, issued_at=runs)
         weather["temp_air_c"] += list(MODELS).index(query["models"])
-        is_covered = query["models"] not in ("icon_eu", "icon_d2") or site.latitude > 29.5
+        is_covered = covers(query["models"], site.latitude)
         hourly, units = {"time": list(stamps.strftime("%Y-%m-%dT%H:%M"))}, {"time": "iso8601"}
         is_given = (runs <= newest) & is_archived & is_covered
         for variable in variables:

@@ -26,6 +26,7 @@ _ROUTES = {
     "/dataset/": "ons",
     "/api/temporal/hourly/point": "nasa_power",
     "/v1/forecast": "open_meteo",
+    "/data/": "open_meteo_notices",
     "/records/2826939/files/": "folsom",
     "/apps/data_api.pl": "midc",
 }
@@ -70,6 +71,10 @@ class Providers:
         self.missing_runs = set()  # days, like "2025-02-27", that Open-Meteo's archives lack
         self.plan = "professional"  # that of any key; "standard" has no archives
         self.limit = None  # "Minutely", "Hourly" or "Daily", once Open-Meteo's is used up
+        self.quota = float("inf")  # the places that Open-Meteo answers for until its daily limit
+        self.hours_out = None  # how much of today's single run the archive has so far
+        self.refuses_whole_batch = False  # for one place outside a model's area, as it once did
+        self.notices: list[Request] = []  # requests for a model's metadata, which are not calls
         self.requests: list[Request] = []
         self.waits: list[float] = []
         self._faults: list[_Fault] = []
@@ -161,15 +166,33 @@ class Providers:
         query = request.query
         if self.limit:
             return 429, _reason(f"{self.limit} API request limit exceeded. Please try again later.")
+        latitudes = query["latitude"].split(",")
+        self.quota -= len(latitudes)
+        if self.quota < 0:
+            return 429, _reason("Daily API request limit exceeded. Please try again tomorrow.")
+        if query.get("apikey") == "a-wrong-key":
+            return 400, _reason("The supplied API key is invalid.")
         is_archive = "run" in query or "_previous_day" in query["hourly"]
         if is_archive and "apikey" in query and self.plan == "standard":
             return 403, _reason("This API requires the Professional or Enterprise plan.")
         if query.get("models") not in replies.MODELS:
             return 400, _reason("Cannot initialize MultiDomains from invalid String value")
-        body = replies.open_meteo(query, self.now, len(self.requests), self.missing_runs)
+        is_outside = not all(replies.covers(query["models"], float(one)) for one in latitudes)
+        if is_outside and (len(latitudes) == 1 or self.refuses_whole_batch):
+            return 400, _reason("No data is available for this location")
+        body = replies.open_meteo(
+            query, self.now, len(self.requests), self.missing_runs, self.hours_out
+        )
         if body is None and len(query["latitude"].split(",")) >= 10:
             return 200, b"Unexpected error while streaming data: modelRunUnavailable(run: ...)"
         return (200, body) if body else (400, _reason("The requested model run is not available"))
+
+    def _open_meteo_notices(self, request):
+        name = request.path.split("/")[2]
+        model = {"ncep_gfs013": "gfs_global", "dwd_icon": "icon_global"}.get(name, name)
+        takes = replies.MODELS[model.removeprefix("dwd_")][0] * replies.HOUR
+        out_at = (self.now - takes).floor("6h") + takes
+        return 200, json.dumps({"last_run_availability_time": int(out_at.timestamp())}).encode()
 
     def _folsom(self, request):
         match = re.search(r"/Folsom_(irradiance|weather)\.csv$", request.path)
@@ -197,7 +220,8 @@ class _Handler(BaseHTTPRequestHandler):
         providers, url = self.server.providers, urlsplit(self.path)
         provider = next(name for start, name in _ROUTES.items() if url.path.startswith(start))
         request = Request(provider, url.path, dict(parse_qsl(url.query)), dict(self.headers))
-        providers.requests.append(request)
+        log = providers.notices if provider == "open_meteo_notices" else providers.requests
+        log.append(request)
         fault = providers._take_fault(provider, self.path)
         kind, headers = fault and fault.kind, {}
         if kind == "outage":

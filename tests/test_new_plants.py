@@ -87,7 +87,7 @@ def test_the_models_cover_the_place_and_the_archives_the_history():
         return {s.keys["model"]: (s.keys["archive"], s.keys["start"]) for s in sources}
 
     assert chosen(-13, -43, date(2023, 1, 1)) == {
-        "ecmwf_ifs": ("single_runs", date(2024, 3, 14)),
+        "ecmwf_ifs": ("single_runs", date(2024, 11, 12)),
         "icon_global": ("previous_runs", date(2024, 2, 1)),
         "gfs_global": ("previous_runs", date(2024, 2, 1)),
     }

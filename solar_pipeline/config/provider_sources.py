@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from solar_pipeline.config.base import Duration
 from solar_pipeline.config.source import Feed, Role, Source
-from solar_pipeline.config.weather_models import archive_start, usual_delay
+from solar_pipeline.config.weather_models import archive_start, is_hindcast, usual_delay
 
 OnsDataset = Literal["generation", "capacity_factor", "curtailment", "curtailment_detail"]
 _Element = Annotated[str, Field(pattern=r"^\d{4}$")]
@@ -96,6 +96,8 @@ class OpenMeteoSource(DownloadingSource):
         theirs = archive_start(self.model, other) or date.max
         has = "has no" if first == date.max else f"has, before {first}, no"
         fix = f'archive = "{other}" begins on {theirs}' if theirs < first else "Try another `model`"
+        if self.archive == "single_runs" and is_hindcast(self.model, self.start):
+            fix = f"Its earlier runs are hindcasts, which would flatter the scores. {fix}"
         return f"Open-Meteo {has} {self.archive} of {self.model} to train on. {fix}"
 
     @model_validator(mode="after")

@@ -30,6 +30,8 @@ def open_meteo_sources(
         archive = min(starts, key=starts.__getitem__)
         keys = {"kind": "open_meteo", "feed": feed, "model": model, "archive": archive}
         source = Section("[[sources]]", keys | ({"base_url": base_url} if base_url else {}))
+        if model == "icon_eu":
+            source.set("model", model, 'Europe only; for sites elsewhere, use "icon_global"')
         source.set("start", starts[archive], "move it back if you add earlier measurements")
         sources.append(source)
     sources[0].remarks += _TERMS

@@ -8,6 +8,8 @@ files. It has two functions:
 
 `fetch` finds files on disk, or downloads the window's into `project.data_dir / "raw"`. It yields
 an error in place of a file it could not get, so that one failure does not hide the other files.
+A provider of live weather runs also has `fetch_live`, with the same arguments, which yields only
+errors. It is called for every source before any `fetch`, and downloads what cannot wait.
 
 `parse` returns canonical rows: the role's `KEY_COLUMNS`, and whichever values of its raw table
 (`schema/tables.py`) the file has. Weather may also carry numeric `extra_*` columns. Times are UTC,

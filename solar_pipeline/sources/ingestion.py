@@ -6,6 +6,7 @@ have changed, so a file that fails to parse, or has gone, leaves its rows as the
 
 import math
 from collections import Counter
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -28,9 +29,12 @@ from solar_pipeline.sources.parsing import (
     ALL_TIME,
     empty_source_error,
     fetch,
+    fetch_live,
     may_be_empty,
     table_sources,
 )
+
+_Found = RawFile | UserError
 
 
 @dataclass
@@ -62,13 +66,28 @@ def ingest(
     """
     report = IngestReport(errors_by_source={source.id: [] for source in table_sources(project)})
     follow_paths(project)
-    # A live weather run cannot be had later, so no other provider may keep it waiting.
-    for source in sorted(table_sources(project), key=lambda s: "weather_forecast" not in s.roles):
-        if source.path or download:
-            is_limited = is_urgent or (is_before_issue and "weather_forecast" not in source.roles)
-            report.errors_by_source[source.id] = _look(project, source, window, is_limited)
+    sources = sorted(table_sources(project), key=lambda s: "weather_forecast" not in s.roles)
+    downloads = {
+        source.id: _Downloads(
+            project,
+            source,
+            window,
+            is_urgent or (is_before_issue and "weather_forecast" not in source.roles),
+        )
+        for source in sources
+        if download and not source.path
+    }
+    # A live weather run cannot be had later, so no archive may use up its time or its quota.
+    live_errors = {source_id: own.run(fetch_live) for source_id, own in downloads.items()}
+    for source in sources:
+        if source.path:
+            errors = _look(project, source, list(fetch(source, project, window)))
+        elif download:
+            found = downloads[source.id].run(fetch)
+            errors = _look(project, source, [*live_errors[source.id], *found])
         else:
-            report.errors_by_source[source.id] = look_at(project, source, [])
+            errors = look_at(project, source, [])
+        report.errors_by_source[source.id] = errors
         _merge_months(project, source, window, report)
     return report
 
@@ -77,7 +96,7 @@ def survey(project: Project) -> list[UserError]:
     """Keep what is new in the files on disk, without downloading or merging anything."""
     follow_paths(project)
     on_disk = [source for source in table_sources(project) if source.path]
-    return [error for source in on_disk for error in _look(project, source, ALL_TIME)]
+    return [error for s in on_disk for error in _look(project, s, list(fetch(s, project)))]
 
 
 def ledgers(project: Project) -> dict[str, Ledger]:
@@ -150,25 +169,27 @@ def months_to_ingest(project: Project, recent_only: bool = False) -> Window:
     return Window(max(min(starts), whole.start), whole.end)
 
 
-def _fetch(
-    project: Project, source: Source, window: Window, is_urgent: bool
-) -> list[RawFile | UserError]:
-    if source.path:
-        return list(fetch(source, project, window))
-    from solar_pipeline.sources.providers.time_limit import time_limit  # imports requests
+class _Downloads:
+    """Calls to one source's provider, which share its time limit."""
 
-    is_limited = is_urgent and read_ledger(kept_folder(project, source.id)).files
-    seconds = project.operations.provider_wait.total_seconds() if is_limited else math.inf
-    with stepping_aside(project), time_limit(seconds):
-        return list(fetch(source, project, window))
+    def __init__(self, project: Project, source: Source, window: Window, is_urgent: bool) -> None:
+        self._project, self._source, self._window = project, source, window
+        is_limited = is_urgent and read_ledger(kept_folder(project, source.id)).files
+        self._seconds = project.operations.provider_wait.total_seconds() if is_limited else math.inf
+
+    def run(self, step: Callable[[Source, Project, Window], Iterable[_Found]]) -> list[_Found]:
+        # It imports requests, which a project of files alone does not need.
+        from solar_pipeline.sources.providers.time_limit import seconds_left, time_limit
+
+        with stepping_aside(self._project), time_limit(self._seconds):
+            found = list(step(self._source, self._project, self._window))
+            self._seconds = seconds_left()
+        return found
 
 
-def _look(
-    project: Project, source: Source, window: Window, is_urgent: bool = False
-) -> list[UserError]:
-    found = _fetch(project, source, window, is_urgent)
+def _look(project: Project, source: Source, found: list[_Found]) -> list[UserError]:
     files = [raw for raw in found if isinstance(raw, RawFile)]
-    errors = [error for error in found if isinstance(error, UserError)]
+    errors = list({str(e): e for e in found if isinstance(e, UserError)}.values())
     errors += look_at(project, source, files)
     ledger = read_ledger(kept_folder(project, source.id))
     if not (errors or ledger.months() or may_be_empty(source)):

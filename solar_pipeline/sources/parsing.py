@@ -7,7 +7,9 @@ from typing import Any
 import pandas as pd
 
 from solar_pipeline.config.project import Project
+from solar_pipeline.config.provider_sources import OpenMeteoSource
 from solar_pipeline.config.source import Source
+from solar_pipeline.config.weather_models import archive_start
 from solar_pipeline.errors import ProviderError, UserError
 from solar_pipeline.lake.fingerprints import digest_of
 from solar_pipeline.lake.ledger import Tables
@@ -42,6 +44,12 @@ def fetch(
         yield error
 
 
+def fetch_live(source: Source, project: Project, window: Window) -> Iterator[UserError]:
+    """Download what cannot be had later, if the source has such a thing."""
+    if download := getattr(_module(source), "fetch_live", None):
+        yield from download(source, project, window)
+
+
 def parse(source: Source, project: Project, raw: RawFile) -> Tables:
     """A file's canonical rows within the source's `start` and `end`, marked with its name."""
     tables = {}
@@ -58,8 +66,9 @@ def parse(source: Source, project: Project, raw: RawFile) -> Tables:
 def reading_settings(project: Project, source: Source, site_id: str | None) -> str:
     """A digest of every setting that the rows of a file, of one site or of any, could depend on."""
     sites = [site.model_dump_json() for site in project.sites if site_id in (None, site.id)]
-    # Open-Meteo's runs are cut to the forecasts' reach.
-    reach = project.forecast_days if source.kind == "open_meteo" else None
+    reach = None
+    if isinstance(source, OpenMeteoSource):  # its runs are cut to these
+        reach = project.forecast_days, str(archive_start(source.model, "single_runs"))
     unset = {key for key in _LATER_KEYS.get(source.kind, ()) if not getattr(source, key)}
     own = source.model_dump_json(exclude={"path", "feed", *unset})
     return digest_of(_PARSER_VERSION, own, project.zone, sites, reach)

@@ -26,6 +26,8 @@ _CONNECT_S, _READ_S, _SHORTEST_TIMEOUT_S = 10, 120, 0.1
 _ATTEMPTS = 5
 _LONGEST_WAIT_S = 300
 _FAILURES_IN_AN_OUTAGE = 3
+# A host that answers may only be unable to serve a few files, and have all the others.
+_BAD_ANSWERS_IN_AN_OUTAGE = 12
 _TRANSIENT_STATUSES = {408, 425, 429}
 
 
@@ -36,6 +38,10 @@ class BadReply(Exception):
         super().__init__(cause)
         self.wait_s = wait_s
         self.progressed = progressed
+
+
+class NoService(BadReply):
+    """No reply or a rate limit, which say nothing about the file that was asked for."""
 
 
 class Refused(ProviderError):
@@ -70,20 +76,20 @@ def wait(seconds: float) -> None:
 class Client:
     """Sends one request at a time.
 
-    After a request has used up its retries, the following ones get a single attempt, and after
-    three failures in a row none is sent. `secrets` are query parameters that no message shows.
+    After a request has used up its retries, the following ones get a single attempt. None is sent
+    after three in a row without an answer, or twelve with a bad one. `secrets` are query
+    parameters that no message shows.
     """
 
-    def __init__(self, provider: str, secrets: Mapping[str, str] | None = None) -> None:
+    def __init__(
+        self, provider: str, secrets: Mapping[str, str] | None = None, attempts: int = _ATTEMPTS
+    ) -> None:
         self.provider = provider
+        self._attempts = attempts
         self._secrets = dict(secrets or {})
         self._failures = 0
+        self.is_down = False
         _REDACTOR.secrets.update(self._secrets.values())
-
-    @property
-    def is_down(self) -> bool:
-        """Whether requests have stopped."""
-        return self._failures >= _FAILURES_IN_AN_OUTAGE
 
     def get(
         self,
@@ -97,15 +103,19 @@ class Client:
             raise Outage(f"{self.provider} is not answering; the rest is left for the next ingest")
         if not seconds_left():
             raise OutOfTime
-        attempts = 1 if self._failures else _ATTEMPTS
+        attempts = 1 if self._failures else self._attempts
         failed = 0
         while True:
             try:
                 result = self._attempt(url, read, params or {}, headers())
             except Outage:
-                self._failures = _FAILURES_IN_AN_OUTAGE
+                self.is_down = True
+                raise
+            except Refused:
+                self._failures = 0
                 raise
             except BadReply as bad:
+                is_answer = not isinstance(bad, NoService)
                 cause = _REDACTOR.redact(str(bad))
                 failed = 1 if bad.progressed else failed + 1
                 pause = 2.0**failed * random.uniform(0.5, 1) if bad.wait_s is None else bad.wait_s
@@ -113,11 +123,13 @@ class Client:
                 self._failures = 0
                 return result
             if pause > _LONGEST_WAIT_S:
-                self._failures = _FAILURES_IN_AN_OUTAGE
+                self.is_down = True
                 cause += f", and it asks for a pause of {pause / 60:.0f} minutes"
                 break
             if failed >= attempts:
                 self._failures += 1
+                limit = _BAD_ANSWERS_IN_AN_OUTAGE if is_answer else _FAILURES_IN_AN_OUTAGE
+                self.is_down = self._failures >= limit
                 break
             logger.info("%s: %s; trying again in %.0f s", self.provider, cause, pause)
             wait(pause)
@@ -149,12 +161,13 @@ class Client:
                 return read(reply)
         except requests.RequestException as error:
             # The library's own text holds the whole query, and with it any key.
-            raise BadReply(describe_failure(error)) from None
+            raise NoService(describe_failure(error)) from None
 
     def _failure(self, url: str, reply: requests.Response, cause: str) -> Exception:
         """What an error status means: `BadReply` to ask again, `Refused`, or `Outage`."""
         if reply.status_code >= 500 or reply.status_code in _TRANSIENT_STATUSES:
-            return BadReply(cause, wait_s=_retry_after_s(reply))
+            kind = NoService if reply.status_code == 429 else BadReply
+            return kind(cause, wait_s=_retry_after_s(reply))
         return Refused(
             f"{url}: {self.provider} refused the request ({cause}). "
             "Check this source's keys in the project file",

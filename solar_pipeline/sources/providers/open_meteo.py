@@ -4,6 +4,7 @@ import json
 import logging
 from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import pandas as pd
@@ -13,22 +14,29 @@ from solar_pipeline.config.project import Project
 from solar_pipeline.config.provider_sources import OpenMeteoSource
 from solar_pipeline.config.site import Site
 from solar_pipeline.config.source import Role
-from solar_pipeline.config.weather_models import archive_start
+from solar_pipeline.config.weather_models import archive_start, is_hindcast
 from solar_pipeline.errors import ProviderError, UserError
 from solar_pipeline.solar.grid import DAY, HOUR
 from solar_pipeline.sources.base import ASSUMED_LEAD, RawFile, Window
 from solar_pipeline.sources.files.local import local_files
 from solar_pipeline.sources.files.tables import read_text
-from solar_pipeline.sources.providers.download import Download, fetch_file, one_outage
-from solar_pipeline.sources.providers.http_client import BadReply
-from solar_pipeline.sources.providers.open_meteo_client import OpenMeteoClient, decode_replies
-from solar_pipeline.sources.providers.open_meteo_replies import Reply, hourly_means, lead_days_in
-from solar_pipeline.sources.providers.open_meteo_runs import (
+from solar_pipeline.sources.providers.download import Download, download
+from solar_pipeline.sources.providers.http_client import BadReply, Outage
+from solar_pipeline.sources.providers.open_meteo_cache import (
     ASK_AGAIN_AFTER,
-    RunCollector,
+    RunCache,
+    one_per_place,
     read_runs,
     run_horizon,
 )
+from solar_pipeline.sources.providers.open_meteo_client import (
+    OpenMeteoClient,
+    OutsideArea,
+    decode_replies,
+)
+from solar_pipeline.sources.providers.open_meteo_live import collect_latest
+from solar_pipeline.sources.providers.open_meteo_replies import Reply, hourly_means, lead_days_in
+from solar_pipeline.sources.providers.open_meteo_runs import RunCollector
 from solar_pipeline.sources.providers.periods import day_span, periods_in
 from solar_pipeline.sources.providers.places import match_points, served_sites
 
@@ -37,13 +45,22 @@ logger = logging.getLogger(__name__)
 _LEAD_DAYS = 2
 
 
+def fetch_live(source: OpenMeteoSource, project: Project, window: Window) -> Iterator[UserError]:
+    """Put the newest run into the cache, where `fetch` finds it."""
+    now = clock.now()
+    sites = one_per_place(s for s in served_sites(source, project) if not s.is_retired_at(now))
+    if source.latest and pd.Period(now.date(), "D") in periods_in(source, window, "D"):
+        cache = RunCache(project, source.model)
+        yield from collect_latest(OpenMeteoClient(source, project), cache, sites)
+
+
 def fetch(
     source: OpenMeteoSource, project: Project, window: Window
 ) -> Iterator[RawFile | UserError]:
-    """Saved replies on disk, or the latest run and the window's archived ones."""
+    """Saved replies on disk, or the window's live and archived runs."""
     if source.path is not None:
         return local_files(source, project)
-    return one_outage(_download(source, project, window))
+    return _download(source, project, window)
 
 
 def parse(source: OpenMeteoSource, project: Project, raw: RawFile) -> dict[Role, pd.DataFrame]:
@@ -74,37 +91,33 @@ def parse(source: OpenMeteoSource, project: Project, raw: RawFile) -> dict[Role,
 def _download(
     source: OpenMeteoSource, project: Project, window: Window
 ) -> Iterator[RawFile | UserError]:
-    sites = served_sites(source, project)
-    folder = project.data_dir / "raw" / "open_meteo" / source.model
-    live = RunCollector(source, OpenMeteoClient(source), folder, run_horizon(project))
-    if source.latest and pd.Period(clock.now().date(), "D") in periods_in(source, window, "D"):
-        try:
-            live.collect_latest(sites)
-        except ProviderError as error:
-            yield error
-    # The archives are other hosts, which may be up when the live one is down.
-    client = OpenMeteoClient(source, is_archive=True)
-    archive = RunCollector(source, client, folder, run_horizon(project))
+    sites, cache = served_sites(source, project), RunCache(project, source.model)
+    covered = [site for site in one_per_place(sites) if cache.covers(site)]
+    series = dict.fromkeys(("latest", "single_runs"), periods_in(source, window, "M"))
     if source.archive == "single_runs":
-        yield from _single_runs(source, archive, sites, window)
-    for month in periods_in(source, window, "M"):
-        for site in sites:
-            for series in ("latest", "single_runs"):
-                if (path := archive.path(series, site, month)).exists():
-                    yield RawFile(path, f"{series}/{path.name}", site.id)
+        client = OpenMeteoClient(source, project, "single-runs-api")
+        yield from RunCollector(source, client, cache).collect(covered, _run_starts(source, window))
     if source.archive == "previous_runs":
         # The window holds issue times, and these files are cut by the hours they are for.
         reach = Window(window.start, window.end + (_LEAD_DAYS + 1) * DAY)
-        for month in periods_in(source, reach, "M")[::-1]:
-            for site in sites:
-                target = archive.path("previous_runs", site, month, "json")
-                wanted = _previous_runs(source, client, site, month, target)
-                yield from fetch_file(client, wanted, f"previous_runs/{target.name}", site.id)
-    yield from _archive_gaps(source, archive, sites[0], window)
+        months = series["previous_runs"] = periods_in(source, reach, "M")[::-1]
+        yield from _collect_previous_runs(source, project, cache, covered, months)
+    for name, months in series.items():
+        for month, site in product(months, sites):
+            path = cache.path(name, site, month, "json" if name == "previous_runs" else "jsonl")
+            if path.exists():
+                yield RawFile(path, f"{name}/{path.name}", site.id)
+    if outside := [site.id for site in sites if not cache.covers(site)]:
+        more = f" and {len(outside) - 5} more" if len(outside) > 5 else ""
+        yield ProviderError(
+            f"Open-Meteo's {source.model} has no values for {', '.join(outside[:5])}{more}. "
+            "Choose a `model` that covers the place, or set the source's `site`"
+        )
+    yield from _archive_gaps(source, cache, [s for s in covered if cache.covers(s)], window)
 
 
 def _archive_gaps(
-    source: OpenMeteoSource, archive: RunCollector, site: Site, window: Window
+    source: OpenMeteoSource, cache: RunCache, sites: Sequence[Site], window: Window
 ) -> Iterator[ProviderError]:
     """An archive that a model lacks is answered with nulls, and not with an error."""
     months, advice = periods_in(source, window, "M"), source.archive_advice()
@@ -113,7 +126,7 @@ def _archive_gaps(
     if advice and months[0] == pd.Period(source.start, "M"):
         logger.warning("%s", advice)
     suffix = "jsonl" if source.archive == "single_runs" else "json"
-    paths = [archive.path(source.archive, site, month, suffix) for month in months[::-1]]
+    paths = [cache.path(source.archive, s, month, suffix) for month in months[::-1] for s in sites]
     paths = [path for path in paths if path.exists()]
     is_due = source.start < (clock.now() - 3 * DAY).date()
     if is_due and paths and not any(_has_values(source, path) for path in paths):
@@ -139,23 +152,46 @@ def _radiation(source: OpenMeteoSource, path: Path) -> pd.Series:
     return pd.Series(hourly.get(name, hourly.get(f"{name}_{source.model}", [None])), dtype=float)
 
 
-def _single_runs(
-    source: OpenMeteoSource, archive: RunCollector, sites: Sequence[Site], window: Window
-) -> Iterator[ProviderError]:
-    days = periods_in(source, window, "D")[::-1].to_timestamp().tz_localize("UTC")
+def _run_starts(source: OpenMeteoSource, window: Window) -> pd.DatetimeIndex:
+    days = periods_in(source, window, "D").to_timestamp().tz_localize("UTC")
+    days = days[[not is_hindcast(source.model, day) for day in days.date]]
     hours = sorted(set(source.run_hours))
     starts = days.repeat(len(hours)) + pd.to_timedelta(hours * len(days), unit="h")
-    starts = starts[starts <= clock.now() - source.delay]
-    months = starts.tz_localize(None).to_period("M")
-    try:
-        for month in months.unique():
-            yield from archive.collect_archive(sites, month, starts[months == month])
-    except ProviderError as refusal:
-        yield refusal  # it would be the same for every other run
+    return starts[starts <= clock.now() - source.delay]
+
+
+def _collect_previous_runs(
+    source: OpenMeteoSource,
+    project: Project,
+    cache: RunCache,
+    sites: Sequence[Site],
+    months: pd.PeriodIndex,
+) -> Iterator[ProviderError]:
+    if months.empty:
+        return
+    client = OpenMeteoClient(source, project, "previous-runs-api")
+    out_at = client.newest_run_at()
+    for month, site in product(months, sites):
+        if site.is_retired_at(month.start_time.tz_localize("UTC")) or not cache.covers(site):
+            continue
+        target = cache.path("previous_runs", site, month, "json")
+        try:
+            download(client, _previous_runs(source, client, site, month, target, out_at))
+        except OutsideArea:
+            cache.note_answer(site, is_covered=False)
+        except ProviderError as error:
+            yield error
+            if isinstance(error, Outage):
+                return
 
 
 def _previous_runs(
-    source: OpenMeteoSource, client: OpenMeteoClient, site: Site, month: pd.Period, target: Path
+    source: OpenMeteoSource,
+    client: OpenMeteoClient,
+    site: Site,
+    month: pd.Period,
+    target: Path,
+    newest_run_at: pd.Timestamp,
 ) -> Download:
     now = clock.now()
     first, last = day_span(source, month)
@@ -168,10 +204,10 @@ def _previous_runs(
         settled_at = max(settled_at, now - ASK_AGAIN_AFTER)
     days = {"start_date": f"{first:%Y-%m-%d}", "end_date": f"{last:%Y-%m-%d}"}
     return Download(
-        client.url("previous-runs-api"),
+        client.url,
         target,
         params=client.params([site], f"_previous_day{_LEAD_DAYS}") | days,
-        fresh_since=min(settled_at, now - HOUR),
+        fresh_since=min(settled_at, newest_run_at),
         accept=partial(_has_news, target),
     )
 
@@ -188,13 +224,19 @@ def _has_news(cached: Path, fetched: Path) -> bool:
 def _collected_runs(
     source: OpenMeteoSource, raw: RawFile, horizon: pd.Timedelta
 ) -> list[pd.DataFrame]:
-    runs = {}
+    runs, is_archive = {}, raw.name.startswith("single_runs")
     for run in read_runs(raw.path):
-        if run["reply"]:
-            issued_at = pd.Timestamp(run["issued_at"]).tz_convert("UTC")
-            seen_at = pd.Timestamp(run.get("seen_at", issued_at + source.delay)).tz_convert("UTC")
-            rows = hourly_means(run["reply"], source.model)
-            runs[issued_at, seen_at] = rows.loc[issued_at.floor("h") : issued_at + horizon - HOUR]
+        issued_at = pd.Timestamp(run["issued_at"]).tz_convert("UTC")
+        if not run["reply"] or (is_archive and is_hindcast(source.model, issued_at.date())):
+            continue
+        seen_at = pd.Timestamp(run.get("seen_at", issued_at + source.delay)).tz_convert("UTC")
+        rows = hourly_means(run["reply"], source.model)
+        rows = rows.loc[issued_at.floor("h") : issued_at + horizon - HOUR]
+        for last_hour, added_at in reversed(run.get("additions", [])):
+            is_added = rows.index > pd.Timestamp(last_hour)
+            runs[issued_at, pd.Timestamp(added_at).tz_convert("UTC")] = rows[is_added]
+            rows = rows[~is_added]
+        runs[issued_at, seen_at] = rows
     if not runs:
         return []
     times = ["issued_at", "available_at"]

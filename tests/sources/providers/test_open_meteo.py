@@ -9,7 +9,7 @@ import pytest
 from solar_pipeline.config.provider_sources import OpenMeteoSource
 from solar_pipeline.errors import UserError
 from solar_pipeline.service.checking import check_project
-from solar_pipeline.sources.providers import open_meteo_client, open_meteo_runs
+from solar_pipeline.sources.providers import open_meteo_client, open_meteo_quota, open_meteo_runs
 from solar_pipeline.sources.providers.open_meteo_replies import hourly_means
 from solar_pipeline.templates.simulation import simulate_weather
 from tests import provider_replies
@@ -124,7 +124,7 @@ def test_a_month_with_holes_is_fetched_again_until_it_is_whole(providers, tmp_pa
     ("model", "archive", "advice"),
     [
         ("gfs_global", "single_runs", '"previous_runs" begins on 2024-02-01'),
-        ("ecmwf_ifs", "previous_runs", '"single_runs" begins on 2024-03-14'),
+        ("ecmwf_ifs", "previous_runs", '"single_runs" begins on 2024-11-12'),
     ],
 )
 def test_an_archive_that_the_model_lacks_is_named(providers, tmp_path, model, archive, advice):
@@ -252,22 +252,22 @@ def test_the_key_is_sent_and_never_shown(providers, tmp_path, monkeypatch, caplo
     assert "hush" not in str([shown, [path.read_bytes() for path in files]])
 
 
-def test_a_key_selects_the_paid_hosts(monkeypatch):
-    source = OpenMeteoSource(kind="open_meteo", start=date(2025, 1, 1))
+def test_a_key_selects_the_paid_hosts(monkeypatch, tmp_path):
+    project = one_site_project(tmp_path, {"kind": "open_meteo", "start": date(2025, 1, 1)})
     for key, host in (("", "api"), ("key-for-a-test", "customer-api")):
         monkeypatch.setenv("OPEN_METEO_API_KEY", key)
-        url = open_meteo_client.OpenMeteoClient(source).url("api")
+        url = open_meteo_client.OpenMeteoClient(project.sources[0], project).url
         assert url == f"https://{host}.open-meteo.com/v1/forecast"
 
 
 def test_a_long_backfill_keeps_to_the_free_limits(providers, monkeypatch):
-    monkeypatch.setattr(open_meteo_client, "monotonic", lambda: sum(providers.waits))
-    allowance, sent = open_meteo_client._Allowance(), []
+    monkeypatch.setattr(open_meteo_quota, "monotonic", lambda: sum(providers.waits))
+    allowance, sent = open_meteo_quota.Pace(), []
     for _ in range(600):
         allowance.spend(10)
         sent.append(sum(providers.waits))
     assert 500 < 10 * sum(at < 60 for at in sent) <= 600
-    assert 4500 < 10 * sum(at < 3600 for at in sent) <= 5000
+    assert 4000 < 10 * sum(at < 3600 for at in sent) <= 4200
 
 
 def test_a_saved_reply_without_issue_time_must_be_assumed(shared, tmp_path):
