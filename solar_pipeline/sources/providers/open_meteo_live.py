@@ -32,26 +32,30 @@ def collect_latest(
                 return
             continue
         for site in batch:
-            if site not in replies or hourly_means(replies[site], cache.model).empty:
-                cache.note_answer(site, is_covered=False)
-                continue
             try:
-                is_new = _store_if_new(cache, site, replies[site])
-            except UserError as damage:
-                yield damage
-                continue
-            if is_new or clock.now() >= out_at + _ON_EVERY_SERVER_AFTER:
-                cache.note_answer(site, is_covered=True)
+                _keep(cache, site, replies.get(site), out_at)
+            except UserError as error:
+                yield error
 
 
-def _store_if_new(cache: RunCache, site: Site, reply: Reply) -> bool:
+def _keep(cache: RunCache, site: Site, reply: Reply | None, out_at: pd.Timestamp) -> None:
     # The live host does not name its run. All that is certain is that it exists by now.
     now = clock.now()
     month = pd.Period(now.date(), "M")
     path = cache.path("latest", site, month)
-    if earlier := read_runs(path) or read_runs(cache.path("latest", site, month - 1)):
-        ahead = hourly_means(reply, cache.model).loc[now : now + cache.horizon]
-        if ahead.equals(hourly_means(earlier[-1]["reply"], cache.model).reindex(ahead.index)):
-            return False
-    cache.store(path, [{"issued_at": now.isoformat(), "seen_at": now.isoformat(), "reply": reply}])
-    return True
+    earlier = read_runs(path) or read_runs(cache.path("latest", site, month - 1))
+    if reply is None or (hours := hourly_means(reply, cache.model)).empty:
+        if reply and earlier:  # the model does cover the place, so the next ingest asks again
+            raise ProviderError(f"Open-Meteo's newest run of {cache.model} has no values")
+        cache.note_answer(site, is_covered=False)
+        return
+    ahead = hours.loc[now : now + cache.horizon]
+    is_new = not earlier or not ahead.equals(
+        hourly_means(earlier[-1]["reply"], cache.model).reindex(ahead.index)
+    )
+    if is_new:
+        cache.store(
+            path, [{"issued_at": now.isoformat(), "seen_at": now.isoformat(), "reply": reply}]
+        )
+    if is_new or now >= out_at + _ON_EVERY_SERVER_AFTER:
+        cache.note_answer(site, is_covered=True)

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from solar_pipeline.config import weather_models
+from tests import provider_replies
 from tests.provider_projects import ingest_all, ingested, project_from, stored, utc
 from tests.providers import Providers
 
@@ -92,6 +93,18 @@ def test_a_site_outside_the_model_s_area_costs_the_others_nothing(
     assert providers.requests == []
     first_hours = stored(project, ROLE).groupby("site_id")["valid_at"].min()
     assert first_hours.dt.day.to_dict() == {"north": 1, "south": 1}
+
+
+def test_a_reply_of_nulls_for_a_covered_place_is_asked_for_again(providers, tmp_path, monkeypatch):
+    project = project_with(providers, tmp_path, archive="none")
+    ingest_all(project)
+    providers.now += 6 * HOUR
+    with monkeypatch.context() as patch:
+        patch.setattr(provider_replies, "covers", lambda *_: False)
+        (error,) = ingest_all(project).errors
+    assert "newest run" in str(error)
+    providers.now += HOUR / 12
+    assert ingested(project, ROLE)["issued_at"].max() == providers.now
 
 
 def test_a_damaged_file_of_one_place_costs_the_others_nothing(providers, tmp_path):
