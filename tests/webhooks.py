@@ -9,7 +9,12 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 class _Handler(BaseHTTPRequestHandler):
     def do_POST(self):
         self.server.posts.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-        self.send_response(self.server.status)
+        self.send_response(200 if self.path == "/moved" else self.server.status)
+        self.send_header("Location", "/moved")
+        self.end_headers()
+
+    def do_GET(self):
+        self.send_response(200)
         self.end_headers()
 
     def log_message(self, *_):
@@ -18,7 +23,7 @@ class _Handler(BaseHTTPRequestHandler):
 
 @contextmanager
 def webhook(monkeypatch, status=200):
-    """Yields the server, with its `posts`. It answers with its `status`."""
+    """Yields the server, with its `posts`. It answers with its `status`, and a `Location`."""
     with HTTPServer(("127.0.0.1", 0), _Handler) as server:
         server.posts, server.status = [], status
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
