@@ -6,6 +6,7 @@ to the standard library and to syntax that Python 3.6 reads.
 
 import argparse
 import hashlib
+import platform
 import re
 import shutil
 import subprocess
@@ -98,6 +99,11 @@ def main() -> None:
     arguments = parser.parse_args()
     if sys.platform == "win32":
         sys.exit("On Windows, solar-pipeline runs in WSL. Start `wsl`, and run make there")
+    if sys.platform == "darwin" and platform.machine() == "x86_64":
+        sys.exit(
+            "PyTorch has no build for an Intel Mac. Run make in a Linux container or virtual "
+            "machine. On Apple silicon, this Python runs under Rosetta: install one for arm64"
+        )
     venv = ROOT / ".venv"
     if not is_sound(venv):
         make_venv(venv)

@@ -3,6 +3,8 @@ import sys
 import tomllib
 
 import pytest
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 from scripts import install
 
@@ -30,6 +32,22 @@ def test_an_unsupported_python_is_named_before_anything_is_touched(monkeypatch, 
     assert venv.exists()
     project = tomllib.loads((install.ROOT / "pyproject.toml").read_text())["project"]
     assert project["requires-python"] == ">=3.11,<3.14"
+
+
+def test_an_intel_mac_is_told_before_anything_is_made(monkeypatch, tmp_path):
+    monkeypatch.setattr(sys, "platform", "darwin")
+    monkeypatch.setattr(sys, "argv", ["install.py"])
+    monkeypatch.setattr(install.platform, "machine", lambda: "x86_64")
+    monkeypatch.setattr(install, "is_sound", lambda _: pytest.fail("it went on"))
+    with pytest.raises(SystemExit, match="Intel Mac"):
+        install.main()
+
+
+def test_every_dependency_has_a_tested_version_on_every_system():
+    project = tomllib.loads((install.ROOT / "pyproject.toml").read_text())["project"]
+    lines = (install.ROOT / "constraints.txt").read_text().splitlines()
+    pinned = {canonicalize_name(line.partition("==")[0]) for line in lines}
+    assert {Requirement(text).name for text in project["dependencies"]} - pinned == set()
 
 
 def test_a_half_made_or_moved_venv_is_not_used_again(tmp_path):

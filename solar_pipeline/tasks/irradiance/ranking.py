@@ -8,6 +8,7 @@ import pandas as pd
 from solar_pipeline.library_logs import silenced
 from solar_pipeline.models.regressors.boosted_trees import XgBoost
 from solar_pipeline.models.regressors.scaling import Scaler
+from solar_pipeline.tasks.irradiance.phi_k import phi_k
 
 _MAX_ROWS = 5000
 _RELIEF_ROWS = 300  # its cost grows with the square of the rows
@@ -17,10 +18,7 @@ _PCA_VARIANCE = 0.95
 
 def _phi_k(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """Baak et al. (2020): a correlation of binned values that also sees non-linear ties."""
-    from phik.phik import phik_from_hist2d
-
-    tables = (np.histogram2d(column, y, bins=10)[0] for column in x.T)
-    return np.array([phik_from_hist2d(t[t.any(axis=1)][:, t.any(axis=0)]) for t in tables])
+    return np.array([phi_k(np.histogram2d(column, y, bins=10)[0]) for column in x.T])
 
 
 def _xgboost_splits(x: np.ndarray, y: np.ndarray) -> np.ndarray:

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from solar_pipeline.tasks.irradiance.analyses import ANALYSES
+from solar_pipeline.tasks.irradiance.phi_k import phi_k
 from solar_pipeline.tasks.irradiance.ranking import METHODS, rank_features
 from tests.station_builders import START, station_inputs
 
@@ -20,6 +21,18 @@ def test_the_cause_ranks_first(method):
     ranked = rank_features(*problem(), [method])["feature"].tolist()
     assert ranked[0] == "signal"
     assert len(ranked) == 5
+
+
+@pytest.mark.parametrize(
+    ("counts", "expected"),  # the values of the authors' package, phik 0.12.5
+    [
+        ([[30, 5, 0], [10, 40, 8], [1, 6, 25]], 0.91937),
+        ([[20, 0, 20], [0, 0, 0], [2, 40, 3]], 0.61883),
+        ([[12, 11], [10, 13]], 0),
+    ],
+)
+def test_phi_k(counts, expected):
+    assert phi_k(np.array(counts)) == pytest.approx(expected, abs=1e-4)
 
 
 def test_cfs_prefers_new_information_to_a_copy():
