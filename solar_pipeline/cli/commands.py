@@ -135,9 +135,11 @@ def serve(arguments: Namespace) -> None:
 
 
 def sql(arguments: Namespace) -> None:
+    from solar_pipeline.warehouse.export import csv_text
+
     rows = _open(arguments).query(arguments.query)
     if arguments.format == "csv":
-        print(rows.to_csv(index=False), end="")
+        print(csv_text(rows), end="")
     elif arguments.format == "json":
         print(rows.to_json(orient="records", date_format="iso"))
     else:

@@ -1,9 +1,10 @@
 """Sections on how the pipeline runs rather than on what it forecasts."""
 
+import re
 from datetime import time, timedelta
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from solar_pipeline.config.base import Duration, LocalTime, Section
 
@@ -38,3 +39,13 @@ class OperationsSettings(Section):
     drift_ratio: float = Field(default=1.5, gt=1)
     issue_folder: str | None = Field(default=None, min_length=1)
     webhook_url: str | None = Field(default=None, pattern=r"^https?://")
+
+    @field_validator("issue_folder")
+    @classmethod
+    def _is_on_disk(cls, folder: str | None) -> str | None:
+        if folder and (address := re.match(r"\s*([A-Za-z][\w+.-]+):/", folder)):
+            raise ValueError(
+                f"must be a folder on this machine, and not an address ({address[1]}://). "
+                "Mount the storage, or copy the files from a local folder"
+            )
+        return folder

@@ -1,15 +1,17 @@
 """The endpoints, and listening."""
 
+import difflib
+import re
 import socket
 from datetime import UTC, datetime
 from importlib.metadata import version
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import uvicorn
 from fastapi import APIRouter, Depends, FastAPI, HTTPException, Query, Request, Response
 from fastapi.responses import HTMLResponse, JSONResponse, RedirectResponse
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
-from pydantic import AfterValidator
+from pydantic import AfterValidator, BeforeValidator
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from solar_pipeline.config.project import Project
@@ -17,15 +19,35 @@ from solar_pipeline.errors import UserError
 from solar_pipeline.monitoring.status import Status
 from solar_pipeline.server import selections
 from solar_pipeline.server.access import admit, token_for
+from solar_pipeline.server.description import documentation_page, openapi, page_of
 from solar_pipeline.server.health import Health
 from solar_pipeline.server.replies import Page
 from solar_pipeline.server.snapshot import Snapshot, Snapshots
+
+_LIVENESS = "/live"
+
+
+def _with_plus(text: str) -> str:
+    """The + of an offset that is pasted into an address arrives as a space."""
+    return re.sub(r"(\d:\d\d(?:\.\d+)?) (\d\d:?\d\d)$", r"\1+\2", text)
 
 
 def _in_utc(time: datetime) -> datetime:
     if not 1950 <= time.year <= 2100:
         raise ValueError("no forecast is from that year")
     return time.replace(tzinfo=time.tzinfo or UTC)
+
+
+def _known_parameters(request: Request) -> None:
+    """A misspelt or repeated filter must not be answered with other rows than were meant."""
+    known = request.app.state.parameters[request.scope["route"].path]
+    for name in request.query_params:
+        if name not in known:
+            nearest = difflib.get_close_matches(name, known, n=1)
+            advice = f"Did you mean `{nearest[0]}`?" if nearest else f"It takes {', '.join(known)}"
+            raise HTTPException(422, f"This path has no parameter {name[:50]!r}. {advice}")
+        if len(request.query_params.getlist(name)) > 1:
+            raise HTTPException(422, f"Give `{name}` only once")
 
 
 def _published(request: Request) -> Snapshot:
@@ -37,15 +59,17 @@ def _published(request: Request) -> Snapshot:
 TaskName = Literal["day_ahead", "intraday", "nowcast"]
 Id = Annotated[str | None, Query(max_length=200)]
 IssueTime = Annotated[
-    Annotated[datetime, AfterValidator(_in_utc)] | None,
+    Annotated[datetime, BeforeValidator(_with_plus), AfterValidator(_in_utc)] | None,
     Query(description="ISO 8601, in UTC unless it has an offset. By default the newest issue."),
 ]
 Paged = Annotated[Page, Depends()]
 Published = Annotated[Snapshot, Depends(_published)]
+tables = APIRouter(dependencies=[Depends(_known_parameters)])
 routes = APIRouter()
+_FORECASTS = ("DayAheadForecast", "IntradayForecast", "NowcastForecast", "GroupForecast")
 
 
-@routes.get("/v1/forecasts")
+@tables.get("/v1/forecasts", responses=page_of("forecasts", *_FORECASTS))
 def forecasts(
     request: Request,
     snapshot: Published,
@@ -71,13 +95,13 @@ def forecasts(
     return page.reply(snapshot, "forecasts", rows)
 
 
-@routes.get("/v1/fleet")
+@tables.get("/v1/fleet", responses=page_of("forecasts", "FleetForecast"))
 def fleet(snapshot: Published, page: Paged, issued_at: IssueTime = None) -> Response:
     """One day-ahead issue's total over all plants."""
     return page.reply(snapshot, "forecasts", selections.of_fleet(issued_at))
 
 
-@routes.get("/v1/energy")
+@tables.get("/v1/energy", responses=page_of("energy", "DailyEnergy"))
 def energy(
     snapshot: Published, page: Paged, site: Id = None, issued_at: IssueTime = None
 ) -> Response:
@@ -87,7 +111,7 @@ def energy(
     return page.reply(snapshot, "energy", rows)
 
 
-@routes.get("/v1/issues")
+@tables.get("/v1/issues", responses=page_of("issues", "Issue"))
 def issues(
     snapshot: Published, page: Paged, site: Id = None, task: TaskName = "day_ahead"
 ) -> Response:
@@ -96,7 +120,7 @@ def issues(
     return page.reply(snapshot, "issues", selections.issues(task, site))
 
 
-@routes.get("/v1/scores")
+@tables.get("/v1/scores", responses=page_of("scores", "Score", "LiveScore"))
 def scores(
     snapshot: Published,
     page: Paged,
@@ -109,15 +133,21 @@ def scores(
     return page.reply(snapshot, "scores", selections.scores(task, site, live))
 
 
-@routes.get("/v1/sites")
+@tables.get("/v1/sites", responses=page_of("sites", "Site"))
 def sites(snapshot: Published, page: Paged) -> Response:
     """The plants and stations."""
     return page.reply(snapshot, "sites", selections.sites())
 
 
+@routes.get(_LIVENESS)
+async def live() -> dict[str, bool]:
+    """For liveness probes: 200 for as long as the server answers. It needs no token."""
+    return {"is_alive": True}
+
+
 @routes.get("/health", responses={503: {"model": Status}})
 def health(request: Request, response: Response) -> Status:
-    """What `status` shows. The HTTP status is 503 if anything needs a person."""
+    """What `status` shows, for monitors: 503 if anything needs a person. Probes ask /live."""
     status: Status = request.app.state.health.status(request.app.state.snapshots.newest())
     response.status_code = 200 if status.is_healthy else 503
     return status
@@ -141,6 +171,18 @@ def report(request: Request) -> HTMLResponse:
     return HTMLResponse(page)
 
 
+@routes.get("/openapi.json", include_in_schema=False)
+def description(request: Request) -> dict[str, Any]:
+    """For programs."""
+    return openapi(request.app, request.app.state.snapshots.newest())
+
+
+@routes.get("/docs", include_in_schema=False)
+def documentation(request: Request) -> HTMLResponse:
+    """For people."""
+    return HTMLResponse(documentation_page(description(request)))
+
+
 @routes.get("/", include_in_schema=False)
 def home() -> RedirectResponse:
     """For a browser."""
@@ -148,7 +190,7 @@ def home() -> RedirectResponse:
 
 
 class _Guard:
-    """Stands before every path, those of the documentation too."""
+    """Stands before every path, those of the documentation too. HEAD is answered as GET is."""
 
     def __init__(self, app: ASGIApp, token: str | None) -> None:
         self._app, self._token = app, token
@@ -156,19 +198,26 @@ class _Guard:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         answer = self._app
         try:
-            if scope["type"] == "http":
+            if scope["type"] == "http" and scope["path"] != _LIVENESS:
                 admit(Request(scope).headers, self._token)
         except HTTPException as refusal:
             answer = JSONResponse({"detail": refusal.detail}, refusal.status_code, refusal.headers)
+        if scope.get("method") == "HEAD":  # the server, which has the original, drops the body
+            scope = {**scope, "method": "GET"}
         await answer(scope, receive, send)
 
 
 def create_app(project: Project, token: str | None = None) -> FastAPI:
-    """With a `token`, every request must carry it."""
-    app = FastAPI(title=project.name, version=version("solar-pipeline"), redoc_url=None)
+    """With a `token`, every request but a liveness probe's must carry it."""
+    app = FastAPI(title=project.name, version=version("solar-pipeline"), openapi_url=None)
     app.state.project, app.state.snapshots = project, Snapshots(project)
     app.state.health = Health(project)
+    app.include_router(tables)
     app.include_router(routes)
+    app.state.parameters = {
+        path: [parameter["name"] for parameter in methods["get"].get("parameters", [])]
+        for path, methods in app.openapi()["paths"].items()
+    }
     app.add_middleware(_Guard, token=token)
     app.add_exception_handler(UserError, lambda _, e: JSONResponse({"detail": str(e)}, 503))
     return app

@@ -4,7 +4,6 @@ import csv
 import io
 import json
 import math
-import re
 from datetime import UTC, date, datetime
 from decimal import Decimal
 from typing import Annotated, Literal
@@ -14,7 +13,7 @@ from fastapi import HTTPException, Query, Request, Response
 
 from solar_pipeline.server.selections import Selection
 from solar_pipeline.server.snapshot import Snapshot
-from solar_pipeline.warehouse.export import FORMULA_START
+from solar_pipeline.warehouse.export import as_spreadsheet_text, with_quantiles_in_order
 
 MAX_ROWS = 10_000
 
@@ -50,6 +49,9 @@ class Page:
         sql = f"{selection.sql} limit {self._limit + 1} offset {self._offset}"
         with snapshot.cursor() as db:
             table: pa.Table = db.sql(sql, params=selection.parameters).to_arrow_table()
+        if selection.is_of_one_issue and not len(table) and not self._offset:
+            raise HTTPException(404, "There is no such issue; /v1/issues lists their times")
+        table = table.select(with_quantiles_in_order(table.column_names))
         following = None
         if len(table) > self._limit:
             url = self._url.include_query_params(offset=self._offset + self._limit)
@@ -78,8 +80,5 @@ def _as_csv(columns: list[str], rows: list[dict[str, object]]) -> bytes:
     writer = csv.writer(text := io.StringIO())
     writer.writerow(columns)
     for row in rows:
-        writer.writerow(
-            re.sub(FORMULA_START, r"'\1", value) if isinstance(value, str) else value
-            for value in row.values()
-        )
+        writer.writerow(map(as_spreadsheet_text, row.values()))
     return text.getvalue().encode()

@@ -18,6 +18,7 @@ class Selection:
     table: str
     sql: str
     parameters: list[object]
+    is_of_one_issue: bool = False
 
 
 def of_sites(table: str, site: str | None, issued_at: datetime | None, order: str) -> Selection:
@@ -28,7 +29,7 @@ def of_sites(table: str, site: str | None, issued_at: datetime | None, order: st
     return _matching(table, own, f"site_id, {order}", labelled(table), not issued_at)
 
 
-def of_group(task: str, group: str, issued_at: datetime | None) -> Selection:
+def of_group(task: str | None, group: str | None, issued_at: datetime | None) -> Selection:
     """One issue of a group's total."""
     own = {"task": task, "group_id": group, "issued_at": issued_at}
     return _matching("group_forecasts", own, "valid_at", is_newest=not issued_at)
@@ -44,7 +45,7 @@ def issues(task: str, site: str | None) -> Selection:
     """The issue times, newest first."""
     table = f"{task}_forecasts"
     columns = "issued_at, max(created_at) as created_at, bool_or(is_replay) as is_replay"
-    rows = _matching(table, {"site_id": site}, "issued_at")
+    rows = _matching(table, {"site_id": site}, "issued_at", labelled(table))
     sql = f"select {columns} from ({rows.sql}) group by issued_at order by issued_at desc"
     return Selection(table, sql, rows.parameters)
 
@@ -83,4 +84,4 @@ def _matching(
     if is_newest:
         where += f" and issued_at = (select max(issued_at) from {table} where {where})"
     sql = f"from {relation or table} where {where} order by {order}"
-    return Selection(table, sql, list(given.values()))
+    return Selection(table, sql, list(given.values()), "issued_at" in given)

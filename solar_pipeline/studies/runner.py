@@ -10,6 +10,7 @@ from solar_pipeline.lake.atomic import write_bytes
 from solar_pipeline.lake.locks import stepping_aside
 from solar_pipeline.studies import STUDY_NAMES
 from solar_pipeline.studies.base import Budget
+from solar_pipeline.warehouse.export import csv_text
 from solar_pipeline.warehouse.study_results import StudyResult, store_study
 
 
@@ -28,5 +29,5 @@ def run_study(project: Project, name: str, budget: str) -> StudyResult:
 
     store_study(project, name, budget, result)
     for table, rows in result.tables.items():
-        write_bytes(folder / budget / f"{table}.csv", rows.to_csv(index=False).encode())
+        write_bytes(folder / budget / f"{table}.csv", csv_text(rows).encode())
     return result

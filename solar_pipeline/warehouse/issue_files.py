@@ -14,7 +14,8 @@ from solar_pipeline.warehouse.publishing import has_table, open_warehouse
 def write_issue_files(project: Project, folder: Path) -> list[Path]:
     """Write the issues that were made or revised since the last call; at first, the newest.
 
-    A file that was collected and removed is not written again.
+    A file that was collected and removed is not written again. Nor is a replay written once there
+    is a later issue, as whatever collects the files would take it for the current forecast.
     """
     record = project.data_dir / "status" / "issue_files.json"
     until, written = read_json(record, {}), []
@@ -23,7 +24,10 @@ def write_issue_files(project: Project, folder: Path) -> list[Path]:
             if not has_table(db, table := f"{task.name}_forecasts"):
                 continue
             since = until.get(task.name)
-            new = f"{table} where created_at > ?::timestamptz" if since else newest_issues(table)
+            new = newest = newest_issues(table)
+            if since:
+                current = f"(from {table} where not is_replay union all from {newest})"
+                new = f"{current} where created_at > ?::timestamptz"
             rows = db.execute(
                 f"from {labelled(table)} where issued_at in (select issued_at from {new}) "
                 "order by issued_at, site_id, valid_at",
@@ -33,7 +37,7 @@ def write_issue_files(project: Project, folder: Path) -> list[Path]:
                 written.append(folder / task.name / f"{pd.Timestamp(issued_at):%Y%m%dT%H%M%SZ}.csv")
                 write_forecasts(project, issue, written[-1])
             if len(rows):
-                newest = db.sql(f"select max(created_at)::text from {table}").fetchall()
-                until[task.name] = newest[0][0]
+                made_at = db.sql(f"select max(created_at)::text from {table}").fetchall()
+                until[task.name] = made_at[0][0]
                 write_json(record, until)
     return written
