@@ -62,6 +62,7 @@ class KeptFile(BaseModel):
     months: dict[str, str] = {}  # "role/month": the name of its rows
     spans: dict[Role, tuple[datetime, datetime]] = {}
     problem: str | None = None  # why some rows still have earlier settings
+    misdated: str | None = None  # which rows of its newest content were left out for their dates
     is_handed_over: bool = False  # to a like source, whose `path` now matches it instead
     is_merged: bool = False
 

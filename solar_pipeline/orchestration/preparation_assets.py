@@ -102,7 +102,9 @@ def _clean(project: Project) -> dg.AssetsDefinition:
         is_everywhere = {error.site_id for error in errors} >= {site.id for site in project.sites}
         messages = [f"{error.site_id}: {error.message}" for error in errors]
         note(project, "implausible", dict(zip((e.site_id for e in errors), messages, strict=True)))
-        yield check_result(plausible, messages, is_error=True, is_fatal=is_everywhere)
+        for message in () if is_everywhere else messages:
+            logger.warning("%s", message)
+        yield check_result(plausible, messages, is_error=is_everywhere, is_fatal=is_everywhere)
         yield check_result(unremarkable, doubts)
         yield check_result(fresh, stale_sites(project).values())
 

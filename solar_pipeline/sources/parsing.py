@@ -18,15 +18,7 @@ from solar_pipeline.solar.grid import to_local
 from solar_pipeline.sources.base import RawFile, Window
 
 ALL_TIME = Window(pd.Timestamp("1900", tz="UTC"), pd.Timestamp("2200", tz="UTC"))
-_PARSER_VERSION = 1  # raise it when a parser's output changes, to read files again
-# While these are not set, a file that was read before they existed need not be read again.
-_LATER_KEYS = {
-    "file": (
-        *("end_column", "where", "nearest", "sum_over", "devices"),
-        *("names", "time_format", "ignore_offset"),
-    ),
-    **dict.fromkeys(("surfrad", "srml"), ("columns", "units")),
-}
+_PARSER_VERSION = 2  # raise it when a parser's output changes, to read files again
 
 
 def table_sources(project: Project) -> list[Source]:
@@ -69,8 +61,7 @@ def reading_settings(project: Project, source: Source, site_id: str | None) -> s
     reach = None
     if isinstance(source, OpenMeteoSource):  # its runs are cut to these
         reach = project.forecast_days, str(archive_start(source.model, "single_runs"))
-    unset = {key for key in _LATER_KEYS.get(source.kind, ()) if not getattr(source, key)}
-    own = source.model_dump_json(exclude={"path", "feed", *unset})
+    own = source.model_dump_json(exclude={"path", "feed"})
     return digest_of(_PARSER_VERSION, own, project.zone, sites, reach)
 
 

@@ -6,6 +6,8 @@ select
     max(capacity_mw) as capacity_mw,
     max(scheduled_mw) as scheduled_mw,
     max(reference_mw) as reference_mw,
+    bool_or(is_estimated) as is_estimated,
+    min(device_count) as device_count,
     min(limit_mw) as limit_mw,
     bool_or(is_curtailed) as is_curtailed,
     min(curtailment_reason) as curtailment_reason,

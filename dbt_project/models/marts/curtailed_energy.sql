@@ -18,7 +18,7 @@ losses as (
         coalesce(curtailment_reason, 'unspecified') as reason,
         overlap_s / 3600 as hours,
         reference_mw is null as is_estimated,
-        coalesce(reference_mw - power_mw, uncurtailed_mw - measured_mw) as lost_mw
+        coalesce(reference_mw - if(limited.is_estimated, null, power_mw), uncurtailed_mw - measured_mw) as lost_mw
     from limited
     join {{ ref('stg_sites') }} as sites using (site_id)
     left join (from {{ ref('int_generation_hourly') }} where valid_at >= {{ since() }} - 2) as clean

@@ -65,7 +65,7 @@ def parse(source: FileSource, project: Project, raw: RawFile) -> dict[Role, pd.D
                 'Set `step` in this source, such as step = "15min"'
             )
         by_site.setdefault(rows.site.id, []).append(_canonical(source, rows, times))
-    frames = [_of_site(source, raw, by_site.pop(site_id)) for site_id in sorted(by_site)]
+    frames = [_of_site(source, raw, project.site(key), by_site.pop(key)) for key in sorted(by_site)]
     return {source.role: pd.concat(frames, ignore_index=True)}
 
 
@@ -78,10 +78,12 @@ def _with_step_of(
     return source.model_copy(update={"step": pd.Timedelta(seconds=others[0]["step_s"].mode()[0])})
 
 
-def _of_site(source: FileSource, raw: RawFile, devices: list[pd.DataFrame]) -> pd.DataFrame:
+def _of_site(
+    source: FileSource, raw: RawFile, site: Site, devices: list[pd.DataFrame]
+) -> pd.DataFrame:
     frame, listed = devices[0], len(source.columns_by_device)
     if source.sum_over or listed > 1:
-        frame = plant_total(raw.path, devices, source.devices if source.sum_over else listed)
+        frame = plant_total(raw.path, devices, source.devices if source.sum_over else listed, site)
     keys = [key for key in ("issued_at", "valid_at") if key in frame]
     is_sorted = len(keys) == 1 and frame["valid_at"].is_monotonic_increasing
     return frame if is_sorted else frame.sort_values(keys, kind="stable", ignore_index=True)

@@ -6,6 +6,9 @@ import uuid
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import pandas as pd
+
+from solar_pipeline import clock
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.source import Source
 from solar_pipeline.errors import UserError
@@ -14,6 +17,7 @@ from solar_pipeline.lake.fingerprints import content_digest, file_state
 from solar_pipeline.lake.ledger import Content, KeptFile, Tables, copy_path, read_rows, write_rows
 from solar_pipeline.sources.base import RawFile
 from solar_pipeline.sources.kept import history
+from solar_pipeline.sources.misdated import without_misdated
 from solar_pipeline.sources.parsing import may_be_empty, parse
 
 
@@ -60,7 +64,9 @@ def read_again(update: Update, earlier: Tables) -> Tables:
                 role: history.as_arrived_before(rows, content, then[role])
                 if role in then
                 else history.as_arrived(rows, content.model_copy(update={"looked_at": None}))
-                for role, rows in _parse_again(update, content).items()
+                for role, rows in _dated(
+                    update, file, _parse_again(update, content), content
+                ).items()
             }
         except UserError as error:
             if update.raw and not update.content and content.digest == file.digest:
@@ -105,10 +111,18 @@ def _with_content(
             "Restore the file, or remove it"
         )
     content = content.model_copy(update={"digest": file.digest})
+    found = _dated(update, file, found, content)
     arrived = {role: history.as_arrived(rows, content) for role, rows in found.items()}
     tables = _extended(tables, arrived, content)
     file.contents = _without_spare_copy([*file.contents, content], tables)
     return tables
+
+
+def _dated(update: Update, file: KeptFile, found: Tables, content: Content) -> Tables:
+    """Without the rows that are dated after the content was seen, which `file` then names."""
+    seen_at = pd.to_datetime(content.seen_at or clock.now(), utc=True)
+    found, file.misdated = without_misdated(update.source, found, seen_at)
+    return found
 
 
 def unreadable_error(raw: RawFile, error: OSError) -> UserError:

@@ -123,7 +123,7 @@ def test_random_files_leave_the_newest_value_of_every_hour(logger, seed):
             first = int(random.integers(0, 400))
             rows = readings(first, first + int(random.integers(30, 200)), float(turn))
             log.append((f"{random.integers(8)}.csv", rows))
-            logger.ingest(*log[-1], at=400 + turn)
+            logger.ingest(*log[-1], at=600 + turn)
         expected = hours((0, 400, 0))
         for _, rows in log:
             expected |= dict(zip((rows["time"] - START) / HOUR, rows["mw"], strict=True))
