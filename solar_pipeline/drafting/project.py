@@ -63,7 +63,9 @@ def draft_project(folder: Path, wishes: Wishes) -> tuple[str, list[str]]:
         except UserError as error:
             sources = [blank_source(path_from(folder, file), str(error))]
     if wishes.weather:
-        sources += open_meteo_sources(wishes.latitude, wishes.longitude, since, wishes.weather_url)
+        # A fleet's other plants may lie outside a regional model's area.
+        latitude = wishes.latitude if len(site_ids) == 1 else None
+        sources += open_meteo_sources(latitude, wishes.longitude, since, wishes.weather_url)
 
     sites = [_site(site_id, wishes) for site_id in site_ids]
     if len(sites) > 1:
