@@ -23,7 +23,7 @@ SITE = {"id": "roof", "latitude": 38.7, "longitude": -9.1, "timezone": "Europe/L
 
 def camera_project(folder, nowcast=None, **source):
     """A project whose camera has these keys. A key set to None is left out."""
-    keys = {"kind": "sky_images", "path": "frames"} | source
+    keys = {"kind": "sky_images", "path": "frames", "timezone": "UTC"} | source
     table = {
         "name": "sky",
         "sites": [SITE],

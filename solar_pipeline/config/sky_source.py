@@ -19,7 +19,7 @@ class SkySource(Source):
     clock: Literal["file_name", "modified"] | None = None
     clock_offset_s: float = Field(default=0, ge=-86400, le=86400)
     name_format: str | None = None
-    timezone: Zone = "UTC"
+    timezone: Zone | None = None
     max_drift: Duration = timedelta(seconds=60)
 
     # The defaults are the availability rules of Branco (2023), for a frame a minute.

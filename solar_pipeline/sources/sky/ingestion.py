@@ -36,7 +36,7 @@ def ingest_frames(project: Project, window: Window) -> pd.DataFrame:
         with FileLock(folder / ".lock"):
             for abandoned in folder.rglob(f"*{PARTIAL_SUFFIX}"):
                 abandoned.unlink()
-            _ingest_images(source, images, folder, window)
+            _ingest_images(project, source, images, folder, window)
             for name, archive in archives.items():
                 try:
                     _ingest_archive(source, name, archive, folder)
@@ -75,7 +75,8 @@ def clock_drift(project: Project) -> pd.DataFrame:
     rows = []
     for site_id, source in store.cameras(project).items():
         index = store.read_index(project, source)
-        named, modified = store.both_clocks(source, index[index["status"] == store.STORED])
+        stored = index[index["status"] == store.STORED]
+        named, modified = store.both_clocks(project, source, stored)
         drift_s = (named - modified).dt.total_seconds().dropna()
         passed = bool((drift_s.abs() <= source.max_drift.total_seconds()).all())
         rows.append((site_id, len(drift_s), drift_s.median(), drift_s.abs().max(), passed))
@@ -115,7 +116,7 @@ def _wanted_day(source: SkySource, file: ImageFile) -> str | None:
 
 
 def _ingest_images(
-    source: SkySource, images: list[ImageFile], folder: Path, window: Window
+    project: Project, source: SkySource, images: list[ImageFile], folder: Path, window: Window
 ) -> None:
     """One part a day, so that a live camera's newest frame does not rewrite its month."""
     days = defaultdict(list)
@@ -123,7 +124,7 @@ def _ingest_images(
         if day := _wanted_day(source, image):
             days[day].append(image)
     for day, files in tqdm(days.items(), "sky images", leave=False, unit="day", disable=None):
-        if not _touches(source, day, files, window):
+        if not _touches(project, source, day, files, window):
             continue
         part = folder / day[:7] / f"{day}.parquet"
         known = store.read_versions(part)
@@ -139,12 +140,15 @@ def _ingest_images(
                 writer.add(part, to_frame(file, source))
 
 
-def _touches(source: SkySource, day: str, files: list[ImageFile], window: Window) -> bool:
+def _touches(
+    project: Project, source: SkySource, day: str, files: list[ImageFile], window: Window
+) -> bool:
     if window.start <= pd.Timestamp(day, tz="UTC") < window.end:
         return True
     clocks = [(file.named_at(source), file.modified_at) for file in files]
     table = pd.DataFrame(clocks, columns=["named_at", "modified_at"], dtype="datetime64[us]")
-    return bool(store.taken_at(source, table).between(window.start, window.end, "left").any())
+    taken_at = store.taken_at(project, source, table)
+    return bool(taken_at.between(window.start, window.end, "left").any())
 
 
 def _ingest_archive(source: SkySource, name: str, archive: Path, folder: Path) -> None:

@@ -10,17 +10,21 @@ from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from solar_pipeline.config.project import Project
+from solar_pipeline.config.site import Site
 from solar_pipeline.config.sky_source import SkySource
 from solar_pipeline.errors import UserError
 from solar_pipeline.lake.atomic import replacing
 
 STORED, UNREADABLE, REFUSED = "stored", "unreadable", "refused"
 _BUFFERED_FRAMES = 256
+_SAMPLED_FRAMES, _TWILIGHT_DEG = 500, -6
+_SAME_CLOCK = pd.Timedelta(minutes=15)
 _SCHEMA = pa.schema(
     {
         "name": pa.string(),
@@ -73,18 +77,54 @@ def filing_day(named_at: datetime | None, modified_at: datetime) -> str:
     return (named_at or modified_at).date().isoformat()
 
 
-def both_clocks(source: SkySource, files: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+def both_clocks(
+    project: Project, source: SkySource, files: pd.DataFrame
+) -> tuple[pd.Series, pd.Series]:
     """Times in UTC by name and by modification, with the offset added to the clock in use."""
-    named = files["named_at"].dt.tz_localize(source.timezone, ambiguous="NaT", nonexistent="NaT")
+    zone = source.timezone or ("UTC" if source.dataset else _site_of(project, source).timezone)
+    named = files["named_at"].dt.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
     named, modified = named.dt.tz_convert("UTC"), files["modified_at"].dt.tz_localize("UTC")
     offset = pd.Timedelta(seconds=source.clock_offset_s).as_unit("us")
     return (named + offset, modified) if source.is_timed_by_name else (named, modified + offset)
 
 
-def taken_at(source: SkySource, files: pd.DataFrame) -> pd.Series:
+def taken_at(project: Project, source: SkySource, files: pd.DataFrame) -> pd.Series:
     """When each frame was taken by the source's clock. Null where that clock does not say."""
-    named, modified = both_clocks(source, files)
+    named, modified = both_clocks(project, source, files)
     return named if source.is_timed_by_name else modified
+
+
+def _site_of(project: Project, source: SkySource) -> Site:
+    return project.sites[0] if source.site is None else project.site(source.site)
+
+
+def _check_unstated_zone(project: Project, source: SkySource, index: pd.DataFrame) -> None:
+    """Names in UTC that are read on the site's clock would show a nowcast the wrong sky."""
+    from solar_pipeline.solar.position import sun_at  # pvlib is slow to import
+
+    site, files = _site_of(project, source), index.iloc[:: 1 + len(index) // _SAMPLED_FRAMES]
+    if (files := files[files["taken_at"].notna()]).empty:
+        return
+    in_utc = taken_at(project, source.model_copy(update={"timezone": "UTC"}), files)
+    modified_at = files["modified_at"].dt.tz_localize("UTC")
+
+    def shares(times: pd.Series) -> tuple[float, float]:
+        elevation = sun_at(site, pd.DatetimeIndex(times))["elevation"].to_numpy()
+        return ((times - modified_at).abs() < _SAME_CLOCK).mean(), np.mean(
+            elevation < _TWILIGHT_DEG
+        )
+
+    (agreeing, dark), (agreeing_in_utc, dark_in_utc) = shares(files["taken_at"]), shares(in_utc)
+    if agreeing_in_utc > agreeing + 0.5:
+        evidence = "their modification times"
+    elif agreeing < 0.5 and dark > 0.02 and dark_in_utc < dark / 4:
+        evidence = "the hours of daylight"
+    else:
+        return
+    raise UserError(
+        f"{project.file}: the images in {source.path} seem to be named in UTC, by {evidence}. "
+        f'Say which in their source: timezone = "UTC" or timezone = "{site.timezone}"'
+    )
 
 
 def read_index(project: Project, source: SkySource) -> pd.DataFrame:
@@ -102,7 +142,10 @@ def read_index(project: Project, source: SkySource) -> pd.DataFrame:
         index = index[day >= pd.Timestamp(source.start)]
     if source.end:
         index = index[day[index.index] <= pd.Timestamp(source.end)]
-    return index.assign(taken_at=taken_at(source, index))
+    index = index.assign(taken_at=taken_at(project, source, index))
+    if source.timezone is None and source.dataset is None and source.is_timed_by_name:
+        _check_unstated_zone(project, source, index)
+    return index
 
 
 def read_versions(path: Path) -> set[int]:

@@ -194,3 +194,22 @@ def test_mistakes_are_explained(tmp_path, keys, message):
     write_archive(tmp_path / "a.tar", [("0001.jpg", NOON, jpeg())])
     with pytest.raises(UserError, match=message):
         counts(camera_project(tmp_path, **keys))
+
+
+def test_names_are_on_the_sites_clock_unless_they_show_otherwise(tmp_path):
+    write_frame(tmp_path, NOON, name="20240510_130000.jpg")  # Lisbon's summer time
+    project = camera_project(tmp_path, timezone=None)
+    counts(project)
+    assert times(project) == [NOON]
+    for time in minutes([1, 2, 3, 4]):
+        write_frame(tmp_path, time)
+    with pytest.raises(UserError, match="named in UTC, by their modification times"):
+        counts(project)
+
+
+def test_copied_frames_that_are_named_in_utc_give_themselves_away_by_the_dark(tmp_path):
+    for time in minutes(range(-390, 450, 30)):  # from sunrise to sunset
+        write_frame(tmp_path, time, modified=IN_JUNE)
+    with pytest.raises(UserError, match="named in UTC, by the hours of daylight"):
+        counts(camera_project(tmp_path, timezone=None))
+    assert counts(camera_project(tmp_path, timezone="UTC")) == [["2024-05", 28, 0, 0]]
