@@ -1,14 +1,11 @@
 """Building blocks of the project file's sections."""
 
-import logging
 import re
 from datetime import time, timedelta
-from typing import Annotated
+from typing import Annotated, Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict
-
-logger = logging.getLogger(__name__)
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, model_validator
 
 _SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86400}
 # The steps that plant power is cleaned and forecast at.
@@ -19,6 +16,16 @@ class Section(BaseModel):
     """A table of the project file. Unknown keys are errors, so a typo cannot pass as a default."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _no_truth_as_number(cls, table: Any) -> Any:
+        """Pydantic would take `true` for 1."""
+        for key, value in table.items() if isinstance(table, dict) else ():
+            field = cls.model_fields.get(key) if isinstance(value, bool) else None
+            if field and field.annotation in (int, float, int | None, float | None):
+                raise ValueError(f"{key} is a number, and cannot be {str(value).lower()}")
+        return table
 
 
 def _parse_duration(value: object) -> timedelta:
@@ -32,7 +39,7 @@ def _parse_duration(value: object) -> timedelta:
 
 def _check_zone(name: str) -> str:
     try:
-        ZoneInfo(name)
+        ZoneInfo("" if name == "localtime" else name)  # that would be each machine's own zone
     except (ZoneInfoNotFoundError, ValueError, OSError):
         raise ValueError(
             f'{name!r} is not a time zone; use an IANA name such as "America/Bahia" or "UTC"'
@@ -40,14 +47,14 @@ def _check_zone(name: str) -> str:
     return name
 
 
-def _as_local(at: time) -> time:
-    if at.tzinfo is not None:  # pydantic also reads a bare number so, as seconds past UTC midnight
-        logger.warning(
-            'A time of day in the project file is read as %s local time. Write it like "13:00", '
-            "in quotes and without an offset",
-            at.replace(tzinfo=None),
+def _parse_local_time(value: object) -> time:
+    """Pydantic would take 13 for 13 seconds past midnight, and keep an offset."""
+    written = value.isoformat() if isinstance(value, time) else value
+    if not isinstance(written, str) or not re.fullmatch(r"\d\d:\d\d(:\d\d)?", written):
+        raise ValueError(
+            f'{written!r} is not a local time of day; write it like "13:00", without an offset'
         )
-    return at.replace(tzinfo=None)
+    return time.fromisoformat(written)
 
 
 def _check_step(step: timedelta) -> timedelta:
@@ -59,5 +66,5 @@ def _check_step(step: timedelta) -> timedelta:
 
 Duration = Annotated[timedelta, BeforeValidator(_parse_duration)]
 Zone = Annotated[str, AfterValidator(_check_zone)]
-LocalTime = Annotated[time, AfterValidator(_as_local)]
+LocalTime = Annotated[time, BeforeValidator(_parse_local_time)]
 Step = Annotated[Duration, AfterValidator(_check_step)]

@@ -41,7 +41,7 @@ class FileSource(Source):
     scale: dict[str, float] = Field(default_factory=dict)
     accumulated: tuple[str, ...] = ()
     site_column: str | None = None
-    site_names: dict[str, str] = Field(default_factory=dict)
+    site_names: dict[str, str | tuple[str, ...]] = Field(default_factory=dict)
     where: dict[str, _Cell | tuple[_Cell, ...]] = Field(default_factory=dict)
     nearest: tuple[str, str] | None = None
     sum_over: str | None = None
@@ -64,6 +64,16 @@ class FileSource(Source):
     @property
     def assumes_availability(self) -> bool:
         return self.assume_available
+
+    @property
+    def assumes_delay(self) -> bool:
+        """Whether no `delay` is stated, so that its history counts as known at once."""
+        return "delay" not in self.model_fields_set and not self.assume_available
+
+    def names_of(self, site_id: str) -> tuple[str, ...]:
+        """What its files call a site."""
+        names = self.site_names.get(site_id, site_id)
+        return (names,) if isinstance(names, str) else names
 
     @property
     def identity(self) -> tuple[object, ...]:
@@ -110,6 +120,8 @@ class FileSource(Source):
     @field_validator("time_format")
     @classmethod
     def _known_format(cls, value: str) -> str:
+        if "%I" in value and "%p" not in value:
+            raise ValueError("%I would read the afternoon as the morning; add %p, or use %H")
         time = datetime(2024, 3, 31, 14, 30, tzinfo=UTC)
         with suppress(ValueError, re.error):
             if datetime.strptime(time.strftime(value), value).date() == time.date():
@@ -174,6 +186,8 @@ class FileSource(Source):
                     f"{key!r} in `units`, `scale` or `accumulated` is not a key of `columns`; "
                     f"use {', '.join(self.columns)}"
                 )
+        if zeroed := [key for key, factor in self.scale.items() if factor == 0]:
+            raise ValueError(f"scale.{zeroed[0]} = 0 would turn every value to zero; correct it")
         for key, written in self.units.items():
             if unit_name(key, written) is None:
                 choice = ", ".join(units_of(key))
@@ -216,6 +230,21 @@ class FileSource(Source):
             raise ValueError("notices are not added up; remove `sum_over`")
         if self.devices and not self.sum_over:
             raise ValueError("`devices` counts those of `sum_over`; remove it")
+        return self
+
+    @model_validator(mode="after")
+    def _one_site_a_name(self) -> Self:
+        owners: dict[str, str] = {}
+        for site_id in self.site_names:
+            names = self.names_of(site_id)
+            if not names or (len(names) > 1 and self.has_site_in_columns):
+                raise ValueError(f"site_names.{site_id} needs one name; only rows can have several")
+            for name in names if self.site_column else ():
+                if owners.setdefault(name, site_id) != site_id:
+                    raise ValueError(
+                        f"`site_names` gives the rows of {name!r} to both {owners[name]!r} and "
+                        f"{site_id!r}; give each site a source with `site` and `where`"
+                    )
         return self
 
     @model_validator(mode="after")

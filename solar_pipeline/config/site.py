@@ -1,10 +1,10 @@
 """A plant or a weather station."""
 
 from datetime import date, datetime
-from typing import Literal
+from typing import Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from solar_pipeline.config.base import Section, Zone
 
@@ -51,6 +51,15 @@ class Site(Section):
         if value == POOLED_SITE_ID:
             raise ValueError(f"{value!r} names the pooled rows of `scores`; choose another id")
         return value
+
+    @model_validator(mode="after")
+    def _one_capacity_at_a_time(self) -> Self:
+        if self.capacity_changes and self.capacity_mw is None:
+            raise ValueError("`capacity_changes` needs `capacity_mw`, the capacity before them")
+        days = [change.since for change in set(self.capacity_changes)]
+        if repeated := [day for day in days if days.count(day) > 1]:
+            raise ValueError(f"`capacity_changes` has two capacities for {repeated[0]}; keep one")
+        return self
 
 
 class Group(Section):

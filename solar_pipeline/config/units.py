@@ -44,6 +44,7 @@ GENERATION_UNITS: dict[str, dict[str, Unit]] = {
     "capacity_mw": {name: _POWER[name] for name in ("MW", "kW", "W", "GW")},
     **dict.fromkeys(("scheduled_mw", "reference_mw", "limit_mw"), _POWER),
     "is_curtailed": {},
+    "is_estimated": {},
     "curtailment_reason": {},
 }
 WEATHER_UNITS: dict[str, dict[str, Unit]] = {
@@ -79,7 +80,7 @@ _EXTRA = {"as is": Unit(), **_IRRADIANCE}
 _ALIASES = {
     **{"kelvin": "k", "celsius": "c", "degc": "c", "fahrenheit": "f", "degf": "f", "mb": "mbar"},
     **{"kmh": "km/h", "kph": "km/h", "knots": "kn", "kt": "kn", "percent": "%", "p.u.": "pu"},
-    **{"degrees": "deg", "": "deg", "mwmed": "mw"},
+    **{"degrees": "deg", "": "deg", "mwmed": "mw", "watts": "w"},
 }
 
 
