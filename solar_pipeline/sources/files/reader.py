@@ -23,6 +23,7 @@ from solar_pipeline.sources.files.intervals import (
     infer_steps,
     snap,
 )
+from solar_pipeline.sources.files.irregular import on_a_grid
 from solar_pipeline.sources.files.local import local_files
 from solar_pipeline.sources.files.notices import ASSUMED_NOTICE, notice_seconds
 from solar_pipeline.sources.files.sites import SiteRows, no_rows_error, read_by_site, read_times
@@ -64,6 +65,8 @@ def parse(source: FileSource, project: Project, raw: RawFile) -> dict[Role, pd.D
                 f"{raw.path}: one time stamp does not show how long its interval is. "
                 'Set `step` in this source, such as step = "15min"'
             )
+        if gridded := on_a_grid(source, rows, times.stamps, times.steps):
+            rows, times = gridded, _times(source, gridded) or times
         by_site.setdefault(rows.site.id, []).append(_canonical(source, rows, times))
     frames = [_of_site(source, raw, project.site(key), by_site.pop(key)) for key in sorted(by_site)]
     return {source.role: pd.concat(frames, ignore_index=True)}
@@ -155,7 +158,7 @@ def _canonical(source: FileSource, rows: SiteRows, times: _Times) -> pd.DataFram
         frame["available_at"] = _utc(starts + times.steps) + source.delay
 
     for quantity, column in rows.columns.items():
-        if quantity == "is_curtailed":
+        if quantity in ("is_curtailed", "is_estimated"):
             frame[quantity] = rows.table.flags(column)
         elif quantity == "curtailment_reason":
             frame[quantity] = rows.table.text(column)

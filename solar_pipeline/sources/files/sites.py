@@ -1,6 +1,8 @@
 """Which rows and columns of a user's file belong to which site."""
 
+import difflib
 import itertools
+import logging
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from datetime import timedelta
@@ -17,7 +19,11 @@ from solar_pipeline.solar.distance import NEAR_KM, km_from
 from solar_pipeline.sources.base import RawFile
 from solar_pipeline.sources.files.tables import Form, Table, read_table
 from solar_pipeline.sources.files.tables.header import fold
+from solar_pipeline.sources.files.tables.layouts.nem12 import ESTIMATED
 from solar_pipeline.sources.files.tables.stamps import Stamps
+
+logger = logging.getLogger(__name__)
+_MOST_NAMED = 5
 
 
 @dataclass(frozen=True)
@@ -35,11 +41,17 @@ class SiteRows:
 def read_by_site(source: FileSource, project: Project, raw: RawFile) -> list[SiteRows]:
     """Read the file once, and split it among the sites that it has data for, and their devices."""
     sites = _candidates(source, project, raw)
-    names = {site.id: source.site_names.get(site.id, site.id) for site in sites}
-    table = _read(source, raw, list(names.values()))
+    names = {site.id: source.names_of(site.id)[0] for site in sites}
+    table, owners = _read(source, raw, list(names.values())), None
+    if source.site_column is not None:
+        table, owners = _by_owner(source, project, sites, table, source.site_column)
     times = [source.time_column, source.issue_column, source.end_column]
     stamps = [None if columns is None else table.stamps(columns) for columns in times]
-    owners = None if source.site_column is None else _owners(table, source.site_column, names)
+    if stamps[0] and stamps[0].ends_periods and source.label != "end":
+        raise UserError(
+            f"{raw.path}: it numbers each day's periods from 1, which gives their ends. "
+            'Set label = "end"'
+        )
     devices = None if source.sum_over is None else _devices(table, source.sum_over)
     points = None if source.nearest is None else [table.numbers(c) for c in source.nearest]
     by_site = {site.id: _columns(source, names[site.id], table) for site in sites}
@@ -67,7 +79,8 @@ def _columns(source: FileSource, site_name: str, table: Table) -> list[dict[str,
         {key: name.replace("{site}", site_name) for key, name in own.items()}
         for own in source.columns_by_device
     )
-    return [has for own in named if (has := {k: name for k, name in own.items() if name in table})]
+    found = [has for own in named if (has := {k: name for k, name in own.items() if name in table})]
+    return [{"is_estimated": ESTIMATED} | own for own in found] if ESTIMATED in table else found
 
 
 def _timed(
@@ -117,12 +130,13 @@ def read_times(source: FileSource, raw: RawFile) -> Table:
     return read_table(raw.path, listed(source.time_column), form=form_of(source))
 
 
-def written_offset(source: FileSource, raw: RawFile) -> timedelta | None:
-    """The offset that most of the file's stamps carry, if they are read by one."""
+def written_offset(source: FileSource, raw: RawFile, zone: str = "UTC") -> timedelta | None:
+    """The offset that most of the file's stamps carry, if they are read by one, at this zone."""
     table = read_times(source, raw)
     read = table.stamps(source.time_column)
     shown = replace(table, form=replace(table.form, ignore_offset=True)).stamps(source.time_column)
-    offsets = pd.Series(shown.clock - (read.clock - read.offset)).mode()
+    in_utc = read.clock - read.offsets_in(source.timezone or zone)
+    offsets = pd.Series(shown.clock - in_utc).mode()
     return offsets[0].to_pytimedelta() if len(offsets) else None
 
 
@@ -151,13 +165,13 @@ def _candidates(source: FileSource, project: Project, raw: RawFile) -> list[Site
 def _read(source: FileSource, raw: RawFile, names: list[str]) -> Table:
     keys = (source.time_column, source.issue_column, source.end_column, source.site_column)
     required = [name for key in (*keys, source.sum_over, source.nearest) for name in listed(key)]
-    optional: list[str] = []
+    optional = [ESTIMATED] if source.role == "generation" else []
     for column in (column for own in source.columns_by_device for column in own.values()):
         # In a wide file of several sites, a site may be absent.
         is_optional = len(names) > 1 and "{site}" in column
         (optional if is_optional else required).extend(column.replace("{site}", n) for n in names)
-    where = row_filter(source) | ({} if source.site_column is None else {source.site_column: names})
-    return read_table(raw.path, [*required, *source.where], optional, where, form_of(source))
+    required += source.where
+    return read_table(raw.path, required, optional, row_filter(source), form_of(source))
 
 
 def row_filter(source: FileSource) -> dict[str, Collection[str | float]]:
@@ -165,18 +179,49 @@ def row_filter(source: FileSource) -> dict[str, Collection[str | float]]:
     return {name: v if isinstance(v, tuple) else [v] for name, v in source.where.items()}
 
 
-def _owners(table: Table, column: str, names: dict[str, str]) -> dict[str, np.ndarray]:
-    """Each site's rows. An exact name goes before one that differs in case or spacing."""
-    exact = {name: site_id for site_id, name in names.items()}
-    folded = {fold(name): site_id for site_id, name in names.items()}
+def _by_owner(
+    source: FileSource, project: Project, sites: list[Site], table: Table, column: str
+) -> tuple[Table, dict[str, np.ndarray]]:
+    """These sites' rows, and each one's places among them.
+
+    An exact name goes before one that differs in case or spacing.
+    """
+    exact = {name: site.id for site in project.sites for name in source.names_of(site.id)}
+    wanted = {site.id for site in sites}
+    exact |= {name: site.id for site in sites for name in source.names_of(site.id)}
+    folded = {fold(name): site_id for name, site_id in exact.items()}
     codes, written = pd.factorize(table.text(column).fillna(""))
     ids = [exact.get(name) or folded.get(fold(name), "") for name in written]
-    return dict(pd.Series(codes).groupby(pd.Categorical(ids).take(codes)).indices)
+    owners = pd.Categorical(ids).take(codes)
+    is_wanted = np.asarray(owners.isin(wanted))
+    if "" in ids:
+        _name_the_unowned(source, table.take(np.asarray(owners == "")), column, list(exact))
+    owners = owners[is_wanted]
+    return table.take(is_wanted), dict(pd.Series(owners).groupby(owners).indices)
+
+
+def _name_the_unowned(source: FileSource, rows: Table, column: str, known: list[str]) -> None:
+    """Names that are close to a site's come first, as a file may hold many other plants."""
+    rows = rows.take(rows.text(listed(source.time_column)[0]).str.contains(r"\d"))  # no footers
+    counts = rows.text(column).fillna("").value_counts()
+    if counts.empty:
+        return
+    folded = list(map(fold, known))
+    ranked = sorted(
+        counts.index[:500], key=lambda n: not difflib.get_close_matches(fold(n), folded)
+    )
+    named = ", ".join(f"{name[:60]!r} ({counts[name]:,})" for name in ranked[:_MOST_NAMED])
+    logger.warning(
+        "%s, line %d: %s rows are left out, as their %r is no site's name: %s%s. List a site's "
+        'names like site_names = { SITE_ID = ["one", "another"] }, or choose rows with `where`',
+        *(rows.path, rows.lines[0], f"{len(rows):,}", column, named),
+        f" and {len(counts) - _MOST_NAMED:,} more" if len(counts) > _MOST_NAMED else "",
+    )
 
 
 def no_rows_error(source: FileSource, project: Project, raw: RawFile) -> UserError:
     """Why `read_by_site` found nothing."""
-    names = [source.site_names.get(site.id, site.id) for site in _candidates(source, project, raw)]
+    names = [n for site in _candidates(source, project, raw) for n in source.names_of(site.id)]
     fix = 'Use its names as site ids, or set site_names = { SITE_ID = "name in the file" }'
     if source.where:
         table = read_table(raw.path, list(source.where), form=form_of(source))
@@ -205,6 +250,7 @@ def form_of(source: FileSource) -> Form:
         date_order=source.date_order,
         time_format=source.time_format,
         ignore_offset=source.ignore_offset,
+        step=source.step,
         header=source.names,
         sheet=source.sheet,
         missing_values=source.missing_values,

@@ -6,6 +6,7 @@ import pytest
 
 from solar_pipeline.errors import UserError
 from solar_pipeline.sources.base import RawFile
+from solar_pipeline.sources.files.remarks import collected_remarks
 from solar_pipeline.sources.files.sites import written_offset
 from solar_pipeline.sources.files.tables import form
 from tests.drafting.exporters import nem12, open_document
@@ -158,3 +159,54 @@ def test_the_offset_of_typed_stamps_can_be_found_and_ignored(tmp_path):
 def test_an_inverter_that_reported_once_does_not_refuse_the_file(tmp_path):
     text = inverters(a=[3, 6, 6, 3], b=[1, None, None, None]).replace("11:00,a", "11:00,A")
     assert list(read(tmp_path, text, sum_over="inverter")["power_mw"]) == [4, 8, 8, 4]
+
+
+NEM12 = {
+    "columns": {"power_mw": "energy (kWh)"},
+    "units": {"power_mw": "kWh"},
+    "where": {"channel": "B1"},
+}
+
+
+@pytest.mark.parametrize(("unit", "mw"), [("Wh", 6e-6), ("MWh", 6), ("kW", 0.003), ("MW", 3)])
+def test_a_nem12_channel_is_read_in_its_own_unit(tmp_path, unit, mw):
+    content = nem12({"Q1": np.ones((1, 48)), "B1": np.full((1, 48), 3.0)})
+    content = content.replace(b"KWH", b"kvarh", 1).replace(b"KWH", unit.encode())
+    np.testing.assert_allclose(read(tmp_path, content, **NEM12)["power_mw"], [mw] * 48)
+    with pytest.raises(UserError, match=r"line 3: .*kvarh, not active energy"):
+        read(tmp_path, content, **NEM12 | {"where": {"channel": "Q1"}})
+
+
+def test_nem12_marks_its_estimates_and_substitutes(tmp_path):
+    content = nem12({"B1": np.ones((4, 48))})
+    for quality in (b"E52", b"F14", b"V"):
+        content = content.replace(b",A,", b"," + quality + b",", 1)
+    varying = b"400,1,40,A,,\r\n400,41,46,S53,9,\r\n400,47,48,N,,\r\n300,20240613"
+    rows = read(tmp_path, content.replace(b"300,20240613", varying), **NEM12)
+    assert list(rows["is_estimated"]) == [True] * 96 + [False] * 40 + [True] * 6 + [False] * 50
+    assert list(np.flatnonzero(rows["power_mw"].isna())) == [142, 143]
+
+
+def test_a_list_within_json_rows_gives_rows_only_if_it_is_read(tmp_path):
+    further = {f"flag{n}": 0 for n in range(40)}
+    parts = [{"id": "a", "part": 1}, {"id": "b", "part": 2}]
+    text = json.dumps([{"time": t, "power": 7, "parts": parts, **further} for t in TIMES])
+    assert list(read(tmp_path, text)["power_mw"]) == [7] * 4
+    added = read(tmp_path, text, columns={"power_mw": "part"}, sum_over="id")
+    assert list(added["power_mw"]) == [3] * 4
+
+
+def test_rows_of_no_site_are_named_until_they_are_claimed_or_filtered(tmp_path, caplog):
+    names = ["north", "North ", "north.", "north."]
+    lines = [f"{time},{name},1" for time, name in zip(TIMES, names, strict=True)]
+    others = [f"{time},plant {n},9" for n in range(7) for time in TIMES]
+    text, sites = "\n".join(["time,plant,power", *lines, *others]), [SITE | {"id": "north"}]
+    with collected_remarks() as remarks:
+        assert len(read(tmp_path, text, sites, site_column="plant")) == 2
+    (remark,) = remarks
+    assert "line 4: 30 rows are left out" in remark
+    assert "no site's name: 'north.' (2), 'plant 0' (4)" in remark
+    caplog.clear()
+    keys = {"site_names": {"north": names[::2]}, "where": {"plant": names}}
+    assert len(read(tmp_path, text, sites, site_column="plant", **keys)) == 4
+    assert not caplog.text

@@ -1,6 +1,7 @@
 """What a caller can say about a file, and how large a file may be."""
 
 from dataclasses import dataclass
+from datetime import timedelta
 from pathlib import Path
 from typing import Literal
 
@@ -34,6 +35,7 @@ class Form:
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     time_format: str | None = None
     ignore_offset: bool = False
+    step: timedelta | None = None
     sheet: str | None = None
     missing_values: tuple[str | float, ...] = ()
     header: tuple[str, ...] = ()

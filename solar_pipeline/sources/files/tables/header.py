@@ -39,6 +39,7 @@ class Header:
     notes: Sequence[Sequence[str]] = ()
     titles: Sequence[Sequence[str]] = ()
     sheets: Sequence[str] = ()  # those of a workbook that have these names
+    outer: Sequence[str] = ()  # in JSON, the names that lie outside its innermost lists
 
     @property
     def body(self) -> int:

@@ -43,9 +43,7 @@ def read_table(
     `where` keeps the rows whose cell in a column is one of the given values. Names and values match
     whatever their case, accents and spacing. Rows of blanks, units or the header are left out.
     """
-    layout = _open(path, [*columns, *optional], form)
-    if TIME_OF_DAY in columns and not layout.header.count_of([TIME_OF_DAY]):
-        layout = by_time(path, layout)
+    layout = _open(path, columns, optional, form, by_times=TIME_OF_DAY in columns)
     positions = locate(path, layout.header.names, columns, optional, form)
     distinct = sorted(set(positions.values()))
     if not distinct:
@@ -66,24 +64,34 @@ def read_table(
 
 def column_names(path: Path, form: Form = _DETECTED) -> list[str]:
     """The names in the row that looks most like the file's header."""
-    return _open(path, (), form).header.names
+    return _open(path, (), (), form).header.names
 
 
 def read_header(path: Path, form: Form = _DETECTED) -> Header:
     """The columns that `read_table` offers, with what the file says of them."""
-    return by_time(path, _open(path, (), form)).header
+    return _open(path, (), (), form, by_times=True).header
 
 
-def _open(path: Path, wanted: Sequence[str], form: Form) -> Layout:
+def _open(
+    path: Path, columns: Sequence[str], optional: Sequence[str], form: Form, by_times: bool = False
+) -> Layout:
+    """With `by_times`, a table with a column for each time of day gets a row for each."""
+
+    def unfold(layout: Layout) -> Layout:
+        is_wanted = by_times and not layout.header.count_of([TIME_OF_DAY])
+        return by_time(path, layout) if is_wanted else layout
+
     data = read_bytes(path)
     if data.startswith(b"PAR1"):
-        return Parquet(path, data)
+        return unfold(Parquet(path, data))
     if is_workbook(data) or is_other_workbook(data):
-        return Workbook(path, data, wanted, form)
+        return Workbook(path, data, columns, optional, form, unfold)
     data = to_utf8(path, data, form.encoding)
     if is_json(data):
-        return Records(path, data)
-    return Nem12(path, data) if is_nem12(data) else Delimited(path, data, wanted, form)
+        return unfold(Records(path, data))
+    if is_nem12(data):
+        return Nem12(path, data)
+    return unfold(Delimited(path, data, [*columns, *optional], form))
 
 
 def _is_among(cells: pa.Array, values: Collection[str | float]) -> np.ndarray:

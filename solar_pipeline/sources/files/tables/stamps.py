@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -13,6 +13,8 @@ import pyarrow.compute as pc
 from solar_pipeline.sources.files.tables import form as limits
 from solar_pipeline.sources.files.tables.dates import parse_dates
 from solar_pipeline.sources.files.tables.form import CellError, Form
+from solar_pipeline.sources.files.tables.periods import since_midnight
+from solar_pipeline.sources.files.tables.zone_letters import KNOWN_LETTERS, offset_of
 
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
 _DATE = (
@@ -26,13 +28,8 @@ _CLOCK = (
     r" ?(?P<abbreviation>[a-z]{3,4})?)"
 )
 _STAMP = f"^{_WEEKDAY}{_DATE}(?:(?:[t_:-]|,? (?:at |- )?){_CLOCK})?$"
-# Only abbreviations that mean one offset the world over.
-_ABBREVIATION_HOURS = {
-    **{"utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2},
-    **{"eet": 2, "eest": 3, "brt": -3, "brst": -2, "est": -5, "edt": -4, "mst": -7, "mdt": -6},
-    **{"pst": -8, "pdt": -7, "jst": 9, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13},
-}
-_ZONES = "|".join(_ABBREVIATION_HOURS)
+_ZONES = "|".join(KNOWN_LETTERS)
+_PERIOD_NAME = re.compile(r"period|quarter|half|block|position|slot|(?<![a-z])(sp|isp|ptu|mtu)\b")
 _LOOKS_DATED = r"^\W*\d|^\pL+\W+\d+\W+\d"
 _EXCEL_EPOCH = np.datetime64("1899-12-30", "us")
 _UNIX_EPOCH = np.datetime64("1970-01-01", "us")
@@ -40,10 +37,15 @@ _UNIX_EPOCH = np.datetime64("1970-01-01", "us")
 
 @dataclass(frozen=True)
 class Stamps:
-    """What the clock showed in each row, and its offset from UTC: NaT where none is written."""
+    """What the clock showed in each row, and its offset from UTC: NaT where none is written.
+
+    `letters` name a zone, as PST does. `since_midnight` is set where a day's periods are numbered.
+    """
 
     clock: np.ndarray
     offset: np.ndarray
+    letters: pd.Categorical | None = None
+    since_midnight: np.ndarray | None = None
 
     @classmethod
     def from_arrow(cls, cells: pa.Array) -> "Stamps":
@@ -54,25 +56,56 @@ class Stamps:
 
     def without_offset(self) -> "Stamps":
         """The same clock readings, to be read in another zone."""
-        return Stamps(self.clock, np.full_like(self.offset, "NaT"))
+        return replace(self, offset=np.full_like(self.offset, "NaT"), letters=None)
+
+    def offsets_in(self, zone: str) -> np.ndarray:
+        """`offset`, filled in with what the `letters` mean beside this zone."""
+        if self.letters is None:
+            return self.offset
+        meant = [offset_of(letters, zone) for letters in self.letters.categories]
+        by_letters = np.array([*meant, None], "timedelta64[us]")[self.letters.codes]
+        return np.where(np.isnat(self.offset), by_letters, self.offset)
+
+    @property
+    def ends_periods(self) -> bool:
+        """Whether they number periods of under an hour from 1, and so give their ends."""
+        since = pd.Series(self.since_midnight, dtype="timedelta64[us]").dropna().dt.total_seconds()
+        return bool((since > 0).all() and (since % 3600).any())
 
     def take(self, rows: np.ndarray) -> "Stamps":
         """The stamps of these rows."""
-        return Stamps(self.clock[rows], self.offset[rows])
+        further = (
+            None if own is None else own[rows] for own in (self.letters, self.since_midnight)
+        )
+        return Stamps(self.clock[rows], self.offset[rows], *further)
 
 
-def parse_stamps(parts: list[pa.Array], form: Form) -> Stamps:
-    """Stamps from one column, or from the parts that `_join` lists.
+def parse_stamps(parts: list[pa.Array], form: Form, last_name: str = "") -> Stamps:
+    """Stamps from one column, or from the parts that `_day_and_rest` lists. The last may be named.
 
     A row without a stamp is NaT, and so is a line of words above or below the data.
     """
     if form.time_format is not None:
-        text = pc.utf8_trim_whitespace(pc.binary_join_element_wise(*parts, " "))
-    else:
-        text = parts[0] if len(parts) == 1 else _join(parts)
-        if (cast := _from_cast(text, form)) is not None:
-            return cast
+        return _parse(pc.utf8_trim_whitespace(pc.binary_join_element_wise(*parts, " ")), form)
+    if len(parts) == 1:
+        return _parse(parts[0], form)
+    cells = [
+        pd.Series(part, dtype="str").str.replace(r"^(\d+)[.,]0$", r"\1", regex=True)
+        for part in parts
+    ]
+    day, rest = _day_and_rest(cells)
+    is_named = _PERIOD_NAME.search(last_name.lower()) is not None
+    since = since_midnight(day, rest[0], is_named, form) if len(parts) in (2, 4) else None
+    if since is None:
+        return _parse(_join(cells[0], day, _clock(rest)), form)
+    midnight = _parse(_join(cells[0], day, rest[0].mask(~np.isnat(since), "00:00")), form)
+    clock = np.where(np.isnat(since), midnight.clock, midnight.clock + since)
+    return replace(midnight, clock=clock, since_midnight=since)
 
+
+def _parse(text: pa.Array, form: Form) -> Stamps:
+    if form.time_format is None and (cast := _from_cast(text, form)) is not None:
+        return cast
     coded = text.dictionary_encode()
     codes = coded.indices.to_numpy()
     distinct = pd.Series(coded.dictionary, dtype="str").str.lower()
@@ -112,12 +145,8 @@ def check_span(stamps: Stamps) -> None:
     raise CellError(farthest, f"{problem}. Correct or remove the row")
 
 
-def _join(parts: list[pa.Array]) -> pa.Array:
-    """One stamp from date and time; year, day of year and time; or year, month, day and so on."""
-    cells = [
-        pd.Series(part, dtype="str").str.replace(r"^(\d+)[.,]0$", r"\1", regex=True)
-        for part in parts
-    ]
+def _day_and_rest(cells: list[pd.Series]) -> tuple[pd.Series, list[pd.Series]]:
+    """Of date and time; of year, day of year and time; or of year, month, day and so on."""
     if len(cells) == 2:
         day, rest = cells[0].str.replace(r"[T ]00:00:00(\.0+)?$", "", regex=True), cells[1:]
         if (serials := _from_counts(day)) is not None:
@@ -128,13 +157,21 @@ def _join(parts: list[pa.Array]) -> pa.Array:
         day, rest = days.dt.strftime("%Y-%m-%d").fillna(ordinal), cells[2:]
     else:
         day, rest = cells[0] + "-" + cells[1].str.zfill(2) + "-" + cells[2].str.zfill(2), cells[3:]
-    clock = _time_of_day(rest[0]) if len(rest) == 1 else rest[0].str.zfill(2)
-    for part in rest[1:]:
+    return day, rest
+
+
+def _clock(parts: list[pd.Series]) -> pd.Series:
+    clock = _time_of_day(parts[0]) if len(parts) == 1 else parts[0].str.zfill(2)
+    for part in parts[1:]:
         clock = clock + ":" + part.str.zfill(2)
+    return clock
+
+
+def _join(first: pd.Series, day: pd.Series, clock: pd.Series) -> pa.Array:
     # A date without its time must not pass as midnight.
-    stamp = (day + " " + clock.mask(clock == "", "?")).mask(cells[0] + clock == "", "")
-    is_footer = (cells[0] != "") & ~cells[0].str.contains(r"\d")
-    return pa.array(stamp.mask(is_footer, cells[0]), pa.string())
+    stamp = (day + " " + clock.mask(clock == "", "?")).mask(first + clock == "", "")
+    is_footer = (first != "") & ~first.str.contains(r"\d")
+    return pa.array(stamp.mask(is_footer, first), pa.string())
 
 
 def _time_of_day(text: pd.Series) -> pd.Series:
@@ -175,14 +212,19 @@ def _from_cast(text: pa.Array, form: Form) -> Stamps | None:
 def _from_format(texts: list[str], time_format: str) -> Stamps:
     clock = np.full(len(texts), "NaT", "datetime64[us]")
     offset = np.full(len(texts), np.nan)
+    letters: list[str | None] = [None] * len(texts)
     for index, text in enumerate(texts):
         text, is_next_day = re.subn(r"(?<=[ T])24(?=:00)", "00", text)
+        own_format = time_format
+        # For %Z, strptime takes only UTC and the machine's own zone, and then drops it.
+        if "%Z" in time_format and (words := re.findall(r"[A-Z]{3,5}", text)):
+            own_format, letters[index] = time_format.replace("%Z", words[-1]), words[-1].lower()
         with suppress(ValueError, OverflowError):
-            time = datetime.strptime(text, time_format) + timedelta(days=is_next_day)
+            time = datetime.strptime(text, own_format) + timedelta(days=is_next_day)
             clock[index] = time.replace(tzinfo=None)
             if (written := time.utcoffset()) is not None:
                 offset[index] = written.total_seconds()
-    return Stamps(clock, _seconds(offset))
+    return Stamps(clock, _seconds(offset), pd.Categorical(letters) if any(letters) else None)
 
 
 def _from_counts(text: pd.Series) -> Stamps | None:
@@ -204,6 +246,9 @@ def _from_counts(text: pd.Series) -> Stamps | None:
 def _from_text(text: pd.Series, form: Form) -> Stamps:
     text = text.str.replace(r"^(\d{4})(\d\d)(\d\d)(?:[t _:]?(\d)|$)", r"\1-\2-\3 \4", regex=True)
     text = text.str.replace(r" ?\(([a-z]{3,4}(?:[+-][\d:]+)?)\)", r" \1", regex=True)
+    # Beside an offset, a zone's name adds nothing: CEST+0200, +02:00[Europe/Vienna].
+    text = text.str.replace(r"([+-]\d\d:?\d\d) ?[(\[][^()\[\]]+[)\]]$", r"\1", regex=True)
+    text = text.str.replace(r"([\dm]) ?[a-z]{2,4}[tz] ?([+-]\d\d:?\d\d)$", r"\1\2", regex=True)
     # Of a range such as 10:00 - 10:15, the first time is the stamp.
     range_end = f"(:\\d\\d(?: (?:{_ZONES}))?)(?: - | ?\u2013 ?)\\d.*:.*?( (?:utc|gmt))?$"
     text = text.str.replace(range_end, r"\1\2", regex=True)
@@ -227,11 +272,11 @@ def _from_text(text: pd.Series, form: Form) -> Stamps:
     offset = parts["sign"].map({"+": 1, "-": -1}).astype(float) * (hours * 3600 + minutes * 60)
     if offset.nunique() > 6:  # no clock has that many offsets: these are ranges, 10:00-10:15
         offset[:] = np.nan
-    offset = offset.fillna(parts["abbreviation"].map(_ABBREVIATION_HOURS).astype(float) * 3600)
     offset = offset.mask(offset.isna() & (parts["utc"].str.len() > 0), 0)
     is_valid &= ~(offset.abs() > 14 * 3600).to_numpy()
     clock = parse_dates(parts, form) + _seconds(np.where(is_valid, seconds, np.nan))
-    return Stamps(clock, _seconds(offset.to_numpy()))
+    letters = pd.Categorical(parts["abbreviation"].replace("", None))
+    return Stamps(clock, _seconds(offset.to_numpy()), letters if len(letters.categories) else None)
 
 
 def _seconds(values: np.ndarray) -> np.ndarray:

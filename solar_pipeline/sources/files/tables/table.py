@@ -105,7 +105,7 @@ class Table:
                 is_local = self.form.ignore_offset and parts[0].type.tz
                 stamps = Stamps.from_arrow(pc.local_timestamp(parts[0]) if is_local else parts[0])
             else:
-                stamps = parse_stamps([as_text(part) for part in parts], self.form)
+                stamps = parse_stamps([as_text(part) for part in parts], self.form, names[-1])
             check_span(stamps)
         return stamps.without_offset() if self.form.ignore_offset else stamps
 

@@ -1,8 +1,11 @@
 """From a local clock to UTC, across its daylight-saving changes."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
+from solar_pipeline.sources.files.tables.periods import counted_in_utc
 from solar_pipeline.sources.files.tables.stamps import Stamps
 
 _SECOND = pd.Timedelta(seconds=1)
@@ -14,8 +17,18 @@ def to_utc(stamps: Stamps, zone: str, series: pd.Series | None = None) -> pd.Ser
     Of a time that the clock shows twice, the row that comes first in its series is the earlier;
     in a file that runs backwards, the later.
     """
-    written = pd.Series(stamps.clock - stamps.offset).dt.tz_localize("UTC")
-    is_local = np.isnat(stamps.offset) & ~np.isnat(stamps.clock)
+    if stamps.since_midnight is None:
+        return _by_clock(stamps, zone, series)
+    # A period's last second is on the period's own clock, while its end may be on the next.
+    back = np.timedelta64(int(stamps.ends_periods), "s")
+    times = _by_clock(replace(stamps, clock=stamps.clock - back), zone, series) + back
+    return times.mask(*counted_in_utc(stamps.clock, stamps.since_midnight, zone))
+
+
+def _by_clock(stamps: Stamps, zone: str, series: pd.Series | None) -> pd.Series:
+    offset = stamps.offsets_in(zone)
+    written = pd.Series(stamps.clock - offset).dt.tz_localize("UTC")
+    is_local = np.isnat(offset) & ~np.isnat(stamps.clock)
     if not is_local.any():
         return written
     if zone == "UTC":

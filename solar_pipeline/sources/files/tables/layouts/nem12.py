@@ -16,8 +16,11 @@ from solar_pipeline.sources.files.tables.header import Header
 from solar_pipeline.sources.files.tables.layouts.layout import Layout, gather
 
 _START = re.compile(rb'\s*+"?(100"?,"?NEM12|200"?,[^\n]{1,200}\n"?300"?,"?\d{8})')
-_TO_KWH = {"WH": "e-3", "MWH": "e3"}
-_NO_DATA = "N"  # a quality flag; the values under it are zeros
+ESTIMATED = "estimated or substituted"
+_KWH = {"WH": 1e-3, "KWH": 1, "MWH": 1e3}
+_KW = {"W": 1e-3, "KW": 1, "MW": 1e3}
+# The first letter of a quality flag. The values under "no data" are zeros.
+_NO_DATA, _ESTIMATES = "N", ("E", "F", "S")
 
 
 def is_nem12(text: bytes) -> bool:
@@ -32,12 +35,15 @@ class _Day:
     channel: str
     date: str
     values: list[str]
+    qualities: list[str]
 
 
 class Nem12(Layout):
     """A row for each interval of each channel. Times are starts, in the market's zone."""
 
-    header = Header(["meter", "channel", "time", "energy (kWh)"], titles=[["UTC offset", "+10"]])
+    header = Header(
+        ["meter", "channel", "time", ESTIMATED, "energy (kWh)"], titles=[["UTC offset", "+10"]]
+    )
 
     def __init__(self, path: Path, text: bytes) -> None:
         limits.check_cells(path, text.count(b","))
@@ -62,13 +68,13 @@ class Nem12(Layout):
             quality = row[2 + count]
             if rest or count < 1 or not quality[:1].isalpha():
                 raise ValueError
-            exponent = _TO_KWH.get(channel[7].upper(), "")
-            values = ["" if quality == _NO_DATA else v and v + exponent for v in row[2 : 2 + count]]
-            self._days.append(_Day(number, channel[1], channel[4], row[1], values))
-        elif row[:1] == ["400"] and row[3] == _NO_DATA:
-            values = self._days[-1].values
-            for place in range(max(int(row[1]), 1) - 1, min(int(row[2]), len(values))):
-                values[place] = ""
+            values = _in_kwh(row[2 : 2 + count], channel[7].strip(), 24 / count)
+            qualities = [quality[0].upper()] * count
+            self._days.append(_Day(number, channel[1], channel[4], row[1], values, qualities))
+        elif row[:1] == ["400"]:
+            qualities = self._days[-1].qualities
+            for place in range(max(int(row[1]), 1) - 1, min(int(row[2]), len(qualities))):
+                qualities[place] = row[3][0].upper()
 
     def read(self, positions: list[int]) -> list[pa.Array]:
         """The cells of these columns, as text."""
@@ -80,6 +86,17 @@ class Nem12(Layout):
     def _rows(self) -> Iterator[tuple[str, ...]]:
         for day in self._days:
             date = f"{day.date[:4]}-{day.date[4:6]}-{day.date[6:]}"
-            for place, value in enumerate(day.values):
+            for place, quality in enumerate(day.qualities):
                 hour, minute = divmod(place * 1440 // len(day.values), 60)
-                yield day.meter, day.channel, f"{date} {hour:02}:{minute:02}", value
+                time, is_estimated = f"{date} {hour:02}:{minute:02}", quality in _ESTIMATES
+                value = "" if quality == _NO_DATA else day.values[place]
+                yield day.meter, day.channel, time, str(is_estimated), value
+
+
+def _in_kwh(values: list[str], unit: str, hours: float) -> list[str]:
+    """Those in a unit such as kvarh say so, and are refused only if their channel is read."""
+    name = unit.upper()
+    if name not in _KWH | _KW:
+        return [f"{value} {unit}, not active energy" for value in values]
+    factor = _KWH.get(name) or _KW[name] * hours
+    return [value and repr(float(value) * factor) for value in values]

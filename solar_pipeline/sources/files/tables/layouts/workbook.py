@@ -25,60 +25,82 @@ from solar_pipeline.sources.files.tables.layouts.layout import HEAD_ROWS, Layout
 
 SHEET = "sheet"  # a further column where several are read, with each row's sheet
 _TIME_LIMIT_S = 120
-_Sheets = dict[str, Callable[[], Iterator[Sequence[object]]]]
+_Rows = Callable[[], Iterator[Sequence[object]]]
+_Sheets = dict[str, _Rows]
 
 
 class Workbook(Layout):
-    """The table is on the one sheet that has the wanted columns, or on all that match a pattern."""
+    """The table is on the one sheet that has the wanted columns, or on all that match a pattern.
 
-    def __init__(self, path: Path, data: bytes, wanted: Sequence[str], form: Form) -> None:
-        self._path, self._form = path, form
-        self._sheets = (_through_calamine if is_other_workbook(data) else _streamed)(path, data)
-        self._is_joined = "*" in (form.sheet or "")
+    Each sheet goes through `unfold` first, as only one month has a column for a repeated hour.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        data: bytes,
+        required: Sequence[str],
+        optional: Sequence[str],
+        form: Form,
+        unfold: Callable[[Layout], Layout],
+    ) -> None:
+        self._path, self._form, wanted = path, form, [*required, *optional]
+        rows = (_through_calamine if is_other_workbook(data) else _streamed)(path, data)
+        is_joined = "*" in (form.sheet or "")
         heads = {
-            title: [list(map(cells.cell_text, row)) for row in islice(rows(), HEAD_ROWS)]
-            for title, rows in self._sheets.items()
+            title: [list(map(cells.cell_text, row)) for row in islice(own(), HEAD_ROWS)]
+            for title, own in rows.items()
             if _is_chosen(title, form.sheet)
         }
         if not heads:
             raise UserError(
-                f"{path}: no sheet is named {form.sheet!r}. Set `sheet` from {list(self._sheets)}"
+                f"{path}: no sheet is named {form.sheet!r}. Set `sheet` from {list(rows)}"
             )
-        self.header = find_header(heads, wanted, form)
-        names = [name for name in wanted or self.header.labels if name != SHEET]
-        headers = {title: find_header({title: head}, wanted, form) for title, head in heads.items()}
-        needed = self.header.count_of(names) if self._is_joined else len(set(map(fold, names)))
-        fitting = [title for title, own in headers.items() if own.count_of(names) >= max(needed, 1)]
-        if len(fitting) > 1 and wanted and not (self._is_joined or form.header):
+        sheets = {
+            title: unfold(_Sheet(find_header({title: head}, wanted, form), rows[title]))
+            for title, head in heads.items()
+        }
+        best = find_header(heads, wanted, form).reading
+        header = sheets[best].header
+        names = [name for name in wanted or header.labels if name != SHEET]
+        needed = max(header.count_of(names), 1)
+        fitting = [title for title, own in sheets.items() if own.header.count_of(names) >= needed]
+        has_all = required and all(header.count_of([name]) for name in required)
+        if len(fitting) > 1 and has_all and not (is_joined or form.header):
             fix = form.advise('Choose one with `sheet`, or read them all with sheet = "*"')
             raise UserError(f"{path}: the sheets {fitting} all have these columns. {fix}")
-        read = fitting if self._is_joined and fitting else [self.header.reading]
-        self._headers = [headers[title] for title in read] if self._is_joined else [self.header]
-        self._width, self._lines = len(self.header.names), [np.empty(0, int)]
-        further = [SHEET] if self._is_joined and not self.header.count_of([SHEET]) else []
-        names = [*self.header.names, *further]
-        self.header = replace(self.header, names=names, sheets=fitting)
+        self._sheets = [sheets[title] for title in (fitting if is_joined and fitting else [best])]
+        self._width, self._lines = len(header.names), [np.empty(0, int)]
+        further = [SHEET] if is_joined and not header.count_of([SHEET]) else []
+        self.header = replace(header, names=[*header.names, *further], sheets=fitting)
 
     def read(self, positions: list[int]) -> list[pa.Array]:
         """The cells of these columns, as text."""
-        parts = [self._read_sheet(header, positions) for header in self._headers]
+        parts = [self._read_sheet(sheet, positions) for sheet in self._sheets]
         return [pa.concat_arrays(list(column)) for column in zip(*parts, strict=True)]
 
     def lines(self, count: int) -> np.ndarray:
         return np.concatenate(self._lines)
 
-    def _read_sheet(self, header: Header, positions: list[int]) -> list[pa.Array]:
+    def _read_sheet(self, sheet: Layout, positions: list[int]) -> list[pa.Array]:
         own = [position for position in positions if position < self._width]
         places = own
-        if header.names != self.header.names[: self._width]:
+        if sheet.header.names != self.header.names[: self._width]:
             names = [self.header.labels[position] for position in own]
-            places = list(locate(self._path, header.names, names, (), self._form).values())
-        with warnings.catch_warnings(action="ignore"):
-            rows = islice(self._sheets[header.reading](), header.body, None)
-            columns = gather(rows, places or [0])
-        self._lines.append(header.body + 1 + np.arange(len(columns[0])))
-        title = pa.repeat(header.reading, len(columns[0]))
+            places = list(locate(self._path, sheet.header.names, names, (), self._form).values())
+        columns = sheet.read(places or [0])
+        self._lines.append(sheet.lines(len(columns[0])))
+        title = pa.repeat(sheet.header.reading, len(columns[0]))
         return [*columns[: len(own)], title][: len(positions)]
+
+
+class _Sheet(Layout):
+    def __init__(self, header: Header, rows: _Rows) -> None:
+        self.header, self.first_line, self._rows = header, header.body + 1, rows
+
+    def read(self, positions: list[int]) -> list[pa.Array]:
+        with warnings.catch_warnings(action="ignore"):
+            return gather(islice(self._rows(), self.header.body, None), positions)
 
 
 def _is_chosen(title: str, choice: str | None) -> bool:
