@@ -21,6 +21,7 @@ _BY_SIZE = {
 _FITTING_PEAK = (0.55, 1.5)  # of capacity; half-hourly energy would peak just under half
 _AMBIGUOUS_UNITS = ("%", "pu", "Ws", "W")  # of power, which the weather's names have too
 _HOTTEST_AIR_C, _FOLLOWS_POWER = 50, 0.95
+_FEWEST_DAYS, _TRACKS_WORSE = 7, 0.3  # the latter of a correlation
 
 
 @dataclass(frozen=True)
@@ -130,14 +131,52 @@ def _as_sum(parts: list[Power], capacity_mw: float | None) -> Power | None:
 
 def weather_columns(columns: list[Column], power: Column | None) -> dict[str, Column]:
     """The best column for each quantity that has one."""
-    best: dict[str, tuple[float, Column]] = {}
+    candidates: dict[str, list[Column]] = {}
     for column in columns:
         for quantity, is_settled in _weather_names(column)[:1]:
-            score = 2 * is_settled + bool(column.unit(quantity))
-            is_possible = _can_be(quantity, column, is_settled, power)
-            if is_possible and score > best.get(quantity, (-1,))[0]:
-                best[quantity] = score, column
-    return {quantity: column for quantity, (_, column) in best.items()}
+            if _can_be(quantity, column, is_settled, power):
+                candidates.setdefault(quantity, []).append(column)
+    best = {quantity: _best(quantity, own, power) for quantity, own in candidates.items()}
+    # A total needs `label = "end"`, which would move the light that is not added up.
+    plain = {quantity: one for quantity, one in best.items() if not is_added_up(quantity, one)}
+    has_light = any(quantity.endswith("_wm2") for quantity in plain)
+    return plain if has_light or not any(q.endswith("_wm2") for q in best) else best
+
+
+def is_added_up(quantity: str, column: Column) -> bool:
+    """Whether it is a running total of light or rain, such as the day's so far."""
+    return quantity.endswith(("_wm2", "_mmh")) and column.is_total
+
+
+def _best(quantity: str, columns: list[Column], power: Column | None) -> Column:
+    """A sensor that works goes first, then a plain reading, then the name that says most."""
+    tracking = [_tracking(one, power) if quantity.endswith("_wm2") else np.nan for one in columns]
+    ranks = [
+        (
+            not own < pd.Series(tracking).max() - _TRACKS_WORSE,
+            not is_added_up(quantity, column),
+            _weather_names(column)[0][1],
+            bool(column.unit(quantity)),
+        )
+        for column, own in zip(columns, tracking, strict=True)
+    ]
+    return columns[ranks.index(max(ranks))]
+
+
+def _tracking(light: Column, power: Column | None) -> float:
+    """The correlation of their days' sums: 0 for a sensor that never moves, NaN if unknown."""
+    if power is None:
+        return np.nan
+    both = pd.concat(
+        [one.values.groupby(level=0).mean() for one in (light, power)],
+        axis=1,
+        sort=True,
+        ignore_index=True,
+    )
+    days = both.dropna().abs().groupby(lambda time: time.date()).sum()
+    if len(days) < _FEWEST_DAYS or not days[1].std() > 0.05 * days[1].mean():
+        return np.nan
+    return float(days[0].corr(days[1])) if days[0].std() > 0 else 0.0
 
 
 def weather_unit(quantity: str, column: Column) -> str | None:

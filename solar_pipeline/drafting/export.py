@@ -11,7 +11,7 @@ import pandas as pd
 from solar_pipeline.config.file_source import BLANK
 from solar_pipeline.config.writing import as_toml
 from solar_pipeline.drafting import statements, words
-from solar_pipeline.drafting.columns import Column
+from solar_pipeline.drafting.columns import Column, power_candidates
 from solar_pipeline.drafting.text import Section
 from solar_pipeline.drafting.times import holds_numbers, issue_column, time_columns
 from solar_pipeline.drafting.words import says
@@ -19,6 +19,7 @@ from solar_pipeline.errors import UserError
 from solar_pipeline.sources.files.evidence import grid_columns, key_columns
 from solar_pipeline.sources.files.tables import Form, Table, read_header, read_table
 from solar_pipeline.sources.files.tables.header import Header
+from solar_pipeline.sources.files.tables.layouts.nem12 import ESTIMATED
 
 _SAMPLE_ROWS, _MOST_SITES, _MOST_FILES, _MOST_COLUMNS = 40_000, 500, 20, 300
 
@@ -70,7 +71,9 @@ def notes_of(header: Header, name: str) -> list[str]:
     return list(header.notes_on(header.labels.index(name)))
 
 
-def open_export(file: Path, project_dir: Path, names: tuple[str, ...]) -> Export:
+def open_export(
+    file: Path, project_dir: Path, names: tuple[str, ...], longitude: float | None
+) -> Export:
     """`names` are for a file without a header."""
     form, shared = Form(header=names, settable=True), Section("[[sources]]")
     shared.set("kind", "file")
@@ -82,6 +85,7 @@ def open_export(file: Path, project_dir: Path, names: tuple[str, ...]) -> Export
     if names:
         shared.set("names", list(names))
     labels = [name for name in header.labels if header.labels.count(name) == 1]
+    labels = _outer_readings(file, header, form) or [name for name in labels if name != ESTIMATED]
     if not labels:
         raise UserError(f"{file}: no table was found in it")
     table = read_table(file, labels[:_MOST_COLUMNS], form=form)
@@ -111,9 +115,24 @@ def open_export(file: Path, project_dir: Path, names: tuple[str, ...]) -> Export
 
     used = [*time, *filter(None, [issue])]
     export = Export(header, _sample(table, time), time, shared, set(), files, issue, [], used)
-    _set_clock(export, of_time)
+    _set_clock(export, of_time, longitude)
     _split_rows(export, table)
     return export
+
+
+def _outer_readings(file: Path, header: Header, form: Form) -> list[str]:
+    """The columns outside JSON's innermost lists, if they hold the time and the power already."""
+    with suppress(UserError):
+        if labels := list(header.outer[:_MOST_COLUMNS]):
+            table, time, _ = _with_times(read_table(file, labels, form=form))
+            outer = Export(
+                header, _sample(table, time), time, Section(""), set(), [], None, [], time
+            )
+            if any(
+                one.columns[0].follows_sun for one in power_candidates(outer.columns(None), None)
+            ):
+                return labels
+    return []
 
 
 def path_from(folder: Path, file: Path) -> str:
@@ -133,7 +152,11 @@ def _with_times(table: Table) -> tuple[Table, list[str], str | None]:
         if time := time_columns(sample, issue):
             return ordered, time, issue
     for name in table.cells:
-        if says(name, "time|date") and not holds_numbers(table, name):
+        if (
+            says(name, "time|date")
+            and table.text(name).nunique() > 1
+            and not holds_numbers(table, name)
+        ):
             table.stamps(name)  # raises with the cell that is at fault
     raise UserError(
         f"{table.path}: none of its columns {list(table.cells)[:30]} holds dates and times"
@@ -149,21 +172,27 @@ def _sample(table: Table, time: list[str]) -> Table:
     return table.take(~np.isnat(clock) & (days % (1 + len(table) // _SAMPLE_ROWS) == 0))
 
 
-def _set_clock(export: Export, of_time: str) -> None:
+def _set_clock(export: Export, of_time: str, longitude: float | None) -> None:
     shared, last = export.shared, export.rows.text(export.time[-1])
-    lacks_offsets = np.isnat(export.rows.stamps(export.time).offset).any()
-    zone = statements.stated_zone(export.header, f"{of_time} {last.iloc[0]}")
+    stamps = export.rows.stamps(export.time)
+    lacks_offsets = np.isnat(stamps.offsets_in("UTC")).any()
+    zone = statements.stated_zone(export.header, f"{of_time} {last.iloc[0]}", longitude)
     if lacks_offsets and zone:
         shared.set("timezone", zone, "as the file says")
         export.stated.add("timezone")
     elif lacks_offsets:
         shared.comments["time_column"] = "in the site's zone, unless this source has a `timezone`"
     has_24 = len(export.time) < 5 and last.str.contains(r"^24(?:00)?$|(?:^|[ T])24:00").any()
-    is_end = has_24 or says(of_time, r"\b(end|ending|he)\b")
+    is_end = has_24 or stamps.ends_periods or says(of_time, r"\b(end|ending|he)\b")
     if is_end or says(of_time, r"\b(start|begin\w*|from)\b"):
         export.stated.add("label")
     comment = 'whether a stamp is its interval\'s "start" or "end"'
     shared.set("label", "end" if is_end else "start", comment)
+    if stamps.since_midnight is not None:
+        step = pd.Series(np.unique(stamps.since_midnight)).diff().min()
+        if step < pd.Timedelta(hours=1):
+            shared.set("step", f"{step.seconds // 60}min", "the length of a numbered period")
+            export.stated.add("label")
 
 
 def _split_rows(export: Export, table: Table) -> None:

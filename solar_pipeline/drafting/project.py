@@ -55,7 +55,7 @@ def draft_project(folder: Path, wishes: Wishes) -> tuple[str, list[str]]:
             if srml := srml_source(file, path_from(folder, file)):
                 sources = [srml]
             else:
-                export = open_export(file, folder, wishes.names)
+                export = open_export(file, folder, wishes.names, wishes.longitude)
                 wishes, site_ids = _with_stated_place(wishes, export), export.site_ids or site_ids
                 sources = file_sources(export, wishes.longitude, wishes.capacity_mw)
                 first_day = _ask_the_sun(export, _site(site_ids[0], wishes), sources)
@@ -171,6 +171,6 @@ def _fitting_clock(
     if not tables:
         raise UserError(f"{here}: it has no rows")
     rows = pd.concat(tables, ignore_index=True)
-    fixes = clock_fixes(site, source, rows, column, written_offset(source, files[0]))
+    fixes = clock_fixes(site, source, rows, column, written_offset(source, files[0], site.timezone))
     usual = [fix.keys for fix in fixes if fix.is_usual and not export.stated & fix.keys.keys()]
     return rows, usual[0] if len(usual) == 1 and "ignore_offset" not in usual[0] else {}

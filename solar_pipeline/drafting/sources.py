@@ -10,6 +10,7 @@ from solar_pipeline.drafting import words
 from solar_pipeline.drafting.columns import (
     Column,
     Power,
+    is_added_up,
     power_candidates,
     weather_columns,
     weather_unit,
@@ -21,7 +22,9 @@ from solar_pipeline.errors import UserError
 from solar_pipeline.sources.providers.srml import read_layout
 
 _BRIGHTEST_WM2 = 1600
-_DELAY = "how long after its interval ends you have a value"
+# No file says when it reached the user. A guess that is too short would flatter every backtest.
+_DELAY, _RUN_DELAY = "1d", "8h"
+_DELAY_COMMENT = "assumed; how long after its interval ends you have a value"
 
 
 def file_sources(
@@ -53,6 +56,11 @@ def file_sources(
         *export.used,
         *(n for name in mapped for n in (name if isinstance(name, list) else [name])),
     ]
+    if delays := [source.keys["delay"] for source in sources if "delay" in source.keys]:
+        sources[0].remarks.append(
+            f"No file says how late its values reach you, so `delay` is a cautious {delays[0]}. "
+            "Set the true one: forecasts use nothing that is newer."
+        )
     if not any(export.header.names):
         sources[0].remarks.append("The file has no header. Name its columns with `init --names`.")
     elif unused := [name for name in export.rows.cells if name not in used]:
@@ -68,6 +76,7 @@ def srml_source(file: Path, path: str) -> Section | None:
     except UserError:
         return None
     source = Section("[[sources]]", {"kind": "srml", "path": path})
+    source.set("delay", _DELAY, _DELAY_COMMENT)
     if arrays:
         chosen = arrays[0] if len(arrays) == 1 else None
         source.set("columns.power_mw", chosen, f"one of the elements {as_toml(arrays)}")
@@ -80,6 +89,7 @@ def blank_source(path: str, why: str) -> Section:
     source = Section("[[sources]]", {"kind": "file", "role": "generation", "path": path})
     source.remarks.append(f"Nothing could be drafted from the file. {why}")
     source.set("time_column", None, 'its name, "column 1", or its parts like ["date", "hour"]')
+    source.set("delay", _DELAY, _DELAY_COMMENT)
     source.set("columns.power_mw", None, "the name of the column")
     source.set("units.power_mw", None, ", ".join(units_of("power_mw")))
     return source
@@ -99,7 +109,7 @@ def _generation(
 ) -> Section:
     source = export.shared.copy()
     source.set("role", "generation")
-    source.set("delay", "0h", _DELAY)
+    source.set("delay", _DELAY, _DELAY_COMMENT)
     if power is None:
         comment = f"one of {as_toml(choices[:30])}, or a list of those to add up"
         source.set("columns.power_mw", None, comment)
@@ -130,17 +140,23 @@ def _weather(export: Export, role: str, found: dict[str, Column]) -> Section:
     source.set("role", role)
     source.keys.pop("devices", None)
     if role == "weather_observed":
-        source.set("delay", "0h", _DELAY)
+        source.set("delay", _DELAY, _DELAY_COMMENT)
     elif export.issue is not None:
         source.set("issue_column", export.issue)
-        source.set("delay", "6h", "how long after its issue time you have a run")
+        source.set("delay", _RUN_DELAY, "assumed; how long after its issue time you have a run")
     else:
-        source.set("assume_available", True, "no issue times: taken as known the day before")
+        comment = "true if you had each value by the issue on the day before; else drop this source"
+        source.set("assume_available", None, comment)
     for quantity, column in found.items():
         unit, choices = weather_unit(quantity, column), list(units_of(quantity))
         is_too_bright = quantity.endswith("_wm2") and column.values.quantile(0.97) > _BRIGHTEST_WM2
         if is_too_bright and unit in (None, "W/m2"):
             unit = BLANK  # more than the sun gives, whatever the name says
+        if is_added_up(quantity, column):
+            source.set("accumulated", [*source.keys.get("accumulated", ()), quantity], "totals")
+            source.set("label", "end", "a total is read when its interval ends")
+            choices = [name for name in choices if units_of(quantity)[name].is_amount]
+            unit = unit if unit in choices else BLANK
         source.set(f"columns.{quantity}", column.name)
         comment = ("" if unit else "assumed; ") + ", ".join(choices)
         source.set(f"units.{quantity}", unit or choices[0], comment)

@@ -21,9 +21,9 @@ _ZONES = {
     "cet/cest": "Europe/Brussels",
     "eet/eest": "Europe/Helsinki",
     "wet/west": "Europe/Lisbon",
-    "pst": "Etc/GMT+8",
-    "mst": "Etc/GMT+7",
 }
+# Elsewhere these are the site's own clock, as in the Philippines and Malaysia.
+_AMERICAN_ZONES = {"pst": "Etc/GMT+8", "mst": "Etc/GMT+7"}
 
 
 def titled(header: Header, key: str) -> str | None:
@@ -38,11 +38,12 @@ def titled(header: Header, key: str) -> str | None:
     return next((value for name, value in under + beside if re.fullmatch(key, fold(name))), None)
 
 
-def stated_zone(header: Header, of_time: str) -> str | None:
+def stated_zone(header: Header, of_time: str, longitude: float | None) -> str | None:
     """The clock that the time column's heading or the title names."""
+    zones = _ZONES | (_AMERICAN_ZONES if longitude is None or longitude < 0 else {})
     title = titled(header, "#? ?(time ?zone|utc offset|tz|zeitzone|fuso( horario)?)") or ""
     for text in (fold(of_time), fold(title)):
-        if named := [zone for name, zone in _ZONES.items() if re.search(rf"\b{name}\b", text)]:
+        if named := [zone for name, zone in zones.items() if re.search(rf"\b{name}\b", text)]:
             return named[0]
         if match := _NAMED_OFFSET.search(text):
             return _fixed_zone(match[1] or "0")

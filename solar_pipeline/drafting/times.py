@@ -26,6 +26,7 @@ def time_columns(table: Table, issue: str | None) -> list[str]:
     for parts in (
         ("year", "month", "day", "hour", "minute"),
         ("year", "month", "day", "hour"),
+        ("year", "month", "day", "period"),
         ("year", "doy", "hour"),
         ("year", "doy", "minute"),
     ):
@@ -35,16 +36,20 @@ def time_columns(table: Table, issue: str | None) -> list[str]:
     written = [name for name in names[:_MOST_TRIED] if not holds_numbers(table, name)]
     first = [name for name in names[:1] if name == "column 1"]  # it may count seconds or days
     dated = [n for n in dict.fromkeys(likely + written + first) if _holds_times(table, [n])]
+    dated.sort(key=lambda name: table.text(name).nunique() == 1)  # such as the time of export
     if dated and TIME_OF_DAY in table:
         return [dated[0], TIME_OF_DAY]
     for name in dated:
         clock = table.stamps(name).clock
-        if (clock > clock.astype("datetime64[D]")).any():
+        is_constant = len(table) > 1 and table.text(name).nunique() == 1
+        if (clock > clock.astype("datetime64[D]")).any() and not is_constant:
             return [name]
     for name in dated:
-        for hour in dict.fromkeys(named["hour"] + likely + written):
+        for hour in dict.fromkeys(named["hour"] + named["period"] + likely + written):
             if hour != name and _holds_times(table, [name, hour]):
                 return [name, hour]
+    if dated and named["period"] and holds_numbers(table, named["period"][0]):
+        table.stamps([dated[0], named["period"][0]])  # raises with what the user must state
     return dated[:1] or _after_a_year(table, names)
 
 

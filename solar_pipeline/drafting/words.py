@@ -12,6 +12,7 @@ TIME_PARTS = {
     "doy": "doy|day of year",
     "hour": "hour|hr|he|hora|horario|stunde|heure|time|uhrzeit|zeit|hhmm|[pmce]st|minute of day",
     "minute": "minutes?|minuto|min",
+    "period": r"(\w+ )?(period[eo]?|quarter|half hour|block|position|slot|sp|isp|ptu|mtu)",
 }
 TIME = "time|date|stamp|data|hora|fecha|datum|zeit|instante|period|epoch|unix|utc|valid|interval"
 ISSUE = r"issue|ref ?time|\binit|\brun\b|base ?time"
@@ -21,7 +22,9 @@ DEVICE = (
 )
 PREDICTED = r"\b(nwp|forecast|fcst|fc|predicted|pred|prev\w*|prognose|programada|scheduled)\b"
 
-POWER = r"power|potencia|leistung|puissance|\bp ?ac\b|^p$|ge(ne)?ra[ct]|produ|erzeug|output"
+POWER = (
+    r"power|potencia|leistung|puissance|\bp ?ac\b|^p$|\bwatts\b|ge(ne)?ra[ct]|produ|erzeug|output"
+)
 ENERGY = r"energ|yield|ertrag|\be ?(day|today|total|ac)\b"
 WHOLE_PLANT = r"\b(pv|solar|ac|pac|tot\w*|gesamt\w*|plant|active|wirk\w*)\b"
 A_PART = r"\b(phase\w*|string|mppt|l[123]|max\w*|min|peak|self|eigen\w*|feed|einspeis\w*)\b"
@@ -81,5 +84,6 @@ def unit_in_name(quantity: str, name: str) -> str | None:
     tail = re.split(r"[\s_]+", name.strip())
     found = [*brackets, tail[-1], "/".join(tail[-2:]), tail[-1].lower().replace("m2", "/m2")]
     if quantity == "power_mw":
+        found += [re.split(r"[\s_.]+", name.strip())[-1]]
         found += re.findall(r"(?<![a-zA-Z])([kKMG][wW][hH]?|Wh)(?![a-zA-Z/])", name)
     return next((unit for text in found if text and (unit := unit_name(quantity, text))), None)

@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -117,3 +119,60 @@ def test_init_shows_what_it_read_and_finds_the_zone(tmp_path, capsys):
     assert f"3 days at 15-minute steps, {POWER_KW.sum() / 4000:.6g} MWh, peak 1.8 MW" in said
     assert "typical day |" in said
     assert load_project(tmp_path / "solar.toml").zone == "Europe/Berlin"
+
+
+def test_a_draft_assumes_nothing_in_its_own_favour(tmp_path):
+    columns = {"time": TIMES, "kW": POWER_KW, "GHI": POWER_KW / 2}
+    project = drafted(tmp_path, columns)
+    for number in (0, 1):
+        rows = rows_of(project, number)
+        assert (rows["available_at"] - rows["valid_at"]).min() > pd.Timedelta(days=1)
+    assert "`delay` is a cautious 1d" in project.file.read_text()
+    with pytest.raises(UserError, match=r"assume_available: is still \"FILL IN\""):
+        drafted(tmp_path, columns | {"GHI forecast": POWER_KW / 2})
+
+
+def test_a_days_total_of_light_is_passed_over_or_read_as_a_total(tmp_path):
+    so_far = pd.Series(POWER_KW / 8).groupby(TIMES.date).cumsum()
+    columns = {"time": TIMES, "Global radiation (Wh/m2)": so_far, "kW": POWER_KW}
+    assert rows_of(drafted(tmp_path, columns), 1)["ghi_wm2"].max() == pytest.approx(900, abs=1)
+    project = drafted(tmp_path, columns | {"Radiation": POWER_KW / 2})
+    assert project.sources[1].columns == {"ghi_wm2": "Radiation"}
+
+
+def test_the_sensor_that_tracks_the_plant_wins_over_a_better_name(tmp_path):
+    times = pd.date_range("2024-06-01", periods=96 * 12, freq="15min")
+    clear = np.tile(POWER_KW, 4)
+    sky, other_sky = np.random.default_rng(0).uniform(0.2, 1, (2, 12)).repeat(96, axis=1)
+    columns = {"time": times, "kW": clear * sky, "GHI (W/m2)": clear / 2 * other_sky}
+    project = drafted(tmp_path, columns | {"Irradiance": clear / 2 * sky})
+    assert project.sources[1].columns == {"ghi_wm2": "Irradiance"}
+
+
+def test_a_date_and_a_number_of_its_quarter_hour_are_drafted_as_such(tmp_path):
+    columns = {"Day": TIMES.strftime("%F"), "ISP": np.arange(len(TIMES)) % 96 + 1, "kW": POWER_KW}
+    rows = rows_of(drafted(tmp_path, columns))
+    assert list(rows["valid_at"]) == list(TIMES.tz_localize("Europe/Berlin"))
+
+
+def test_json_is_drafted_from_its_readings_and_not_from_what_lies_around_them(tmp_path):
+    strings = [{"n": 1, "volts": 400}, {"n": 2, "volts": 410}]
+    points = [
+        {"date": f"{time} CEST+0200", "ac": {"kW": kw}, "strings": strings}
+        for time, kw in zip(TIMES, POWER_KW, strict=True)
+    ]
+    document = {"timeUnit": "QUARTER", "export_time": "2024-06-20 08:15", "points": points}
+    (tmp_path / "a.json").write_text(json.dumps(document))
+    text, _ = draft_project(tmp_path, Wishes(tmp_path / "a.json", **KNOWN))
+    (tmp_path / "solar.toml").write_text(text)
+    rows = rows_of(load_project(tmp_path / "solar.toml"))
+    assert list(rows["valid_at"]) == list(TIMES.tz_localize("Europe/Berlin"))
+    np.testing.assert_allclose(rows["power_mw"], POWER_KW / 1000)
+
+
+def test_pst_in_a_heading_is_the_local_clock_in_the_philippines(tmp_path):
+    known = KNOWN | {"latitude": 14.6, "longitude": 121.0, "timezone": "Asia/Manila"}
+    project = drafted(
+        tmp_path, {"Time (PST)": TIMES - pd.Timedelta(hours=1), "kW": POWER_KW}, known
+    )
+    assert project.sources[0].timezone is None

@@ -4,6 +4,7 @@ import json
 import shutil
 import tomllib
 
+import numpy as np
 import pandas as pd
 import pytest
 import tomlkit
@@ -18,7 +19,9 @@ file-per-day fill-value-999 first-irradiance-column-wins impossible-weather-valu
 inverter-temperature-as-air irradiance-symbols-unknown json-values metadata-block-wider-than-table
 no-header-minute-of-day numeric-header-crash old-xls one-sheet-per-period record-typed-meter-file
 row-per-inverter stacked-header torn-line-from-power-cut unit-row-ignored unnamed-time-column
-utc-named-in-the-cell"""
+utc-named-in-the-cell better-irradiance-column-not-named daily-total-as-irradiance
+end-stamps-evening-shade end-stamps-standard-time-gaps json-wide-rows-with-inner-list
+period-number-of-the-day sheet-with-extra-clock-change-column zone-letters-before-offset"""
 # The keys that the user gives the last source, and what `check` must have said of them.
 AIDED = {
     "advice-names-current-unit": ({"units": {"power_mw": "W"}}, 'units = { power_mw = "W" }'),
@@ -30,6 +33,7 @@ AIDED = {
     "end-stamps-hourly-station": ({"label": "end"}, 'label = "end"'),
     "false-fixed-offset": ({"ignore_offset": True}, "ignore_offset = true"),
     "forecast-grid-points": ({"where": {"lat": -12.0, "lon": -44.0}}, 'nearest = ["lat", "lon"]'),
+    "hourly-then-on-change": ({"units": {"power_mw": "kWh"}}, 'power_mw is still "FILL IN"'),
     "second-key-column": ({"where": {"feed": "a"}}, "where"),
 }
 NAMES = ["--names", "station,year,doy,minute_of_day,ghi,x,temp"]
@@ -47,13 +51,15 @@ def read(project):
 def assert_right(rows, right):
     keys = {"energy_mwh": "power_mw", "ghi_whm2": "ghi_wm2", "dni_whm2": "dni_wm2"}
     total, column = next((right[key], keys[key]) for key in keys if key in right)
+    column = column if column in rows else "ghi_wm2"  # of a file that holds only weather
     values, hours = rows[column].fillna(0), rows["step_s"] / 3600
     assert (values * hours).sum() == pytest.approx(total, rel=2e-4)
-    assert set(rows["step_s"]) == {60 * right["step_minutes"]}
     middle = rows["valid_at"].dt.hour + rows["valid_at"].dt.minute / 60 + hours / 2
     from_centre = (middle - right["centre_of_day_utc"] + 12) % 24 - 12
-    assert (values * from_centre).sum() / values.sum() == pytest.approx(0, abs=0.06)
-    assert right["intervals"] - len(rows) in (0, 2)  # a torn line holds two
+    assert np.average(from_centre, weights=values * hours) == pytest.approx(0, abs=0.06)
+    if "intervals" in right:
+        assert set(rows["step_s"]) == {60 * right["step_minutes"]}
+        assert right["intervals"] - len(rows) in (0, 2)  # a torn line holds two
 
 
 @pytest.mark.parametrize("name", [*UNAIDED.split(), *AIDED])
@@ -90,6 +96,8 @@ def test_each_export_gives_its_right_values(shared, tmp_path, monkeypatch, capsy
     for quantity in ("ghi", "dni", "dhi"):
         if f"{quantity}_column" in right:
             assert project.sources[1].columns[f"{quantity}_wm2"] == right[f"{quantity}_column"]
+    if "irradiance_column" in right:
+        assert project.sources[1].columns["ghi_wm2"] == right["irradiance_column"]
     if "temp_air_c_mean" in right:
         assert weather["temp_air_c"].mean() == pytest.approx(right["temp_air_c_mean"], abs=0.01)
         assert list(weather[["temp_air_c", "relative_humidity_pct"]].isna().sum()) == [48, 48]

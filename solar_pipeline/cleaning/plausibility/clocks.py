@@ -36,13 +36,19 @@ class _Trial:
 
 
 def has_other_label(site: Site, source: FileSource, rows: pd.DataFrame, column: str) -> bool:
-    """Whether the edges of the days clearly fit the other end of the intervals."""
+    """Whether the edges of the days clearly fit the intervals' other end, on a usual clock."""
     if source.label == "middle" or not _can_tell_label(source, rows):
         return False
-    light = first_light(rows, column)
-    step = pd.to_timedelta(light["step_s"], unit="s") * (1 if source.label == "end" else -1)
-    present, other = (misfit(site, light, light["valid_at"] + step * moved) for moved in (0, 1))
-    return is_clearly_better(other, present)
+    light, label = first_light(rows, column), "start" if source.label == "end" else "end"
+    present = misfit(site, light, light["valid_at"])
+    if not is_clearly_better(0, present):
+        return False
+    configured = ZoneInfo(source.timezone or site.timezone)
+    others = (
+        _read_again(light, configured, source.label, zone, label)
+        for zone in (None, *map(ZoneInfo, _usual_zones(site)))
+    )
+    return any(is_clearly_better(misfit(site, light, starts), present) for starts in others)
 
 
 def clock_fixes(

@@ -16,6 +16,8 @@ _OUTAGE_H = 2  # later than this, no output says nothing of the clock
 _LIT_SHARE_OF_PEAK = 0.001
 _MOST_DAYS, _FEWEST_DAYS = 120, 3
 _FINEST_S = 600
+_SHORTEST_NIGHT = pd.Timedelta(hours=3)
+_NEAR_NOON_H = 0.3  # haze and a sensor that is not quite level move a day's peak this far
 
 
 def first_light(rows: pd.DataFrame, column: str) -> pd.DataFrame:
@@ -32,11 +34,20 @@ def first_light(rows: pd.DataFrame, column: str) -> pd.DataFrame:
 
 
 def _with_silence(rows: pd.DataFrame) -> pd.DataFrame:
-    """Many loggers write nothing in the dark, so a dark row is added beside each gap."""
+    """Many loggers write nothing in the dark, so a dark row is added beside each night's gap.
+
+    Any other gap is only missing rows, and says nothing of the light.
+    """
     if rows["step_s"].nunique() != 1 or rows["step_s"].iloc[0] < _FINEST_S:
         return rows
-    step, times = pd.Timedelta(seconds=rows["step_s"].iloc[0]), pd.DatetimeIndex(rows["valid_at"])
-    beside = (times - step).union(times + step).difference(times)
+    step, values = pd.Timedelta(seconds=rows["step_s"].iloc[0]), rows.iloc[:, -1]
+    if (values <= _LIT_SHARE_OF_PEAK * values.quantile(0.99)).mean() > 0.25:
+        return rows  # this one writes at night
+    times = pd.DatetimeIndex(rows["valid_at"]).sort_values()
+    is_night = times[1:] - times[:-1] > step + _SHORTEST_NIGHT
+    beside = (times[:-1][is_night] + step).union(times[1:][is_night] - step)
+    for days in (-2, -1, 1, 2):  # a row at that time on a day near by shows that one is missing
+        beside = beside.difference(times + pd.Timedelta(days=days))
     silent = pd.DataFrame({"valid_at": beside, "step_s": rows["step_s"].iloc[0]})
     return pd.concat([rows, silent], ignore_index=True).fillna({rows.columns[-1]: 0})
 
@@ -45,6 +56,8 @@ def misfit(site: Site, light: pd.DataFrame, starts: pd.Series) -> float:
     """Intervals a day that are lit in the dark or dark in the light, if they start at these times.
 
     Dawn and dusk get the one threshold that suits them best. NaN if there are too few days.
+    A late dawn on one clock is an early dusk on another. Only horizontal irradiance can tell which
+    is shade, as it peaks at noon, so its count is raised by how far from noon the peak lies.
     """
     is_timed = starts.notna().to_numpy()
     step = light["step_s"].to_numpy(float)[is_timed] / 3600
@@ -57,7 +70,19 @@ def misfit(site: Site, light: pd.DataFrame, starts: pd.Series) -> float:
     is_lit = light["is_lit"].to_numpy()[is_timed]
     is_telling = (is_lit | (sun_up_h < _OUTAGE_H)) & has_edges
     is_wrong = is_lit[is_telling, None] != (sun_up_h[is_telling, None] > _WAKING_H)
-    return float(is_wrong.sum(axis=0).min() / days)
+    count = float(is_wrong.sum(axis=0).min() / days)
+    if "ghi_wm2" not in light:
+        return count
+    off_h = abs(_peak_from_noon(sun, light["ghi_wm2"].to_numpy()[is_timed])) - _NEAR_NOON_H
+    return count * (1 + float(np.clip(5 * off_h, 0, 3)))
+
+
+def _peak_from_noon(sun: pd.DataFrame, values: np.ndarray) -> float:
+    """The centre of a clear day's upper half, in hours. Shade and clouds hardly move it."""
+    by_time = sun.assign(value=values).groupby((sun["middle"] % 24).round(2))
+    clear = by_time["value"].quantile(0.9)
+    weight = (clear - clear.max() / 2).clip(lower=0)
+    return float((weight * by_time["from_noon"].mean()).sum() / max(weight.sum(), 1e-9))
 
 
 def is_clearly_better(candidate: float, present: float) -> bool:
