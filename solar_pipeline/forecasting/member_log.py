@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 from solar_pipeline.cleaning.inputs import Inputs
 from solar_pipeline.forecasting.calibration_rows import WINDOW, KnownAt, past_forecasts
+from solar_pipeline.forecasting.definitions import current_definition
 from solar_pipeline.forecasting.history import recent_inputs
 from solar_pipeline.forecasting.parts import Forecasts, by_model
 from solar_pipeline.lake.partitions import (
@@ -53,7 +54,7 @@ def log_rows(task: Task, raw: Forecasts, final: pd.DataFrame) -> pd.DataFrame:
 
 def log_backtest(task: Task, entries: pd.DataFrame) -> None:
     """Replace the backtest's entries."""
-    write_partition(task.project, _TABLE, entries, _partition(task, "backtest"))
+    write_partition(task.project, _TABLE, entries, _partition(task, "backtest", record=True))
 
 
 def logged_for(task: Task, rows: pd.DataFrame, version: str | None = None) -> pd.DataFrame:
@@ -96,7 +97,7 @@ def drop_old_issues(task: Task, kept: pd.Timedelta) -> None:
 
 def log_issue(task: Task, entries: pd.DataFrame) -> None:
     """Add one live issue, in place of an earlier making of it."""
-    partition = _partition(task, f"live/{entries['issued_at'].iloc[0]:%Y-%m-%d}")
+    partition = _partition(task, f"live/{entries['issued_at'].iloc[0]:%Y-%m-%d}", record=True)
     stored = read_partitions(task.project, _TABLE, partition)
     if not task.has_totals:
         entries = entries[~entries["is_final"]]
@@ -135,9 +136,9 @@ def _entries(task: Task, version: str, issued_at: pd.Timestamp) -> pd.DataFrame:
     where = (pc.field("issued_at") >= since) & (pc.field("issued_at") < issued_at)
     if not task.has_totals:
         where &= ~pc.field("is_final")
-    frames = []
+    frames, folder = [], _partition(task, "")
     for names in (["backtest"], live, [f"holdout/{version}"]):
-        paths = [partition_path(task.project, _TABLE, _partition(task, name)) for name in names]
+        paths = [partition_path(task.project, _TABLE, folder + name) for name in names]
         if paths := [path for path in paths if path.exists()]:
             frames.append(read_files(paths, where).sort_values("issued_at", kind="stable"))
     entries = pd.concat([empty_table(_TABLE), *frames], ignore_index=True)
@@ -153,5 +154,5 @@ def _with_outcomes(task: Task, inputs: Inputs, rows: pd.DataFrame) -> pd.DataFra
     return rows.join(task.outcomes(inputs, rows))
 
 
-def _partition(task: Task, name: str) -> str:
-    return f"{task.name}/{task.definition()}/{name}"
+def _partition(task: Task, name: str, record: bool = False) -> str:
+    return f"{task.name}/{current_definition(task, record)}/{name}"

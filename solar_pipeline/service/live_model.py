@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from solar_pipeline.forecasting.definitions import current_definition
 from solar_pipeline.forecasting.fits import forecast_with
 from solar_pipeline.forecasting.parts import Forecasts, Part, assemble, fitted_models, positions_of
 from solar_pipeline.models.forecaster import Forecaster
@@ -31,7 +32,7 @@ _EXPLAINED_ROWS = 20_000
 
 def serving_version(task: Task, registry: Registry, time: pd.Timestamp) -> Version | None:
     """The version to forecast with at `time`, unless the project has dropped all its members."""
-    version = registry.champion_at(time, task.definition())
+    version = registry.champion_at(time, current_definition(task))
     if version is None:
         return None
     return version if set(members_of(task, version)) & set(task.live_members()) else None

@@ -3,6 +3,7 @@
 from datetime import datetime
 
 from solar_pipeline.errors import UserError
+from solar_pipeline.forecasting.definitions import current_definition
 from solar_pipeline.service.live_model import members_of
 from solar_pipeline.service.registry import (
     Decision,
@@ -51,7 +52,8 @@ def roll_back(task: Task, name: str | None = None) -> Version:
     """Make an earlier champion serve until `release`: the named one, or the one before."""
     registry = read_registry(task.project, task.name)
     former = [v for v in registry.versions.values() if v.version in registry.champions]
-    usable = [v.version for v in former if v.definition == task.definition() and not v.is_pruned]
+    definition = current_definition(task)
+    usable = [v.version for v in former if v.definition == definition and not v.is_pruned]
     if name is None and registry.champion:
         older = former[: former.index(registry.champion)]
         name = next((v.version for v in reversed(older) if v.version in usable), None)

@@ -28,7 +28,7 @@ class Version(BaseModel):
 
     version: str
     model: str
-    definition: str  # `Task.definition`
+    definition: str  # `current_definition`
     settings: dict[str, Any]
     parts: list[Part] = []  # those that serve, fitted on all the data
     holdout_parts: list[Part] = []  # those that are judged; empty if `parts` are both

@@ -11,6 +11,7 @@ from filelock import FileLock, Timeout
 from solar_pipeline import clock
 from solar_pipeline.errors import NoHistoryError
 from solar_pipeline.forecasting.calibration_rows import WINDOW
+from solar_pipeline.forecasting.definitions import current_definition
 from solar_pipeline.forecasting.fits import Fit, FitResult, run_fits
 from solar_pipeline.forecasting.history import release_inputs
 from solar_pipeline.forecasting.member_log import has_holdout, log_holdout, log_rows
@@ -143,11 +144,12 @@ def _new_version(
     task: Task, registry: Registry, as_of: pd.Timestamp, data: str, holdout_start: pd.Timestamp
 ) -> Version:
     settings = task.settings.model_dump(mode="json")
-    digest = digest_of(data, task.definition(), settings, len(registry.versions))
+    definition = current_definition(task, record=True)
+    digest = digest_of(data, definition, settings, len(registry.versions))
     return Version(
         version=f"{as_of:%Y%m%d}-{digest[:6]}",
         model=task.live_model(),
-        definition=task.definition(),
+        definition=definition,
         settings=settings,
         data_fingerprint=data,
         trained_as_of=as_of,

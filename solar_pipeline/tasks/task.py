@@ -38,6 +38,7 @@ class Task(ABC):
 
     name: ClassVar[str]
     target_role: ClassVar[Role]
+    input_roles: ClassVar[tuple[Role, ...]] = ("weather_observed", "weather_forecast")
     models: Mapping[str, ModelSpec]
     default_models: tuple[str, ...]  # includes `ensemble`
     reference_model: ClassVar[str]  # skill is measured against it
@@ -241,7 +242,7 @@ class Task(ABC):
     def listed_models(self) -> tuple[str, ...]:
         """The models whose forecasts are published, with the reference always among them."""
         chosen = self.settings.models or self.default_models
-        vendors = (name for name, spec in self.models.items() if name == spec.feed)
+        vendors = (name for name, spec in self.models.items() if spec.feed)
         return tuple(dict.fromkeys((self.reference_model, *vendors, *chosen)))
 
     def live_model(self) -> str:
@@ -293,4 +294,5 @@ class Task(ABC):
         )
 
     def _learners(self, names: tuple[str, ...]) -> tuple[str, ...]:
-        return tuple(n for n in names if n in self.models and not self.models[n].is_baseline)
+        specs = {name: self.models[name] for name in names if name in self.models}
+        return tuple(name for name, spec in specs.items() if not (spec.is_baseline or spec.feed))
