@@ -28,7 +28,8 @@ errors as (
         100 * avg(abs(error) / actual) filter (actual > 0 and task = 'nowcast') as mape,
         1 - avg(error ** 2) / nullif(var_pop(actual), 0) as r2,
         avg(pinball_loss) as pinball,
-        100 * avg(is_covered::integer) as coverage
+        100 * avg(is_covered::integer) as coverage,
+        {{ all_assumptions('assumptions') }} as assumptions
     from forecasts
     where {{ condition }}
     group by task, {{ splits }} model, weather_basis{{ ", site_id" if loop.first }}
@@ -44,10 +45,18 @@ select
         when task = 'nowcast' then 'W/m2'
         else 'MW'
     end as unit,
-    n
+    n,
+    assumptions
 from errors
 unpivot (value for metric in (
     mae, rmse, bias, nmae, nrmse, skill, skill_rmse, mape, r2, pinball, coverage
 ))
 order by all
 {% endmacro %}
+
+{# An aggregate: every assumption that any of the rows rests on, once. #}
+{% macro all_assumptions(column) -%}
+    nullif(array_to_string(
+        list_sort(list_distinct(string_split(string_agg(distinct nullif({{ column }}, ''), ', '), ', '))), ', '
+    ), '')
+{%- endmacro %}

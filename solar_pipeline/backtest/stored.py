@@ -31,6 +31,7 @@ from solar_pipeline.lake.partitions import (
 from solar_pipeline.memory import give_back
 from solar_pipeline.schema.tables import conform
 from solar_pipeline.sources.ingestion import data_spans
+from solar_pipeline.tasks.assumptions import as_text, assumptions, assumptions_by_row
 from solar_pipeline.tasks.configured import configured_tasks
 from solar_pipeline.tasks.folds import Fold, plan_folds
 from solar_pipeline.tasks.task import Days, Task
@@ -168,10 +169,14 @@ def _results(task: Task) -> dict[str, list[pd.DataFrame]]:
         table = without_warm_up(replay.by_model)
         del replay  # at 1-minute steps, each copy of these rows takes hundreds of megabytes
         give_back()
-        results["comparisons"].append(compare_models(table))
+        tests = compare_models(table)
+        pairs = zip(tests["model_a"], tests["model_b"], strict=True)
+        tests["assumptions"] = [as_text(assumptions(task, pair, basis).values()) for pair in pairs]
+        results["comparisons"].append(tests)
         if not is_first:  # a model that uses no weather is the same on every basis
             table = table[table["weather_basis"] == basis]
         table = table.assign(is_baseline=table["model"].isin(baselines))
+        table["assumptions"] = assumptions_by_row(task, table, basis)
         results["backtests"].append(conform("backtests", table))
     return results
 

@@ -8,6 +8,7 @@ from tabulate import tabulate
 
 from solar_pipeline.api import Pipeline
 from solar_pipeline.schema.tables import TABLES
+from solar_pipeline.tasks.assumptions import explained
 from solar_pipeline.warehouse.export import newest_issues
 from solar_pipeline.warehouse.publishing import warehouse_path
 
@@ -21,7 +22,8 @@ _SCORES = """
         max(unit) filter (metric = 'mae') as unit,
         max(value) filter (metric = 'nmae') as "nMAE %",
         max(value) filter (metric = 'skill') as "skill %",
-        max(value) filter (metric = 'coverage') as "in 10-90 %"
+        max(value) filter (metric = 'coverage') as "in 10-90 %",
+        max(assumptions) as assumed
     from scores where site_id = 'all'
     group by task, model, weather_basis order by task, weather_basis = 'observed', "nMAE %"
 """
@@ -55,7 +57,7 @@ def scores(pipeline: Pipeline) -> None:
     if (rows := pipeline.query(_SCORES)).empty:
         return
     print(f"\nBacktest scores{_simulated(pipeline)}, on measured daylight rows:\n")
-    table(rows)
+    table(rows if rows["assumed"].notna().any() else rows.drop(columns="assumed"))
     if (rows.groupby("task")["rows"].nunique() > 1).any():
         print(
             "\nThe live model is scored on more rows than the others, its fallbacks among them. "
@@ -63,8 +65,8 @@ def scores(pipeline: Pipeline) -> None:
         )
     if (rows["weather"] == "observed").any():
         print("\n`observed` rows are a hindcast: that weather is not known in advance.")
-    if (rows["weather"] == "forecast_assumed").any():
-        print("\n`forecast_assumed`: the weather file has no issue times, and is taken as timely.")
+    for sentence in explained(rows["assumed"]):
+        print(f"\n{sentence}")
 
 
 def ingested(pipeline: Pipeline) -> None:

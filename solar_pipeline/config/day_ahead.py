@@ -15,6 +15,17 @@ class ClusterSettings(Section):
     count: int | None = Field(default=None, ge=1)
     distance: float | None = Field(default=None, gt=0)
     linkage: Literal["average", "complete", "single", "ward"] = "average"
+    tft_per_cluster: bool | Literal["auto"] = "auto"
+
+    @property
+    def is_cut_by_hand(self) -> bool:
+        """Whether `count` or `distance` says where."""
+        return self.count is not None or self.distance is not None
+
+    @property
+    def splits_tft(self) -> bool:
+        """Whether `tft` is a network for each cluster. `auto`: if they are cut by hand."""
+        return self.is_cut_by_hand if self.tft_per_cluster == "auto" else self.tft_per_cluster
 
 
 class DayAheadSettings(TaskSettings):

@@ -115,7 +115,8 @@ class Project(Section):
     @property
     def settings(self) -> str:
         """Everything in the file that can change a result, as text."""
-        return self.model_dump_json(exclude={"file", "data_dir", "compute"})
+        keys = self.model_dump_json(exclude={"file", "data_dir", "compute"})
+        return keys + str([source.assumption for source in self.sources])
 
     def resolve(self, path: str) -> Path:
         """A path from the project file; relative ones start at that file."""

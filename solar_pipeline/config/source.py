@@ -45,6 +45,18 @@ class Source(Section):
         return False
 
     @property
+    def assumption(self) -> str | None:
+        """What is taken on trust about when its rows arrive, as `scores.assumptions` names it."""
+        if not self.roles:
+            return None
+        if self.assumes_availability:
+            return f"{self.roles[0]}_issue_times"
+        is_unstated = "delay" in type(self).model_fields.keys() - self.model_fields_set
+        return (
+            f"{self.roles[0]}_delay" if is_unstated and not getattr(self, "delay", None) else None
+        )
+
+    @property
     def feed_name(self) -> str:
         """Forecasts of one feed merge, and those of different feeds are kept side by side."""
         return getattr(self, "feed", None) or DEFAULT_FEED

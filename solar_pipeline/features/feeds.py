@@ -1,10 +1,11 @@
 """A plant's weather feeds side by side, as one weather and their disagreement."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from solar_pipeline.features.columns import Columns, first_known, mean_of_known
+from solar_pipeline.features.feed_checks import NEW
 from solar_pipeline.features.recent_days import RecentDays
 from solar_pipeline.features.weather import PlantWeather
 
@@ -18,14 +19,22 @@ Trust = tuple[np.ndarray, np.ndarray]  # weights and corrections, each of shape 
 class Feeds:
     """Any of the feeds may lack any row. With one feed, this is that feed."""
 
-    def __init__(self, feeds: Sequence[PlantWeather]) -> None:
-        self.each = feeds
+    def __init__(self, feeds: Mapping[str, PlantWeather]) -> None:
+        self._names, self.each = list(feeds), list(feeds.values())
+
+    def faults(self, valid_at: np.ndarray, issued_at: np.ndarray) -> dict[str, np.ndarray]:
+        """By feed, why it is left out of each row: a number in `FAULTS`."""
+        is_new = self._is_new(valid_at, issued_at)
+        return {
+            name: np.where(new, NEW, feed.check.faults(valid_at, issued_at))
+            for name, feed, new in zip(self._names, self.each, is_new, strict=True)
+        }
 
     def as_of(
         self, valid_at: np.ndarray, issued_at: np.ndarray, trust: Trust | None = None
     ) -> Columns:
         """`PlantWeather.as_of`, as a mean over the feeds, and `feed_spread` of their clearness."""
-        found = [feed.as_of(valid_at, issued_at) for feed in self.each]
+        found = [feed.as_of(valid_at, at) for feed, at in self._in_use(valid_at, issued_at)]
         if len(found) == 1:
             return found[0]
         weights, corrections = trust or (np.ones((len(found), 1)),) * 2
@@ -58,11 +67,30 @@ class Feeds:
 
     def clearness(self, valid_at: np.ndarray, issued_at: np.ndarray) -> np.ndarray:
         """The plain mean of that column."""
-        return mean_of_known([feed.clearness(valid_at, issued_at) for feed in self.each])
+        feeds = self._in_use(valid_at, issued_at)
+        return mean_of_known([feed.clearness(valid_at, at) for feed, at in feeds])
 
     def ghi(self, valid_at: np.ndarray, issued_at: np.ndarray) -> np.ndarray:
         """The plain mean of GHI in W/m2."""
-        return mean_of_known([feed.ghi(valid_at, issued_at) for feed in self.each])
+        feeds = self._in_use(valid_at, issued_at)
+        return mean_of_known([feed.ghi(valid_at, at) for feed, at in feeds])
+
+    def _in_use(
+        self, valid_at: np.ndarray, issued_at: np.ndarray
+    ) -> list[tuple[PlantWeather, np.ndarray]]:
+        """Each feed with the times to read it at. At time 0, nothing had arrived."""
+        return list(
+            zip(self.each, np.where(self._is_new(valid_at, issued_at), 0, issued_at), strict=True)
+        )
+
+    def _is_new(self, valid_at: np.ndarray, issued_at: np.ndarray) -> np.ndarray:
+        """Shape (feeds, rows): where one that is new to the models gives way to another."""
+        if len(self.each) > 1:
+            is_met = np.array([feed.is_established(issued_at) for feed in self.each])
+            if not is_met.all():
+                gives = np.isfinite([feed.clearness(valid_at, issued_at) for feed in self.each])
+                return np.asarray(gives & ~is_met & (gives & is_met).any(axis=0))
+        return np.zeros((len(self.each), len(valid_at)), bool)
 
 
 def feed_trust(days: RecentDays, output: np.ndarray, estimates: Sequence[np.ndarray]) -> Trust:
@@ -84,3 +112,14 @@ def feed_trust(days: RecentDays, output: np.ndarray, estimates: Sequence[np.ndar
     squares = (gain[..., None, None] * promised - output) ** 2
     usual = total(mean_of_known(squares))
     return ((usual + _PRIOR_ERROR) / (total(squares) + _PRIOR_ERROR)) ** _SHARPNESS, corrections
+
+
+def vendor_gain(made: np.ndarray, promised: np.ndarray) -> np.ndarray:
+    """Output over a vendor's forecast of it, from their sums per unit of capacity.
+
+    While there is little of both it leans to 1, unless the feed is plainly of another size.
+    """
+    made, promised = made.clip(min=0), promised.clip(min=0)
+    likeness = (np.minimum(made, promised) + 1) / (np.maximum(made, promised) + 1)
+    prior = _PRIOR_OUTPUT_PU * likeness**2
+    return np.asarray((made + prior) / (promised + prior))

@@ -7,7 +7,8 @@ import pandas as pd
 from solar_pipeline.cleaning.inputs import Inputs, by_site
 from solar_pipeline.config.site import Site
 from solar_pipeline.config.source import DEFAULT_FEED, WeatherBasis
-from solar_pipeline.features.as_of import NEVER, PlantHistory, WeatherHistory
+from solar_pipeline.features.as_of import NEVER, PlantHistory, WeatherHistory, times_of
+from solar_pipeline.features.feed_checks import VendorHistory
 from solar_pipeline.features.feeds import Feeds
 from solar_pipeline.features.neighbours import Neighbours
 from solar_pipeline.features.notices import Notices
@@ -87,15 +88,22 @@ class Fleet:
         rows = pd.DataFrame() if self.basis == "none" else self._weather_rows(table, site.id, step)
         feeds = self._inputs.project.feeds("weather_forecast")
         if len(feeds) < 2 or self.basis in ("none", "observed"):
-            return Feeds([PlantWeather(site, rows, sun, is_hindcast)])
-        return Feeds([PlantWeather(site, _of_feed(rows, feed), sun, False) for feed in feeds])
+            return Feeds({(feeds or [DEFAULT_FEED])[0]: PlantWeather(site, rows, sun, is_hindcast)})
+        return Feeds({feed: PlantWeather(site, _of_feed(rows, feed), sun, False) for feed in feeds})
 
-    def vendors(self, site: Site) -> dict[str, WeatherHistory]:
+    def vendors(self, site: Site) -> dict[str, VendorHistory]:
         """Others' forecasts of the plant's `power_mw`, by feed."""
         if not (feeds := self._inputs.project.feeds("power_forecast")):
             return {}
-        rows = self._weather_rows("power_forecast", site.id, self.steps[site.id])
-        return {feed: WeatherHistory(_of_feed(rows, feed)) for feed in feeds}
+        step, vendors = self.steps[site.id], {}
+        rows = self._weather_rows("power_forecast", site.id, step)
+        for feed in feeds:
+            own = _of_feed(rows, feed)
+            power = own.reindex(columns=["power_mw"])["power_mw"].to_numpy(float)
+            vendors[feed] = VendorHistory(
+                times_of(own) | {"power_mw": power}, site.capacity_mw or 1, self.sun(site, step)
+            )
+        return vendors
 
     def _notices(self, site: Site) -> Notices:
         rows = self._by_site("availability", HOUR, False).get(site.id, _NONE)

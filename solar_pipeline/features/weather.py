@@ -6,8 +6,15 @@ import numpy as np
 import pandas as pd
 
 from solar_pipeline.config.site import Site
-from solar_pipeline.features.as_of import NEVER, WeatherHistory, times_of
+from solar_pipeline.features.as_of import MISSED_FOR, NEVER, WeatherHistory, times_of
 from solar_pipeline.features.columns import Columns, first_known
+from solar_pipeline.features.feed_checks import (
+    DIRECT,
+    HORIZONTAL,
+    TILTED,
+    WITHOUT_IRRADIANCE,
+    DayCheck,
+)
 from solar_pipeline.features.sun import SunTable
 from solar_pipeline.schema.columns import weather_columns
 from solar_pipeline.solar import pv
@@ -19,10 +26,16 @@ _HOLE_REACH_HOURS = (1, 2)  # what a three-hourly model leaves between its steps
 _OVERCAST_LOSS = 0.65  # of the clear-sky GHI, under full cloud cover (Larson et al. 2016)
 _RUN_PAUSE = 2 * DAY  # daily runs are never this far apart
 _DIRECTION = "wind_direction_deg"
+_SOLAR_CONSTANT_WM2 = 1361
+_LIMITS_ALONE = {"poa_wm2": TILTED, "dhi_wm2": HORIZONTAL, "bhi_wm2": DIRECT, "dni_wm2": DIRECT}
+_NEW_FOR = 3 * DAY  # by then a feed has a track record, and a night's training has seen it
 
 
 class PlantWeather:
-    """One plant's weather runs. A hindcast takes observations instead, however late they came."""
+    """One plant's weather runs. A hindcast takes observations instead, however late they came.
+
+    A day on which the runs are impossible reads as missing.
+    """
 
     def __init__(self, site: Site, rows: pd.DataFrame, sun: SunTable, is_hindcast: bool) -> None:
         self._mount, self._sun = pv.likely_mount(site), sun
@@ -38,10 +51,13 @@ class PlantWeather:
         is_in_span = sun.positions(runs["valid_at"]) >= 0
         self._runs = {name: values[is_in_span] for name, values in runs.items()}
         self._history = WeatherHistory(self._runs)
+        # Observations have the flags of their cleaning instead.
+        is_forecast = "issued_at" in rows and not is_hindcast
+        self.check = _day_check(self._runs if is_forecast else times_of(rows.iloc[:0]), sun)
 
     def as_of(self, valid_at: np.ndarray, issued_at: np.ndarray) -> Columns:
         """The weather, the plant's `estimate` under it, and its `clearness`."""
-        given = self._bridged(valid_at, issued_at)
+        given = self._bridged(valid_at, self.check.trusted_at(valid_at, issued_at))
         absent = np.full(len(valid_at), np.nan)
         values = {name: given.get(name, absent) for name in self.columns}
         return values | self._implied(given, self._sun.at(valid_at))
@@ -56,15 +72,31 @@ class PlantWeather:
         return np.asarray(np.isnan(weather["estimate"]) & (self._irradiance_since <= issued_at))
 
     def is_incomplete(self, weather: Columns, issued_at: np.ndarray) -> np.ndarray:
-        """Which rows lack a quantity that has lately stopped coming."""
+        """Which sample rows lack a quantity that has lately stopped coming."""
         found = np.zeros(len(issued_at), bool)
         for name in self._given:
             if (is_gap := np.isnan(weather[name])).any():
                 found |= is_gap & self._history.has_stopped([name], issued_at, _RUN_PAUSE, DAY)
+                # Until that can be told, the last days' issues show what this one should have had.
+                for ago in range(DAY.value, _RUN_PAUSE.value + 1, DAY.value):
+                    earlier = self._history.as_of(
+                        weather["valid_at"] - ago, issued_at - ago, [name]
+                    )
+                    found |= is_gap & ~np.isnan(earlier[name])
         return found
+
+    def is_established(self, issued_at: np.ndarray) -> np.ndarray:
+        """Whether the feed has forecast some interval of the last weeks but the last few days."""
+        valid_at, available_at = self._runs["valid_at"], self._runs["available_at"]
+        seen = np.sort(np.maximum(valid_at, available_at))
+        first, last = (
+            np.searchsorted(seen, issued_at - ago.value) for ago in (MISSED_FOR, _NEW_FOR)
+        )
+        return np.asarray(last > first)
 
     def clearness(self, valid_at: np.ndarray, issued_at: np.ndarray) -> np.ndarray:
         """That column alone, which is much quicker to look up."""
+        issued_at = self.check.trusted_at(valid_at, issued_at)
         return self._clearness.as_of(valid_at, issued_at, ["clearness"])["clearness"]
 
     def estimates(self, valid_at: np.ndarray, issued_at: np.ndarray) -> list[np.ndarray]:
@@ -78,6 +110,7 @@ class PlantWeather:
 
     def ghi(self, valid_at: np.ndarray, issued_at: np.ndarray) -> np.ndarray:
         """GHI in W/m2, where a source gives it as such."""
+        issued_at = self.check.trusted_at(valid_at, issued_at)
         return self._history.as_of(valid_at, issued_at, ["ghi_wm2"])["ghi_wm2"]
 
     @functools.cached_property
@@ -122,6 +155,22 @@ def expected_output(mount: pv.Mount, rows: pv.Rows) -> np.ndarray:
     ghi = _irradiance(rows, np.asarray(rows["cos_zenith"], float))
     poa = first_known(_given(rows, "poa_wm2").clip(min=0), pv.plane_irradiance(mount, rows, ghi))
     return pv.dc_output(poa, _given(rows, "temp_air_c"), _given(rows, "wind_speed_ms"))
+
+
+def _day_check(runs: Columns, sun: SunTable) -> DayCheck:
+    """The check of a forecast's irradiance. That from cloud cover follows the sun in any case."""
+    height = sun.columns["cos_zenith"][sun.positions(runs["valid_at"])]
+    names = weather_columns(runs)
+    if "ghi_wm2" in names or ("dhi_wm2" in names and {"bhi_wm2", "dni_wm2"} & set(names)):
+        given = {name: values for name, values in runs.items() if name != "cloud_cover_pct"}
+        return DayCheck(runs, _irradiance(given, height) / _SOLAR_CONSTANT_WM2, sun, HORIZONTAL)
+    for name, limits in _LIMITS_ALONE.items():
+        if name in names:
+            return DayCheck(runs, runs[name].clip(min=0) / _SOLAR_CONSTANT_WM2, sun, limits)
+    # Zero cloud is a clear day, unless the air is at zero all that day too.
+    has_air = len(names) > 1 and {"temp_air_c", "relative_humidity_pct"} & set(names)
+    is_blank = np.all([runs[name] == 0 for name in names], axis=0) if has_air else False
+    return DayCheck(runs, np.where(is_blank, 0, height), sun, WITHOUT_IRRADIANCE)
 
 
 def _irradiance(weather: pv.Rows, cos_zenith: np.ndarray) -> np.ndarray:

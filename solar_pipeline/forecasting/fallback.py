@@ -7,7 +7,13 @@ import pandas as pd
 
 from solar_pipeline.forecasting.parts import Forecasts
 from solar_pipeline.models.quantiles import bounded
-from solar_pipeline.schema.flags import FIT_FAILED, MEMBER_MISSING, MODEL_STALE, NEW_SITE
+from solar_pipeline.schema.flags import (
+    FIT_FAILED,
+    MEMBER_MISSING,
+    MODEL_STALE,
+    NEW_SITE,
+    WEATHER_MISSING,
+)
 from solar_pipeline.schema.samples import prediction_rows
 from solar_pipeline.tasks.task import ENSEMBLE, Task
 
@@ -53,7 +59,10 @@ def with_stand_ins(
     candidates = {**others, ENSEMBLE: main, task.live_model(): main}
     usual_chain = (ENSEMBLE, *task.fallbacks.get(FIT_FAILED, ()))
     for reason in reasons.dropna().unique():
-        for name in filter(candidates.__contains__, task.fallbacks.get(reason, usual_chain)):
+        chain = task.fallbacks.get(reason, usual_chain)
+        if reason == WEATHER_MISSING and reason in task.fallbacks:  # a vendor has its own weather
+            chain = (*(name for name in task.live_members() if task.models[name].feed), *chain)
+        for name in filter(candidates.__contains__, chain):
             rows = (reasons == reason).to_numpy() & np.isnan(forecast[:, 0])
             forecast[rows] = candidates[name][rows]
     if (rows := np.isnan(forecast[:, 0])).any():

@@ -16,6 +16,7 @@ from solar_pipeline.forecasting.fallback import (
     with_stand_ins,
 )
 from solar_pipeline.forecasting.parts import Forecasts, by_model
+from solar_pipeline.models.quantiles import bounded
 from solar_pipeline.schema.columns import quantile_columns
 from solar_pipeline.schema.samples import LIMITS, SHARED_COLUMNS
 from solar_pipeline.tasks.task import ENSEMBLE, Task
@@ -49,9 +50,14 @@ def final_forecast(
 def own_forecast(task: Task, samples: pd.DataFrame, model: str, raw: np.ndarray) -> pd.DataFrame:
     """Another model's rows over a run of issues: calibrated and marked, but without stand-ins."""
     reasons = task.missing_inputs(samples, [model])
-    rows, own = _shared(samples, reasons), {model: raw}
+    rows, spec = _shared(samples, reasons), task.models[model]
+    if spec.feed == model:  # scored as it was delivered, even above what the plant can give
+        raw = spec.build(task.model_context(model, 0)).predict(samples)
+        rows["ceiling"] = np.where(rows["ceiling"] > 0, np.inf, 0)
+        raw = bounded(raw, rows, task.settings.quantiles)
+    own = {model: raw}
     forecast = blend(task.settings, rows, own, past_forecasts(rows, own, task.fleet_stride))
-    if task.models[model].is_baseline:  # a benchmark is what it is, whatever it lacks
+    if spec.is_baseline:  # a benchmark is what it is, whatever it lacks
         reasons = pd.Series(None, rows.index, "str")
     else:
         forecast = under_likely_limit(task, rows, forecast)
@@ -80,7 +86,9 @@ def _without_the_misled(
 
 
 def _shared(samples: pd.DataFrame, reasons: pd.Series) -> pd.DataFrame:
-    return samples.filter([*SHARED_COLUMNS, *LIMITS, "fold"]).assign(fallback_reason=reasons)
+    return samples.filter([*SHARED_COLUMNS, *LIMITS, "left_out", "fold"]).assign(
+        fallback_reason=reasons
+    )
 
 
 def _marked_table(

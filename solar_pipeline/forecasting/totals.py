@@ -11,6 +11,7 @@ from solar_pipeline.config.site import Group
 from solar_pipeline.forecasting.blending import blend
 from solar_pipeline.forecasting.calibration_rows import CalibrationRows, in_window, sites_of
 from solar_pipeline.schema.columns import quantile_columns
+from solar_pipeline.schema.flags import WEATHER_MISSING
 from solar_pipeline.schema.samples import SAME_FORECAST
 from solar_pipeline.solar.grid import DAY
 from solar_pipeline.tasks.task import Task
@@ -97,6 +98,7 @@ class _Sums:
 
     def __init__(self, quantiles: tuple[float, ...], rows: pd.DataFrame, keys: list[str]) -> None:
         rows = rows.assign(
+            lacks_weather=rows["fallback_reason"] == WEATHER_MISSING,
             measured=rows["actual"].mask(rows["is_shaped"]),
             is_fair=rows["is_scored"] | ~rows["is_daylight"],
             daylight_scale=rows["error_scale"] * rows["is_daylight"],
@@ -110,6 +112,7 @@ class _Sums:
                 **dict.fromkeys(labels, "first"),
                 **dict.fromkeys(("capacity", "ceiling", "error_scale", "daylight_scale"), "sum"),
                 **{"is_fallback": "any", "is_scored": "any", "is_fair": "all"},
+                "lacks_weather": "all",
             }
         ).assign(site_count=parts.size(), actual=parts["measured"].sum(skipna=False))
         self.table["is_scored"] &= self.table.pop("is_fair") & self.table["actual"].notna()

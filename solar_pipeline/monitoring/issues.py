@@ -8,7 +8,13 @@ from pydantic import BaseModel
 
 from solar_pipeline import clock
 from solar_pipeline.monitoring.journal import Problems
-from solar_pipeline.schema.flags import FRAMES_MISSING, NEW_SITE, SENSOR_MISSING, TELEMETRY_STALE
+from solar_pipeline.schema.flags import (
+    FEED_LEFT_OUT,
+    FRAMES_MISSING,
+    NEW_SITE,
+    SENSOR_MISSING,
+    TELEMETRY_STALE,
+)
 from solar_pipeline.solar.grid import DAY, HOUR
 from solar_pipeline.tasks.task import Task
 from solar_pipeline.warehouse.publishing import has_table
@@ -71,10 +77,15 @@ def issue_status(task: Task, db: DuckDBPyConnection | None) -> tuple[IssueStatus
     for reason, rows in marked[marked["site_id"].isin(list(serving))].groupby("reason"):
         status.fallbacks[reason] = list(rows["site_id"])
         lasting = rows[rows["share"] > 0.5] if reason in _USUAL_AT_DAWN else rows
-        if len(lasting) and reason != NEW_SITE:
+        if len(lasting) and reason not in (NEW_SITE, FEED_LEFT_OUT):  # that is named below
             found[reason] = (
                 f"the forecast is marked {reason} for {_named(list(lasting['site_id']))}"
             )
+    if faults := _left_out(task, db, last["issued_at"] - DAY):
+        found["feeds"] = "; ".join(
+            f"a feed is left out ({fault}) for {_named(site_ids)}"
+            for fault, site_ids in faults.items()
+        )
 
     status.drifting = [site_id for site_id in _drifting(task, db) if site_id in serving]
     if status.drifting:
@@ -90,6 +101,22 @@ def _newest_issues(task: Task, db: DuckDBPyConnection) -> pd.DataFrame:
             arg_max(created_at, issued_at) as created_at, arg_max(is_replay, issued_at) as is_replay
         from {task.name}_forecasts group by site_id"""
     ).df()
+
+
+def _left_out(task: Task, db: DuckDBPyConnection, since: datetime) -> dict[str, list[str]]:
+    """The sites whose newest issue did without a feed, by that feed and its fault."""
+    table = f"{task.name}_forecasts"
+    if "left_out" not in db.table(table).columns:
+        return {}
+    sql = f"""
+        select left_out, list(distinct site_id order by site_id)
+        from (
+            from {table} where issued_at > ?
+            qualify issued_at = max(issued_at) over (partition by site_id)
+        )
+        where left_out is not null group by all order by all
+    """
+    return dict(db.execute(sql, [since]).fetchall())
 
 
 def _drifting(task: Task, db: DuckDBPyConnection) -> list[str]:

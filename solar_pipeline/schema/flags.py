@@ -18,6 +18,7 @@ UNUSABLE_FLAGS = tuple(flag for flag in QUALITY_FLAGS if flag != DEAD_DAY)
 
 WEATHER_MISSING = "weather_missing"
 WEATHER_INCOMPLETE = "weather_incomplete"
+FEED_LEFT_OUT = "feed_left_out"
 SENSOR_MISSING = "sensor_missing"
 FRAMES_MISSING = "frames_missing"
 HISTORY_STALE = "history_stale"
@@ -26,8 +27,8 @@ NEW_SITE = "new_site"
 FIT_FAILED = "fit_failed"
 MEMBER_MISSING = "member_missing"
 MODEL_STALE = "model_stale"
-# With these, the members that did forecast had all their inputs.
-MODEL_FAULTS = (MEMBER_MISSING, MODEL_STALE)
+# With these, the members that did forecast had sound inputs.
+WITH_SOUND_INPUTS = (FEED_LEFT_OUT, MEMBER_MISSING, MODEL_STALE)
 
 
 def first_reason(reasons: Mapping[str, np.ndarray]) -> np.ndarray:

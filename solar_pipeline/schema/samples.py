@@ -28,13 +28,14 @@ A plant's rows also have:
 
     is_announced          whether a notice that the issue knew may hold the output down
     likely_limit          what an outage or cap that was under way leaves; NaN without one
+    left_out              the feeds that were not used for the row, with their faults; or null
 
 Values are in the task's unit. Models never see the outcome columns of the rows they predict.
 """
 
 import pandas as pd
 
-from solar_pipeline.schema.flags import MODEL_FAULTS
+from solar_pipeline.schema.flags import WITH_SOUND_INPUTS
 
 KEYS = ["site_id", "issued_at", "valid_at"]
 # Rows that agree in these stand for the same forecast, though one was issued off schedule.
@@ -65,7 +66,7 @@ def prediction_rows(samples: pd.DataFrame) -> pd.DataFrame:
 
 def is_regular(rows: pd.DataFrame) -> pd.Series:
     """Which rows lacked no input and expected no limit, so later issues may learn from them."""
-    has_inputs = rows["fallback_reason"].isna() | rows["fallback_reason"].isin(MODEL_FAULTS)
+    has_inputs = rows["fallback_reason"].isna() | rows["fallback_reason"].isin(WITH_SOUND_INPUTS)
     if "is_announced" not in rows:
         return has_inputs
     return has_inputs & ~rows["is_announced"] & rows["likely_limit"].isna()

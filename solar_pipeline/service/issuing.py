@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 
+import numpy as np
 import pandas as pd
 
 from solar_pipeline import clock
@@ -11,11 +12,13 @@ from solar_pipeline.forecasting.policy import final_forecast
 from solar_pipeline.forecasting.sample_store import issue_samples
 from solar_pipeline.forecasting.totals import totals
 from solar_pipeline.lake.partitions import read_partitions, write_partition
+from solar_pipeline.schema.flags import WEATHER_MISSING
 from solar_pipeline.schema.tables import conform
 from solar_pipeline.service.live_model import LiveModel, serving_version
 from solar_pipeline.service.promotion import is_too_old
 from solar_pipeline.service.registry import Version, read_registry
 from solar_pipeline.service.retraining import retrain, seed_log
+from solar_pipeline.tasks.assumptions import assumptions_by_row
 from solar_pipeline.tasks.task import Task
 
 _TOTAL_TABLES = {"energy": "energy_forecasts", "fleet": "fleet_forecasts", "group": "group_totals"}
@@ -44,10 +47,18 @@ def issue(
     log_issue(task, log_rows(task, raw, final))
 
     tables = {_TOTAL_TABLES[kind]: rows for kind, rows in totals(task, final, logged.final).items()}
-    tables["forecasts"] = task.at_resolution(final)  # stored last, so it marks a whole issue
+    basis, by_site = (
+        task.weather_bases()[0],
+        task.at_resolution(final).assign(model=task.live_model()),
+    )
+    tables["forecasts"] = by_site.assign(  # stored last, so it marks a whole issue
+        lacks_weather=by_site["fallback_reason"] == WEATHER_MISSING,
+        assumptions=assumptions_by_row(task, by_site, basis),
+    )
     labels = {"task": task.name, "model": task.live_model(), "model_version": name}
     for table, rows in tables.items():
-        rows = rows.assign(**labels, weather_basis=task.weather_bases()[0]).reset_index(drop=True)
+        seen = np.where(rows["lacks_weather"], "none", basis)
+        rows = rows.assign(**labels, weather_basis=seen).reset_index(drop=True)
         tables[table] = conform(table, rows)
         _append(task.project, table, f"{task.name}/{issued_at:%Y-%m-%d}", tables[table])
     return tables

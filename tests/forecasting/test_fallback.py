@@ -68,7 +68,7 @@ def test_a_quantity_that_stops_coming_is_marked_until_it_has_been_gone_for_weeks
     runs = runs.assign(temp_air_c=runs["temp_air_c"].where(runs["valid_at"] < CUT))
     samples = plants.samples_of(replace(inputs, weather_forecast=runs))
     days = samples.loc[samples["fallback_reason"] == "weather_incomplete", "target_day"]
-    assert (str(days.min().date()), str(days.max().date())) == ("2024-04-13", "2024-05-08")
+    assert (str(days.min().date()), str(days.max().date())) == ("2024-04-12", "2024-05-08")
 
 
 def test_a_marked_row_keeps_its_median_and_gets_a_wider_interval():

@@ -36,6 +36,7 @@ def forecasts(shared_error):
             **{"revised_at": pd.NaT, "first_actual": np.nan},
             **{"fold": "a", "capacity": 20.0, "ceiling": 20.0, "error_scale": 1.0},
             **{"horizon_minutes": 660, "lead_bucket": 660, "step_minutes": 60, "is_daylight": True},
+            **{"fallback_reason": None},
             **{"is_fallback": False, "is_scored": True, "p10": 8.72, "p50": 10.0, "p90": 11.28},
         }
     )

@@ -4,6 +4,6 @@ select
     site_id, model, model_version, issued_at, valid_at,
     {{ quantiles('mw') }},
     is_fallback, fallback_reason, weather_basis, is_replay, created_at,
-    {{ step_and_lead() }}, is_shaped
+    {{ step_and_lead() }}, is_shaped, left_out
 from ({{ standing_forecasts(recent_files('forecasts'), 'day_ahead', 'site_id, issued_at') }})
 order by issued_at, site_id, valid_at

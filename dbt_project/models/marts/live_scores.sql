@@ -11,7 +11,9 @@ scored as (
         task, site_id, model, weather_basis, issued_at, measured_at, measured_minutes, actual,
         avg(p10) as p10, avg(p50) as p50, avg(p90) as p90, avg(capacity) as capacity,
         bool_or(is_fallback) as is_fallback,
-        bool_or(is_replay) as is_replay
+        bool_or(is_replay) as is_replay,
+        -- An issue that was made in time read only what had really arrived.
+        max(assumptions) filter (is_replay) as assumptions
     from issued
     join (from {{ source('lake', 'outcomes') }} where valid_at >= {{ since() }} - 2)
         using (task, site_id, valid_at, step_minutes)
@@ -30,7 +32,8 @@ select
     count(*) as n,
     bool_or(is_fallback) as is_fallback,
     bool_or(is_replay) as is_replay,
-    weather_basis
+    weather_basis,
+    {{ all_assumptions('assumptions') }} as assumptions
 from scored
 join {{ ref('stg_sites') }} as sites using (site_id)
 where local_day >= {{ since() }}

@@ -1,4 +1,5 @@
 select
-    task, model_a, model_b, weather_basis, test, difference, ci_low, ci_high, statistic, p_value, n
+    task, model_a, model_b, weather_basis, test, difference, ci_low, ci_high, statistic, p_value, n,
+    assumptions
 from {{ source('lake', 'comparisons') }}
 order by all

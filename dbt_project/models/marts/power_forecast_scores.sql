@@ -1,5 +1,7 @@
 with live as (
-    select task, site_id, issued_at, valid_at, avg(abs(error) / capacity) as live_error
+    select
+        task, site_id, issued_at, valid_at, avg(abs(error) / capacity) as live_error,
+        max(assumptions) as assumptions
     from {{ ref('scored_forecasts') }}
     where is_live and weather_basis <> 'observed'
     group by all
@@ -11,7 +13,7 @@ feeds as (
 ),
 
 offered as (
-    select task, site_id, issued_at, valid_at, model as feed, error / capacity as error
+    select task, site_id, issued_at, valid_at, model as feed, error / capacity as error, assumptions
     from {{ ref('scored_forecasts') }}
     where is_vendor
 )
@@ -22,7 +24,8 @@ select
     100 * avg(live_error) filter (error is not null) as live_nmae_pct,
     100 * avg(error) as bias_pct,
     100 * count(error) / count(*) as delivered_pct,
-    count(error) as n
+    count(error) as n,
+    {{ all_assumptions("concat_ws(', ', live.assumptions, offered.assumptions)") }} as assumptions
 from live
 cross join feeds
 left join offered using (task, site_id, issued_at, valid_at, feed)

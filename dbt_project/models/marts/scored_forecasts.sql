@@ -12,9 +12,10 @@ with with_quantiles as (
 forecasts as (
     select
         task, site_id, model, weather_basis, seed, is_baseline,
-        issued_at, valid_at, horizon_minutes, sky_condition, capacity, actual,
+        issued_at, valid_at, horizon_minutes, sky_condition, capacity, actual, assumptions,
         model in (
-            select vendor from {{ source('lake', 'project_sources') }} where vendor is not null
+            select unnest([vendor, vendor || '_adjusted'])
+            from {{ source('lake', 'project_sources') }} where vendor is not null
         ) as is_vendor,
         p50 - actual as error,
         actual between p10 and p90 as is_covered,
@@ -35,7 +36,7 @@ site_counts as (
     select
         task, site_id,
         count(*) filter (not is_vendor) as runs,
-        count(*) filter (not is_baseline) as learnt_runs
+        count(*) filter (not is_baseline and not is_vendor) as learnt_runs
     from site_runs
     group by all
 ),

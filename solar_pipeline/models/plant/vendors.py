@@ -18,7 +18,8 @@ class AsDelivered(Rule):
     """The newest forecast of the feed that had arrived by the issue time."""
 
     def predict(self, samples: pd.DataFrame) -> np.ndarray:
-        return samples[f"vendor_mw_{self.context.feed}"].to_numpy(float)
+        delivered = samples[f"delivered_mw_{self.context.feed}"]
+        return np.asarray(delivered.where(samples["ceiling"] > 0, 0), float)
 
 
 class Adjusted(Forecaster):

@@ -12,7 +12,7 @@ import pandas as pd
 from solar_pipeline import clock
 from solar_pipeline.cleaning.clustering import FEWEST_TO_SPLIT, cluster_sites, warm_up
 from solar_pipeline.cleaning.inputs import Inputs
-from solar_pipeline.config.day_ahead import ClusterSettings, DayAheadSettings
+from solar_pipeline.config.day_ahead import DayAheadSettings
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.source import Source, WeatherBasis
 from solar_pipeline.errors import UserError
@@ -92,7 +92,7 @@ class DayAheadTask(PlantPowerTask):
         step = pd.Timedelta(settings.resolution)
         super().__init__(project, Daily(step, settings.days, settings.issue_times))
         self.target, self.follows_changes = settings.target, settings.follow_changes
-        if settings.clusters != ClusterSettings():
+        if settings.clusters.splits_tft:
             self.models = {**self.models, "tft": replace(self.models["tft"], per_cluster=True)}
         if _SCHEDULE in (*self.members(), self.live_model()):
             raise UserError(
@@ -169,6 +169,8 @@ class DayAheadTask(PlantPowerTask):
     def weather_advice(self) -> str | None:
         if self.project.forecast_basis != "none" or self.settings.weather == "none":
             return None
+        if any(self.models[name].feed for name in self.live_members()):
+            return None  # a vendor's forecast knows the weather
         return (
             "The project has no weather forecast, so tomorrow's forecast is little more than the "
             "recent days' average. At seven real plants that meant an error of 11 % of capacity, "
@@ -188,8 +190,7 @@ class DayAheadTask(PlantPowerTask):
 
     def clusters(self, training: pd.DataFrame) -> dict[str, int]:
         settings = self.settings.clusters
-        is_cut_by_hand = settings.count is not None or settings.distance is not None
-        if training["site_id"].nunique() < (2 if is_cut_by_hand else FEWEST_TO_SPLIT):
+        if training["site_id"].nunique() < (2 if settings.is_cut_by_hand else FEWEST_TO_SPLIT):
             return super().clusters(training)
         output = training["actual"] / training["capacity"]
         series = training[["site_id", "valid_at"]].assign(value=output)

@@ -15,12 +15,14 @@ from solar_pipeline.config.site import Site
 from solar_pipeline.config.source import WeatherBasis
 from solar_pipeline.errors import NoHistoryError, UserError
 from solar_pipeline.features.as_of import PlantHistory
-from solar_pipeline.features.columns import Columns
+from solar_pipeline.features.columns import Columns, as_features
+from solar_pipeline.features.feed_checks import described
 from solar_pipeline.features.fleet import LOOK_BACK, Fleet
 from solar_pipeline.features.neighbours import Neighbours
 from solar_pipeline.features.outcomes import plant_outcomes
 from solar_pipeline.lake.batches import site_batches
 from solar_pipeline.models.forecaster import ModelSpec
+from solar_pipeline.schema.flags import FEED_LEFT_OUT
 from solar_pipeline.schema.samples import OUTCOMES
 from solar_pipeline.solar import grid
 from solar_pipeline.solar.grid import DAY, EPOCH, MINUTE
@@ -39,6 +41,7 @@ class PlantPowerTask(Task):
     """A preset gives the schedule, the models, and the columns that only its models read."""
 
     target_role = "generation"
+    input_roles = ("generation", "weather_observed", "weather_forecast", "power_forecast")
     schedule: Schedule
     target = "delivered"
     follows_changes = False
@@ -258,7 +261,7 @@ class PlantPowerTask(Task):
         return pd.concat(tables).reindex(rows.index)
 
     def _with_outcomes(self, inputs: Inputs, tables: list[Columns]) -> pd.DataFrame:
-        table = as_table(tables)
+        table = as_table(tables).astype({"left_out": "str"})
         outcomes = self._preset_outcomes(table, self._outcomes(inputs, table))
         is_free = ~table["was_announced"]
         outcomes = outcomes.assign(
@@ -269,7 +272,16 @@ class PlantPowerTask(Task):
         return pd.concat([known, outcomes], axis="columns")
 
     def _table(self, plant: PlantRows, rows: pd.DataFrame) -> Columns:
-        return self._complete(plant, plant.columns(rows))
+        table = self._complete(plant, plant.columns(rows))
+        times = table["valid_at"], table["issued_at"]
+        faults = plant.weather.faults(*times)
+        for feed, vendor in plant.promises.vendors.items():
+            table |= as_features({f"delivered_mw_{feed}": vendor.as_delivered(*times)})
+            faults[feed] = vendor.check.faults(*times)
+        left_out = described(faults, len(rows))
+        is_only_fault = pd.notna(left_out) & pd.isna(table["fallback_reason"])
+        reasons = np.where(is_only_fault, FEED_LEFT_OUT, table["fallback_reason"])
+        return table | {"left_out": left_out, "fallback_reason": reasons}
 
     def _no_generation(self) -> NoHistoryError:
         return NoHistoryError(

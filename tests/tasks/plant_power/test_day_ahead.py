@@ -78,3 +78,19 @@ def test_a_backtest_beats_persistence_and_covers_a_day_without_weather():
     assert set(marked["target_day"]) == {pd.Timestamp("2024-04-20")}
     assert marked["model"].value_counts().to_dict() == {"ensemble": 48, "physical": 48}
     assert np.all(np.diff(table[["p10", "p50", "p90", "ceiling"]]) >= 0)
+
+
+@pytest.mark.parametrize(
+    ("clusters", "is_split"),
+    [
+        ({}, False),
+        ({"linkage": "average"}, False),
+        ({"linkage": "ward"}, False),
+        ({"tft_per_cluster": True}, True),
+        ({"count": 2}, True),
+        ({"count": 2, "tft_per_cluster": False}, False),
+    ],
+)
+def test_a_key_says_whether_the_tft_is_split_by_cluster(clusters, is_split):
+    task = load_task(project_of(clusters=clusters), "day_ahead")
+    assert task.models["tft"].per_cluster is is_split

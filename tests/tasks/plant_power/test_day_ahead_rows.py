@@ -59,7 +59,8 @@ def test_nothing_that_arrives_after_the_issue_reaches_its_features(inputs):
     generation = inputs.generation.copy()
     is_later = generation["available_at"] > ISSUE
     generation.loc[is_later, ["measured_mw", "capacity_mw"]] = (40.0, 25.0)
-    rerun = inputs.weather_forecast.assign(issued_at=ISSUE, available_at=ISSUE + HOUR, ghi_wm2=1.0)
+    rerun = inputs.weather_forecast.assign(issued_at=ISSUE, available_at=ISSUE + HOUR)
+    rerun["ghi_wm2"] = rerun["ghi_wm2"].clip(upper=50)
     changed = replace(
         inputs,
         generation=generation,
@@ -68,7 +69,7 @@ def test_nothing_that_arrives_after_the_issue_reaches_its_features(inputs):
     )
     before, after = (samples_of(one).query("issued_at <= @ISSUE") for one in (inputs, changed))
     pd.testing.assert_frame_equal(prediction_rows(before), prediction_rows(after))
-    assert noon(changed, ISSUE + HOUR)["ghi_wm2"] == 1
+    assert noon(changed, ISSUE + HOUR)["ghi_wm2"] == 50
     assert noon(changed, basis="observed")["ghi_wm2"] == 2
 
 
