@@ -15,6 +15,7 @@ from solar_pipeline.report.reading import (
     quantiles,
     ranking_table,
 )
+from solar_pipeline.tasks.assumptions import explained
 from solar_pipeline.tasks.task import Task
 
 _SHOWN_DAYS = {"day_ahead": 14, "intraday": 7, "nowcast": 3}
@@ -39,14 +40,9 @@ def backtest(read: Reader, task: Task) -> Section:
         notes.append(
             "Rows with observed weather are a hindcast: that weather is unknown in advance."
         )
-    if (scores["weather_basis"] == "forecast_assumed").any():
-        notes.append(
-            "The weather forecasts have no issue times, and are assumed to have come in time."
-        )
-        if read.project.forecast_days > 1:
-            notes.append(
-                "So later days are tested on weather as good as tomorrow's, which flatters them."
-            )
+    notes += explained(scores["assumptions"])
+    if (scores["weather_basis"] == "forecast_assumed").any() and read.project.forecast_days > 1:
+        notes.append("Later days are tested on weather as good as tomorrow's, which flatters them.")
     unit = UNITS[task.name][1]
     names = {
         "label": "Model",
@@ -59,7 +55,12 @@ def backtest(read: Reader, task: Task) -> Section:
         "coverage": "In 10-90 %",
         "n": "Rows",
     }
-    scores = scores[~scores["model"].isin(read.project.feeds("power_forecast"))]
+    if scores["assumptions"].notna().any():
+        names["assumptions"] = "Assumed"
+    # A vendor is scored on other rows, and has a table of its own.
+    scores = scores[
+        ~scores["model"].isin([name for name, spec in task.models.items() if spec.feed])
+    ]
     blocks: list[Block] = [
         Table("Scores", scores.filter(names).rename(columns=names)),
         _vendors(read, task),

@@ -17,6 +17,7 @@ class Verdict:
     headline: str
     detail: str
     tone: str = "plain"
+    is_wide: bool = False
     kind: str = "verdict"
 
 

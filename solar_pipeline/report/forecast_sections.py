@@ -1,9 +1,11 @@
 """The newest forecasts, and how earlier ones have fared."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from solar_pipeline.report import figures
-from solar_pipeline.report.blocks import Block, Chart, Figure, Section, Table
+from solar_pipeline.report.blocks import Chart, Figure, Section, Table, Verdict
 from solar_pipeline.report.reading import LOCAL_TIME, TITLES, UNITS, Reader, quantiles
 from solar_pipeline.solar.grid import MINUTE
 from solar_pipeline.tasks.task import Task
@@ -12,12 +14,12 @@ from solar_pipeline.warehouse.export import newest_issues
 _LISTED_INTERVALS = 6  # an issue with more than these is drawn rather than listed
 
 
-def newest_forecast(read: Reader, task: Task, verdicts: list[Block]) -> Section:
+def newest_forecast(read: Reader, task: Task, verdicts: list[Verdict]) -> Section:
     """Each site's newest issue, under the backtest's verdict on its model."""
     rows = _issues(read, task, f"{task.name}_forecasts")
     title, unit = f"{TITLES[task.name]} forecast", UNITS[task.name][1]
     if rows.empty:
-        return Section(title, verdicts, ["No forecast has been issued yet."])
+        return Section(title, [*verdicts], ["No forecast has been issued yet."])
     if _is_dark(rows) and not task.is_daily:
         lit = f"""(
             from {task.name}_forecasts
@@ -25,9 +27,9 @@ def newest_forecast(read: Reader, task: Task, verdicts: list[Block]) -> Section:
         )"""
         rows = _issues(read, task, lit)
         if rows.empty:
-            return Section(title, verdicts, ["So far, every issue has covered only the night."])
+            return Section(title, [*verdicts], ["So far, every issue has covered only the night."])
         title = f"Last {TITLES[task.name].lower()} forecast by daylight"
-    notes = _notes(read, rows)
+    notes, verdicts = _notes(read, rows), _for_this_issue(verdicts, rows)
     if advice := task.weather_advice():
         notes.append(f"{advice}.")
     if rows["site_id"].value_counts().max() <= _LISTED_INTERVALS:
@@ -57,6 +59,25 @@ def _is_dark(rows: pd.DataFrame) -> bool:
     return not (rows["p90"] > 0).any()
 
 
+def _for_this_issue(verdicts: list[Verdict], rows: pd.DataFrame) -> list[Verdict]:
+    """The backtest speaks for the usual forecast, and must not vouch for a fallback."""
+    marked = rows[rows["fallback_reason"].notna()]
+    if marked.empty:
+        return verdicts
+    count, total = marked["site_id"].nunique(), rows["site_id"].nunique()
+    sites = marked.groupby("fallback_reason")["site_id"].nunique()
+    causes = ", ".join(f"{reason} at {number}" for reason, number in sites.items())
+    warning = Verdict(
+        f"Fallback at {count} of {total} site{'s' * (total > 1)}",
+        f"Marked {causes}. The backtest's error and coverage do not hold for such a forecast.",
+        "bad",
+        is_wide=True,
+    )
+    if count == total:
+        return [warning]
+    return [warning, *(replace(v, tone="plain") if v.tone == "good" else v for v in verdicts)]
+
+
 def _notes(read: Reader, rows: pd.DataFrame) -> list[str]:
     newest = rows.loc[rows["issued_at"].idxmax()]
     issued = newest["issued_at"].tz_convert(read.project.zone)
@@ -66,8 +87,6 @@ def _notes(read: Reader, rows: pd.DataFrame) -> list[str]:
     ]
     if rows["is_replay"].all():
         notes.append("This is a replay of a past issue time, from the data available then.")
-    if fallbacks := rows.loc[rows["fallback_reason"].notna(), "site_id"].nunique():
-        notes.append(f"Sites on a fallback: {fallbacks}. `fallback_reason` gives the cause.")
     if "is_shaped" in rows and len(shaped := rows.loc[rows["is_shaped"], "site_id"].unique()):
         notes.append(
             f"Plants that report at a coarser step: {len(shaped)}. They are forecast at that step, "

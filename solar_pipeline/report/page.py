@@ -9,6 +9,7 @@ from plotly.offline import get_plotlyjs
 from solar_pipeline import clock
 from solar_pipeline.config.project import Project
 from solar_pipeline.lake.atomic import write_bytes
+from solar_pipeline.monitoring.status import status_from
 from solar_pipeline.report import backtest_sections, data_sections, figures, forecast_sections
 from solar_pipeline.report.blocks import Block, Chart, Section, Table
 from solar_pipeline.report.reading import Reader
@@ -21,6 +22,7 @@ from solar_pipeline.warehouse.study_results import stored_studies
 def write_report(project: Project) -> Path:
     """Draw `report/index.html` from the published warehouse."""
     with open_warehouse(project) as db:
+        problems = list(status_from(project, db).problems.values())
         sections = [s for s in _sections(Reader(project, db)) if any(s.blocks)]
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("solar_pipeline.report", "assets"),
@@ -31,6 +33,7 @@ def write_report(project: Project) -> Path:
         name=project.name,
         is_simulated=any(site.is_simulated for site in project.sites),
         written_at=f"{clock.now():%Y-%m-%d %H:%M} UTC",
+        problems=problems,
         sections=sections,
         plotly=get_plotlyjs(),
     )

@@ -44,9 +44,13 @@ def ranking_table(read: Reader) -> str:
 
 def pooled_scores(read: Reader, task: Task, table: str) -> pd.DataFrame:
     """Each model's metrics over all sites, the best first and hindcasts last."""
+    # The report can be drawn from a warehouse that was published before an upgrade.
+    assumed = (
+        "assumptions" if "assumptions" in read.db.table(table).columns else "null as assumptions"
+    )
     return read(
         f"""pivot (
-            select {MODEL_LABEL} as label, model, weather_basis, n, metric, value
+            select {MODEL_LABEL} as label, model, weather_basis, n, {assumed}, metric, value
             from {table} where task = '{task.name}' and site_id = 'all'
         ) on metric in (nmae, mae, rmse, bias, skill, coverage) using first(value)
         order by weather_basis = 'observed', nmae"""

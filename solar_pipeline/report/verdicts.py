@@ -4,15 +4,16 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from solar_pipeline.report.blocks import Block, Verdict
+from solar_pipeline.report.blocks import Verdict
 from solar_pipeline.report.reading import Reader, pooled_scores, ranking_table
+from solar_pipeline.tasks.assumptions import explained
 from solar_pipeline.tasks.task import Task
 
 _SIGNIFICANT = 0.05
 _FAIR_COVERAGE_PCT = (76, 84)
 
 
-def verdicts(read: Reader, task: Task) -> list[Block]:
+def verdicts(read: Reader, task: Task) -> list[Verdict]:
     """The live model's error, whether it beats the baselines, and whether its interval holds."""
     scores, shared = (
         pooled_scores(read, task, table).query("weather_basis != 'observed'").set_index("model")
@@ -23,9 +24,8 @@ def verdicts(read: Reader, task: Task) -> list[Block]:
         return []
     live = scores.loc[model]
     of = "the mean measurement" if task.name == "nowcast" else "capacity"
-    found: list[Block] = [
-        Verdict(f"{live['nmae']:.1f} % error", f"MAE over {of}, on {live['n']:,} backtest rows.")
-    ]
+    detail = [f"MAE over {of}, on {live['n']:,} backtest rows.", *explained([live["assumptions"]])]
+    found = [Verdict(f"{live['nmae']:.1f} % error", " ".join(detail))]
     # A vendor is scored on other rows, and has a table of its own.
     baselines = [name for name, spec in task.models.items() if spec.is_baseline and not spec.feed]
     rivals = shared["nmae"].filter(baselines).drop(model, errors="ignore")
@@ -33,8 +33,8 @@ def verdicts(read: Reader, task: Task) -> list[Block]:
         found.append(against_baselines(rivals, _tests(read, task)))
     low, high = _FAIR_COVERAGE_PCT
     tone = "good" if low <= live["coverage"] <= high else "bad"
-    detail = "of measurements fell in the 10-90 % interval; 80 % should."
-    return [*found, Verdict(f"{live['coverage']:.0f} % covered", detail, tone)]
+    covered = "of measurements fell in the 10-90 % interval; 80 % should."
+    return [*found, Verdict(f"{live['coverage']:.0f} % covered", covered, tone)]
 
 
 def against_baselines(errors: pd.Series, tests: Mapping[str, tuple[float, float]]) -> Verdict:
