@@ -14,6 +14,7 @@ _NO_OUTPUT = 0.005
 _STUCK_AFTER = pd.Timedelta(hours=4)
 _STUCK_AT_A_LIMIT_AFTER = pd.Timedelta(hours=13)  # longer than any day's clipping
 _CAP_TOLERANCE = 1.02
+_FALL_TO_A_CAP = 0.85  # of the reading before; a meter freezes at about its last value
 _CLIPPING_SHARE_OF_PEAK = 0.9
 PEAK_WINDOW = pd.Timedelta(days=30)
 _STRONG_SUN = 0.25  # cosine of the zenith; under it, a dark winter day can really give nothing
@@ -100,26 +101,36 @@ def _no_cap_since(
 ) -> pd.Series:
     """When each held value had shown itself to be no cap; null if it never did that day.
 
-    Under a cap nothing of that day is higher, or else the plant has been held at the same value on
-    an earlier day. And no cap holds output up in the dark.
+    Under a cap nothing of that day is higher, unless it came late or was lifted. Such a cap shows
+    otherwise: it is a round figure, output fell to it, or it has held on an earlier day. And no cap
+    holds output up in the dark.
     """
-    held = rows[is_held].assign(run=run, share=share)
+    before = share.groupby(rows["plant_day"]).shift().groupby(run).transform("first", skipna=False)
+    held = rows.assign(run=run, share=share, has_fallen=share < _FALL_TO_A_CAP * before)[is_held]
     runs = held.drop_duplicates("run").set_index("run")
     since_last = runs.groupby(["plant", "reported_mw"])["valid_at"].diff()
-    is_familiar = held["run"].map(since_last <= _SHOWN)
+    is_like_cap = held["run"].map(since_last <= _SHOWN) | held["has_fallen"] | _is_set_point(held)
 
     day_rows = rows.assign(other=share, other_run=run)
     pairs = (
         held[["plant_day", "run", "share"]]
-        .assign(is_familiar=is_familiar)
+        .assign(is_like_cap=is_like_cap)
         .drop_duplicates(["plant_day", "run"])
         .merge(day_rows[["plant_day", "other", "other_run", "is_night", "available_at"]])
     )
-    is_higher = (pairs["other"] > _CAP_TOLERANCE * pairs["share"]) & ~pairs["is_familiar"]
+    is_higher = (pairs["other"] > _CAP_TOLERANCE * pairs["share"]) & ~pairs["is_like_cap"]
     is_dark = (pairs["other_run"] == pairs["run"]) & pairs["is_night"]
     first = pairs[is_higher | is_dark].groupby(["plant_day", "run"])["available_at"].min()
     found = first.reindex(pd.MultiIndex.from_frame(held[["plant_day", "run"]]))
     return found.set_axis(held.index).reindex(rows.index)
+
+
+def _is_set_point(rows: pd.DataFrame) -> pd.Series:
+    """A figure that a person would choose: a whole percent of capacity, or like 48 or 12.5 MW."""
+    power = rows["reported_mw"]
+    digits = power / 10 ** np.floor(np.log10(power))
+    counts = pd.concat([100 * power / rows["capacity_mw"], 10 * digits, 4 * digits], axis="columns")
+    return ((counts - counts.round()).abs() < 1e-4).any(axis="columns")
 
 
 def _is_dead_day(rows: pd.DataFrame, share: pd.Series, step: pd.Timedelta) -> pd.Series:

@@ -13,6 +13,7 @@ from solar_pipeline.solar.position import sun_over
 from tests import builders
 
 DAY = 24
+FROZEN = 2.513
 
 
 @pytest.fixture(scope="module")
@@ -31,6 +32,12 @@ def clean(project, power, delay="0h", limits_delay=None, observed=None, **column
         limits = builders.reported(power, limits_delay).assign(power_mw=np.nan, priority=1)
         rows = pd.concat([rows.assign(is_curtailed=None), limits], ignore_index=True)
     return builders.cleaned(project, rows, observed)["clean_generation"]
+
+
+def freeze(power):
+    """From 9 to 14 on the sixth day, after a brighter hour."""
+    power.loc[5 * DAY + 7 : 5 * DAY + 8, "mw"] = [1.1, 2.7]
+    power.loc[5 * DAY + 9 : 5 * DAY + 13, "mw"] = FROZEN
 
 
 def flagged(rows):
@@ -62,11 +69,11 @@ def test_bad_values_are_flagged_kept_and_imputed(project, power):
 
 
 def test_a_stuck_value_is_only_known_from_its_fourth_hour(project, power):
-    power.loc[5 * DAY + 9 : 5 * DAY + 13, "mw"] = 2.5
+    freeze(power)
     rows = clean(project, power)
     assert flagged(rows) == dict.fromkeys(range(130, 134), "stale")
     assert rows.loc[130, "flagged_at"] == rows.loc[132, "available_at"]
-    assert flagged(clean(project, power.assign(limited=power["mw"] == 2.5))) == {}
+    assert flagged(clean(project, power.assign(limited=power["mw"] == FROZEN))) == {}
 
 
 @pytest.mark.parametrize("factor", [1.6, 2.0])
@@ -86,6 +93,19 @@ def test_an_unreported_cap_is_no_stuck_meter(project, power):
     assert flagged(clean(project, power)) == {}
 
 
+@pytest.mark.parametrize(("cap_mw", "begins"), [(2.5, 7), (2.5, 10), (1.837, 10)])
+def test_a_plants_first_cap_is_no_stuck_meter_though_it_comes_late_or_is_lifted(
+    project, power, cap_mw, begins
+):
+    hours = slice(5 * DAY + begins, 5 * DAY + 13)
+    power.loc[hours, "mw"] = power.loc[hours, "mw"].clip(upper=cap_mw)
+    assert (power["mw"] == cap_mw).sum() >= 4
+    assert power.loc[5 * DAY + 14, "mw"] > 1.1 * cap_mw
+    rows = clean(project, power)
+    assert flagged(rows) == {}
+    assert rows["imputed_mw"].isna().all()
+
+
 def test_a_meter_that_sticks_in_the_morning_is_known_once_the_sun_has_set(project, power):
     power.loc[5 * DAY + 8 : 5 * DAY + 19, "mw"] = power.loc[5 * DAY + 8, "mw"]
     rows = clean(project, power)
@@ -94,7 +114,7 @@ def test_a_meter_that_sticks_in_the_morning_is_known_once_the_sun_has_set(projec
 
 
 def test_output_held_at_a_limit_that_is_reported_next_day_is_not_stuck(project, power):
-    power.loc[5 * DAY + 9 : 5 * DAY + 13, "mw"] = 2.5
+    freeze(power)
     assert flagged(clean(project, power.assign(limited=True), limits_delay="24h")) == {}
     rows = clean(project, power, limits_delay="24h")
     assert rows.loc[133, "flagged_at"] == builders.START + pd.Timedelta(days=7)
@@ -111,7 +131,7 @@ def notice(power, limit_mw, begins=9, announced=0, replaced=None, source="grid")
 
 
 def stale_hours_under(project, power, *notices):
-    power.loc[5 * DAY + 9 : 5 * DAY + 13, "mw"] = 2.5
+    freeze(power)
     reported = builders.unrevised(builders.reported(power))
     observed = builders.unrevised(empty_table("raw_weather_observed").assign(priority=0))
     rows = conform("raw_availability", pd.DataFrame(notices))

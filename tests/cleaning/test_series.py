@@ -48,7 +48,9 @@ def test_a_short_gap_is_filled_at_its_own_step_and_leaves_its_hour_measured(proj
 @pytest.mark.parametrize(("quarters", "stale"), [(15, 0), (16, 15)])
 def test_a_value_is_stuck_after_four_hours_at_any_step(project, quarters, stale):
     rows = meter(project)
-    rows.loc[NOON - 2 * HOUR : NOON - 2 * HOUR + (quarters - 1) * QUARTER, "power_mw"] = 0.5
+    first = NOON - 2 * HOUR
+    rows.loc[first : first + (quarters - 1) * QUARTER, "power_mw"] = rows.loc[first, "power_mw"]
+    rows.loc[first - HOUR, "power_mw"] = 1.1 * rows.loc[first, "power_mw"]
     assert (clean(project, rows, 15)["quality_flag"] == "stale").sum() == stale
 
 
