@@ -17,6 +17,7 @@ from solar_pipeline.schema.flags import NIGHT_POWER, UNUSABLE_FLAGS
 from solar_pipeline.schema.tables import conform
 from solar_pipeline.solar.capacity import capacity_at
 from solar_pipeline.solar.grid import DAY, EPOCH, MINUTE, from_local
+from solar_pipeline.sources.files.devices import MOST_DEVICES
 
 _LIMITS_WAIT = pd.Timedelta(days=2)
 _SILENCE = pd.Timedelta(days=14)  # after which a report is no longer waited for
@@ -77,10 +78,16 @@ def flag_and_impute(
 
 
 def _with_estimates_set_apart(rows: pd.DataFrame) -> pd.DataFrame:
-    """A source's own estimate moves to `estimated_mw`, unless the plant could not have given it."""
-    value, is_estimated = rows["measured_mw"], rows["is_estimated"]
+    """A source's estimate, or a sum that lacks a device, moves from `measured_mw`.
+
+    `estimated_mw` has it for the whole plant, if that can be told and is credible.
+    """
+    share = rows["device_share"].where(rows["is_daylight"]).fillna(1)  # inverters sleep at night
+    is_estimated = rows["is_estimated"] | (share < 1)
+    value = rows["measured_mw"] / share.where(share >= MOST_DEVICES)
     return rows.assign(
-        measured_mw=value.mask(is_estimated),
+        is_estimated=is_estimated,
+        measured_mw=rows["measured_mw"].mask(is_estimated),
         estimated_mw=value.where(is_estimated & is_credible(rows, value)),
     )
 
@@ -154,6 +161,9 @@ def _day_known_at(rows: pd.DataFrame, column: str, step: pd.Timedelta, zone: str
 def _is_fillable(rows: pd.DataFrame, known: pd.Series, max_gap_steps: float) -> pd.Series:
     is_missing = rows["measured_mw"].isna() & ~rows["is_estimated"]
     missing_steps = is_missing.groupby((~is_missing).cumsum()).transform("sum") * is_missing
-    is_start = known.notna() | (rows["plant"] != rows["plant"].shift())
-    steps_since_known = known.isna().groupby(is_start.cumsum()).cumsum()
+    # The nights between estimated days are measured, but do not show what the plant gives.
+    is_amid_estimates = rows["is_estimated"].groupby(rows["plant_day"]).transform("any")
+    is_start = known.notna() & (rows["is_daylight"] | ~is_amid_estimates)
+    is_start |= rows["plant"] != rows["plant"].shift()
+    steps_since_known = (~is_start | known.isna()).groupby(is_start.cumsum()).cumsum()
     return (missing_steps <= max_gap_steps) & (steps_since_known <= max_gap_steps)

@@ -19,7 +19,7 @@ _QUANTITIES = {
         "power_mw": "measured_mw",
         "available_at": "available_at",
         **{name: name for name in ("reported_mw", "reported_step_s", "duplicate_rows")},
-        **{name: name for name in ("has_conflict", "is_estimated")},
+        **{name: name for name in ("has_conflict", "is_estimated", "device_share")},
     },
     "scheduled_mw": {"scheduled_mw": "scheduled_mw"},
     "capacity_mw": {"capacity_mw": "reported_capacity_mw", "available_at": "capacity_known_at"},
@@ -44,10 +44,11 @@ def merged_reports(sites: Sequence[Site], rows: pd.DataFrame, step: pd.Timedelta
     """One row per plant and interval, from `int_generation`. Each quantity has its first source.
 
     `reported_mw` is `measured_mw` before any longer interval was shaped along the sun. Where
-    `is_estimated`, no source has measured the whole interval, and both hold a source's estimate.
+    `is_estimated`, or `device_share` is under one, no source has measured all of the plant.
     """
     is_estimated = rows.reindex(columns=["is_estimated"])["is_estimated"].astype("boolean")
     rows = rows.assign(is_estimated=is_estimated.fillna(False) & rows["power_mw"].notna())
+    rows["capacity_mw"] = rows["capacity_mw"].where(rows["device_share"] == 1)
     rows = rows.assign(reported_mw=rows["power_mw"], reported_step_s=rows["step_s"])
     largest = dict.fromkeys(
         ("capacity_mw", "is_curtailed", "has_conflict", "is_estimated", "reported_step_s"), "max"
@@ -58,13 +59,14 @@ def merged_reports(sites: Sequence[Site], rows: pd.DataFrame, step: pd.Timedelta
         step,
         ["power_mw", "scheduled_mw"],
         by=["site_id", "priority"],
-        others={**largest, "reported_mw": "mean", "duplicate_rows": "sum"},
+        others={**largest, "reported_mw": "mean", "device_share": "mean", "duplicate_rows": "sum"},
     )
     parts = []
     for quantity, names in _QUANTITIES.items():
         given = cells.dropna(subset=quantity)
         if quantity == "power_mw":
-            given = given.sort_values("is_estimated", kind="stable")
+            is_whole = ~given["is_estimated"].astype(bool) & (given["device_share"] == 1)
+            given = pd.concat([given[is_whole], given[~is_whole]])
         first = given.drop_duplicates(KEYS).set_index(KEYS)
         parts.append(first[list(names)].rename(columns=names))
     return pd.concat(parts, axis=1, sort=True).reset_index()

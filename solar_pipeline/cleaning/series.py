@@ -8,6 +8,7 @@ import pandas as pd
 
 from solar_pipeline.cleaning.coarsening import coarsen
 from solar_pipeline.cleaning.generation import flag_and_impute, look_back
+from solar_pipeline.cleaning.partial_sums import device_shares
 from solar_pipeline.cleaning.reports import merged_reports, own_step
 from solar_pipeline.cleaning.revisions import cleaned_twice
 from solar_pipeline.cleaning.times import not_before
@@ -50,14 +51,19 @@ def clean_plants(
     steps: Mapping[str, pd.Timedelta],
     capacities: Mapping[str, float] | None = None,
     notices: pd.DataFrame | None = None,
+    earlier_counts: Sequence[pd.DataFrame] = (),
 ) -> Tables:
-    """The plants in `steps`. `capacities` are those in force before the first of these rows."""
+    """The plants in `steps`.
+
+    `capacities` are those in force before the first of these rows, and `earlier_counts` are the
+    `partial_sums.COUNT_COLUMNS` of the rows before them.
+    """
     pairs = []
     for step in set(steps.values()):
         alike = generation[generation["site_id"].isin([s for s in steps if steps[s] == step])]
         for sites, reported in _together(project, alike):
             clean = functools.partial(
-                _plant_series, project, sites, step, capacities or {}, notices
+                _plant_series, project, sites, step, capacities or {}, notices, earlier_counts
             )
             staged = (reported, observed[observed["site_id"].isin([site.id for site in sites])])
             pairs.append(cleaned_twice(clean, staged, sites[0].timezone, look_back(project)))
@@ -98,10 +104,12 @@ def _plant_series(
     step: pd.Timedelta,
     capacities: Mapping[str, float],
     notices: pd.DataFrame | None,
+    earlier_counts: Sequence[pd.DataFrame],
     reported: pd.DataFrame,
     observed: pd.DataFrame,
 ) -> pd.DataFrame:
     """A plant is flagged and imputed once, at its own step, and then averaged for each task."""
+    reported = reported.assign(device_share=device_shares(project, reported, earlier_counts))
     reports = merged_reports(sites, reported, step) if reported["power_mw"].notna().any() else None
     if reports is None or reports["measured_mw"].isna().all():
         return empty_table("clean_generation")

@@ -36,6 +36,7 @@ GENERATION_COLUMNS = (
     "is_curtailed",
     "curtailment_reason",
     "is_estimated",
+    "device_count",
 )
 _DTYPES = {
     "time": "datetime64[us, UTC]",

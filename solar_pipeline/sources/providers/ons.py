@@ -70,6 +70,8 @@ def parse(source: OnsSource, project: Project, raw: RawFile) -> dict[Role, pd.Da
             f"{source.dataset!r} set. Correct this source's `dataset`"
         )
     rows = sum_members(rows, pd.Timedelta(seconds=layout.step_s))
+    single = [site.id for site in sites if len(site.ons_ids) == 1]
+    rows["device_count"] = rows["device_count"].mask(rows["site_id"].isin(single))
     days = rows["valid_at"].dt.tz_convert(ZONE).dt.tz_localize(None).dt.normalize()
     rows["available_at"] = (days + _PUBLISHED_AFTER).dt.tz_localize(ZONE).dt.tz_convert("UTC")
     rows["step_s"] = layout.step_s

@@ -45,14 +45,18 @@ def match_sites(table: Table, layout: OnsSet, sites: Sequence[Site]) -> tuple[Ta
 
 
 def sum_members(rows: pd.DataFrame, step: pd.Timedelta) -> pd.DataFrame:
-    """One row per site and time; two, where a member has conflicting values."""
+    """One row per site and time; two, where a member has conflicting values.
+
+    By its `device_count`, cleaning tells a sum that lacks a member which earlier files had.
+    """
     if rows["is_stand_in"].any():
         has_id = (~rows["is_stand_in"]).groupby([rows["site_id"], rows["valid_at"]])
         rows = rows[~(rows["is_stand_in"] & has_id.transform("any"))]
     rows = rows.drop(columns="is_stand_in").drop_duplicates()
     is_alone = rows.groupby("site_id")["member"].transform("nunique") == 1
     sums = [_site_sum(group, step) for _, group in rows[~is_alone].groupby("site_id")]
-    merged = pd.concat([rows[is_alone].drop(columns="member"), *sums])
+    merged = pd.concat([rows[is_alone].drop(columns="member").assign(device_count=1), *sums])
+    merged["device_count"] = merged["device_count"].where(merged["power_mw"].notna())
     return merged.sort_values(["site_id", "valid_at"], kind="stable", ignore_index=True)
 
 
@@ -79,7 +83,7 @@ def _add(rows: pd.DataFrame, expected: pd.Series) -> pd.DataFrame:
             total[column] = values.any().where(values.any() | (values.count() >= expected))
         else:
             total[column] = values.mean() if column == "poa_wm2" else values.first()
-    return total.reset_index()
+    return total.assign(device_count=by_time["power_mw"].count()).reset_index()
 
 
 def _operating_members(rows: pd.DataFrame, step: pd.Timedelta) -> pd.Series:
@@ -112,7 +116,7 @@ def _warn_of_absent_members(table: Table, sites: Sequence[Site], claims: pd.Data
         levels = {ons_id.startswith(_GROUP_PREFIX) for ons_id in present}
         if absent := [i for i in _ids(site) - present if i.startswith(_GROUP_PREFIX) in levels]:
             logger.warning(
-                "%s has no rows for %s, which count as not operating then; if they were, correct "
-                "the `ons_ids` of site %r",
+                "%s has no rows for %s of site %r. If earlier files had them, its power is only "
+                "estimated; if no file has them, correct its `ons_ids`",
                 *(table.path, ", ".join(sorted(absent)), site.id),
             )

@@ -110,6 +110,13 @@ def test_a_member_that_the_file_lacks_is_reported(tmp_path, caplog):
     assert "no rows for B" in caplog.text
 
 
+def test_a_sum_says_how_many_members_it_has(tmp_path):
+    lines = [f"2025-01-01 10:00:00;FOTOVOLTAICA;X;{member};1" for member in "AB"]
+    for present in (1, 2):
+        rows = read(tmp_path, *lines[:present], ons_ids=["A", "B"])
+        assert list(rows["device_count"]) == [present]
+
+
 def test_the_name_stands_in_only_for_a_solar_row_without_id(tmp_path):
     rows = read(
         tmp_path,
