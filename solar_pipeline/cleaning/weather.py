@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from solar_pipeline.cleaning.faulty_sensors import without_faulty
 from solar_pipeline.cleaning.resampling import resample
 from solar_pipeline.cleaning.weather_limits import possible
 from solar_pipeline.config.project import Project
@@ -15,7 +16,7 @@ from solar_pipeline.sources.base import ASSUMED_LEAD
 
 def clean_observed(sites: Sequence[Site], rows: pd.DataFrame, step: pd.Timedelta) -> pd.DataFrame:
     """One row per site and interval, from dbt's `int_weather_observed_by_source`."""
-    rows, by = possible(rows), ["site_id", "priority"]
+    rows, by = without_faulty(sites, possible(rows)), ["site_id", "priority"]
     tables = [resample(sites, rows, step, _given(rows), by=by)] if len(rows) else []
     return _merged(tables, rows, ["site_id", "valid_at"])
 

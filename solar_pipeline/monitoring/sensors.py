@@ -4,25 +4,30 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from solar_pipeline import clock
+from solar_pipeline.cleaning.faulty_sensors import is_faulty
+from solar_pipeline.cleaning.weather_limits import possible
 from solar_pipeline.config.project import Project
 from solar_pipeline.features.as_of import MISSED_FOR
 from solar_pipeline.lake.monthly import monthly_files
 from solar_pipeline.lake.partitions import read_files
 from solar_pipeline.monitoring.journal import Problems
 from solar_pipeline.schema.columns import WEATHER_COLUMNS
-from solar_pipeline.schema.flags import OK
+from solar_pipeline.schema.flags import ESTIMATED, OK
 from solar_pipeline.schema.tables import empty_table
 from solar_pipeline.service.checking import stale_sites
+from solar_pipeline.service.findings import raw_rows
 from solar_pipeline.solar.grid import DAY
 from solar_pipeline.solar.position import sun_over
+from solar_pipeline.sources.ingestion import ledgers
 
 _TIMES = ["site_id", "valid_at", "available_at"]
 _USUAL_SHARE = 0.9  # of a sensor's readings come within its usual delay
+_NAMED_FOR = 7 * DAY  # a fault that comes and goes needs a person too
 _FEWEST_DAYLIGHT_HOURS = 4  # a polar night is no fault
 
 
 def sensor_problems(project: Project) -> Problems:
-    """One problem per site, which names what it has lost."""
+    """One problem per site, which names what it has lost, and one per faulty sensor."""
     lost: dict[str, list[str]] = {}
     power = _recent(project, "clean_generation", ["quality_flag", "is_daylight"])
     is_sound = (power["quality_flag"] == OK) & power["is_daylight"]
@@ -39,7 +44,37 @@ def sensor_problems(project: Project) -> Problems:
     messages = {
         site_id: f"{site_id}: no sound reading of {', '.join(own)}" for site_id, own in lost.items()
     }
-    return {f"site:{site_id}": text for site_id, text in (messages | stale_sites(project)).items()}
+    newest = power[power["is_daylight"].astype(bool)].groupby("site_id")["quality_flag"].last()
+    for site_id in silent["power"].keys() & set(newest.index[newest == ESTIMATED]):
+        messages[site_id] += (
+            ". Its power is only estimated, as when an inverter is silent. If one is gone for "
+            "good, add that day to the site's `capacity_changes`"
+        )
+    messages |= stale_sites(project)
+    return {f"site:{site_id}": text for site_id, text in messages.items()} | _faulty(project)
+
+
+def _faulty(project: Project) -> Problems:
+    """The irradiance sensors that were left out in the last week of the project's readings."""
+    files = (file for ledger in ledgers(project).values() for file in ledger.own_files)
+    ends = [span[1] for file in files if (span := file.spans.get("weather_observed"))]
+    if not ends:
+        return {}
+    since = pd.to_datetime(max(ends), utc=True) - _NAMED_FOR
+    sites = [site for site in project.sites if not site.is_retired_at(clock.now())]
+    found = raw_rows(project, [site.id for site in sites], since - 2 * DAY, ["weather_observed"])
+    if (rows := found.get("weather_observed")) is None:
+        return {}
+    rows = possible(rows).assign(priority=rows["source_id"])
+    problems = {}
+    for name, is_left_out in is_faulty(sites, rows).items():
+        left_out = rows[is_left_out & (rows["valid_at"] >= since)]
+        for site_id, last in left_out.groupby("site_id")["valid_at"].max().items():
+            problems[f"sensor:{site_id}:{name}"] = (
+                f"{site_id}: its {name} sensor has shown light in the dark, or has stuck. It was "
+                f"last left out at {last:%Y-%m-%d %H:%M} UTC"
+            )
+    return problems
 
 
 def _recent(project: Project, table: str, columns: list[str]) -> pd.DataFrame:

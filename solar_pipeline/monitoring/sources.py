@@ -27,6 +27,7 @@ class SourceStatus(BaseModel):
     delivered_at: datetime | None
     revised_at: datetime | None
     is_late: bool
+    misdated: dict[str, str] = {}  # by file on disk: the rows that are left out for their dates
 
 
 def source_statuses(project: Project) -> list[SourceStatus]:
@@ -40,6 +41,7 @@ def source_statuses(project: Project) -> list[SourceStatus]:
             delivered_at=max(ledger.deliveries, default=None),
             revised_at=ledger.revised_at,
             is_late=not (_has_ended(project, source) or may_be_empty(source)) and _is_late(ledger),
+            misdated={f.name: f.misdated for f in ledger.own_files if f.misdated and f.digest},
         )
         for source in project.sources
         if (ledger := kept.get(source.id))
@@ -47,8 +49,13 @@ def source_statuses(project: Project) -> list[SourceStatus]:
 
 
 def source_problems(statuses: list[SourceStatus]) -> Problems:
-    """The late ones."""
-    return {
+    """The late ones, and the files with misdated rows."""
+    misdated = {
+        f"misdated:{one.source}:{name}": f"{name}: {text}"
+        for one in statuses
+        for name, text in one.misdated.items()
+    }
+    return misdated | {
         f"late:{one.source}": (
             f"{one.source} is late: nothing new since {one.delivered_at:%Y-%m-%d %H:%M} UTC"
         )

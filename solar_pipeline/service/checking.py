@@ -91,6 +91,7 @@ def _read_sources(project: Project, report: CheckReport) -> dict[Role, pd.DataFr
         files = [f for f in kept[source.id].own_files if f.months] if source.roles else []
         problems = (file.problem for file in files if file.problem)
         report.warnings += [p.replace(str(trial.data_dir), str(project.data_dir)) for p in problems]
+        report.warnings += [f"{f.name}: {f.misdated}" for f in files if f.misdated and f.digest]
         if isinstance(source, OpenMeteoSource) and (advice := source.archive_advice()):
             report.warnings.append(f"source {number}: {advice}")
         if source.path is None and source.roles:

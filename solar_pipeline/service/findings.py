@@ -61,13 +61,16 @@ def current_findings(project: Project, is_urgent: bool = False) -> list[Finding]
 
 
 def raw_rows(
-    project: Project, site_ids: Sequence[str], start: pd.Timestamp = BEGINNING
+    project: Project,
+    site_ids: Sequence[str],
+    start: pd.Timestamp = BEGINNING,
+    roles: Sequence[Role] = get_args(Role),
 ) -> dict[Role, pd.DataFrame]:
     """The rows that stand, and those that lost to a file which came with them, by role."""
     where = pc.field("site_id").isin(site_ids) & (pc.field("valid_at") >= start)
     where &= pc.field("replaced_at").is_null() | pc.field("is_contested")
     found = {}
-    for role in get_args(Role):
+    for role in roles:
         if (paths := raw_files(project, [role], start)) and len(rows := read_files(paths, where)):
             found[role] = rows
     return found

@@ -62,6 +62,24 @@ def sun_over_sites(
     return pd.concat(tables).set_axis(site_ids.index)
 
 
+def elevation_at_sites(sites: Sequence[Site], site_ids: pd.Series, times: Times) -> np.ndarray:
+    """The sun's elevation in degrees, at instants that each have their own site.
+
+    By Spencer's formulas: good to a degree, and fast enough for every raw row of a fleet.
+    """
+    number = pd.Index([site.id for site in sites]).get_indexer(site_ids)
+    latitude, longitude = np.radians([(site.latitude, site.longitude) for site in sites])[number].T
+    instants = times.to_numpy("M8[s]")
+    days, year = instants.astype("M8[D]"), np.arange(1, 367)
+    of_year = (days - days.astype("M8[Y]")).astype(int)
+    minutes = (instants - days).astype(int) / 60
+    minutes += pvlib.solarposition.equation_of_time_spencer71(year)[of_year]
+    hour_angle = np.radians(minutes / 4 - 180) + longitude
+    declination = pvlib.solarposition.declination_spencer71(year)[of_year]
+    zenith = pvlib.solarposition.solar_zenith_analytical(latitude, hour_angle, declination)
+    return np.asarray(90 - np.degrees(zenith))
+
+
 def _sun_over(
     latitude: ArrayLike, longitude: ArrayLike, starts: pd.DatetimeIndex, step: pd.Timedelta
 ) -> pd.DataFrame:

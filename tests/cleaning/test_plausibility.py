@@ -131,6 +131,16 @@ def test_impossible_weather_is_counted():
     assert "in 2,000 of 8,760 rows" in only(check(BAHIA, year, weather), "range", "warning")
 
 
+def test_a_sensor_that_shines_at_night_is_no_error_and_moves_no_plant():
+    year = simulated(BAHIA)
+    evenings = (year["ghi_wm2"] < 5) & (year["ghi_wm2"].shift() >= 5)
+    for is_lit in (year["ghi_wm2"] < 5, evenings | evenings.shift(fill_value=False)):
+        weather = year.assign(ghi_wm2=year["ghi_wm2"].mask(is_lit, 530.0))
+        assert not any("itude" in found.message for found in check(BAHIA, year, weather))
+    weather = year.assign(ghi_wm2=year["ghi_wm2"].mask(year["ghi_wm2"] < 5, 530.0))
+    assert "left out" in only(check(BAHIA, year, weather), "daylight", "warning")
+
+
 def test_ignored_daylight_saving():
     year = simulated(BERLIN)
     summer = year["valid_at"].dt.month.between(4, 10).astype(int)
@@ -214,3 +224,12 @@ def test_real_plants_pass_until_their_clock_is_moved(shared, tmp_path, name):
     assert [f for f in findings(project, rows) if f.severity == "error"] == []
     late = findings(project, {"generation": moved(rows["generation"], 1)})
     assert {f.site_id for f in late if f.severity == "error"} == {s.id for s in project.sites}
+
+
+def test_a_real_fleet_with_broken_sensors_has_no_error_and_no_plant_to_move(shared, tmp_path):
+    project = load_project(shared / "projects" / "ons-fleet.toml", tmp_path)
+    source = project.sources[0]
+    tables = parse(source, project, next(fetch(source, project)))
+    found = findings(project, {role: t.assign(source_id=source.id) for role, t in tables.items()})
+    assert {"brigida", "conjunto_jaiba_4_dist"} <= {f.site_id for f in found}
+    assert [f for f in found if f.severity == "error" or "itude" in f.message] == []

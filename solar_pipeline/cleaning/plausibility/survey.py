@@ -136,9 +136,12 @@ def _is_unlisted_total(series: _Series) -> bool:
     return is_long and power.index.is_unique and is_running_total(power.sort_index())
 
 
-def _daylight(series: _Series, column: str, hours: pd.DataFrame, full_sun: float) -> Verdict | None:
+def _daylight(
+    series: _Series, column: str, hours: pd.DataFrame, full_sun: float, is_placed: bool = False
+) -> Verdict | None:
     advice = series.advice(Advisor.clock, column, full_sun)
-    verdict = check_daylight(series.site, hours, full_sun, advice)
+    is_sensor = column != "power_mw" and "issued_at" not in series.rows
+    verdict = check_daylight(series.site, hours, full_sun, advice, is_placed, is_sensor)
     if verdict is not None or (advisor := series.advisor) is None:
         return verdict
     if has_other_label(series.site, advisor.source, series.rows, column) and (fix := advice()):
@@ -174,7 +177,9 @@ def _weather(series: _Series, power: dict[str, pd.DataFrame]) -> Iterator[_Resul
     rows = possible(rows).assign(**{column: rows[column] for column in units})
     for column in _filled(rows, IRRADIANCE_COLUMNS)[:1]:  # the others have the same stamps
         hours = with_sun(hourly(rows, column), site.latitude, site.longitude)
-        daylight = _daylight(replace(series, rows=rows), column, hours, _FULL_SUN_WM2)
+        daylight = _daylight(
+            replace(series, rows=rows), column, hours, _FULL_SUN_WM2, site.id in power
+        )
         faint = check_faint_irradiance(hours, column, other_units)
         yield "daylight", column, daylight
         yield "units", column, faint

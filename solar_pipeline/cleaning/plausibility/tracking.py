@@ -40,7 +40,7 @@ def check_tracking(power: pd.DataFrame, light: pd.DataFrame, capacity_mw: float)
     is_impossible = len(dull) >= 8 and yields.median() > 1.6 and by_lag[0] < 0.15
     return "error" if is_impossible else "warning", (
         f"{seen}. {'Check' if is_impossible else 'Unless the plant is often curtailed, check'} "
-        "that the weather is for this site and these dates (`site`, `date_order`, coordinates)"
+        "that the weather is for this site and these dates (`site`, `date_order`)"
     )
 
 
