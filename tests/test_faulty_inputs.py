@@ -91,3 +91,9 @@ def test_the_report_opens_with_every_problem_and_does_not_vouch_for_a_fallback(p
     assert "Fallback at 2 of 2 sites" in top
     assert "% covered" not in top
     assert "a power_forecast source has no issue times" in page
+
+
+def test_check_does_not_blame_the_plants_capacity_for_a_vendors_size(pipeline):
+    done = builders.command("check", "--project", pipeline.project.file)
+    assert "region_adjusted is brought to the plant's size" in " ".join(done.stdout.split())
+    assert "`capacity_mw` is in MW" not in done.stdout + done.stderr

@@ -8,11 +8,10 @@ from solar_pipeline.config.site import Site
 from solar_pipeline.features.as_of import ticks
 from solar_pipeline.features.changes import Changes
 from solar_pipeline.features.columns import mean_of_known, paired_sums
-from solar_pipeline.features.feeds import Trust, feed_trust
+from solar_pipeline.features.feeds import Trust, feed_trust, vendor_gain
 from solar_pipeline.features.fleet import Fleet
 from solar_pipeline.features.recent_days import RecentDays
 
-_GAIN_PRIOR_PU = 10.0  # output that counts as having met a vendor's forecast
 
 
 class Promises:
@@ -66,7 +65,7 @@ class TrackRecord:
         """The plant's output at its present level, over what the vendor had forecast."""
         promised = self.days.of_sun(self._promises.by_vendor_mw[feed]) / self.days.capacity
         made, expected = paired_sums(self._output, promised, axis=(1, 2))
-        return np.asarray((made + _GAIN_PRIOR_PU) / (expected.clip(min=0) + _GAIN_PRIOR_PU))
+        return vendor_gain(made, expected)
 
     @functools.cached_property
     def _output(self) -> np.ndarray:

@@ -63,6 +63,7 @@ class KeptFile(BaseModel):
     spans: dict[Role, tuple[datetime, datetime]] = {}
     problem: str | None = None  # why some rows still have earlier settings
     misdated: str | None = None  # which rows of its newest content were left out for their dates
+    remarks: list[str] = []  # what the reader warned of in its newest content
     is_handed_over: bool = False  # to a like source, whose `path` now matches it instead
     is_merged: bool = False
 

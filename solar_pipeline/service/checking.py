@@ -6,6 +6,8 @@ import pandas as pd
 
 from solar_pipeline import clock
 from solar_pipeline.cleaning.extents import read_extents
+from solar_pipeline.config.file_source import FileSource
+from solar_pipeline.config.ignored import ignored_settings
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.provider_sources import OpenMeteoSource
 from solar_pipeline.config.source import Role
@@ -38,6 +40,7 @@ def check_project(project: Project) -> CheckReport:
     for task in tasks:
         for model in task.settings.options.keys() & task.models.keys():
             task.models[model].build(task.model_context(model, 0))
+    report.warnings += ignored_settings(project)
     rows = _read_sources(project, report)
     for finding in unaccepted(project, rows):
         messages = report.errors if finding.severity == "error" else report.warnings
@@ -88,12 +91,20 @@ def _read_sources(project: Project, report: CheckReport) -> dict[Role, pd.DataFr
         rows = raw_rows(trial, [site.id for site in project.sites])
     report.errors += map(str, errors)
     for number, source in enumerate(project.sources, start=1):
-        files = [f for f in kept[source.id].own_files if f.months] if source.roles else []
-        problems = (file.problem for file in files if file.problem)
+        own = kept[source.id].own_files if source.id in kept else []
+        files = [file for file in own if file.months]
+        # Of a file a day, the last few speak for all.
+        remarks = [text for file in own for text in file.remarks][-10:]
+        problems = [*(file.problem for file in files if file.problem), *remarks]
         report.warnings += [p.replace(str(trial.data_dir), str(project.data_dir)) for p in problems]
         report.warnings += [f"{f.name}: {f.misdated}" for f in files if f.misdated and f.digest]
         if isinstance(source, OpenMeteoSource) and (advice := source.archive_advice()):
             report.warnings.append(f"source {number}: {advice}")
+        if isinstance(source, FileSource) and source.assumes_delay:
+            report.warnings.append(
+                f"{project.label_of(source)} states no `delay`, so backtests take its values as "
+                'known at once, and may flatter. State it, if only as delay = "0h"'
+            )
         if source.path is None and source.roles:
             report.warnings.append(f"{source.kind}: only rows downloaded so far were checked")
         elif gone := sorted(file.name for file in files if file.digest is None):

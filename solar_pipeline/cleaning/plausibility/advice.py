@@ -140,7 +140,7 @@ class Advisor:
 
     def _written_offset(self) -> timedelta | None:
         with suppress(UserError, StopIteration):
-            return written_offset(self.source, next(self._small_files()))
+            return written_offset(self.source, next(self._small_files()), self.site.timezone)
         return None
 
     def _small_files(self) -> Iterator[RawFile]:

@@ -94,7 +94,7 @@ def _generation(series: _Series, power: dict[str, pd.DataFrame]) -> Iterator[_Re
     yield "duplicates", "", duplicates
     series, filler = _without_fill_value(series)
     yield "capacity", "power_mw", filler
-    if _is_unlisted_total(series):
+    if _is_unlisted_total(series, "power_mw"):
         fix = series.advice(Advisor.running_total, capacity_mw)() or "Give it its unit of energy"
         seen = "hardly ever falls, so it is a running total, and belongs in `accumulated`"
         yield "daylight", "power_mw", ("error", f"{seen}. {fix}")
@@ -128,12 +128,12 @@ def _without_fill_value(series: _Series) -> tuple[_Series, Verdict | None]:
     return replace(series, rows=rows[~is_fill]), (severity, message)
 
 
-def _is_unlisted_total(series: _Series) -> bool:
+def _is_unlisted_total(series: _Series, column: str) -> bool:
     if series.advisor is None or series.advisor.source.accumulated:
         return False
-    power = series.rows.set_index("valid_at")["power_mw"]
-    is_long = power.index.max() - power.index.min() > pd.Timedelta(days=2)
-    return is_long and power.index.is_unique and is_running_total(power.sort_index())
+    values = series.rows.set_index("valid_at")[column]
+    is_long = values.index.max() - values.index.min() > pd.Timedelta(days=2)
+    return is_long and values.index.is_unique and is_running_total(values.sort_index())
 
 
 def _daylight(
@@ -145,8 +145,7 @@ def _daylight(
     if verdict is not None or (advisor := series.advisor) is None:
         return verdict
     if has_other_label(series.site, advisor.source, series.rows, column) and (fix := advice()):
-        side = "before" if advisor.source.label == "end" else "after"
-        return "warning", f"begins and ends about an interval {side} the sun does. {fix}"
+        return "warning", f"does not begin and end with the sun. {fix}"
     return None
 
 
@@ -155,6 +154,16 @@ def _power_forecast(series: _Series, power: dict[str, pd.DataFrame]) -> Iterator
     newest = series.rows.sort_values("issued_at").drop_duplicates("valid_at", keep="last")
     as_meter = replace(series, rows=newest.sort_values("valid_at"))
     for check, column, verdict in _generation(as_meter, {}):
+        if verdict and " on good days, with capacity_mw" in verdict[1]:
+            # The meter has its own check against the capacity, so here it is the feed that differs.
+            seen = verdict[1].partition(". ")[0]
+            verdict = (
+                "warning",
+                (
+                    f"{seen}. It is scored as delivered, and {series.source.feed_name}_adjusted is "
+                    "brought to the plant's size. If it is for this plant alone, check its `units`"
+                ),
+            )
         yield check, column, verdict and ("warning", verdict[1])
 
 
@@ -166,6 +175,15 @@ def _weather(series: _Series, power: dict[str, pd.DataFrame]) -> Iterator[_Resul
     def other_units(column: str) -> str | None:
         return series.advice(Advisor.weather_unit, column)()
 
+    for column in _filled(rows, IRRADIANCE_COLUMNS):
+        if _is_unlisted_total(series, column):
+            fix = 'Map a plain reading, or list it in `accumulated`, with label = "end"'
+            yield (
+                "daylight",
+                column,
+                ("error", f"hardly ever falls, so it is a running total. {fix}"),
+            )
+            return
     units = dict(check_weather_units(rows, other_units))
     yield from (("units", column, verdict) for column, verdict in units.items())
     for column, count in is_impossible(rows).sum().items():

@@ -16,6 +16,7 @@ from solar_pipeline.lake.atomic import PARTIAL_SUFFIX
 from solar_pipeline.lake.fingerprints import content_digest, file_state
 from solar_pipeline.lake.ledger import Content, KeptFile, Tables, copy_path, read_rows, write_rows
 from solar_pipeline.sources.base import RawFile
+from solar_pipeline.sources.files.remarks import collected_remarks
 from solar_pipeline.sources.kept import history
 from solar_pipeline.sources.misdated import without_misdated
 from solar_pipeline.sources.parsing import may_be_empty, parse
@@ -40,9 +41,11 @@ def updated(update: Update) -> KeptFile | UserError:
     try:
         tables = read_rows(update.folder, file)
         if file.settings not in (None, update.settings):
-            tables = read_again(replace(update, file=file), tables)
+            with collected_remarks() as file.remarks:
+                tables = read_again(replace(update, file=file), tables)
         if update.raw and update.content:
-            tables = _with_content(update, update.raw, update.content, file, tables)
+            with collected_remarks() as file.remarks:
+                tables = _with_content(update, update.raw, update.content, file, tables)
     except UserError as error:
         return error
     file.settings = update.settings
