@@ -7,8 +7,13 @@ import pandas as pd
 from scipy.optimize import minimize
 
 from solar_pipeline.config.task import TaskSettings
-from solar_pipeline.features.levels import weighted_median
-from solar_pipeline.forecasting.calibration import MIN_ROWS, apply_stretch, fit_stretch
+from solar_pipeline.forecasting.calibration import (
+    MIN_ROWS,
+    apply_shift,
+    apply_stretch,
+    fit_shift,
+    fit_stretch,
+)
 from solar_pipeline.forecasting.calibration_rows import (
     CalibrationRows,
     KnownAt,
@@ -22,7 +27,6 @@ _PRIOR_DAYS = 60
 # Cautious weights halve for each 7 % of extra error: near-equals share, and laggards drop out.
 _SHARPNESS = 10
 _FEWEST_DAYS = 7  # of its own forecasts, before a new member is given any weight
-_GAINS = (0.8, 1.25)  # beyond these lies a change of the plant, which the members follow
 _MIN_WEIGHT = 1e-3  # lets any member stand in on a row where the others have no forecast
 _ROUNDING = 1e-4  # of the mean error, squared: rounds off the absolute loss for the optimiser
 
@@ -36,11 +40,12 @@ def blend(
 ) -> np.ndarray:
     """Weigh and calibrate the members' forecasts by lead, each with what its issue could know.
 
-    A blend of one member only calibrates. `recentres` also takes out each site's lasting bias.
+    A blend of one member only calibrates. `recentres` calibrates the median too.
     """
     quantiles = settings.quantiles
     result = np.full((len(rows), len(quantiles)), np.nan)
     buckets, error_scale = rows["lead_bucket"].to_numpy(), rows["error_scale"].to_numpy(float)
+    height = error_scale / rows["capacity"].to_numpy(float, na_value=1.0)
     for as_of, of_day in rows.groupby(refit_times(rows["issued_at"])).indices.items():
         known = past(as_of)
         for bucket in np.unique(buckets[of_day]):
@@ -50,10 +55,13 @@ def blend(
             result[at] = _average({name: values[at] for name, values in members.items()}, weights)
             blended, actual = _average(earlier.members, weights), earlier.actual.clip(min=0)
             site = known.sites.get_indexer(sites_of(rows).iloc[at])
-            if recentres:
-                gains = _site_gains(earlier, blended[:, quantiles.index(0.5)])
-                result[at] *= gains[site, None]
-                blended = blended * gains[earlier.site, None]
+            scale, heights = earlier.error_scale, earlier.error_scale / earlier.capacity
+            miss = (actual - blended[:, quantiles.index(0.5)]) / np.where(scale > 0, scale, np.nan)
+            if recentres and (shift := fit_shift(miss, heights, earlier.site, earlier.target_day)):
+                result[at] = apply_shift(
+                    result[at], shift, error_scale[at], height[at], quantiles, site
+                )
+                blended = apply_shift(blended, shift, scale, heights, quantiles, earlier.site)
             stretch = fit_stretch(
                 blended, actual, earlier.error_scale, quantiles, earlier.site, earlier.target_day
             )
@@ -65,18 +73,6 @@ def blend(
 def mean_over_seeds(forecasts: Sequence[np.ndarray]) -> np.ndarray:
     """The mean of one model's fits, skipping those without a forecast for a row."""
     return _average({str(index): values for index, values in enumerate(forecasts)}, {})
-
-
-def _site_gains(past: CalibrationRows, median: np.ndarray) -> np.ndarray:
-    """Towards the factor with the least absolute error. The last is for a site without a past."""
-    gains = np.ones(len(past.sites) + 1)
-    lit = np.flatnonzero(median > 0)
-    for site, own in pd.Series(lit).groupby(past.site[lit]).indices.items():
-        rows = lit[own]
-        days = len(pd.unique(past.target_day[rows]))
-        best = np.clip(weighted_median(past.actual[rows] / median[rows], median[rows]), *_GAINS)
-        gains[site] += (best - 1) * days / (days + _PRIOR_DAYS)
-    return gains
 
 
 def _average(members: Mapping[str, np.ndarray], weights: Mapping[str, float]) -> np.ndarray:

@@ -1,9 +1,10 @@
-"""Split-conformal calibration around an unchanged median: for the fleet, each sky and each site."""
+"""Calibration on past errors: a shift of the median, and a split-conformal stretch around it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 MIN_ROWS = 30
 # Of the error scale, added to each distance. It gives point forecasts a width, and must stay small:
@@ -13,6 +14,53 @@ _LEAST_MULTIPLE = 0.05
 _SKY_EDGES = (1 / 3, 2 / 3)  # the dull, the middling and the bright third of the forecasts
 # Site-days at which a group's own errors and those of the wider group count the same.
 _SKY_PRIOR_DAYS, _SITE_PRIOR_DAYS = 30, 20
+_SHIFT_PRIOR_DAYS = 60  # at which half of the median's past miss is taken out
+_MOST_SHIFT = 0.5  # of the median, so that a plant which is off stays off
+
+
+@dataclass(frozen=True)
+class Shift:
+    """What to add to a forecast, in units of its error scale, at a low, middling and high sun."""
+
+    heights: np.ndarray
+    by_site: np.ndarray  # the last row is for a site without errors
+
+
+def fit_shift(
+    miss: np.ndarray, height: np.ndarray, site: np.ndarray, day: np.ndarray
+) -> Shift | None:
+    """Towards the shifts that would have left half of each site's outcomes under the median.
+
+    `miss` is the outcome less the median, over the error scale, and any measure of the sun's
+    `height` will do. One shift for the whole day would mend dawn at the cost of noon.
+    """
+    rows = pd.DataFrame({"miss": miss, "site": site, "day": day})[np.isfinite(miss)]
+    if len(rows) < MIN_ROWS:
+        return None
+    height = height[rows.index]
+    rows["third"] = np.searchsorted(np.quantile(height, (1 / 3, 2 / 3)), height, side="right")
+    found = rows.groupby(["site", "third"]).agg(miss=("miss", "median"), days=("day", "nunique"))
+    by_site = np.zeros((site.max() + 2, 3))
+    by_site[tuple(map(found.index.get_level_values, (0, 1)))] = (
+        found["miss"] * found["days"] / (found["days"] + _SHIFT_PRIOR_DAYS)
+    )
+    return Shift(np.quantile(height, (1 / 6, 1 / 2, 5 / 6)), by_site)
+
+
+def apply_shift(
+    forecast: np.ndarray,
+    shift: Shift,
+    error_scale: np.ndarray,
+    height: np.ndarray,
+    quantiles: Sequence[float],
+    site: np.ndarray,
+) -> np.ndarray:
+    """The forecast with all its quantiles moved alike. An unknown site is -1."""
+    # Between two thirds the shift is interpolated, so that the day's curve has no steps.
+    shares = np.column_stack([np.interp(height, shift.heights, third) for third in np.eye(3)])
+    amount = (shares * shift.by_site[site.clip(max=len(shift.by_site) - 1)]).sum(axis=1)
+    most = _MOST_SHIFT * forecast[:, list(quantiles).index(0.5)]
+    return np.asarray(forecast + (amount * error_scale).clip(-most, most)[:, None])
 
 
 @dataclass(frozen=True)

@@ -40,7 +40,8 @@ def final_forecast(
     main = np.full((len(rows), len(task.settings.quantiles)), np.nan)
     if members := by_model(raw, task.live_members()):
         past = past or past_forecasts(rows, members, task.fleet_stride)
-        recentres = task.is_daily and task.live_model() == ENSEMBLE
+        live = task.live_model()
+        recentres = task.is_daily and (live == ENSEMBLE or not task.models[live].is_baseline)
         main = blend(task.settings, rows, _without_the_misled(task, rows, members), past, recentres)
     reasons = fallback_reasons(task, samples, rows, main, raw, is_too_old)
     forecast = with_stand_ins(task, samples, reasons, main, by_model(raw, task.models))

@@ -101,3 +101,18 @@ def test_a_poor_member_that_shares_no_row_with_the_others_is_not_taken_for_their
     present = np.array([[1.0, 0.0]] * 60 + [[0.0, 1.0]] * 40)
     weights = _cautious_weights(present * [1.0, 2.0], present, is_squared=False)
     assert weights[1] < 0.01
+
+
+def test_the_median_is_calibrated_where_its_error_depends_on_the_sun():
+    random = np.random.default_rng(0)
+    scale = np.resize([10.0, 40.0, 80.0], len(HOURS))
+    rows = SAMPLES.assign(error_scale=scale, actual=scale * random.normal(0.6, 0.1, len(HOURS)))
+    too_high_at_dawn = scale * np.resize([0.7, 0.66, 0.58], len(HOURS))
+    own = {"a": np.outer(too_high_at_dawn, [0.8, 1, 1.2])}
+    blended = blend(TASK.settings, rows, own, past_forecasts(rows, own), recentres=True)
+    last_days = (blended[:, 1] / scale)[-120:].reshape(-1, 3).mean(axis=0)
+    assert last_days == pytest.approx([0.66, 0.636, 0.588], abs=0.008)
+
+    dead = {"a": np.where(np.arange(len(HOURS))[:, None] < 24 * 39, 0.7 * own["a"], 0)}
+    blended = blend(TASK.settings, rows, dead, past_forecasts(rows, dead), recentres=True)
+    assert not blended[-24:, 1].any()
