@@ -37,14 +37,15 @@ def fit_shift(
     rows = pd.DataFrame({"miss": miss, "site": site, "day": day})[np.isfinite(miss)]
     if len(rows) < MIN_ROWS:
         return None
-    height = height[rows.index]
-    rows["third"] = np.searchsorted(np.quantile(height, (1 / 3, 2 / 3)), height, side="right")
+    heights = np.quantile(height[rows.index], (1 / 6, 1 / 2, 5 / 6))
+    edges = (heights[1:] + heights[:-1]) / 2
+    rows["third"] = np.searchsorted(edges, height[rows.index], side="right")
     found = rows.groupby(["site", "third"]).agg(miss=("miss", "median"), days=("day", "nunique"))
     by_site = np.zeros((site.max() + 2, 3))
     by_site[tuple(map(found.index.get_level_values, (0, 1)))] = (
         found["miss"] * found["days"] / (found["days"] + _SHIFT_PRIOR_DAYS)
     )
-    return Shift(np.quantile(height, (1 / 6, 1 / 2, 5 / 6)), by_site)
+    return Shift(heights, by_site)
 
 
 def apply_shift(
