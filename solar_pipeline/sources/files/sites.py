@@ -18,9 +18,9 @@ from solar_pipeline.errors import UserError
 from solar_pipeline.solar.distance import NEAR_KM, km_from
 from solar_pipeline.sources.base import RawFile
 from solar_pipeline.sources.files.tables import Form, Table, read_table
-from solar_pipeline.sources.files.tables.header import fold
+from solar_pipeline.sources.files.tables.header import fold_value
 from solar_pipeline.sources.files.tables.layouts.nem12 import ESTIMATED
-from solar_pipeline.sources.files.tables.stamps import Stamps
+from solar_pipeline.sources.files.tables.stamps import Stamps, is_summary
 
 logger = logging.getLogger(__name__)
 _MOST_NAMED = 5
@@ -55,8 +55,11 @@ def read_by_site(source: FileSource, project: Project, raw: RawFile) -> list[Sit
     devices = None if source.sum_over is None else _devices(table, source.sum_over)
     points = None if source.nearest is None else [table.numbers(c) for c in source.nearest]
     by_site = {site.id: _columns(source, names[site.id], table) for site in sites}
+    read = {name for own in by_site.values() for one in own for name in one.values()}
+    if stamps[0] and source.end_column is None:
+        _name_the_untimed(source, table.take(np.isnat(stamps[0].clock)), read)
     # Of a large file, the text of the stamps would take more memory than all the rest.
-    table = table.only(name for own in by_site.values() for one in own for name in one.values())
+    table = table.only(read)
     pa.default_memory_pool().release_unused()
 
     found, every_row = [], np.arange(len(table), dtype=np.int32)
@@ -103,10 +106,23 @@ def _timed(
     return [SiteRows(site, rows.take(is_timed), columns, stamped_at[is_timed], issued_at)]
 
 
+def _name_the_untimed(source: FileSource, rows: Table, columns: set[str]) -> None:
+    """A title or a footer is left out in silence, but not a row with a reading."""
+    if not (len(rows) and columns):
+        return
+    has_value = np.any([rows.text(name).str.match(r"-?\d") for name in columns], axis=0)
+    is_lost = has_value & ~is_summary(rows.text(listed(source.time_column)[0]))
+    if is_lost.any():
+        logger.warning(
+            "%s, line %d: %d rows have a value but no time, and are left out",
+            *(rows.path, rows.lines[is_lost.argmax()], is_lost.sum()),
+        )
+
+
 def _devices(table: Table, column: str) -> np.ndarray:
     """A number for each row's device, whatever the case and spacing of its name; -1 for none."""
     codes, written = pd.factorize(table.text(column))
-    return np.asarray(np.append(pd.factorize(written.map(fold))[0], -1)[codes])
+    return np.asarray(np.append(pd.factorize(written.map(fold_value))[0], -1)[codes])
 
 
 def _indices(codes: np.ndarray) -> list[np.ndarray]:
@@ -184,14 +200,14 @@ def _by_owner(
 ) -> tuple[Table, dict[str, np.ndarray]]:
     """These sites' rows, and each one's places among them.
 
-    An exact name goes before one that differs in case or spacing.
+    An exact name goes before one that differs in case, spacing or a final full stop.
     """
     exact = {name: site.id for site in project.sites for name in source.names_of(site.id)}
     wanted = {site.id for site in sites}
     exact |= {name: site.id for site in sites for name in source.names_of(site.id)}
-    folded = {fold(name): site_id for name, site_id in exact.items()}
+    folded = {fold_value(name): site_id for name, site_id in exact.items()}
     codes, written = pd.factorize(table.text(column).fillna(""))
-    ids = [exact.get(name) or folded.get(fold(name), "") for name in written]
+    ids = [exact.get(name) or folded.get(fold_value(name), "") for name in written]
     owners = pd.Categorical(ids).take(codes)
     is_wanted = np.asarray(owners.isin(wanted))
     if "" in ids:
@@ -206,9 +222,9 @@ def _name_the_unowned(source: FileSource, rows: Table, column: str, known: list[
     counts = rows.text(column).fillna("").value_counts()
     if counts.empty:
         return
-    folded = list(map(fold, known))
+    folded = list(map(fold_value, known))
     ranked = sorted(
-        counts.index[:500], key=lambda n: not difflib.get_close_matches(fold(n), folded)
+        counts.index[:500], key=lambda n: not difflib.get_close_matches(fold_value(n), folded)
     )
     named = ", ".join(f"{name[:60]!r} ({counts[name]:,})" for name in ranked[:_MOST_NAMED])
     logger.warning(

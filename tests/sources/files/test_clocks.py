@@ -132,3 +132,15 @@ def test_a_stated_format_keeps_the_zone_of_its_letters(tmp_path, end, codes):
     text = f"time,power\n10|07|2024 12h {end},1\n10|07|2024 13h {end},2\n"
     rows = read(tmp_path, text, LONDON, time_format=f"%d|%m|%Y %Hh {codes}", delimiter=",")
     assert rows["valid_at"][0] == utc("2024-07-10 12:00")
+
+
+def test_no_stray_number_turns_periods_into_times_of_day(tmp_path):
+    truth = around(CHANGES[1], 30)
+    text = truth.rename(columns={"counted": "period"})[["date", "period", "power"]].to_csv(
+        index=False
+    )
+    assert_read_as(read(tmp_path, f"{text}Total,3627,9\n", LONDON, **BY_PERIOD), truth)
+    with pytest.raises(UserError, match=r"line 10: .*930"):
+        read(tmp_path, text.replace(",9,", ",930,", 1), LONDON, **BY_PERIOD)
+    with pytest.raises(UserError, match="a header but no rows"):
+        read(tmp_path, "date,period,power\n", LONDON, **BY_PERIOD)

@@ -197,7 +197,7 @@ def test_a_list_within_json_rows_gives_rows_only_if_it_is_read(tmp_path):
 
 
 def test_rows_of_no_site_are_named_until_they_are_claimed_or_filtered(tmp_path, caplog):
-    names = ["north", "North ", "north.", "north."]
+    names = ["north", "North. ", "nort", "nort"]
     lines = [f"{time},{name},1" for time, name in zip(TIMES, names, strict=True)]
     others = [f"{time},plant {n},9" for n in range(7) for time in TIMES]
     text, sites = "\n".join(["time,plant,power", *lines, *others]), [SITE | {"id": "north"}]
@@ -205,8 +205,20 @@ def test_rows_of_no_site_are_named_until_they_are_claimed_or_filtered(tmp_path, 
         assert len(read(tmp_path, text, sites, site_column="plant")) == 2
     (remark,) = remarks
     assert "line 4: 30 rows are left out" in remark
-    assert "no site's name: 'north.' (2), 'plant 0' (4)" in remark
+    assert "no site's name: 'nort' (2), 'plant 0' (4)" in remark
     caplog.clear()
     keys = {"site_names": {"north": names[::2]}, "where": {"plant": names}}
     assert len(read(tmp_path, text, sites, site_column="plant", **keys)) == 4
     assert not caplog.text
+
+
+@pytest.mark.parametrize(("mark", "point"), [(b";", b","), (b"\t", b"."), (b", ", b".")])
+def test_nem12_may_have_been_saved_by_a_spreadsheet(tmp_path, mark, point):
+    content = nem12({"B1": np.full((1, 48), 1.5)}).replace(b",", mark).replace(b".", point)
+    np.testing.assert_allclose(read(tmp_path, content, **NEM12)["power_mw"], [0.003] * 48)
+
+
+def test_totals_go_in_silence_and_a_reading_without_a_time_does_not(tmp_path, caplog):
+    lines = ["time,power", f"{TIMES[0]},1", "Total June,1", f"{TIMES[1]},2", ",3", "Sum,6"]
+    assert list(read(tmp_path, "\n".join(lines))["power_mw"]) == [1, 2]
+    assert "line 5: 1 rows have a value but no time" in caplog.text

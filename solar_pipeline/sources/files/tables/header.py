@@ -21,6 +21,11 @@ def fold(name: str) -> str:
     return " ".join(kept.split())
 
 
+def fold_value(text: str) -> str:
+    """The name of a plant or a device in a cell, where a stray full stop is a slip too."""
+    return fold(text).strip(" .,;:") or text
+
+
 def _key(name: str) -> str:
     return fold(name.lstrip("#")).replace(" ", "")
 

@@ -22,17 +22,16 @@ def since_midnight(
 
     `is_named` says that the column is called a period, or the like.
     """
-    is_number = text.str.fullmatch(r"\d{1,3}|[1-9]\d{3,}")
-    if is_number.mean() < 0.5:
+    is_dated = days.str.contains(r"\d")  # which a row of totals is not
+    numbers = text.where(is_dated & text.str.fullmatch(r"\d{1,3}")).astype(float)
+    numbers = numbers.where(numbers <= PERIODS_IN_A_DAY[-1] * 25 / 24)
+    if not numbers.count() > 0.9 * is_dated.sum():
         return None
-    numbers = text.where(is_number).astype(float)
     distinct, last = np.unique(numbers.dropna()), numbers.max()
-    if last > PERIODS_IN_A_DAY[-1] * 25 / 24:
-        return None
     is_in_a_row = len(distinct) > 1 and np.median(np.diff(distinct)) == 1
     stated = form.step if form.step and _HOUR >= form.step >= _DAY / PERIODS_IN_A_DAY[-1] else None
     whole_day = periods_in_a_day(last + (distinct[0] == 0))
-    has_days = days[is_number].nunique() > 1
+    has_days = days[is_dated].nunique() > 1
     if stated and (is_named or is_in_a_row):
         length = stated
     elif last <= 25 and (has_days or not is_named):

@@ -17,7 +17,7 @@ from solar_pipeline.sources.files.tables.content import (
     to_utf8,
 )
 from solar_pipeline.sources.files.tables.form import Form
-from solar_pipeline.sources.files.tables.header import Header, fold, locate
+from solar_pipeline.sources.files.tables.header import Header, fold_value, locate
 from solar_pipeline.sources.files.tables.layouts.day_rows import TIME_OF_DAY, by_time
 from solar_pipeline.sources.files.tables.layouts.delimited import Delimited
 from solar_pipeline.sources.files.tables.layouts.layout import Layout
@@ -95,10 +95,12 @@ def _open(
 
 
 def _is_among(cells: pa.Array, values: Collection[str | float]) -> np.ndarray:
-    keys = {fold(value) for value in values if isinstance(value, str)}
+    keys = {fold_value(value) for value in values if isinstance(value, str)}
     numbers = [value for value in values if not isinstance(value, str)]
     coded = as_text(cells).dictionary_encode()
-    matches = np.array([fold(text) in keys for text in coded.dictionary.to_pylist()], dtype=bool)
+    matches = np.array(
+        [fold_value(text) in keys for text in coded.dictionary.to_pylist()], dtype=bool
+    )
     if numbers:
         written = pd.Series(coded.dictionary, dtype="str").str.replace(",", ".")
         matches |= pd.to_numeric(written, errors="coerce").isin(numbers).to_numpy()

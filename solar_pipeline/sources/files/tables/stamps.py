@@ -30,6 +30,8 @@ _CLOCK = (
 _STAMP = f"^{_WEEKDAY}{_DATE}(?:(?:[t_:-]|,? (?:at |- )?){_CLOCK})?$"
 _ZONES = "|".join(KNOWN_LETTERS)
 _PERIOD_NAME = re.compile(r"period|quarter|half|block|position|slot|(?<![a-z])(sp|isp|ptu|mtu)\b")
+# What a report writes in place of a time, under each month or sheet.
+_SUMMARY = r"\W*((grand |sub-? ?)?tota|sum|soma|somme|gesamt|average|avg|mean|m[eé]dia|max|min)"
 _LOOKS_DATED = r"^\W*\d|^\pL+\W+\d+\W+\d"
 _EXCEL_EPOCH = np.datetime64("1899-12-30", "us")
 _UNIX_EPOCH = np.datetime64("1970-01-01", "us")
@@ -98,9 +100,8 @@ def parse_stamps(parts: list[pa.Array], form: Form, last_name: str = "") -> Stam
     since = since_midnight(day, rest[0], is_named, form) if len(parts) in (2, 4) else None
     if since is None:
         return _parse(_join(cells[0], day, _clock(rest)), form)
-    midnight = _parse(_join(cells[0], day, rest[0].mask(~np.isnat(since), "00:00")), form)
-    clock = np.where(np.isnat(since), midnight.clock, midnight.clock + since)
-    return replace(midnight, clock=clock, since_midnight=since)
+    midnight = _parse(_join(cells[0], day, pd.Series(np.where(np.isnat(since), "", "00:00"))), form)
+    return replace(midnight, clock=midnight.clock + since, since_midnight=since)
 
 
 def _parse(text: pa.Array, form: Form) -> Stamps:
@@ -119,7 +120,7 @@ def _parse(text: pa.Array, form: Form) -> Stamps:
         raise CellError(int((codes == error.position).argmax()), str(error)) from None
     is_read = ~np.isnat(stamps.clock)
     is_inside = np.maximum.accumulate(is_read) & np.maximum.accumulate(is_read[::-1])[::-1]
-    is_filled = ((distinct != "") & ~distinct.str.startswith("#")).to_numpy()[codes]
+    is_filled = ((distinct != "") & ~is_summary(distinct)).to_numpy()[codes]
     is_dated = distinct.str.contains(_LOOKS_DATED).to_numpy()[codes]
     unread = ~is_read & is_filled & (is_inside | is_dated | ~is_read.any())
     if unread.any():
@@ -127,6 +128,11 @@ def _parse(text: pa.Array, form: Form) -> Stamps:
         fix = f"It does not fit {form.time_format!r}; correct either" if form.time_format else fix
         raise CellError(int(unread.argmax()), f"is not a date and time. {form.advise(fix)}")
     return stamps
+
+
+def is_summary(text: pd.Series) -> pd.Series:
+    """Which cells of a time column head a row of totals or the like."""
+    return text.str.lower().str.match(f"#|{_SUMMARY}")
 
 
 def check_span(stamps: Stamps) -> None:

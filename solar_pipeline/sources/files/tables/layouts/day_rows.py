@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from solar_pipeline.sources.files.tables import form as limits
+from solar_pipeline.sources.files.tables.header import fold
 from solar_pipeline.sources.files.tables.layouts.layout import Layout
 from solar_pipeline.sources.files.tables.numbers import MISSING_WORDS
 from solar_pipeline.sources.files.tables.periods import periods_in_a_day
@@ -37,9 +38,9 @@ class _Time:
 
 def by_time(path: Path, layout: Layout) -> Layout:
     """The same layout, unless its columns are times of day."""
-    names = [name.lower() for name in layout.header.names]
+    names = [fold(name) for name in layout.header.names]
     times = _by_clock(names) or _by_number(names)
-    distinct = list(dict.fromkeys(time.minutes for time in times.values()))
+    distinct = sorted({time.minutes for time in times.values()})
     steps = np.diff(distinct)
     if len(distinct) < _FEWEST_TIMES or steps.min() != steps.max() or not 0 < steps[0] <= 60:
         return layout
@@ -65,7 +66,7 @@ def _by_number(names: list[str]) -> dict[int, _Time]:
     """Hours like 0.5, or the numbers of a day's periods."""
     matches = enumerate(map(_NUMBER.fullmatch, names))
     numbers = {position: float(m[1].replace(",", ".")) for position, m in matches if m}
-    if (count := len(set(numbers.values()))) < 24:
+    if (count := len(set(numbers.values()))) < 24 or min(numbers.values()) > 1:
         return {}  # a dozen inverters may be numbered too
     if (periods := periods_in_a_day(count)) and all(n % 1 == 0 for n in numbers.values()):
         return {place: _Time(int(n) * 1440 // periods, f"{n:.0f}") for place, n in numbers.items()}

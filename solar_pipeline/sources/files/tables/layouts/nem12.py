@@ -14,8 +14,12 @@ from solar_pipeline.sources.files.tables import form as limits
 from solar_pipeline.sources.files.tables.content import damaged
 from solar_pipeline.sources.files.tables.header import Header
 from solar_pipeline.sources.files.tables.layouts.layout import Layout, gather
+from solar_pipeline.sources.files.tables.numbers import MISSING_WORDS
 
-_START = re.compile(rb'\s*+"?(100"?,"?NEM12|200"?,[^\n]{1,200}\n"?300"?,"?\d{8})')
+# A spreadsheet that has saved the file may have changed its commas.
+_START = re.compile(
+    rb'\s*+(?:sep=.\s+)?"?(?:100"?([,;\t]) ?"?NEM12|200"?([,;\t])[^\n]{1,200}\n"?300"?\2 ?"?\d{8})'
+)
 ESTIMATED = "estimated or substituted"
 _KWH = {"WH": 1e-3, "KWH": 1, "MWH": 1e3}
 _KW = {"W": 1e-3, "KW": 1, "MW": 1e3}
@@ -46,12 +50,16 @@ class Nem12(Layout):
     )
 
     def __init__(self, path: Path, text: bytes) -> None:
-        limits.check_cells(path, text.count(b","))
+        start = _START.match(text)
+        mark = (start[1] or start[2]) if start else b","
+        limits.check_cells(path, text.count(mark))
         self._days: list[_Day] = []
         channel: list[str] = []
         number = 0
         try:
-            for number, row in enumerate(csv.reader(text.decode().split("\n")), start=1):
+            lines = text.decode().split("\n")
+            rows = csv.reader(lines, delimiter=mark.decode(), skipinitialspace=True)
+            for number, row in enumerate(rows, start=1):
                 channel = row if row[:1] == ["200"] else channel
                 self._take(number, row, channel)
         except (csv.Error, UnicodeError) as error:
@@ -75,6 +83,8 @@ class Nem12(Layout):
             qualities = self._days[-1].qualities
             for place in range(max(int(row[1]), 1) - 1, min(int(row[2]), len(qualities))):
                 qualities[place] = row[3][0].upper()
+        elif row and row[0][:1].isdigit() and row[0] not in ("100", "200", "500", "900"):
+            raise ValueError
 
     def read(self, positions: list[int]) -> list[pa.Array]:
         """The cells of these columns, as text."""
@@ -99,4 +109,7 @@ def _in_kwh(values: list[str], unit: str, hours: float) -> list[str]:
     if name not in _KWH | _KW:
         return [f"{value} {unit}, not active energy" for value in values]
     factor = _KWH.get(name) or _KW[name] * hours
-    return [value and repr(float(value) * factor) for value in values]
+    return [
+        "" if text.lower() in MISSING_WORDS else repr(float(text.replace(",", ".")) * factor)
+        for text in values
+    ]

@@ -4,6 +4,7 @@ import fnmatch
 import functools
 import io
 import json
+import logging
 import subprocess
 import sys
 import warnings
@@ -23,6 +24,7 @@ from solar_pipeline.sources.files.tables.header import Header, find_header, fold
 from solar_pipeline.sources.files.tables.layouts import cells
 from solar_pipeline.sources.files.tables.layouts.layout import HEAD_ROWS, Layout, gather
 
+logger = logging.getLogger(__name__)
 SHEET = "sheet"  # a further column where several are read, with each row's sheet
 _TIME_LIMIT_S = 120
 _Rows = Callable[[], Iterator[Sequence[object]]]
@@ -69,6 +71,9 @@ class Workbook(Layout):
         if len(fitting) > 1 and has_all and not (is_joined or form.header):
             fix = form.advise('Choose one with `sheet`, or read them all with sheet = "*"')
             raise UserError(f"{path}: the sheets {fitting} all have these columns. {fix}")
+        partial = [t for t in sheets if t not in fitting and sheets[t].header.count_of(required)]
+        if is_joined and has_all and partial:
+            logger.warning("%s: the sheets %s lack some columns, and are left out", path, partial)
         self._sheets = [sheets[title] for title in (fitting if is_joined and fitting else [best])]
         self._width, self._lines = len(header.names), [np.empty(0, int)]
         further = [SHEET] if is_joined and not header.count_of([SHEET]) else []
