@@ -2,4 +2,3 @@
 load_from:
   - python_module:
       module_name: solar_pipeline.orchestration.definitions
-      location_name: solar_pipeline

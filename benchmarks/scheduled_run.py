@@ -15,12 +15,11 @@ def main(file: str, time: str, job: str, *tasks: str) -> None:
 
     from solar_pipeline import clock
     from solar_pipeline.config.project import load_project
-    from solar_pipeline.orchestration.launch import launcher
+    from solar_pipeline.orchestration.launch import launch
 
     logging.getLogger("solar_pipeline").addHandler(logging.StreamHandler())
     clock.now = lambda: pd.Timestamp(time)
-    with launcher(load_project(file), job) as jobs:
-        jobs.run(job, "due", list(tasks) or None)
+    launch(load_project(file), job, issue_time="due", tasks=list(tasks) or None)
 
 
 if __name__ == "__main__":

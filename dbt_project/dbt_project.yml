@@ -10,21 +10,9 @@ flags:
 
 models:
   solar_pipeline:
-    staging:
-      +materialized: view
-      +tags: [prepare]
-      +meta: {dagster: {group: staging}}
-    intermediate:
-      +materialized: view
-      +tags: [prepare]
-      +meta: {dagster: {group: intermediate}}
-    clean:
-      +materialized: view
-      +tags: [mart]
-      +meta: {published: false, dagster: {group: marts}}
+    # Only the marts are stored.
+    +materialized: ephemeral
     marts:
       +materialized: table
       +incremental_strategy: replace_recent
       +on_schema_change: append_new_columns
-      +tags: [mart]
-      +meta: {dagster: {group: marts}}

@@ -5,7 +5,6 @@ A job names the files it works on and carries no tables, so it is cheap to send 
 
 import functools
 import logging
-import math
 import multiprocessing
 import os
 import queue
@@ -22,14 +21,15 @@ from tqdm import tqdm
 from solar_pipeline.config.project import Project
 from solar_pipeline.errors import UserError
 from solar_pipeline.library_logs import silenced
-from solar_pipeline.memory import give_back, tune_memory
+from solar_pipeline.memory import trim_memory, tune_memory
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 
 _DEFAULT_WORKER_LIMIT = 4  # each process holds its own copy of torch and of the samples
 _WORKER_WAIT_S = 60
-_IDLE_S, _WATCH_S = 300, 0.2
+_IDLE_S = 2 * 3600  # an open pipeline's helper keeps the models from one issue to the next
+_WATCH_S = 0.2
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -49,7 +49,7 @@ def run_all(
     """
     if not jobs:
         return
-    give_back()
+    trim_memory()
     if project.compute.scheduler and not (inline or is_local):
         finished = _on_dask(project, function, jobs)
     else:
@@ -113,10 +113,6 @@ def _start_helper() -> None:
             time.sleep(_WATCH_S)
         os._exit(1)  # a killed command has lost its lock, so nothing more may be written
 
-    from joblib.externals.loky import process_executor
-
-    # loky would take the growth from importing torch for a leak, and start the helper afresh.
-    process_executor._MAX_MEMORY_LEAK_SIZE = math.inf
     tune_memory()
     threading.Thread(target=leave_with, args=[os.getppid()], daemon=True).start()
 
@@ -166,7 +162,7 @@ def _run(function: Callable[[Job], Result], job: Job) -> Result:
     try:
         return function(job)
     finally:
-        give_back()
+        trim_memory()
 
 
 def _outcome(helpers: Any, function: Callable[[Job], Result], job: Job) -> Any:

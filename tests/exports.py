@@ -8,8 +8,8 @@ import tomlkit
 
 from solar_pipeline.config.project import load_project
 from solar_pipeline.lake.partitions import read_partitions
-from solar_pipeline.sources.ingestion import ingest
 from solar_pipeline.sources.kept.forgetting import forget
+from tests.stages import ingest
 
 HOUR, DAY = pd.Timedelta(hours=1), pd.Timedelta(days=1)
 START = pd.Timestamp("2024-03-25", tz="UTC")

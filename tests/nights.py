@@ -24,7 +24,8 @@ from solar_pipeline.config.site import Site
 from solar_pipeline.monitoring.alerts import send_alerts
 from solar_pipeline.monitoring.status import read_status
 from solar_pipeline.orchestration.instance import instance_home
-from solar_pipeline.orchestration.launch import launcher
+from solar_pipeline.orchestration.launch import launch
+from solar_pipeline.orchestration.names import Names
 from solar_pipeline.orchestration.sensors import sensors
 from solar_pipeline.service.registry import read_registry, version_folder
 from solar_pipeline.templates.simulation import is_in_gap, simulate_generation
@@ -54,13 +55,13 @@ _METERS = {
 }
 KILL_POINTS = {
     "killed_night": [
-        "solar_pipeline.sources.ingestion:write_partition",
+        "solar_pipeline.sources.raw_tables:write_partition",
         "solar_pipeline.service.retraining:log_holdout",
-        "solar_pipeline.warehouse.publishing:_describe",
+        "solar_pipeline.warehouse.publishing:describe",
     ],
     "killed_issue": [
-        "solar_pipeline.service.issuing:log_issue",
-        "solar_pipeline.warehouse.publishing:_describe",
+        "solar_pipeline.service.issuing:final_forecast",
+        "solar_pipeline.warehouse.publishing:describe",
     ],
 }
 _KILLED_RUN = """
@@ -79,8 +80,8 @@ run_job(file, job, when)
 _BETWEEN_THE_RUNS = ("failed_fits", "corrupt_weights", *KILL_POINTS)
 # The key in `status` by which each fault shows. The others are told in `Service.has_shown`.
 _PROBLEMS = {
-    "weather_outage": "source:open_meteo",
-    "ons_outage": "source:ons",
+    "weather_outage": "provider:open_meteo",
+    "ons_outage": "provider:ons",
     "late_file": "late:source 1",
     "dead_sensor": "site:kept",
     "failed_fits": "training:day_ahead",
@@ -105,8 +106,8 @@ class Fault:
 
 def run_job(file, job, when="due"):
     """As its schedule would. A failed check is for `status` to show."""
-    with suppress(UserError), launcher(open_project(file).project, job) as jobs:
-        jobs.run(job, when)
+    with suppress(UserError):
+        launch(open_project(file).project, job, issue_time=when)
 
 
 @dataclass
@@ -177,7 +178,9 @@ class Service:
         project = self.pipeline.project
         self.statuses[night] = read_status(project)
         if self.statuses[night].tasks[0].overdue_since:
-            [watchdog] = [sensor for sensor in sensors(project) if sensor.name == "watchdog"]
+            [watchdog] = [
+                sensor for sensor in sensors(project, Names()) if sensor.name == "watchdog"
+            ]
             with dg.DagsterInstance.from_config(str(instance_home(project))) as instance:
                 request = watchdog(dg.build_sensor_context(instance=instance))
             if isinstance(request, dg.RunRequest):

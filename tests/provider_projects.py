@@ -5,7 +5,7 @@ import tomlkit
 
 from solar_pipeline.config.project import load_project
 from solar_pipeline.lake.partitions import read_partitions
-from solar_pipeline.sources.ingestion import ingest
+from tests.stages import ingest
 
 _SITE = {"id": "a", "latitude": -13.3, "longitude": -43.3, "timezone": "America/Bahia"}
 

@@ -4,7 +4,7 @@ import duckdb
 import pandas as pd
 
 from solar_pipeline.config.project import load_project
-from solar_pipeline.warehouse.publishing import warehouse_path
+from solar_pipeline.warehouse.reading import warehouse_path
 from tests import builders
 
 ISSUE = pd.Timestamp("2025-06-10 13:00", tz="UTC")

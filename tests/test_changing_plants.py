@@ -7,7 +7,6 @@ import pytest
 from solar_pipeline import clock
 from solar_pipeline.api import open_project
 from solar_pipeline.config.intraday import IntradaySettings
-from solar_pipeline.forecasting.sample_store import past_samples
 from solar_pipeline.lake.partitions import read_partitions
 from solar_pipeline.lake.watermark import watermark_record
 from solar_pipeline.monitoring.status import read_status
@@ -17,6 +16,7 @@ from solar_pipeline.service.registry import read_registry
 from solar_pipeline.tasks.configured import load_task
 from tests import changing_plants as plants
 from tests.changing_plants import day
+from tests.stages import past_samples
 
 pytestmark = pytest.mark.xdist_group("changing")
 NAMES = ("calm", "halved", "doubled", "snowed", "capped", "announced")

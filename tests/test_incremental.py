@@ -8,22 +8,21 @@ import numpy as np
 import pandas as pd
 import pytest
 import tomlkit
+from solar_pipeline.cleaning.updating import update_clean_series
+from solar_pipeline.warehouse.catalog import write_catalog
+from solar_pipeline.warehouse.dbt_builds import build_models
 
 from solar_pipeline.cleaning.store import CLEAN_TABLES, load_inputs
-from solar_pipeline.cleaning.updating import update_clean_series
 from solar_pipeline.config.project import load_project
-from solar_pipeline.forecasting.sample_store import issue_samples, past_samples
+from solar_pipeline.forecasting.sample_store import issue_samples
 from solar_pipeline.lake.partitions import read_partitions
-from solar_pipeline.service.issuing import issue
 from solar_pipeline.service.outcomes import store_outcomes
-from solar_pipeline.sources.ingestion import ingest
 from solar_pipeline.sources.kept.forgetting import forget
 from solar_pipeline.tasks.configured import configured_tasks
 from solar_pipeline.templates.demo import demo_plants
 from solar_pipeline.templates.simulation import is_in_gap, simulate_generation, simulate_weather
 from solar_pipeline.warehouse import dbt_workspace
-from solar_pipeline.warehouse.catalog import write_catalog
-from solar_pipeline.warehouse.dbt_builds import build_models
+from tests.stages import ingest, issue, past_samples
 
 HOUR, DAY = pd.Timedelta(hours=1), pd.Timedelta(days=1)
 START, HISTORY = pd.Timestamp("2024-01-10", tz="UTC"), 105 * DAY

@@ -5,7 +5,7 @@ import pytest
 from solar_pipeline.cleaning.clustering import cluster_sites
 from solar_pipeline.cleaning.store import load_inputs
 from solar_pipeline.config.day_ahead import ClusterSettings
-from solar_pipeline.forecasting.sample_store import issue_samples, known_samples, past_samples
+from solar_pipeline.forecasting.sample_store import issue_samples
 from solar_pipeline.lake.batches import site_batches
 from solar_pipeline.lake.monthly import replace_from
 from solar_pipeline.lake.watermark import BEGINNING
@@ -15,6 +15,7 @@ from solar_pipeline.tasks.turns import is_read
 from solar_pipeline.templates.demo import demo_plants
 from tests import builders, fleets
 from tests.fleets import utc
+from tests.stages import known_samples, past_samples
 
 
 def test_batches_hold_every_site_once_and_keep_regions_apart(tmp_path):

@@ -14,10 +14,10 @@ from solar_pipeline.backtest.walk_forward import backtest
 from solar_pipeline.config.operations import ComputeSettings
 from solar_pipeline.forecasting.fits import run_fits
 from solar_pipeline.forecasting.parts import Part
-from solar_pipeline.forecasting.sample_store import past_samples
 from solar_pipeline.tasks.configured import load_task
 from solar_pipeline.tasks.folds import Fold, plan_folds
 from tests import builders
+from tests.stages import past_samples
 
 # Kills its own worker the first time it is fitted, and is plain LightGBM after that.
 MORTAL = """

@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 
 from solar_pipeline.config.source import WeatherBasis
-from solar_pipeline.forecasting.fits import Fit, cache_path, run_fits
+from solar_pipeline.forecasting.fits import Fit, FitResult, cache_path, run_fits
 from solar_pipeline.forecasting.parts import Forecasts, Part, assemble, fitted_models, plan_parts
 from solar_pipeline.forecasting.policy import final_forecast, own_forecast
-from solar_pipeline.forecasting.shelf import Shelf, shelf
+from solar_pipeline.forecasting.shared_rows import SharedFolder, shared_folder
 from solar_pipeline.schema.columns import quantile_columns
 from solar_pipeline.schema.samples import KEYS, prediction_rows, training_rows
 from solar_pipeline.tasks.folds import WARM_UP, Fold
@@ -40,34 +40,37 @@ class FoldPlan:
     keys: pd.DataFrame
     parts: list[Part]
     fits: list[Fit]
+    folder: Path | None  # where their results are kept
 
 
 def plan_fold(
-    task: Task, samples: pd.DataFrame, fold: Fold, rack: Shelf, cache: Path | None = None
+    task: Task, samples: pd.DataFrame, fold: Fold, shared: SharedFolder, cache: Path | None = None
 ) -> FoldPlan:
-    """Put the fold's rows on the shelf. `cache` gets a folder per fold."""
+    """Put the fold's rows in the shared folder. `cache` gets a folder per fold."""
     train, test = fold.split(samples)
     if fold.key != WARM_UP and not test.empty:
-        _require_history(task, fold, train)
+        require_history(task, fold, train)
     keys = test[KEYS].reset_index(drop=True)
+    folder = cache / fold.key if cache else None
     if train.empty:
-        return FoldPlan(fold, keys, [], [])
+        return FoldPlan(fold, keys, [], [], folder)
     is_kept = is_read(train, len(train), task.max_training_rows, train["target_day"].max())
     train = train if is_kept.all() else train[is_kept]
     parts = plan_parts(task, fitted_models(task, task.listed_models()), train)
-    shelved = rack.put(training_rows(train)), rack.put(prediction_rows(test))
-    folder = cache / fold.key if cache else None
-    fits = [replace(part.fit(task, *shelved), cache=folder) for part in parts]
-    return FoldPlan(fold, keys, parts, fits)
+    rows = shared.put(training_rows(train)), shared.put(prediction_rows(test))
+    fits = [replace(part.fit(task, *rows), cache=folder) for part in parts]
+    return FoldPlan(fold, keys, parts, fits, folder)
 
 
-def run_folds(task: Task, plans: Sequence[FoldPlan]) -> Iterator[pd.DataFrame]:
-    """Each fold's raw forecasts: one row per model, seed and sample.
-
-    The fits of all folds share the workers. Cached ones that no longer apply are removed.
-    """
+def fit_folds(task: Task, plans: Sequence[FoldPlan]) -> list[list[FitResult]]:
+    """Each fold's results. Cached fits that no longer apply are removed first."""
+    for plan in plans:
+        if plan.folder:
+            wanted = {cache_path(plan.folder, fit) for fit in plan.fits}
+            for path in set(plan.folder.glob("*.parquet")) - wanted:
+                path.unlink()
     models = fitted_models(task, task.listed_models())
-    # By model, so that each worker imports few libraries.
+    # All folds share the workers, model by model, so that each worker imports few libraries.
     order = sorted(
         (models.index(part.model), number, position)
         for number, plan in enumerate(plans)
@@ -75,12 +78,14 @@ def run_folds(task: Task, plans: Sequence[FoldPlan]) -> Iterator[pd.DataFrame]:
     )
     fitted = run_fits(task.project, [plans[number].fits[at] for _, number, at in order])
     results = {(number, at): result for (_, number, at), result in zip(order, fitted, strict=True)}
+    return [[results[n, at] for at in range(len(plan.parts))] for n, plan in enumerate(plans)]
+
+
+def run_folds(task: Task, plans: Sequence[FoldPlan]) -> Iterator[pd.DataFrame]:
+    """Each fold's raw forecasts: one row per model, seed and sample."""
     levels = quantile_columns(task.settings.quantiles)
-    for number, plan in enumerate(plans):
-        if plan.fits and (folder := plan.fits[0].cache):
-            for path in set(folder.glob("*.npz")) - {cache_path(folder, fit) for fit in plan.fits}:
-                path.unlink()
-        forecasts = [results[number, at].forecast for at in range(len(plan.parts))]
+    for plan, results in zip(plans, fit_folds(task, plans), strict=True):
+        forecasts = [result.forecast for result in results]
         tables = [
             plan.keys.join(pd.DataFrame(values, columns=levels)).assign(model=model, seed=seed)
             for (model, seed), values in assemble(plan.keys, plan.parts, forecasts).items()
@@ -121,8 +126,8 @@ def backtest(
     cache: Path | None = None,
 ) -> Replay:
     """Run and combine folds, without storing them."""
-    with shelf(task.project) as rack:
-        tables = list(run_folds(task, [plan_fold(task, samples, f, rack, cache) for f in folds]))
+    with shared_folder(task.project) as shared:
+        tables = list(run_folds(task, [plan_fold(task, samples, f, shared, cache) for f in folds]))
     return combine_folds(task, samples, tables, basis)
 
 
@@ -140,7 +145,7 @@ def _aligned(
     rows = samples.loc[positions].reset_index(drop=True).assign(fold=stored["fold"].array[first])
     values = stored.reindex(columns=quantile_columns(task.settings.quantiles)).to_numpy(float)
     raw: Forecasts = {}
-    for (model, seed), own in stored.groupby(["model", "seed"]).indices.items():
+    for (model, seed), own in sorted(stored.groupby(["model", "seed"]).indices.items()):
         raw[model, int(seed)] = np.full((len(rows), values.shape[1]), np.nan)
         raw[model, int(seed)][row[own]] = values[own]
     return rows, raw
@@ -150,7 +155,8 @@ def _basis(task: Task, model: str, basis: WeatherBasis) -> WeatherBasis:
     return basis if model == ENSEMBLE or task.models[model].uses_weather else "none"
 
 
-def _require_history(task: Task, fold: Fold, train: pd.DataFrame) -> None:
+def require_history(task: Task, fold: Fold, train: pd.DataFrame) -> None:
+    """Raise `NoHistoryError` if the fold's training rows are too few."""
     days = train.loc[train["is_trained"] & train["actual"].notna(), "target_day"].nunique()
     if days < task.min_training_days:
         raise task.short_history_error(days, fold.start)

@@ -66,3 +66,4 @@ CLUSTER_DENDROGRAM = Analysis(
     "The clustering's dendrogram, as lines to draw. One row per corner of a link.",
     _dendrogram,
 )
+CLUSTER_TABLES = (SITE_CLUSTERS, SITE_SIMILARITY, CLUSTER_DENDROGRAM)

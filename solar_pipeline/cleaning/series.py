@@ -1,4 +1,4 @@
-"""From dbt's rows by source to the rows of the lake's `clean_*` and `earlier_*` tables."""
+"""From the staged rows to those of the lake's `clean_*` tables."""
 
 import functools
 import math
@@ -73,17 +73,19 @@ def clean_plants(
 def clean_weather(
     project: Project, role: Role, staged: pd.DataFrame, steps: Sequence[pd.Timedelta]
 ) -> Tables:
-    """Weather or others' power forecasts at these steps, and the nowcast's readings."""
+    """Weather or others' power forecasts at these steps."""
     pairs = []
     for sites, rows in _together(project, staged):
         clean = functools.partial(_weather_series, project, role, sites, steps)
         pairs.append(cleaned_twice(clean, [rows], sites[0].timezone, DAY))
-    tables = _tables(role, pairs)
-    if role == "weather_observed" and project.nowcast:
-        rows = staged[staged["is_newest"]]
-        rows = rows.assign(available_at=not_before(rows["available_at"], rows["revised_at"]))
-        tables["clean_station"] = _joined("clean_station", [clean_station(rows)])
-    return tables
+    return _tables(role, pairs)
+
+
+def station_series(staged: pd.DataFrame) -> pd.DataFrame:
+    """The nowcast's readings: observed weather at the sources' own step."""
+    rows = staged[staged["is_newest"]]
+    rows = rows.assign(available_at=not_before(rows["available_at"], rows["revised_at"]))
+    return _joined("clean_station", [clean_station(rows)])
 
 
 def _together(project: Project, rows: pd.DataFrame) -> Iterator[tuple[list[Site], pd.DataFrame]]:
@@ -133,10 +135,10 @@ def _weather_series(
 
 
 def _tables(role: Role, pairs: Sequence[tuple[pd.DataFrame, pd.DataFrame]]) -> Tables:
-    return {
-        name: _joined(name, [pair[position] for pair in pairs])
-        for position, name in enumerate((f"clean_{role}", f"earlier_{role}"))
-    }
+    """The rows that stand, and after them the earlier ones, which have `replaced_at`."""
+    name = f"clean_{role}"
+    rows = _joined(name, [pair[position] for position in (0, 1) for pair in pairs])
+    return {name: conform(name, rows if "replaced_at" in rows else rows.assign(replaced_at=None))}
 
 
 def _joined(table: str, parts: Sequence[pd.DataFrame]) -> pd.DataFrame:

@@ -7,24 +7,20 @@ from pathlib import Path
 import pandas as pd
 import pyarrow.compute as pc
 
-from solar_pipeline.cleaning.extents import extents_path
 from solar_pipeline.cleaning.inputs import Inputs
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.site import Site
 from solar_pipeline.errors import UserError
 from solar_pipeline.lake.batches import site_batches
 from solar_pipeline.lake.monthly import in_order, is_from, monthly_files, read_from
-from solar_pipeline.lake.partitions import read_files
+from solar_pipeline.lake.partitions import partition_path, read_files
 from solar_pipeline.lake.watermark import BEGINNING
 from solar_pipeline.schema.flags import OK
 from solar_pipeline.schema.tables import empty_table
 from solar_pipeline.solar.grid import DAY, HOUR, MINUTE
 
 SERIES = ("generation", "weather_observed", "weather_forecast", "power_forecast")
-CLEAN_TABLES = (
-    *(f"{kind}_{name}" for kind in ("clean", "earlier") for name in SERIES),
-    "clean_station",
-)
+CLEAN_TABLES = tuple(f"clean_{name}" for name in (*SERIES, "station"))
 # These may rest on data that came later.
 _FOR_ANALYSTS = ["filled_mw", "uncurtailed_mw", "is_daylight"]
 _field = pc.field
@@ -53,8 +49,8 @@ class Excerpt:
 
 def load_inputs(project: Project, excerpt: Excerpt | None = None) -> Inputs:
     """The clean series as the last ingestion left them."""
-    has_rows = any(monthly_files(project, table) for table in CLEAN_TABLES)
-    if not (has_rows or extents_path(project).exists()):
+    is_cleaned = partition_path(project, "plant_steps").exists()
+    if not (is_cleaned or any(monthly_files(project, table) for table in CLEAN_TABLES)):
         raise UserError(f"{project.data_dir} holds no data yet. Run `solar-pipeline ingest` first")
     excerpt = excerpt or Excerpt()
     reader = _Reader(project, excerpt)
@@ -86,17 +82,18 @@ def as_inputs(
     tables: Mapping[str, pd.DataFrame],
     records: Mapping[int, Mapping[str, float]] | None = None,
 ) -> Inputs:
-    """The `clean_*` and `earlier_*` tables, split by step."""
+    """The `clean_*` tables, split by step, and into the rows that stand and the earlier ones."""
     stepped = {name: tables.get(name, empty_table(name)) for name in CLEAN_TABLES[:-1]}
 
-    def rows_at(table: str, minutes: int) -> pd.DataFrame:
-        rows = stepped[table].drop(columns=_FOR_ANALYSTS, errors="ignore")
-        is_own = rows["step_minutes"] == minutes
-        return (rows if is_own.all() else rows[is_own]).reset_index(drop=True)
+    def rows_at(name: str, minutes: int, is_earlier: bool) -> pd.DataFrame:
+        rows = stepped[f"clean_{name}"].drop(columns=_FOR_ANALYSTS, errors="ignore")
+        is_own = (rows["step_minutes"] == minutes) & (rows["replaced_at"].notna() == is_earlier)
+        rows = (rows if is_own.all() else rows[is_own]).reset_index(drop=True)
+        return rows if is_earlier else rows.drop(columns="replaced_at")
 
     def at(minutes: int) -> Inputs:
-        earlier = {name: rows_at(f"earlier_{name}", minutes) for name in SERIES}
-        clean = {name: rows_at(f"clean_{name}", minutes) for name in SERIES}
+        earlier = {name: rows_at(name, minutes, is_earlier=True) for name in SERIES}
+        clean = {name: rows_at(name, minutes, is_earlier=False) for name in SERIES}
         return Inputs(
             project,
             **clean,
@@ -140,9 +137,7 @@ class _Reader:
         where = (_field("measured_mw") > _field("capacity_mw")) & (_field("quality_flag") == OK)
         where &= _field("settled_at") <= self._excerpt.since
         columns = ["site_id", "step_minutes", "measured_mw", "capacity_mw"]
-        rows = pd.concat(
-            self._scan(f"{kind}_generation", where, columns) for kind in ("clean", "earlier")
-        )
+        rows = self._scan("clean_generation", where, columns)
         shares = rows["measured_mw"] / rows["capacity_mw"]
         found: dict[int, dict[str, float]] = {}
         for (minutes, site_id), share in shares.groupby([rows["step_minutes"], rows["site_id"]]):
@@ -180,7 +175,7 @@ class _Reader:
         sought = [site_id for site_id in self._site_ids if site_id not in shown]
         if not sought:
             return rows.iloc[:0]
-        where = _HAS_IRRADIANCE & _field("site_id").isin(sought)
+        where = _HAS_IRRADIANCE & _field("site_id").isin(sought) & _field("replaced_at").is_null()
         old = self._scan(table, where & (_field("valid_at") < self._starts[sought].max()))
         old = old[~is_from(old, self._starts)].sort_values("available_at", kind="stable")
         return old.drop_duplicates(["site_id", "step_minutes"])

@@ -12,7 +12,7 @@ from solar_pipeline.cli import printing
 from solar_pipeline.config.file_source import BLANK
 from solar_pipeline.config.project import Project
 from solar_pipeline.errors import UserError
-from solar_pipeline.lake.partitions import read_partitions
+from solar_pipeline.service.registry_tables import version_rows
 from solar_pipeline.tasks.configured import configured_tasks, load_task, required_tasks
 from solar_pipeline.templates import write_project, write_template
 
@@ -110,7 +110,10 @@ def report(arguments: Namespace) -> None:
 
 
 def ui(arguments: Namespace) -> None:
+    from solar_pipeline.lake.data_dir import upgrade
+    from solar_pipeline.lake.owner import check_owner
     from solar_pipeline.orchestration.instance import serve
+    from solar_pipeline.sources.ingestion import survey
 
     project = _project(arguments)
     configured_tasks(project)  # a wrong model name is plainer here than in the UI
@@ -118,6 +121,9 @@ def ui(arguments: Namespace) -> None:
         socket.create_server(("127.0.0.1", arguments.port)).close()
     except (OSError, OverflowError):
         raise UserError(f"Port {arguments.port} is not free; pass another to --port") from None
+    check_owner(project)
+    upgrade(project)
+    survey(project)  # the months and folds on offer follow the data
     print(f"Starting the UI at http://127.0.0.1:{arguments.port}; Ctrl-C stops it.", flush=True)
     serve(project, arguments.port)
 
@@ -159,13 +165,13 @@ def models(arguments: Namespace) -> None:
     project = _project(arguments)
     if arguments.rollback is not None or arguments.release:
         _change_champion(project, arguments)
-    printing.versions(read_partitions(project, "model_versions", arguments.task or "*"))
+    printing.versions(version_rows(project, arguments.task or "*"))
 
 
 def _change_champion(project: Project, arguments: Namespace) -> None:
     from solar_pipeline.lake.data_dir import exclusive
     from solar_pipeline.lake.owner import check_owner
-    from solar_pipeline.orchestration.launch import launcher
+    from solar_pipeline.orchestration.launch import launch
     from solar_pipeline.service.promotion import release, roll_back
 
     tasks = [load_task(project, arguments.task)] if arguments.task else required_tasks(project)
@@ -179,8 +185,7 @@ def _change_champion(project: Project, arguments: Namespace) -> None:
         else:
             print("No rollback holds.")
             return
-    with launcher(project, "models") as jobs:
-        jobs.run("publish")
+    launch(project, "publish", "models")
 
 
 def status(arguments: Namespace) -> int:
@@ -209,13 +214,12 @@ def plants(arguments: Namespace) -> None:
 
 
 def study(arguments: Namespace) -> None:
-    from solar_pipeline.orchestration.launch import launcher
+    from solar_pipeline.orchestration.launch import launch
 
     pipeline = _open(arguments)
-    with launcher(pipeline.project, "study") as jobs:
-        jobs.prepare()
-        result = jobs.run_op("study", name=arguments.name, budget=arguments.budget)
-        jobs.run("publish")
+    launch(pipeline.project, "prepare", "study")
+    result = launch(pipeline.project, "study", name=arguments.name, budget=arguments.budget)
+    launch(pipeline.project, "publish", "study")
     for name, rows in result.tables.items():
         print(f"\n{name}")
         printing.table(rows, limit=printing.LONG_TABLE)
@@ -224,13 +228,12 @@ def study(arguments: Namespace) -> None:
 
 
 def tune(arguments: Namespace) -> None:
-    from solar_pipeline.orchestration.launch import launcher
+    from solar_pipeline.orchestration.launch import launch
 
     project = _project(arguments)
     load_task(project, "day_ahead")
-    with launcher(project, "tune") as jobs:
-        jobs.prepare()
-        result = jobs.run_op("tune", model=arguments.model, trials=arguments.trials)
+    launch(project, "prepare", "tune")
+    result = launch(project, "tune", model=arguments.model, trials=arguments.trials)
     printing.table(result.trials, limit=printing.LONG_TABLE)
     print(f"\nTo use the best options, add this to {project.file.name}:\n")
     print(tomlkit.dumps({"day_ahead": {"options": {arguments.model: result.best_options}}}))

@@ -60,6 +60,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 1
     finally:
         logger.removeHandler(handler)
+        if workers := sys.modules.get("solar_pipeline.workers"):
+            workers.release_workers()
 
 
 def _plain_message(error: Exception) -> str | None:

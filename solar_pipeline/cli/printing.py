@@ -10,7 +10,7 @@ from solar_pipeline.api import Pipeline
 from solar_pipeline.schema.tables import TABLES
 from solar_pipeline.tasks.assumptions import explained
 from solar_pipeline.warehouse.export import newest_issues
-from solar_pipeline.warehouse.publishing import warehouse_path
+from solar_pipeline.warehouse.reading import warehouse_path
 
 LONG_TABLE = 40
 _SHOWN_ERRORS, _SHOWN_DAYS = 5, 14

@@ -65,11 +65,6 @@ class FileSource(Source):
     def assumes_availability(self) -> bool:
         return self.assume_available
 
-    @property
-    def assumes_delay(self) -> bool:
-        """Whether no `delay` is stated, so that its history counts as known at once."""
-        return "delay" not in self.model_fields_set and not self.assume_available
-
     def names_of(self, site_id: str) -> tuple[str, ...]:
         """What its files call a site."""
         names = self.site_names.get(site_id, site_id)

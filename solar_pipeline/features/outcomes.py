@@ -29,7 +29,7 @@ def plant_outcomes(
     found["revised_at"] = pd.Series(pd.NaT, rows.index, "datetime64[us, UTC]")
     found["first_actual"] = np.nan
     if "generation" in series.earlier:
-        earlier = _aligned(series.earlier["generation"], rows, "earlier_generation")
+        earlier = _aligned(series.earlier["generation"], rows, "clean_generation")
         first, is_revised = _judged(earlier, rows, step, target), earlier["replaced_at"].notna()
         settled_at = found["actual_available_at"]
         found["revised_at"] = settled_at.where(is_revised)

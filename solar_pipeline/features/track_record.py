@@ -13,7 +13,6 @@ from solar_pipeline.features.fleet import Fleet
 from solar_pipeline.features.recent_days import RecentDays
 
 
-
 class Promises:
     """What the last issue before each interval of a plant's sun table knew of it."""
 

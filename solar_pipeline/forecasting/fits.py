@@ -10,22 +10,28 @@ from typing import Generic, TypeVar
 
 import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 from threadpoolctl import threadpool_limits
 
 from solar_pipeline.config.project import Project
 from solar_pipeline.errors import UserError
-from solar_pipeline.forecasting.shelf import Shelf, Shelved, shelf
-from solar_pipeline.lake.atomic import replacing
-from solar_pipeline.lake.fingerprints import code_fingerprint, digest_of, fingerprint
-from solar_pipeline.lake.locks import stepping_aside
+from solar_pipeline.forecasting.shared_rows import SharedFolder, SharedRows, shared_folder
+from solar_pipeline.lake.atomic import write_parquet
+from solar_pipeline.lake.fingerprints import digest_of, fingerprint
+from solar_pipeline.lake.locks import lock_released
+from solar_pipeline.lake.partitions import is_readable, read_files
+from solar_pipeline.lake.table import library_version
 from solar_pipeline.library_logs import silenced
 from solar_pipeline.models.forecaster import Forecaster, ModelContext, ModelSpec
 from solar_pipeline.models.quantiles import bounded
-from solar_pipeline.schema.samples import prediction_rows, training_rows
+from solar_pipeline.schema.columns import quantile_columns
+from solar_pipeline.schema.samples import KEYS, prediction_rows, training_rows
 from solar_pipeline.workers import has_other_workers, run_all
 
 logger = logging.getLogger(__name__)
-Rows = TypeVar("Rows", pd.DataFrame, Shelved)
+FIT_VERSION = 1  # raise it when a change to a model gives other forecasts from the same rows
+MODEL_LIBRARIES = ("lightgbm", "torch", "pytorch-forecasting", "scikit-learn", "pvlib")
+Rows = TypeVar("Rows", pd.DataFrame, SharedRows)
 _Prepare = Callable[[pd.DataFrame], pd.DataFrame]
 
 
@@ -33,8 +39,8 @@ _Prepare = Callable[[pd.DataFrame], pd.DataFrame]
 class Fit(Generic[Rows]):
     """One model to train on `train` and run on `test`, both slices of a sample table.
 
-    Shelved ones are already `training_rows` and `prediction_rows`. With a `cache` folder, a fit
-    whose data, settings and code are unchanged is not run again.
+    Shared ones are already `training_rows` and `prediction_rows`. With a `cache` folder, a fit
+    whose data, settings and libraries are unchanged is not run again.
     """
 
     name: str
@@ -45,6 +51,8 @@ class Fit(Generic[Rows]):
     save_to: Path | None = None
     warm_from: Path | None = None
     cache: Path | None = None
+    model: str = ""  # labels its rows in the cache
+    settings: str = ""  # what the model reads of the project file, besides the sites
 
 
 @dataclass(frozen=True)
@@ -70,44 +78,44 @@ def run_fits(project: Project, fits: Sequence[Fit], cache: Path | None = None) -
     `cache` is for the fits without their own. List the quick ones first.
     """
     paths = [cache_path(folder, fit) if (folder := fit.cache or cache) else None for fit in fits]
-    results = {i: _read_result(path) for i, path in enumerate(paths) if path and path.exists()}
+    results = {i: _read_result(p, fits[i]) for i, p in enumerate(paths) if p and is_readable(p)}
     pending = [index for index in reversed(range(len(fits))) if index not in results]
     is_light = sum(not fits[index].spec.is_baseline for index in pending) < 2
-    with shelf(project) as rack, stepping_aside(project):
+    with shared_folder(project) as shared, lock_released(project):
         jobs = [fits[index] for index in pending]
         if not is_light and has_other_workers(project):
-            jobs = _shelved(rack, jobs)
+            jobs = _with_shared_rows(shared, jobs)
         for position, result in run_all(project, _run, jobs, inline=is_light):
             index = pending[position]
             results[index] = result
             if result.error:
                 logger.warning("%s could not be fitted: %s", fits[index].name, result.error)
             elif path := paths[index]:
-                with replacing(path) as scratch, scratch.open("wb") as file:
-                    np.savez(file, forecast=result.forecast, seconds=result.seconds)
+                _write_result(path, fits[index], result)
     return [results[index] for index in range(len(fits))]
 
 
 def cache_path(cache: Path, fit: Fit) -> Path:
     """Where a fit's result is kept: named for everything that could change it."""
-    project = fit.context.project
-    settings = project.model_dump_json(exclude={"file", "data_dir", "compute", "operations"})
+    sites = fit.context.project.model_dump_json(include={"sites"}, exclude_defaults=True)
+    code = (FIT_VERSION, [*map(library_version, MODEL_LIBRARIES)])
     context = (fit.context.quantiles, fit.context.seed, sorted(fit.context.options.items()))
     data = [
-        rows.digest if isinstance(rows, Shelved) else fingerprint(prepare(rows))
+        rows.digest if isinstance(rows, SharedRows) else fingerprint(prepare(rows))
         for rows, prepare in ((fit.train, training_rows), (fit.test, prediction_rows))
     ]
-    return cache / f"{digest_of(fit.spec, context, settings, data, code_fingerprint())}.npz"
+    name = digest_of(fit.model, fit.spec, context, fit.settings, sites, data, code)
+    return cache / f"{name}.parquet"
 
 
-def _shelved(rack: Shelf, fits: Sequence[Fit]) -> list[Fit]:
-    known: dict[tuple[int, object], Shelved] = {}
+def _with_shared_rows(shared: SharedFolder, fits: Sequence[Fit]) -> list[Fit]:
+    known: dict[tuple[int, object], SharedRows] = {}
 
-    def put(rows: pd.DataFrame | Shelved, prepare: _Prepare) -> Shelved:
-        if isinstance(rows, Shelved):
+    def put(rows: pd.DataFrame | SharedRows, prepare: _Prepare) -> SharedRows:
+        if isinstance(rows, SharedRows):
             return rows
         if (id(rows), prepare) not in known:
-            known[id(rows), prepare] = rack.put(prepare(rows))
+            known[id(rows), prepare] = shared.put(prepare(rows))
         return known[id(rows), prepare]
 
     return [
@@ -116,13 +124,20 @@ def _shelved(rack: Shelf, fits: Sequence[Fit]) -> list[Fit]:
     ]
 
 
-def _read(rows: pd.DataFrame | Shelved, prepare: _Prepare) -> pd.DataFrame:
-    return rows.read() if isinstance(rows, Shelved) else prepare(rows)
+def _read(rows: pd.DataFrame | SharedRows, prepare: _Prepare) -> pd.DataFrame:
+    return rows.read() if isinstance(rows, SharedRows) else prepare(rows)
 
 
-def _read_result(path: Path) -> FitResult:
-    with np.load(path) as stored:
-        return FitResult(stored["forecast"], float(stored["seconds"]))
+def _write_result(path: Path, fit: Fit, result: FitResult) -> None:
+    keys = fit.test.read(KEYS) if isinstance(fit.test, SharedRows) else fit.test[KEYS]
+    levels = pd.DataFrame(result.forecast, columns=quantile_columns(fit.context.quantiles))
+    rows = keys.reset_index(drop=True).join(levels).assign(model=fit.model, seed=fit.context.seed)
+    write_parquet(path, rows, {b"seconds": str(result.seconds).encode()})
+
+
+def _read_result(path: Path, fit: Fit) -> FitResult:
+    levels = read_files([path], columns=quantile_columns(fit.context.quantiles))
+    return FitResult(levels.to_numpy(float), float(pq.read_schema(path).metadata[b"seconds"]))
 
 
 def _run(fit: Fit) -> FitResult:

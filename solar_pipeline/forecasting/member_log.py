@@ -2,34 +2,44 @@
 
 Live issues add to it. The backtest seeds it, and where that has no rows, the held-out days of the
 version in service do. Each forecast definition has its own log.
+
+    lake/member_forecasts/TASK/DEFINITION/live/DAY.parquet
+    lake/member_backtests/TASK/DEFINITION.parquet
+    models/TASK/VERSION/holdout.parquet
 """
 
+import logging
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
 from solar_pipeline.cleaning.inputs import Inputs
+from solar_pipeline.errors import DamagedFileError
 from solar_pipeline.forecasting.calibration_rows import WINDOW, KnownAt, past_forecasts
 from solar_pipeline.forecasting.definitions import current_definition
 from solar_pipeline.forecasting.history import recent_inputs
 from solar_pipeline.forecasting.parts import Forecasts, by_model
+from solar_pipeline.lake.atomic import write_parquet
 from solar_pipeline.lake.partitions import (
     partition_files,
     partition_path,
     read_files,
     read_partitions,
+    table_folder,
     write_partition,
 )
 from solar_pipeline.schema.columns import quantile_columns
 from solar_pipeline.schema.samples import KEYS, LOGGED_COLUMNS, SAME_FORECAST, is_regular
-from solar_pipeline.schema.tables import empty_table
+from solar_pipeline.schema.tables import conform, empty_table
 from solar_pipeline.solar.grid import DAY
 from solar_pipeline.tasks.task import Task
 from solar_pipeline.tasks.turns import is_in_turn
 
-_TABLE = "member_forecasts"
+logger = logging.getLogger(__name__)
+LIVE_LOG, BACKTEST_LOG = "member_forecasts", "member_backtests"
 _NO_OUTCOMES = {"actual": np.nan, "first_actual": np.nan, "is_daylight": False, "is_scored": False}
 
 
@@ -54,13 +64,16 @@ def log_rows(task: Task, raw: Forecasts, final: pd.DataFrame) -> pd.DataFrame:
 
 def log_backtest(task: Task, entries: pd.DataFrame) -> None:
     """Replace the backtest's entries."""
-    write_partition(task.project, _TABLE, entries, _partition(task, "backtest", record=True))
+    name = _definition(task, record=True)
+    for path in partition_files(task.project, BACKTEST_LOG, f"{task.name}/*"):
+        path.unlink()
+    write_partition(task.project, BACKTEST_LOG, entries, name)
 
 
 def logged_for(task: Task, rows: pd.DataFrame, version: str | None = None) -> pd.DataFrame:
     """The backtest's entries for these rows, or those of a version's held-out days."""
-    name = "backtest" if version is None else f"holdout/{version}"
-    return read_partitions(task.project, _TABLE, _partition(task, name)).merge(rows[KEYS])
+    path = _backtest_path(task) if version is None else holdout_path(task, version)
+    return _read([path]).merge(rows[KEYS])
 
 
 def finals_of(task: Task, entries: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
@@ -72,39 +85,33 @@ def finals_of(task: Task, entries: pd.DataFrame, rows: pd.DataFrame) -> pd.DataF
 
 def log_holdout(task: Task, version: str, entries: pd.DataFrame) -> None:
     """Store a version's forecasts for days that it had not seen."""
-    write_partition(task.project, _TABLE, entries, _partition(task, f"holdout/{version}"))
+    write_parquet(holdout_path(task, version), conform(LIVE_LOG, entries))
 
 
-def has_holdout(task: Task, version: str) -> bool:
-    """Whether `log_holdout` has been called for the version."""
-    return partition_path(task.project, _TABLE, _partition(task, f"holdout/{version}")).exists()
+def holdout_path(task: Task, version: str) -> Path:
+    """They lie with the version's weights, and go with them."""
+    return task.project.data_dir / "models" / task.name / version / "holdout.parquet"
 
 
-def drop_holdout(task: Task, version: str) -> None:
-    """Remove those of a version that will never serve again."""
-    path = partition_path(task.project, _TABLE, _partition(task, f"holdout/{version}"))
-    path.unlink(missing_ok=True)
+def log_issue(task: Task, entries: pd.DataFrame, kept: pd.Timedelta) -> None:
+    """Add one live issue, in place of an earlier making of it.
 
-
-def drop_old_issues(task: Task, kept: pd.Timedelta) -> None:
-    """Remove the live entries that no issue of the log's last `kept` days would learn from."""
-    if paths := partition_files(task.project, _TABLE, _partition(task, "live/*")):
-        first_day = pd.Timestamp(paths[-1].stem) - kept - WINDOW - DAY
-        for path in paths:
-            if path.stem < f"{first_day:%Y-%m-%d}":
-                path.unlink()
-
-
-def log_issue(task: Task, entries: pd.DataFrame) -> None:
-    """Add one live issue, in place of an earlier making of it."""
-    partition = _partition(task, f"live/{entries['issued_at'].iloc[0]:%Y-%m-%d}", record=True)
-    stored = read_partitions(task.project, _TABLE, partition)
+    The entries go that no issue of the log's last `kept` days would learn from.
+    """
+    folder = f"{_definition(task, record=True)}/live"
+    partition = f"{folder}/{entries['issued_at'].iloc[0]:%Y-%m-%d}"
+    stored = read_partitions(task.project, LIVE_LOG, partition)
     if not task.has_totals:
         entries = entries[~entries["is_final"]]
     is_replaced = pd.MultiIndex.from_frame(stored[KEYS]).isin(
         pd.MultiIndex.from_frame(entries[KEYS])
     )
-    write_partition(task.project, _TABLE, pd.concat([stored[~is_replaced], entries]), partition)
+    write_partition(task.project, LIVE_LOG, pd.concat([stored[~is_replaced], entries]), partition)
+    paths = partition_files(task.project, LIVE_LOG, f"{folder}/*")
+    first_day = pd.Timestamp(paths[-1].stem) - kept - WINDOW - DAY
+    for path in paths:
+        if path.stem < f"{first_day:%Y-%m-%d}":
+            path.unlink()
 
 
 def read_log(task: Task, version: str, issued_at: pd.Timestamp) -> Logged:
@@ -132,16 +139,16 @@ def read_log(task: Task, version: str, issued_at: pd.Timestamp) -> Logged:
 def _entries(task: Task, version: str, issued_at: pd.Timestamp) -> pd.DataFrame:
     """In order of precedence: the backtest, live issues, and the held-out days."""
     since = (issued_at - WINDOW - DAY).floor("D")
-    live = [f"live/{day:%Y-%m-%d}" for day in pd.date_range(since, issued_at)]
+    folder = table_folder(task.project, LIVE_LOG) / _definition(task) / "live"
+    live = [folder / f"{day:%Y-%m-%d}.parquet" for day in pd.date_range(since, issued_at)]
     where = (pc.field("issued_at") >= since) & (pc.field("issued_at") < issued_at)
     if not task.has_totals:
         where &= ~pc.field("is_final")
-    frames, folder = [], _partition(task, "")
-    for names in (["backtest"], live, [f"holdout/{version}"]):
-        paths = [partition_path(task.project, _TABLE, folder + name) for name in names]
-        if paths := [path for path in paths if path.exists()]:
-            frames.append(read_files(paths, where).sort_values("issued_at", kind="stable"))
-    entries = pd.concat([empty_table(_TABLE), *frames], ignore_index=True)
+    frames = [
+        _read(paths, where).sort_values("issued_at", kind="stable")
+        for paths in ([_backtest_path(task)], live, [holdout_path(task, version)])
+    ]
+    entries = pd.concat(frames, ignore_index=True)
     return entries[entries["site_id"].isin([site.id for site in task.project.sites])]
 
 
@@ -154,5 +161,19 @@ def _with_outcomes(task: Task, inputs: Inputs, rows: pd.DataFrame) -> pd.DataFra
     return rows.join(task.outcomes(inputs, rows))
 
 
-def _partition(task: Task, name: str, record: bool = False) -> str:
-    return f"{task.name}/{current_definition(task, record)}/{name}"
+def _read(paths: list[Path], where: pc.Expression | None = None) -> pd.DataFrame:
+    """A damaged file only leaves less to learn from, which is no reason to issue nothing."""
+    paths = [path for path in paths if path.exists()]
+    try:
+        return read_files(paths, where) if paths else empty_table(LIVE_LOG)
+    except DamagedFileError as error:
+        logger.warning("%s", error)
+        return _read([path for path in paths if path != error.args[0]], where)
+
+
+def _backtest_path(task: Task) -> Path:
+    return partition_path(task.project, BACKTEST_LOG, _definition(task))
+
+
+def _definition(task: Task, record: bool = False) -> str:
+    return f"{task.name}/{current_definition(task, record)}"

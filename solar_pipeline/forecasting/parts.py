@@ -8,7 +8,7 @@ import pandas as pd
 
 from solar_pipeline.forecasting.blending import mean_over_seeds
 from solar_pipeline.forecasting.fits import Fit
-from solar_pipeline.forecasting.shelf import Shelved
+from solar_pipeline.forecasting.shared_rows import SharedRows
 from solar_pipeline.schema.samples import training_rows
 from solar_pipeline.tasks.task import ENSEMBLE, Task
 
@@ -34,14 +34,17 @@ class Part:
         """The samples of this part's sites."""
         return samples if self.sites is None else samples[samples["site_id"].isin(self.sites)]
 
-    def fit(self, task: Task, train: pd.DataFrame | Shelved, test: pd.DataFrame | Shelved) -> Fit:
+    def fit(
+        self, task: Task, train: pd.DataFrame | SharedRows, test: pd.DataFrame | SharedRows
+    ) -> Fit:
         """The fit to run for this part."""
         train, test = (
-            rows.of_sites(self.sites) if isinstance(rows, Shelved) else self.rows(rows)
+            rows.of_sites(self.sites) if isinstance(rows, SharedRows) else self.rows(rows)
             for rows in (train, test)
         )
         context = task.model_context(self.model, self.seed)
-        return Fit(self.name, task.models[self.model], context, train, test)
+        spec, settings = task.models[self.model], task.model_settings()
+        return Fit(self.name, spec, context, train, test, model=self.model, settings=settings)
 
 
 def fitted_models(task: Task, published: Iterable[str]) -> list[str]:

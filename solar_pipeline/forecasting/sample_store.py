@@ -1,10 +1,11 @@
-"""Past samples, kept in `cache/samples` by month and batch, and extended with the clean series.
+"""Past samples, kept by month, weather basis and batch, and extended with the clean series.
 
-Sky frames are tied to them when they are read, so that a new frame outdates none.
+A dense schedule has too many rows to train on, so `TASK_samples` holds only the sampled ones. A
+backtest's days are kept whole in `TASK_test_samples`. Sky frames are tied to the rows when they are
+read, so that a new frame outdates none.
 """
 
-import shutil
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -12,24 +13,23 @@ import pandas as pd
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from solar_pipeline.cleaning.store import load_inputs, notice_files
+from solar_pipeline.cleaning.store import load_inputs
 from solar_pipeline.config.source import WeatherBasis
 from solar_pipeline.forecasting.history import clean_files
 from solar_pipeline.lake.atomic import write_parquet
-from solar_pipeline.lake.fingerprints import code_fingerprint, digest_of
+from solar_pipeline.lake.data_dir import scratch_folder
 from solar_pipeline.lake.monthly import by_month
-from solar_pipeline.lake.partitions import read_files
-from solar_pipeline.lake.watermark import Watermark
-from solar_pipeline.memory import give_back
+from solar_pipeline.lake.partitions import partition_files, read_files, table_folder
+from solar_pipeline.lake.watermark import Change
+from solar_pipeline.memory import trim_memory
 from solar_pipeline.schema.samples import KEYS, as_known, known_by
 from solar_pipeline.solar.grid import DAY
-from solar_pipeline.tasks.task import RECIPE, Days, Task
+from solar_pipeline.tasks.task import Days, Task
 from solar_pipeline.tasks.turns import is_read
 from solar_pipeline.workers import has_helpers, map_all
 
 _MARGIN = 2 * DAY  # a row reads the weather of its whole local day
 _MONTHS_AT_ONCE = 6
-_DENSE_SPANS_KEPT = 2  # a backtest's, and the held-out days of a night
 _WORTH_A_HELPER_SITE_DAYS = 3000
 
 
@@ -45,19 +45,38 @@ class _Job:
     last_day: pd.Timestamp
 
 
+def samples_table(task: Task, is_for_test: bool = False) -> str:
+    """The name of the table of sampled rows, or of that with the backtest's days."""
+    return f"{task.name}_test_samples" if is_for_test else f"{task.name}_samples"
+
+
+def store_samples(task: Task, change: Change, whole: Days | None = None) -> None:
+    """Bring the sampled rows up to date; with `whole`, all the rows of those days instead."""
+    folder = table_folder(task.project, samples_table(task, is_for_test=whole is not None))
+    since = (change.since - _MARGIN).tz_localize(None)
+    for path in folder.glob("*/*.parquet"):
+        if not change.may_write(path.parent.name):
+            continue
+        if path.parent.name > f"{since:%Y-%m}":
+            path.unlink()
+        elif path.parent.name == f"{since:%Y-%m}":
+            write_parquet(path, read_files([path], pc.field("target_day") < since))
+    _build(task, task.weather_bases(), whole, folder, change)
+
+
 def past_samples(
     task: Task,
     basis: WeatherBasis | None = None,
-    whole: Days | None = None,
+    tested: Days | None = None,
     since: pd.Timestamp | None = None,
 ) -> pd.DataFrame:
-    """`Task.past_samples` of the lake, by default on the live basis, from the day `since`."""
+    """The stored samples, by default on the live basis, from the day `since`.
+
+    `tested` are the days of the backtest, to have all their rows.
+    """
     basis = basis or task.weather_bases()[0]
-    where = pc.scalar(True) if since is None else pc.field("target_day") >= since
-    sampled, dense = _files(task, basis, whole)
-    is_outside = ~_is_within(whole) if whole and dense else pc.scalar(True)
-    parts = [(sampled, where & is_outside), (dense, where)]
-    samples = _in_order([read_files(paths, condition) for paths, condition in parts if paths])
+    dense = _files(task, basis, is_for_test=True) if tested and task.is_sampled else []
+    samples = _read(_files(task, basis), dense, tested, since)
     if since is None:
         task.check_samples(samples)
     return task.with_frames(samples)
@@ -66,24 +85,22 @@ def past_samples(
 def known_samples(task: Task, as_of: pd.Timestamp, whole: Days) -> pd.DataFrame:
     """The samples whose outcome was known at `as_of`, as they were then, for a fit to read.
 
-    Beyond `max_training_rows` they are thinned file by file, so they never all are in memory.
+    The days in `whole` get all their rows. Beyond `max_training_rows` the samples are thinned
+    file by file, so they never all are in memory.
     """
-    sampled, dense = _files(
-        task, task.weather_bases()[0], whole if task.fleet_stride == 1 else None
-    )
-    if sum(pq.read_metadata(path).num_rows for path in sampled) <= task.max_training_rows:
-        samples = past_samples(task, whole=whole if dense else None)
-        return as_known(samples[known_by(samples, as_of)], as_of)
-    is_known = (pc.field("actual_available_at") <= as_of) & (pc.field("issued_at") < as_of)
-    days = read_files(sampled, is_known, ["target_day"])["target_day"]
-    frames = []
-    for path in [*sampled, *dense] if len(days) else sampled[:1]:
-        is_doubled = _is_within(whole) if dense and path not in dense else pc.scalar(False)
-        rows = read_files([path], is_known & ~is_doubled)
-        if len(rows):
-            rows = rows[is_read(rows, len(days), task.max_training_rows, days.max())]
-        frames.append(rows)
-    return as_known(task.with_frames(_in_order(frames)), as_of)
+    basis = task.weather_bases()[0]
+    sampled = _files(task, basis)
+    with scratch_folder(task.project) as folder:
+        if task.is_sampled and task.fleet_stride == 1:
+            _build(task, [basis], whole, folder, Change())
+        dense = sorted(folder.glob("*/*.parquet"))
+        if sum(pq.read_metadata(path).num_rows for path in sampled) <= task.max_training_rows:
+            samples = _read(sampled, dense, whole)
+            task.check_samples(samples)
+            samples = samples[known_by(samples, as_of)]
+        else:
+            samples = _thinned(task, sampled, dense, whole, as_of)
+    return as_known(task.with_frames(samples), as_of)
 
 
 def issue_samples(
@@ -105,71 +122,63 @@ def _issue_rows(job: tuple[Task, pd.Timestamp, list[str] | None]) -> pd.DataFram
     return task.in_service(task.issue_samples(inputs, task.weather_bases()[0], issued_at, site_ids))
 
 
-def _files(task: Task, basis: WeatherBasis, whole: Days | None) -> tuple[list[Path], list[Path]]:
-    """The files of the sampled rows, and those of all the rows in `whole` where that is more."""
-    folder = task.project.data_dir / "cache" / "samples" / task.name / basis
-    sampled = _updated(task, basis, folder / "sampled", None)
-    if not (whole and task.is_sampled):
-        return sampled, []
-    dense = _updated(task, basis, folder / f"{whole[0]}_{whole[1]}", whole)
-    spans = sorted(folder.glob("*_*"), key=lambda path: path.stat().st_mtime_ns)
-    for unused in spans[:-_DENSE_SPANS_KEPT]:
-        if unused.name != f"{whole[0]}_{whole[1]}":
-            shutil.rmtree(unused)
-    return sampled, dense
+def _files(task: Task, basis: WeatherBasis, is_for_test: bool = False) -> list[Path]:
+    return partition_files(task.project, samples_table(task, is_for_test), f"*/{basis}-*")
 
 
-def _updated(task: Task, basis: WeatherBasis, folder: Path, whole: Days | None) -> list[Path]:
-    project = task.project
-    settings = digest_of(
-        code_fingerprint(),
-        project.model_dump_json(include={"sites", "sources", "operations"}),
-        task.settings.model_dump_json(exclude=set(RECIPE)),
-        project.forecast_days,
-    )
-    files = [*clean_files(project), *notice_files(project)]
-    watermark = Watermark(folder / "watermark.json", files, settings)
-    with watermark.catching_up() as change:
-        if change:
-            first = max(change.since, watermark.first_day) - _MARGIN
-            last = watermark.last_day + task.reach
-            if whole:
-                start, end = (pd.Timestamp(day, tz="UTC") for day in whole)
-                first, last = max(first, start), min(last, end)
-            _remove_from(folder, change.since - _MARGIN)
-            _build(task, basis, whole, folder, first.tz_localize(None), last.tz_localize(None))
-    return sorted(folder.glob("*/*.parquet"))
+def _read(
+    sampled: list[Path], dense: list[Path], whole: Days | None, since: pd.Timestamp | None = None
+) -> pd.DataFrame:
+    """The `dense` files take the place of the `sampled` ones on the days in `whole`."""
+    where = pc.scalar(True) if since is None else pc.field("target_day") >= since
+    is_outside = ~_is_within(whole) if whole and dense else pc.scalar(True)
+    parts = [(sampled, where & is_outside), (dense, where)]
+    return _in_order([read_files(paths, condition) for paths, condition in parts if paths])
 
 
-def _remove_from(folder: Path, since: pd.Timestamp) -> None:
-    for path in folder.glob("*/*.parquet"):
-        if path.parent.name > f"{since:%Y-%m}":
-            path.unlink()
-        elif path.parent.name == f"{since:%Y-%m}":
-            kept = read_files([path], pc.field("target_day") < since.tz_localize(None))
-            write_parquet(path, kept)
+def _thinned(
+    task: Task, sampled: list[Path], dense: list[Path], whole: Days, as_of: pd.Timestamp
+) -> pd.DataFrame:
+    is_known = (pc.field("actual_available_at") <= as_of) & (pc.field("issued_at") < as_of)
+    days = read_files(sampled, is_known, ["target_day"])["target_day"]
+    frames = []
+    for path in [*sampled, *dense] if len(days) else sampled[:1]:
+        is_doubled = _is_within(whole) if dense and path not in dense else pc.scalar(False)
+        rows = read_files([path], is_known & ~is_doubled)
+        if len(rows):
+            rows = rows[is_read(rows, len(days), task.max_training_rows, days.max())]
+        frames.append(rows)
+    return _in_order(frames)
 
 
 def _build(
-    task: Task,
-    basis: WeatherBasis,
-    whole: Days | None,
-    folder: Path,
-    first: pd.Timestamp,
-    last: pd.Timestamp,
+    task: Task, bases: Sequence[WeatherBasis], whole: Days | None, folder: Path, change: Change
 ) -> None:
-    if first > last:
-        return
-    months = pd.date_range(first + DAY, last, freq="MS")
-    starts = [first, *months[_MONTHS_AT_ONCE - 1 :: _MONTHS_AT_ONCE]]
-    ends = [*(start - DAY for start in starts[1:]), last]
+    spans = _spans(task, whole, change)
     jobs = [
-        _Job(task, basis, whole, folder, batch, site_ids, start, end)
+        _Job(task, basis, whole, folder, batch, site_ids, first, last)
+        for basis in bases
         for batch, site_ids in task.batches().items()
-        for start, end in zip(starts, ends, strict=True)
+        for first, last in spans
     ]
-    is_small = len(task.project.sites) * (last - first).days < _WORTH_A_HELPER_SITE_DAYS
+    site_days = len(task.project.sites) * sum((last - first).days for first, last in spans)
+    is_small = site_days < _WORTH_A_HELPER_SITE_DAYS
     map_all(task.project, _store, jobs, inline=len(jobs) < 2 or (is_small and not has_helpers()))
+
+
+def _spans(task: Task, whole: Days | None, change: Change) -> list[tuple[pd.Timestamp, ...]]:
+    """The first and last target day of each job. No two share a month."""
+    months = sorted(path.parent.name for path in clean_files(task.project))
+    if not months:
+        return []
+    first = max((change.since - _MARGIN).tz_localize(None), pd.Timestamp(months[0]) - DAY)
+    days = pd.date_range(first, pd.Timestamp(months[-1]) + pd.offsets.MonthBegin())
+    if whole:
+        days = days[(days >= pd.Timestamp(whole[0])) & (days <= pd.Timestamp(whole[1]))]
+    days = days[[change.may_write(month) for month in days.strftime("%Y-%m")]]
+    month_numbers = pd.factorize(days.to_period("M"))[0]
+    groups = days.to_series().groupby(month_numbers // _MONTHS_AT_ONCE)
+    return [(own.iloc[0], own.iloc[-1]) for _, own in groups]
 
 
 def _store(job: _Job) -> None:
@@ -179,7 +188,7 @@ def _store(job: _Job) -> None:
     inputs = load_inputs(task.project, replace(excerpt, until=last + task.reach + 2 * _MARGIN))
     rows = task.in_service(task.past_rows(inputs, job.basis, job.whole, days, job.site_ids))
     for month, own in by_month(rows, "target_day") if len(rows) else ():
-        path = job.folder / month / f"{job.batch}.parquet"
+        path = job.folder / month / f"{job.basis}-{job.batch}.parquet"
         before = pc.field("target_day") < job.first_day
         write_parquet(
             path, _in_order([read_files([path], before), own] if path.exists() else [own])
@@ -196,5 +205,5 @@ def _in_order(frames: list[pd.DataFrame]) -> pd.DataFrame:
         return pd.DataFrame()
     rows = pd.concat([frame for frame in frames if len(frame)] or frames[:1], ignore_index=True)
     frames.clear()
-    give_back()
+    trim_memory()
     return rows.sort_values(KEYS, kind="stable", ignore_index=True)

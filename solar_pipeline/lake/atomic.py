@@ -13,6 +13,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from solar_pipeline.errors import DamagedFileError
+
 PARTIAL_SUFFIX = ".partial"
 
 
@@ -58,3 +60,5 @@ def read_json(path: Path, absent: Any = None) -> Any:
         return json.loads(path.read_bytes())
     except FileNotFoundError:
         return absent
+    except ValueError:
+        raise DamagedFileError(path) from None

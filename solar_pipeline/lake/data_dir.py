@@ -4,6 +4,7 @@ import json
 import logging
 import os
 import shutil
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,7 +15,6 @@ from solar_pipeline.lake.atomic import PARTIAL_SUFFIX, write_json
 from solar_pipeline.lake.locks import has_turn, is_work_under_way, taking_turn
 from solar_pipeline.lake.migrations.format_1 import migrate_format_1
 from solar_pipeline.lake.migrations.format_2 import migrate_format_2
-from solar_pipeline.lake.partitions import write_schemas
 
 FORMAT_VERSION = 3
 _MIGRATIONS = {1: migrate_format_1, 2: migrate_format_2}
@@ -73,6 +73,16 @@ def exclusive(project: Project, is_urgent: bool = False) -> Iterator[None]:
         yield
 
 
+@contextmanager
+def scratch_folder(project: Project) -> Iterator[Path]:
+    """A folder that Dask's workers can reach too. After a kill, the next run clears it."""
+    folder = project.data_dir / f".{uuid.uuid4().hex}{PARTIAL_SUFFIX}"
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
 def _marker(project: Project) -> Path:
     return project.data_dir / "format.json"
 
@@ -85,7 +95,6 @@ def _migrate(project: Project) -> None:
     for earlier in range(version, FORMAT_VERSION):
         write_json(_marker(project), {"format_version": FORMAT_VERSION, "migrating_from": earlier})
         _MIGRATIONS[earlier](project)
-    write_schemas(project)
     write_json(_marker(project), {"format_version": FORMAT_VERSION})
 
 

@@ -1,6 +1,5 @@
-"""Short digests that say whether data, files or code have changed."""
+"""Short digests that say whether data or files have changed."""
 
-import functools
 import hashlib
 from pathlib import Path
 
@@ -35,15 +34,3 @@ def file_state(path: Path) -> str:
     """Changes whenever the file is written or replaced, and takes no reading."""
     stat = path.stat()
     return f"{stat.st_size}-{stat.st_mtime_ns}-{stat.st_ctime_ns}-{stat.st_ino}"
-
-
-@functools.cache
-def code_fingerprint() -> str:
-    """A digest of the package's source, so that no cached result outlives the code that made it."""
-    digest = hashlib.sha256()
-    package = Path(__file__).parents[1]
-    for path in sorted([*package.rglob("*.py"), *package.glob("schema/*.toml")]):
-        digest.update(path.read_bytes())
-    for path in sorted(package.glob("warehouse/dbt_project/**/*.*")):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()

@@ -8,21 +8,22 @@ Files and rows are never changed in place, and count only once the ledger names 
 """
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
 
 import pandas as pd
-from filelock import FileLock
+from filelock import BaseFileLock, FileLock
 from pydantic import BaseModel, ValidationError
 
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.source import Role
-from solar_pipeline.errors import UserError
+from solar_pipeline.errors import DamagedFileError, UserError
 from solar_pipeline.lake.atomic import PARTIAL_SUFFIX, write_bytes, write_parquet
 from solar_pipeline.lake.fingerprints import digest_of, fingerprint
 from solar_pipeline.lake.monthly import by_month
+from solar_pipeline.lake.partitions import read_files
 
 Tables = dict[Role, pd.DataFrame]
 _DELIVERIES_KEPT = 10
@@ -65,7 +66,6 @@ class KeptFile(BaseModel):
     misdated: str | None = None  # which rows of its newest content were left out for their dates
     remarks: list[str] = []  # what the reader warned of in its newest content
     is_handed_over: bool = False  # to a like source, whose `path` now matches it instead
-    is_merged: bool = False
 
     @property
     def key(self) -> str:
@@ -80,9 +80,7 @@ class Ledger(BaseModel):
     count: int = 0
     watched_from: int | None = None
     watched_since: datetime | None = None
-    merged: dict[str, str] = {}  # what `months` gave when each raw month was written
     deliveries: list[datetime] = []  # the last times that it brought a newer row than it had
-    revised_at: datetime | None = None  # when it last replaced a row
 
     @property
     def own_files(self) -> list[KeptFile]:
@@ -97,11 +95,6 @@ class Ledger(BaseModel):
         """Enough are kept to tell how often they come."""
         self.deliveries = [*self.deliveries, now][-_DELIVERIES_KEPT:]
 
-    def note_revisions(self, replaced_at: pd.Series) -> None:
-        """From a raw month's column of that name."""
-        if pd.notna(newest := replaced_at.max()):
-            self.revised_at = max(newest, self.revised_at or newest)
-
     def months(self) -> dict[str, str]:
         """A digest of all the rows of each "role/month"."""
         names: dict[str, list[str]] = {}
@@ -109,10 +102,6 @@ class Ledger(BaseModel):
             for month, name in file.months.items():
                 names.setdefault(month, []).append(name)
         return {month: digest_of(sorted(found)) for month, found in names.items()}
-
-    def unmerged(self) -> list[str]:
-        """The months whose raw table is out of date."""
-        return sorted({month for month, _ in self.months().items() ^ self.merged.items()})
 
 
 def file_key(name: str, site_id: str | None) -> str:
@@ -136,8 +125,7 @@ def read_ledger(folder: Path) -> Ledger:
     A source that has stored anything and has no ledger has lost it. That is an error, as an empty
     ledger would have its rows dropped.
     """
-    path = folder / "ledger.json"
-    raw_months = f"raw_*/*/{folder.name}.parquet"
+    path, raw_months = folder / "ledger.json", f"raw_*/*/{folder.name}.parquet"
     try:
         return Ledger.model_validate_json(path.read_bytes())
     except FileNotFoundError:
@@ -146,11 +134,29 @@ def read_ledger(folder: Path) -> Ledger:
         fault = "missing"
     except ValidationError:
         fault = "damaged"
-    raise UserError(
-        f"{path} is {fault}. Restore it from a backup. Or start that source afresh: move its "
-        f"folder and lake/{raw_months} out of the data directory, and put the exports back, "
-        "of which the folder's files/ has copies"
+    raise _lost_error(folder, path, fault)
+
+
+def read_kept(folder: Path, paths: Sequence[Path]) -> pd.DataFrame:
+    """The rows in some of a source's `rows_path` files."""
+    try:
+        return read_files(paths)
+    except DamagedFileError as error:
+        raise _lost_error(folder, *error.args) from None
+
+
+def _lost_error(folder: Path, path: Path, fault: str) -> UserError:
+    return UserError(
+        f"{path} is {fault}. Restore it from a backup. Or start that source afresh: move {folder} "
+        f"and lake/raw_*/*/{folder.name}.parquet out of the data directory, and put the exports "
+        "back, of which that folder's files/ has copies"
     )
+
+
+def ledger_lock(folder: Path) -> BaseFileLock:
+    """While it is held, the rows that the ledger names stay where they are."""
+    folder.mkdir(parents=True, exist_ok=True)
+    return FileLock(folder / ".lock")
 
 
 @contextmanager
@@ -160,8 +166,7 @@ def editing_ledger(folder: Path) -> Iterator[Ledger]:
     Only what this edit replaced, or wrote in vain, is deleted. A file that the ledger never named
     stays: the ledger may have come from a backup.
     """
-    folder.mkdir(parents=True, exist_ok=True)
-    with FileLock(folder / ".lock"):
+    with ledger_lock(folder):
         ledger, path = read_ledger(folder), folder / "ledger.json"
         if not path.exists():  # before any file, so that a stop is not taken for a loss
             write_bytes(path, ledger.model_dump_json().encode())
@@ -179,7 +184,7 @@ def read_rows(folder: Path, file: KeptFile) -> Tables:
     frames: dict[Role, list[pd.DataFrame]] = {}
     for month in sorted(file.months):
         role: Role = month.partition("/")[0]  # type: ignore[assignment]
-        frames.setdefault(role, []).append(pd.read_parquet(rows_path(folder, file, month)))
+        frames.setdefault(role, []).append(read_kept(folder, [rows_path(folder, file, month)]))
     return {role: pd.concat(parts, ignore_index=True) for role, parts in frames.items()}
 
 
@@ -190,7 +195,7 @@ def rows_path(folder: Path, file: KeptFile, month: str) -> Path:
 
 def write_rows(folder: Path, file: KeptFile, tables: Tables) -> None:
     """Store a file's rows of all times, and name them in `file`. Runs are filed by their issue."""
-    file.months, file.spans, file.is_merged = {}, {}, False
+    file.months, file.spans = {}, {}
     for role, rows in tables.items():
         column = "issued_at" if "issued_at" in rows else "valid_at"
         if len(rows):

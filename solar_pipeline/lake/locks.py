@@ -2,16 +2,16 @@
 
     run.lock       held by whoever writes to the lake
     work.lock      held by any run but a forecast, from its start to its end
-    forecast.lock  held by a forecast from before it waits, which puts it next in line
+    forecast.lock  held while waiting for `run.lock`, so that a run which releases that queues again
 
-The other runs let go of `run.lock` while they fit or download, and between their slow steps. The
+The other runs release `run.lock` while they fit or download, and between their tables. The
 operating system frees a lock when its holder dies.
 """
 
 import logging
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -24,7 +24,7 @@ logger = logging.getLogger(__name__)
 
 @dataclass
 class _Turn:
-    run: BaseFileLock
+    lock: BaseFileLock
     is_urgent: bool
 
 
@@ -40,33 +40,33 @@ def has_turn(project: Project) -> bool:
 def taking_turn(project: Project, is_urgent: bool) -> Iterator[None]:
     """Wait until no other run writes to the directory. Only a forecast is urgent."""
     turn = _Turn(_lock(project, "run"), is_urgent)
-    with _waiting_for(project, "forecast" if is_urgent else "work"):
+    with nullcontext() if is_urgent else _holding(project, "work"):
         _acquire(project, turn)
         _turns[_key(project)] = turn
         try:
             yield
         finally:
             del _turns[_key(project)]
-            turn.run.release()
+            turn.lock.release()
 
 
 @contextmanager
-def stepping_aside(project: Project) -> Iterator[None]:
+def lock_released(project: Project, even_if_urgent: bool = False) -> Iterator[None]:
     """Around work that neither reads nor writes the lake's tables: forecasts may pass meanwhile."""
     turn = _turns.get(_key(project))
-    if turn is None or turn.is_urgent or not turn.run.is_locked:
+    if turn is None or not turn.lock.is_locked or (turn.is_urgent and not even_if_urgent):
         yield
         return
-    turn.run.release()
+    turn.lock.release()
     try:
         yield
     finally:
         _acquire(project, turn)
 
 
-def give_way(project: Project) -> None:
+def let_forecast_pass(project: Project) -> None:
     """Let a waiting forecast go first."""
-    with stepping_aside(project):
+    with lock_released(project):
         return
 
 
@@ -85,14 +85,12 @@ def is_work_under_way(project: Project) -> bool:
 
 
 def _acquire(project: Project, turn: _Turn) -> None:
-    with ExitStack() as stack:
-        if not turn.is_urgent:
-            stack.enter_context(_waiting_for(project, "forecast"))
-        _wait(project, turn.run)
+    with _holding(project, "forecast"):
+        _wait(project, turn.lock)
 
 
 @contextmanager
-def _waiting_for(project: Project, name: str) -> Iterator[None]:
+def _holding(project: Project, name: str) -> Iterator[None]:
     lock = _lock(project, name)
     _wait(project, lock)
     try:

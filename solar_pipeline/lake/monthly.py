@@ -1,6 +1,6 @@
 """Tables in files `<month>/<part>.parquet`, by the UTC month of `valid_at`."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -9,10 +9,11 @@ import pyarrow.compute as pc
 
 from solar_pipeline.config.project import Project
 from solar_pipeline.lake.partitions import partition_files, read_files, write_partition
-from solar_pipeline.lake.watermark import BEGINNING
+from solar_pipeline.lake.watermark import BEGINNING, Change
 from solar_pipeline.schema.tables import empty_table
 
 _ORDER = ("step_minutes", "valid_at", "issued_at", "step_s")
+_EVERYTHING = Change()
 
 
 def by_month(rows: pd.DataFrame, column: str = "valid_at") -> Iterator[tuple[str, pd.DataFrame]]:
@@ -60,24 +61,44 @@ def read_from(
 
 
 def replace_from(
-    project: Project, table: str, part: str, rows: pd.DataFrame, starts: pd.Series
+    project: Project,
+    table: str,
+    part: str,
+    rows: pd.DataFrame,
+    starts: pd.Series,
+    change: Change = _EVERYTHING,
 ) -> None:
-    """Put `rows` in place of each site's stored rows from its start on. Other sites' rows stay."""
+    """Put `rows` in place of each site's stored rows from its start on. Other sites' rows stay.
+
+    Only the months that the `change` may write are touched.
+    """
     if starts.empty:
         return
     added = dict(by_month(rows[is_from(rows, starts)]))
     stored = {
         path.parent.name: path for path in monthly_files(project, table, [part], starts.min())
     }
-    for month in sorted(stored.keys() | added.keys()):
+    for month in filter(change.may_write, sorted(stored.keys() | added.keys())):
         frames = [added[month]] if month in added else []
         if month in stored:
-            kept = pd.read_parquet(stored[month])
+            kept = read_files([stored[month]])
             frames.append(kept[~is_from(kept, starts)])
         if filled := [frame for frame in frames if len(frame)]:
             write_partition(project, table, in_order(pd.concat(filled)), f"{month}/{part}")
         else:
             stored[month].unlink()
+
+
+def clear_if_total(project: Project, table: str, change: Change) -> None:
+    """Before a table is built anew, which may have other sites or batches than it had."""
+    for path in monthly_files(project, table) if change.is_total else ():
+        if change.may_write(path.parent.name):
+            path.unlink()
+
+
+def starting_at(start: pd.Timestamp, site_ids: Iterable[str]) -> pd.Series:
+    """The same start for each of these sites."""
+    return pd.Series(start, list(site_ids), "datetime64[us, UTC]")
 
 
 def is_from(rows: pd.DataFrame, starts: pd.Series) -> np.ndarray:

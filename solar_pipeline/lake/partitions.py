@@ -1,7 +1,7 @@
 """The lake: each table is a folder of Parquet files, each replaced by an atomic rename."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -11,12 +11,10 @@ import pyarrow.dataset as ds
 import pyarrow.parquet as pq
 
 from solar_pipeline.config.project import Project
-from solar_pipeline.lake.atomic import read_json, write_json, write_parquet
-from solar_pipeline.lake.fingerprints import code_fingerprint
+from solar_pipeline.errors import DamagedFileError
+from solar_pipeline.lake.atomic import write_parquet
 from solar_pipeline.lake.watermark import DIGESTS_KEY, digests_of
 from solar_pipeline.schema.tables import TABLES, TIME_COLUMNS, conform, empty_table
-
-_PREVIEW_ROWS = 10
 
 
 def table_folder(project: Project, table: str) -> Path:
@@ -50,16 +48,39 @@ def read_files(
     paths: Sequence[Path], where: pc.Expression | None = None, columns: Sequence[str] | None = None
 ) -> pd.DataFrame:
     """The matching rows of one or more files, in their order. A column that one lacks is null."""
-    schemas = sorted(map(pq.read_schema, paths), key=len, reverse=True)
-    schema = pa.unify_schemas(schemas, promote_options="permissive")
-    files = ds.dataset([str(path) for path in paths], schema)
-    table = files.to_table(None if columns is None else list(columns), where)
-    return table.to_pandas()
+    try:
+        schemas = sorted(map(pq.read_schema, paths), key=len, reverse=True)
+        schema = pa.unify_schemas(schemas, promote_options="permissive")
+        files = ds.dataset([str(path) for path in paths], schema)
+        return files.to_table(None if columns is None else list(columns), where).to_pandas()
+    except (pa.ArrowException, OSError):
+        for path in paths:
+            if not is_readable(path):
+                raise DamagedFileError(path, "damaged" if path.exists() else "missing") from None
+        raise
+
+
+def sites_in(path: Path) -> set[str]:
+    """The sites that a timed table's file has rows of, which its footer lists. None if damaged."""
+    try:
+        return set(json.loads(pq.read_schema(path).metadata[DIGESTS_KEY])["sites"])
+    except (pa.ArrowException, OSError):
+        return set()
+
+
+def is_readable(path: Path) -> bool:
+    """Whether the Parquet file is there, and whole."""
+    try:
+        with pq.ParquetFile(path) as file:
+            file.read()
+    except (pa.ArrowException, OSError):
+        return False
+    return True
 
 
 def read_partitions(project: Project, table: str, pattern: str = "**/*") -> pd.DataFrame:
     """The rows of every partition whose name matches."""
-    frames = [pd.read_parquet(path) for path in partition_files(project, table, pattern)]
+    frames = [read_files([path]) for path in partition_files(project, table, pattern)]
     if filled := [frame for frame in frames if len(frame)]:
         return pd.concat(filled, ignore_index=True)
     if frames:
@@ -67,20 +88,14 @@ def read_partitions(project: Project, table: str, pattern: str = "**/*") -> pd.D
     return empty_table(table) if table in TABLES else pd.DataFrame()
 
 
-def preview_partitions(project: Project, table: str) -> tuple[pd.DataFrame, int]:
-    """The first rows of the newest partition, and the row count of all."""
-    paths = partition_files(project, table, "*/*")
-    count = sum(pq.read_metadata(path).num_rows for path in paths)
-    rows = ds.dataset(str(paths[-1])).head(_PREVIEW_ROWS).to_pandas() if paths else pd.DataFrame()
-    return rows, count
+def keep_only(project: Project, table: str, partitions: Collection[str]) -> None:
+    """Remove the other partitions of a derived table."""
+    kept = {partition_path(project, table, name) for name in partitions}
+    for path in set(partition_files(project, table, "**/[!_]*")) - kept:
+        path.unlink()
 
 
-def write_schemas(project: Project) -> None:
+def write_schemas(project: Project, tables: Collection[str]) -> None:
     """Give each table a file without rows, so that dbt finds all its columns before it has data."""
-    stamp = project.data_dir / "lake" / "schemas.json"
-    paths = {table: partition_path(project, table, "_schema") for table in TABLES}
-    if read_json(stamp) == code_fingerprint() and all(path.exists() for path in paths.values()):
-        return
-    for table, path in paths.items():
-        write_parquet(path, empty_table(table))
-    write_json(stamp, code_fingerprint())
+    for table in tables:
+        write_parquet(partition_path(project, table, "_schema"), empty_table(table))

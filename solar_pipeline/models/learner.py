@@ -10,7 +10,7 @@ import pandas as pd
 
 from solar_pipeline.errors import UserError
 from solar_pipeline.lake.atomic import write_json
-from solar_pipeline.memory import give_back
+from solar_pipeline.memory import trim_memory
 from solar_pipeline.models.forecaster import IMPORTANCE_COLUMNS, Forecaster
 
 STATE_FILE = "model.json"
@@ -26,7 +26,7 @@ class Learner(Forecaster):
         self.state = {}
         rows = self._training_rows(samples)
         del samples  # with years of minutes, each copy of the rows takes hundreds of megabytes
-        give_back()
+        trim_memory()
         is_target = rows["actual"].notna()
         if is_target.sum() < self.min_rows:
             raise UserError(

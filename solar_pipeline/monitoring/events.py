@@ -7,7 +7,7 @@ from duckdb import DuckDBPyConnection
 from solar_pipeline import clock
 from solar_pipeline.config.project import Project
 from solar_pipeline.monitoring.journal import Problems
-from solar_pipeline.warehouse.publishing import has_table
+from solar_pipeline.warehouse.reading import has_table
 
 NEW_LEVEL = "level:"  # such a problem ends when the level has become the usual one
 

@@ -17,7 +17,7 @@ from solar_pipeline.schema.flags import (
 )
 from solar_pipeline.solar.grid import DAY, HOUR
 from solar_pipeline.tasks.task import Task
-from solar_pipeline.warehouse.publishing import has_table
+from solar_pipeline.warehouse.reading import has_table
 
 # Loggers and cameras sleep at night, so these are a problem only on most of a day's rows.
 _USUAL_AT_DAWN = (TELEMETRY_STALE, SENSOR_MISSING, FRAMES_MISSING)

@@ -9,6 +9,7 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 
 from solar_pipeline.config.project import Project
+from solar_pipeline.errors import DamagedFileError
 from solar_pipeline.lake.atomic import read_json, write_json
 
 Problems = dict[str, str]
@@ -45,5 +46,13 @@ def noted(project: Project) -> Problems:
     }
 
 
+def noted_under(project: Project, topic: str) -> Problems:
+    """One topic's problems, by subject."""
+    return _read(status_folder(project) / "problems" / f"{topic}.json")
+
+
 def _read(path: Path) -> Problems:
-    return dict(read_json(path, {}))
+    try:
+        return dict(read_json(path, {}))
+    except DamagedFileError:  # the next run finds them again
+        return {}

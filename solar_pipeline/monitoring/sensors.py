@@ -80,10 +80,10 @@ def _faulty(project: Project) -> Problems:
 def _recent(project: Project, table: str, columns: list[str]) -> pd.DataFrame:
     since = clock.now() - MISSED_FOR
     where = (pc.field("valid_at") >= since) & (pc.field("step_minutes") == 60)
+    where &= pc.field("replaced_at").is_null()
     paths = monthly_files(project, table, since=since)
-    # A file from an earlier release lacks the quantities that were added since.
-    rows = read_files(paths, where) if paths else empty_table(table)
-    return rows.reindex(columns=[*_TIMES, *columns])
+    names = [*_TIMES, *columns]
+    return read_files(paths, where, names) if paths else empty_table(table)[names]
 
 
 def _silent(

@@ -1,14 +1,18 @@
 """How fresh each source is."""
 
+from contextlib import suppress
 from datetime import datetime
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 from pydantic import BaseModel
 
 from solar_pipeline import clock
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.source import Source
 from solar_pipeline.lake.ledger import Ledger
+from solar_pipeline.lake.monthly import monthly_files
 from solar_pipeline.monitoring.journal import Problems
 from solar_pipeline.sources.ingestion import ledgers
 from solar_pipeline.sources.parsing import may_be_empty
@@ -39,7 +43,7 @@ def source_statuses(project: Project) -> list[SourceStatus]:
             roles=source.roles,
             newest_at=ledger.newest(),
             delivered_at=max(ledger.deliveries, default=None),
-            revised_at=ledger.revised_at,
+            revised_at=_revised_at(project, source),
             is_late=not (_has_ended(project, source) or may_be_empty(source)) and _is_late(ledger),
             misdated={f.name: f.misdated for f in ledger.own_files if f.misdated and f.digest},
         )
@@ -62,6 +66,20 @@ def source_problems(statuses: list[SourceStatus]) -> Problems:
         for one in statuses
         if one.is_late
     }
+
+
+def _revised_at(project: Project, source: Source) -> datetime | None:
+    """When it last replaced a row, which the raw files' footers tell."""
+    times = []
+    for role in source.roles:
+        for path in monthly_files(project, f"raw_{role}", [source.id]):
+            with suppress(pa.ArrowException, OSError):  # the next run derives it again
+                footer = pq.read_metadata(path)
+                column = footer.schema.names.index("replaced_at")
+                groups = map(footer.row_group, range(footer.num_row_groups))
+                found = (group.column(column).statistics for group in groups)
+                times += [own.max for own in found if own and own.has_min_max]
+    return max(times, default=None)
 
 
 def _has_ended(project: Project, source: Source) -> bool:

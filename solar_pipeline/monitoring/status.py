@@ -18,7 +18,7 @@ from solar_pipeline.monitoring.sensors import sensor_problems
 from solar_pipeline.monitoring.sources import SourceStatus, source_problems, source_statuses
 from solar_pipeline.schema.flags import NEW_SITE
 from solar_pipeline.tasks.configured import configured_tasks
-from solar_pipeline.warehouse.publishing import open_warehouse, warehouse_path
+from solar_pipeline.warehouse.reading import open_warehouse, warehouse_path
 
 _SPARE_BYTES = 100_000_000
 

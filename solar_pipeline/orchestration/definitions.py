@@ -7,8 +7,8 @@ import dagster as dg
 
 from solar_pipeline.config.project import load_project
 from solar_pipeline.memory import tune_memory
-from solar_pipeline.orchestration.graph import build_definitions
 from solar_pipeline.orchestration.instance import DATA_DIR_VARIABLE, PROJECT_VARIABLE
+from solar_pipeline.orchestration.project_definitions import project_definitions
 from solar_pipeline.templates import write_template
 
 
@@ -21,4 +21,6 @@ def defs() -> dg.Definitions:
         file = Path("demo", "solar.toml")
         if not file.exists():
             write_template("demo", file.parent)
-    return build_definitions(load_project(file, os.environ.get(DATA_DIR_VARIABLE)))
+    own = project_definitions(load_project(file, os.environ.get(DATA_DIR_VARIABLE)))
+    # One process a run: the libraries take longer to import than most steps take to run.
+    return dg.Definitions.merge(own, dg.Definitions(executor=dg.in_process_executor))

@@ -1,6 +1,7 @@
 """The project's own Dagster instance, in `DATA_DIR/dagster`."""
 
 import os
+import signal
 import sys
 from pathlib import Path
 from typing import NoReturn
@@ -12,7 +13,10 @@ from solar_pipeline.lake.data_dir import open_data_dir
 PROJECT_VARIABLE = "SOLAR_PIPELINE_PROJECT"
 DATA_DIR_VARIABLE = "SOLAR_PIPELINE_DATA_DIR"
 COMMAND_TAG = "solar-pipeline/command"
+PROJECT_TAG = "solar-pipeline/project"
 SCHEDULE_TAG = "dagster/schedule_name"
+LOCATION = "solar_pipeline.orchestration.definitions"
+QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 _SETTINGS = b"""\
 # Written once; your edits are kept. Add a `storage` section to keep Dagster's state in Postgres.
@@ -51,9 +55,11 @@ def serve(project: Project, port: int) -> NoReturn:
         PROJECT_VARIABLE: str(project.file),
         DATA_DIR_VARIABLE: str(project.data_dir),
     }
-    location = ["-m", "solar_pipeline.orchestration.definitions", "-d", str(project.data_dir)]
+    location = ["-m", LOCATION, "-d", str(project.data_dir)]
     address = ["--host", "127.0.0.1", "--port", str(port)]
     quiet = ["--log-level", "warning", "--code-server-log-level", "warning"]
     command = [sys.executable, "-m", "dagster", "dev", *location, *address, *quiet]
     os.chdir(project.data_dir)  # Dagster reads settings from the current folder
+    # Dagster stops on SIGTERM by raising SIGINT, which a script's background job has ignored.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
     os.execve(sys.executable, command, environment)

@@ -1,88 +1,155 @@
-"""The jobs that commands, schedules and the UI launch."""
+"""The jobs that commands, schedules and the UI launch, as Dagster runs them."""
 
+from collections.abc import Generator, Iterator
 from typing import Any
 
 import dagster as dg
 
+from solar_pipeline.cleaning.store import load_inputs
 from solar_pipeline.config.project import Project
-from solar_pipeline.orchestration.backtest_assets import RESULTS
-from solar_pipeline.orchestration.live_assets import TOTALS
-from solar_pipeline.orchestration.preparation_assets import FLEET_ANALYSES
-from solar_pipeline.orchestration.source_assets import month_keys
+from solar_pipeline.errors import TablesFailedError
+from solar_pipeline.lake.locks import lock_released
+from solar_pipeline.orchestration.events import FAILURES_JOB, materializations, show_as_failed
+from solar_pipeline.orchestration.instance import COMMAND_TAG, PROJECT_TAG
+from solar_pipeline.orchestration.metadata import check_fields
+from solar_pipeline.orchestration.names import Names
+from solar_pipeline.orchestration.run_history import prune_runs
+from solar_pipeline.orchestration.supervision import project_tag, supervised, writing
 from solar_pipeline.service.issue_times import MISSED, NOW
-from solar_pipeline.sources.ingestion import months_to_ingest
-from solar_pipeline.tasks.configured import configured_tasks
+from solar_pipeline.studies.runner import run_study
+from solar_pipeline.tables.jobs import JOBS, Run
+from solar_pipeline.tables.request import Request
+from solar_pipeline.workers import prepare_helper
 
-_groups, _assets = dg.AssetSelection.groups, dg.AssetSelection.assets
-
-CLEAN = _groups("sources", "staging", "intermediate", "preparation")
-ANALYSES = _groups("analyses")
-BACKTEST_RESULTS = _assets(*RESULTS)
-TRAINING = _assets("model_versions", "importances")
-ISSUING = _assets("forecasts", *TOTALS)
-PUBLISHING = _assets("outcomes", "warehouse") | _groups("marts")
-REPORT = _assets("report")
-# A forecast cannot change these, so its run need not spend events on them.
-_OF_BACKTESTS = _groups("marts") & dg.AssetSelection.from_string(
-    'key:"*_backtest" or key:"score*" or key:"shared_scores" or key:"model_comparisons" '
-    'or key:"power_forecast_scores"'
-)
+# The name of each job's one step, under which it is configured.
+STEP = "update_tables"
+_DEFAULTS: dict[str, dict[str, Any]] = {
+    "backtest": {"needs_backtest": True},
+    "forecast": {"issue_time": NOW, "recent_only": True, "is_urgent": True},
+    "nightly": {"issue_time": MISSED, "training": "nightly"},
+}
 
 
-def partition_range(keys: list[str]) -> dict[str, str]:
-    """The tags that make one run cover these partitions."""
-    return {
-        "dagster/asset_partition_range_start": keys[0],
-        "dagster/asset_partition_range_end": keys[-1],
-    }
+class JobConfig(dg.Config):
+    """`issue_time`: latest, now, due, missed, or a time in ISO 8601. No `tasks` means all.
+
+    The others are those of `Request`. What is left out is as the job has it.
+    """
+
+    issue_time: str | None = None
+    tasks: list[str] | None = None
+    recent_only: bool | None = None
+    is_before_issue: bool | None = None
 
 
-def new_months(project: Project, recent_only: bool = False) -> dict[str, str]:
-    """The tags for a run over `months_to_ingest`."""
-    return partition_range(month_keys(months_to_ingest(project, recent_only)))
+class StudyConfig(dg.Config):
+    """Which study, on the `quick` or the `paper` budget."""
+
+    name: str
+    budget: str = "quick"
 
 
-def issue_config(issue_time: str, tasks: list[str] | None = None) -> dict[str, Any]:
-    """Run configuration for a job that issues forecasts."""
-    return {"ops": {"issuing": {"config": {"issue_time": issue_time, "tasks": tasks}}}}
+class TuningConfig(dg.Config):
+    """Which day-ahead model, and how many trials in all."""
+
+    model: str
+    trials: int = 20
 
 
-def project_jobs(project: Project, after_publishing: list[dg.AssetsDefinition]) -> list[Any]:
-    """A run has one kind of partition, so months and each task's folds need jobs of their own."""
-    job = dg.define_asset_job
-    fleet_analyses = _assets(*(analysis.name for analysis in FLEET_ANALYSES))
-    publishing = PUBLISHING | _assets(*after_publishing)
-    scoring = ANALYSES | BACKTEST_RESULTS | publishing
-    return [
-        job("prepare", CLEAN, description="Sources to clean series, without publishing."),
-        job(
-            "ingest",
-            CLEAN | fleet_analyses | _assets("plant_conditions") | publishing,
-            description="Sources to published tables.",
-        ),
-        *(
-            job(f"backtest_{task.name}", _assets(f"{task.name}_folds"), description="Fit folds.")
-            for task in configured_tasks(project)
-        ),
-        job("score", scoring, description="Combine the fitted folds, score and publish."),
-        job(
-            "deliver",
-            scoring | TRAINING | ISSUING | REPORT,
-            description="Score, retrain, forecast, publish and report.",
-        ),
-        job(
-            "forecast",
-            CLEAN | ISSUING | (publishing - _OF_BACKTESTS - _assets("plant_events")) | REPORT,
-            config=issue_config(NOW),
-            run_tags={"dagster/priority": "10"},
-            description="Ingest, then forecast with the champions.",
-        ),
-        job(
-            "nightly",
-            CLEAN | ANALYSES | TRAINING | ISSUING | publishing | REPORT,
-            config=issue_config(MISSED),
-            description="Ingest, retrain, and catch up on missed forecasts.",
-        ),
-        job("publish", publishing | REPORT, description="Rebuild the warehouse and the report."),
-        job("write_report", REPORT, description="Draw the report from the warehouse."),
-    ]
+def job_config(**config: object) -> dict[str, Any]:
+    """The run configuration of any of these jobs."""
+    return {"ops": {STEP: {"config": config}}}
+
+
+def project_job(project: Project, name: str, names: Names) -> dg.JobDefinition:
+    """One of `JOBS`, or `study` or `tune`."""
+    step = _EXPERIMENTS.get(name, _update_tables)(project, name, names)
+    priority = {"dagster/priority": "10"} if name == "forecast" else {}
+
+    @dg.job(
+        name=names.of(name),
+        description=JOBS[name].__doc__ if name in JOBS else step.description,
+        run_tags={PROJECT_TAG: project_tag(project), **priority},
+        executor_def=dg.in_process_executor,
+        resource_defs={"io_manager": dg.mem_io_manager},
+    )
+    def job() -> None:
+        step.alias(STEP)()
+
+    return job
+
+
+def project_jobs(project: Project, names: Names) -> list[dg.JobDefinition]:
+    """All of them."""
+    return [project_job(project, name, names) for name in (*JOBS, *_EXPERIMENTS)]
+
+
+def _update_tables(project: Project, name: str, names: Names) -> dg.OpDefinition:
+    @dg.op(name=names.of(f"{name}_tables"), out=dg.Out(list))
+    def update_tables(context: dg.OpExecutionContext, config: JobConfig) -> Iterator[Any]:
+        """Returns what the checks found that makes a command fail."""
+        request = Request(**_DEFAULTS.get(name, {}) | config.model_dump(exclude_none=True))
+        with supervised(project, context, name):
+            run, stopped_by = Run(project, request), None
+            if COMMAND_TAG not in context.run.tags and name in ("forecast", "nightly"):
+                issuing = [t for t in run.tasks if not request.tasks or t.name in request.tasks]
+                prepare_helper(project, [s for task in issuing for s in task.warm_ups(False)])
+            try:
+                JOBS[name](run)
+            except Exception as error:
+                stopped_by = error
+            errors = yield from _tell(context, run, names, with_plots=not request.is_urgent)
+            if stopped_by:
+                raise stopped_by
+            for job in (name, FAILURES_JOB):
+                prune_runs(project, context.instance, names.of(job), with_ticks=job == "nightly")
+        if run.failures:
+            raise TablesFailedError("\n".join(dict.fromkeys([*errors, *run.failures.values()])))
+        yield dg.Output(errors)
+
+    return update_tables
+
+
+def _tell(
+    context: dg.OpExecutionContext, run: Run, names: Names, with_plots: bool
+) -> Generator[Any, None, list[str]]:
+    """Yield the run's events, and return the findings of the checks that are errors."""
+    checks, built = run.checks(), set()
+    for event in materializations(context.instance, run.graph, names, with_plots):
+        built.add(event.asset_key)
+        yield event
+    for table, check, problems in checks:
+        # dbt's tests can change only with their table.
+        if table.step != "dbt" or problems or names.asset(table.name) in built:
+            fields = check_fields(check, problems)
+            yield dg.AssetCheckEvaluation(asset_key=names.asset(table.name), **fields)
+    if run.failures:
+        show_as_failed(context.instance, run.failures, names)
+    return [text for _, check, found in checks if check.is_error for text in found.values()]
+
+
+def _study(project: Project, name: str, names: Names) -> dg.OpDefinition:
+    @dg.op(name=names.of("run_study"))
+    def study(config: StudyConfig) -> Any:
+        """Run or resume one of the papers' experiments, on the clean series as they are."""
+        with writing(project):
+            return run_study(project, config.name, config.budget)
+
+    return study
+
+
+def _tune(project: Project, name: str, names: Names) -> dg.OpDefinition:
+    @dg.op(name=names.of("search_options"))
+    def tune(config: TuningConfig) -> Any:
+        """Search a day-ahead model's options on validation folds of the clean series."""
+        from solar_pipeline.backtest import tuning
+
+        with writing(project):
+            inputs = load_inputs(project)
+            with lock_released(project):
+                return tuning.tune(inputs, config.model, config.trials, project.data_dir / "tuning")
+
+    return tune
+
+
+_EXPERIMENTS = {"study": _study, "tune": _tune}

@@ -8,98 +8,49 @@ from typing import Any
 import dagster as dg
 
 from solar_pipeline.config.project import Project
-from solar_pipeline.errors import UserError
-from solar_pipeline.lake.data_dir import exclusive
+from solar_pipeline.errors import TablesFailedError, UserError
 from solar_pipeline.lake.owner import check_owner
 from solar_pipeline.library_logs import silenced
 from solar_pipeline.monitoring.alerts import send_alerts
 from solar_pipeline.monitoring.journal import noted
 from solar_pipeline.monitoring.webhook import notify
-from solar_pipeline.orchestration.event_log import connections_kept
-from solar_pipeline.orchestration.graph import build_definitions
-from solar_pipeline.orchestration.instance import COMMAND_TAG, instance_home
-from solar_pipeline.orchestration.jobs import issue_config, new_months, partition_range
-from solar_pipeline.workers import release_workers
+from solar_pipeline.orchestration.instance import COMMAND_TAG, LOCATION, QUIET, instance_home
+from solar_pipeline.orchestration.jobs import STEP, job_config, project_job
+from solar_pipeline.orchestration.names import Names
+from solar_pipeline.tables.jobs import JOBS
 
-_QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
-
-
-class Launcher:
-    """Runs a command's jobs one after another, and collects what their checks found wrong."""
-
-    def __init__(self, project: Project, command: str, instance: dg.DagsterInstance) -> None:
-        self._project, self._command, self._instance = project, command, instance
-        self._definitions = build_definitions(project)
-        self.errors: list[str] = []
-        self.is_fatal = False
-        self.last_job: str | None = None
-
-    def run(self, name: str, issue_time: str | None = None, tasks: list[str] | None = None) -> None:
-        """Run a job over all its folds, or over the months with anything new."""
-        job, self.last_job = self._definitions.resolve_job_def(name), name
-        tags = {COMMAND_TAG: self._command}
-        if isinstance(job.partitions_def, dg.TimeWindowPartitionsDefinition):
-            tags |= new_months(self._project, recent_only=name == "forecast")
-        elif job.partitions_def is not None:
-            tags |= partition_range(list(job.partitions_def.get_partition_keys()))
-        config: dict[str, Any] = _QUIET | (issue_config(issue_time, tasks) if issue_time else {})
-        result = job.execute_in_process(config, self._instance, tags=tags)
-        for check in result.get_asset_check_evaluations():
-            if not check.passed and check.severity == dg.AssetCheckSeverity.ERROR:
-                self.errors.append(check.description or f"The check {check.check_name} failed")
-                self.is_fatal |= bool(
-                    check.metadata.get("is_fatal", dg.BoolMetadataValue(False)).value
-                )
-
-    def run_op(self, name: str, /, **config: object) -> Any:
-        """Run a job of one op, and return the op's result."""
-        result = self._definitions.resolve_job_def(name).execute_in_process(
-            _QUIET | {"ops": {f"{name}_op": {"config": config}}},
-            self._instance,
-            tags={COMMAND_TAG: self._command},
-        )
-        return result.output_for_node(f"{name}_op")
-
-    def prepare(self) -> None:
-        """Bring the clean series up to date, and stop if none of the input is usable."""
-        self.run("prepare")
-        if self.is_fatal:
-            raise UserError(self.errors.pop())
-        # Folds follow the data, and a download's extent is only known now.
-        if any(source.path is None for source in self._project.sources):
-            self._definitions = build_definitions(self._project)
+# A job's page lists the runs that name its code location.
+_ORIGIN = {".dagster/repository": f"__repository__@{LOCATION}"}
 
 
-@contextmanager
-def launcher(project: Project, command: str) -> Iterator[Launcher]:
-    """Hold the data directory for one command. Errors found on the way are raised at its end."""
+def launch(project: Project, job: str, command: str | None = None, /, **config: object) -> Any:
+    """Run a job, and return its result. What its checks found wrong is raised once it is done."""
     for name in ("dagster", "dagster.builtin", "alembic"):
         logging.getLogger(name).propagate = False
     check_owner(project)
-    jobs = None
+    tags = {COMMAND_TAG: command or job, **_ORIGIN}
+    with _reporting(project, job, command or job), silenced(), _open_instance(project) as instance:
+        definition = project_job(project, job, Names())
+        run = definition.execute_in_process(QUIET | job_config(**config), instance, tags=tags)
+    result = run.output_for_node(STEP)
+    if job in JOBS and result:
+        raise TablesFailedError("\n".join(result))
+    return result
+
+
+@contextmanager
+def _reporting(project: Project, job: str, command: str) -> Iterator[None]:
+    """Post a failure that the alerts do not have, and then send those."""
     try:
-        with (
-            exclusive(project, is_urgent=command == "forecast"),
-            silenced(),
-            _open_instance(project) as instance,
-            connections_kept(instance),
-        ):
-            try:
-                yield (jobs := Launcher(project, command, instance))
-            finally:
-                release_workers()
+        yield
     except dg.DagsterExecutionInterruptedError:
         raise KeyboardInterrupt from None
     except Exception as error:
-        if not (jobs and f"run:{jobs.last_job}" in noted(project)):  # or else the alerts have it
+        if not (isinstance(error, TablesFailedError) or f"run:{job}" in noted(project)):
             notify(project, f"`{command}` failed: {error}")
-        if jobs and isinstance(error, UserError):
-            raise UserError("\n".join([*jobs.errors, str(error)])) from None
         raise
     finally:
         send_alerts(project)
-    if jobs.errors:
-        raise UserError("\n".join(jobs.errors))
 
 
 def _open_instance(project: Project) -> dg.DagsterInstance:

@@ -3,8 +3,13 @@
 from typing import TYPE_CHECKING
 
 import pandas as pd
+import pyarrow.compute as pc
 
+from solar_pipeline.config.project import Project
 from solar_pipeline.config.site import POOLED_SITE_ID
+from solar_pipeline.lake.partitions import read_files
+from solar_pipeline.lake.storage import Files
+from solar_pipeline.tasks.configured import configured_tasks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -13,9 +18,15 @@ if TYPE_CHECKING:
 _MAX_SITES = 8
 
 
-def plot(name: str, rows: pd.DataFrame) -> "Figure | None":
-    """The plot of an asset's rows, if it has one."""
-    if name not in _PLOTS or rows.empty:
+def plot(project: Project, name: str, files: Files) -> "Figure | None":
+    """The plot of a table's rows in the last of these files, if it has one."""
+    filled = [project.data_dir / path for path, file in files.items() if file["rows"]]
+    if name not in _PLOTS or not filled:
+        return None
+    live = pc.field("model").isin([task.live_model() for task in configured_tasks(project)])
+    shown = {"clean_generation": pc.field("step_minutes") == 60, "backtests": live}
+    rows = read_files(filled[:1] if name == "backtests" else filled[-1:], shown.get(name))
+    if rows.empty:
         return None
     from matplotlib.figure import Figure
 

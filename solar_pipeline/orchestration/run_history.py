@@ -1,5 +1,6 @@
 """Keeping Dagster's history of runs and ticks to a fixed size."""
 
+import itertools
 import time
 from pathlib import Path
 
@@ -16,16 +17,34 @@ _AT_ONCE = 10  # a long history is worked off over several runs, none of which i
 _TICKS_KEPT_S = 30 * 86_400
 
 
-def prune_runs(project: Project, instance: dg.DagsterInstance, job: str) -> None:
-    """Delete the job's oldest runs beyond `keep_runs`, which counts the one that is ending."""
+def prune_runs(project: Project, instance: dg.DagsterInstance, job: str, with_ticks: bool) -> None:
+    """Delete the job's oldest runs beyond `keep_runs`, which counts the one that is ending.
+
+    A run stays while it is the last to have written some partition, or the UI would miss that.
+    """
     newest_first = instance.get_run_ids(dg.RunsFilter(job_name=job, statuses=_FINISHED))
-    for run_id in newest_first[project.operations.keep_runs - 1 :][-_AT_ONCE:]:
+    old = newest_first[project.operations.keep_runs - 1 :]
+    spare = (run_id for run_id in old if not _wrote_last(instance, run_id))
+    for run_id in itertools.islice(spare, _AT_ONCE):
         instance.delete_run(run_id)
         _delete_leftovers(instance, run_id)
-    if job == "nightly" and not instance.is_ephemeral:
+    if with_ticks and not instance.is_ephemeral:
         for state in instance.all_instigator_state():
             before = time.time() - _TICKS_KEPT_S
             instance.purge_ticks(state.instigator_origin_id, state.selector_id, before)
+
+
+def _wrote_last(instance: dg.DagsterInstance, run_id: str) -> bool:
+    for entry in instance.all_logs(run_id, of_type=dg.DagsterEventType.ASSET_MATERIALIZATION):
+        event = entry.get_dagster_event()
+        assert event.asset_key is not None
+        partitions = [event.partition] if event.partition else None
+        wanted = dg.AssetRecordsFilter(event.asset_key, asset_partitions=partitions)
+        if any(
+            last.run_id == run_id for last in instance.fetch_materializations(wanted, 1).records
+        ):
+            return True
+    return False
 
 
 def _delete_leftovers(instance: dg.DagsterInstance, run_id: str) -> None:

@@ -3,39 +3,45 @@
 import re
 from collections.abc import Iterable, Iterator
 from datetime import date, datetime, time, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 import dagster as dg
 
 from solar_pipeline.config.project import Project
 from solar_pipeline.orchestration.instance import SCHEDULE_TAG
-from solar_pipeline.orchestration.jobs import issue_config, new_months
+from solar_pipeline.orchestration.jobs import job_config
+from solar_pipeline.orchestration.names import Names
 from solar_pipeline.orchestration.supervision import is_under_way
-from solar_pipeline.service.issue_times import DUE, MISSED
+from solar_pipeline.service.issue_times import DUE
 from solar_pipeline.solar.grid import HOUR, MINUTE
-from solar_pipeline.sources.ingestion import survey
 
 _WEATHER_LEAD = timedelta(minutes=20)
 _TELEMETRY_GRACE = timedelta(minutes=5)
 
 
-def schedules(project: Project) -> list[dg.ScheduleDefinition]:
+class _Schedule(NamedTuple):
+    name: str
+    job: str
+    cron: str | list[str]
+    config: dict[str, Any]
+    zone: str | None = None
+
+
+def schedules(project: Project, names: Names) -> list[dg.ScheduleDefinition]:
     """Nightly retraining, and every task's issues."""
-    nightly = _daily([project.operations.nightly_time])
-    return [
-        _schedule(project, "nightly_retrain", "nightly", nightly, issue_config(MISSED)),
-        *_day_ahead(project),
-        *_short_range(project),
-    ]
+    nightly = _Schedule("nightly_retrain", "nightly", _daily([project.operations.nightly_time]), {})
+    planned = (nightly, *_day_ahead(project), *_short_range(project))
+    return [_definition(project, schedule, names) for schedule in planned]
 
 
-def _day_ahead(project: Project) -> Iterator[dg.ScheduleDefinition]:
+def _day_ahead(project: Project) -> Iterator[_Schedule]:
     """Runs start ahead of the issue times. Those are local, so each zone has its own schedules."""
     if project.day_ahead is None:
         return
-    config = issue_config(DUE, ["day_ahead"])
+    config = job_config(issue_time=DUE, tasks=["day_ahead"])
     times = _earlier(project.day_ahead.issue_times, project.operations.issue_lead)
     before = _earlier(times, _WEATHER_LEAD)  # when a provider may still take its time
+    early = job_config(recent_only=True, is_before_issue=True)
     downloads = any(source.path is None and source.roles for source in project.sources)
     zones = list(dict.fromkeys(plant.timezone for plant in project.plants))
     first = project.zone if project.zone in zones else zones[0]
@@ -43,14 +49,12 @@ def _day_ahead(project: Project) -> Iterator[dg.ScheduleDefinition]:
         suffix = (
             "" if zone == first else "_" + re.sub(r"\W", "_", zone.lower().replace("+", "_plus_"))
         )
-        yield _schedule(project, f"daily_forecast{suffix}", "forecast", _daily(times), config, zone)
+        yield _Schedule(f"daily_forecast{suffix}", "forecast", _daily(times), config, zone)
         if downloads:
-            yield _schedule(
-                project, f"weather_before_issue{suffix}", "prepare", _daily(before), {}, zone
-            )
+            yield _Schedule(f"weather_before_issue{suffix}", "prepare", _daily(before), early, zone)
 
 
-def _short_range(project: Project) -> Iterator[dg.ScheduleDefinition]:
+def _short_range(project: Project) -> Iterator[_Schedule]:
     """Every hour, once its telemetry is in, and as often besides as a task issues."""
     tasks = [name for name in ("intraday", "nowcast") if getattr(project, name)]
     if not tasks:
@@ -59,16 +63,16 @@ def _short_range(project: Project) -> Iterator[dg.ScheduleDefinition]:
     delays = {s.delay for s in meters if hasattr(s, "delay")} or {timedelta(0)}
     minutes = sorted({(delay + _TELEMETRY_GRACE) % HOUR // MINUTE for delay in delays})
     hourly = f"{','.join(map(str, minutes))} * * * *"
-    yield _schedule(project, "hourly_forecast", "forecast", hourly, issue_config(DUE, tasks))
+    yield _Schedule("hourly_forecast", "forecast", hourly, job_config(issue_time=DUE, tasks=tasks))
     if project.intraday and project.intraday.is_rolling:
         cron = _every(project.intraday.issue_interval)
-        yield _schedule(
-            project, "rolling_forecast", "forecast", cron, issue_config(DUE, ["intraday"])
+        yield _Schedule(
+            "rolling_forecast", "forecast", cron, job_config(issue_time=DUE, tasks=["intraday"])
         )
     if project.nowcast and project.nowcast.resolution < HOUR:
         cron = _every(project.nowcast.resolution)
-        yield _schedule(
-            project, "nowcast_forecast", "forecast", cron, issue_config(DUE, ["nowcast"])
+        yield _Schedule(
+            "nowcast_forecast", "forecast", cron, job_config(issue_time=DUE, tasks=["nowcast"])
         )
 
 
@@ -88,27 +92,19 @@ def _every(interval: timedelta) -> str:
     return f"0 {','.join(map(str, range(0, 24, interval // HOUR)))} * * *"
 
 
-def _schedule(
-    project: Project,
-    name: str,
-    job: str,
-    cron: str | list[str],
-    config: dict[str, Any],
-    zone: str | None = None,
-) -> dg.ScheduleDefinition:
-    """Only the nightly run asks providers for old months."""
+def _definition(project: Project, schedule: _Schedule, names: Names) -> dg.ScheduleDefinition:
+    name = names.of(schedule.name)
 
     def request(context: dg.ScheduleEvaluationContext) -> dg.RunRequest | dg.SkipReason:
         if is_under_way(project, context.instance, tags={SCHEDULE_TAG: name}):
             return dg.SkipReason("Its last run has not finished")
-        survey(project)
-        return dg.RunRequest(run_config=config, tags=new_months(project, job != "nightly"))
+        return dg.RunRequest(run_config=schedule.config)
 
     return dg.ScheduleDefinition(
         name=name,
-        job_name=job,
-        cron_schedule=cron,
-        execution_timezone=zone or project.zone,
+        job_name=names.of(schedule.job),
+        cron_schedule=schedule.cron,
+        execution_timezone=schedule.zone or project.zone,
         execution_fn=request,
         default_status=dg.DefaultScheduleStatus.RUNNING,
     )

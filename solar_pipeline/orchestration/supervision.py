@@ -7,7 +7,10 @@ from contextlib import contextmanager
 import dagster as dg
 
 from solar_pipeline.config.project import Project
+from solar_pipeline.errors import UserError
 from solar_pipeline.lake.data_dir import exclusive
+from solar_pipeline.lake.fingerprints import digest_of
+from solar_pipeline.lake.owner import check_owner, claim
 from solar_pipeline.library_logs import silenced
 from solar_pipeline.monitoring.alerts import send_alerts
 from solar_pipeline.monitoring.runs import (
@@ -18,34 +21,42 @@ from solar_pipeline.monitoring.runs import (
     killed_runs,
     note_outcome,
 )
-from solar_pipeline.orchestration.event_log import connections_kept
-from solar_pipeline.orchestration.instance import COMMAND_TAG
-from solar_pipeline.orchestration.run_history import prune_runs
+from solar_pipeline.orchestration.instance import COMMAND_TAG, PROJECT_TAG
 
 _Status = dg.DagsterRunStatus
 _UNFINISHED = [_Status.QUEUED, _Status.NOT_STARTED, _Status.STARTING, _Status.STARTED]
 _LONGEST_START_S = 600
-_USER_ERROR = "solar_pipeline.errors.UserError: "
+
+
+def project_tag(project: Project) -> str:
+    """Tells the project's runs from any others of the instance."""
+    return digest_of(str(project.data_dir))
 
 
 @contextmanager
-def supervised(
-    project: Project, instance: dg.DagsterInstance, run: dg.DagsterRun
-) -> Iterator[None]:
-    """Hold the data directory, note how the run ended, and alert. A command alerts at its end."""
+def writing(project: Project, is_urgent: bool = False) -> Iterator[None]:
+    """Hold the data directory, which must be this project's."""
+    check_owner(project)
+    with exclusive(project, is_urgent), silenced():
+        claim(project)
+        yield
+
+
+@contextmanager
+def supervised(project: Project, context: dg.OpExecutionContext, job: str) -> Iterator[None]:
+    """Around a job: hold the directory, note how it ended, and alert. A command alerts itself."""
     try:
-        with (
-            alive(project, run.job_name, run.run_id),
-            exclusive(project, is_urgent=run.job_name == "forecast"),
-            silenced(),
-            connections_kept(instance),
-        ):
-            _close_dead_runs(project, instance)
-            yield
-            note_outcome(project, run.job_name, _failure(instance, run))
-            prune_runs(project, instance, run.job_name)
+        with alive(project, job, context.run.run_id), writing(project, job == "forecast"):
+            _close_dead_runs(project, context.instance)
+            try:
+                yield
+            except BaseException as error:
+                is_plain = isinstance(error, UserError | OSError)
+                note_outcome(project, job, str(error) if is_plain else repr(error))
+                raise
+            note_outcome(project, job, None)
     finally:
-        if COMMAND_TAG not in run.tags:
+        if COMMAND_TAG not in context.run.tags:
             send_alerts(project)
 
 
@@ -64,20 +75,12 @@ def is_under_way(
 
 def _close_dead_runs(project: Project, instance: dg.DagsterInstance) -> None:
     killed = killed_runs(project)
-    for record in instance.get_run_records(dg.RunsFilter(statuses=_UNFINISHED[1:])):
+    for record in instance.get_run_records(
+        dg.RunsFilter(tags={PROJECT_TAG: project_tag(project)}, statuses=_UNFINISHED[1:])
+    ):
         run = record.dagster_run
         is_overdue = time.time() - record.update_timestamp.timestamp() > _LONGEST_START_S
         if run.run_id in killed or (is_overdue and not has_marker(project, run.run_id)):
             instance.report_run_failed(run, KILLED)
     for run_id, job in killed.items():
         bury(project, job, run_id)
-
-
-def _failure(instance: dg.DagsterInstance, run: dg.DagsterRun) -> str | None:
-    """The message of the first error, without Dagster's wrapping."""
-    for entry in instance.all_logs(run.run_id, of_type=dg.DagsterEventType.STEP_FAILURE):
-        error = entry.get_dagster_event().step_failure_data.error
-        if error is None:
-            return str(entry.message)
-        return (error.cause or error).message.strip().removeprefix(_USER_ERROR)
-    return None

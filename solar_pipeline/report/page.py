@@ -15,7 +15,7 @@ from solar_pipeline.report.blocks import Block, Chart, Section, Table
 from solar_pipeline.report.reading import Reader
 from solar_pipeline.report.verdicts import verdicts
 from solar_pipeline.tasks.configured import configured_tasks
-from solar_pipeline.warehouse.publishing import open_warehouse
+from solar_pipeline.warehouse.reading import open_warehouse
 from solar_pipeline.warehouse.study_results import stored_studies
 
 

@@ -1,6 +1,7 @@
 """Column names, with the types and descriptions of `columns.toml`."""
 
 import functools
+import hashlib
 import re
 import tomllib
 from collections.abc import Iterable, Sequence
@@ -79,6 +80,12 @@ def description_of(table: str, column: str) -> str | None:
         if name in catalog["columns"]:
             return str(catalog["columns"][name]["description"])
     return None
+
+
+@functools.cache
+def catalog_digest() -> str:
+    """Changes with any column's type or description."""
+    return hashlib.sha256(repr(_catalog()).encode()).hexdigest()[:16]
 
 
 @functools.cache

@@ -33,6 +33,7 @@ TABLES: dict[str, tuple[str, ...]] = {
     "raw_weather_forecast": (*_RAW, "issued_at", *WEATHER_COLUMNS),
     "raw_power_forecast": (*_RAW, "issued_at", "power_mw"),
     "raw_availability": (*_RAW, "issued_at", "available_mw"),
+    "plant_steps": ("site_id", "step_minutes"),
     "clean_generation": (
         *(*_CLEAN, "step_minutes", "measured_mw", "capacity_mw", "scheduled_mw", "reported_step_s"),
         *("quality_flag", "flagged_at", "settled_at", "imputed_mw", "imputed_at"),
@@ -72,13 +73,14 @@ TABLES: dict[str, tuple[str, ...]] = {
     ),
     "importances": ("task", "version", "model", "method", "feature", "value"),
 }
-# A clean series as it was first known, where a revision has changed it since.
+# A row with `replaced_at` is one as it was first known, where a revision has changed it since.
 for _series in ("generation", "weather_observed", "weather_forecast", "power_forecast"):
-    TABLES[f"earlier_{_series}"] = (*TABLES[f"clean_{_series}"], "replaced_at")
+    TABLES[f"clean_{_series}"] += ("replaced_at",)
+TABLES["member_backtests"] = TABLES["member_forecasts"]
 
 # The tables that grow with time, and the column by which their changes are dated.
 TIME_COLUMNS = {
-    **{name: "valid_at" for name in TABLES if name.startswith(("raw_", "clean_", "earlier_"))},
+    **{name: "valid_at" for name in TABLES if name.startswith(("raw_", "clean_"))},
     **dict.fromkeys(
         ("forecasts", "fleet_forecasts", "group_totals", "energy_forecasts"), "issued_at"
     ),

@@ -5,8 +5,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from solar_pipeline import clock
-from solar_pipeline.cleaning.extents import read_extents
-from solar_pipeline.config.file_source import FileSource
+from solar_pipeline.cleaning.extents import newest_measurements
 from solar_pipeline.config.ignored import ignored_settings
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.provider_sources import OpenMeteoSource
@@ -72,7 +71,7 @@ def check_project(project: Project) -> CheckReport:
 
 def stale_sites(project: Project) -> dict[str, str]:
     """A message for each site in service whose newest measurement is older than `stale_after`."""
-    now, newest = clock.now(), read_extents(project).newest()
+    now, newest = clock.now(), newest_measurements(project)
     limit = now - project.operations.stale_after
     if not any("generation" in s.roles or "weather_observed" in s.roles for s in project.sources):
         return {}
@@ -100,7 +99,7 @@ def _read_sources(project: Project, report: CheckReport) -> dict[Role, pd.DataFr
         report.warnings += [f"{f.name}: {f.misdated}" for f in files if f.misdated and f.digest]
         if isinstance(source, OpenMeteoSource) and (advice := source.archive_advice()):
             report.warnings.append(f"source {number}: {advice}")
-        if isinstance(source, FileSource) and source.assumes_delay:
+        if (source.assumption or "").endswith("_delay"):
             report.warnings.append(
                 f"{project.label_of(source)} states no `delay`, so backtests take its values as "
                 'known at once, and may flatter. State it, if only as delay = "0h"'

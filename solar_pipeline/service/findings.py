@@ -1,46 +1,35 @@
 """What is implausible in the lake's raw rows, kept up to date as they change."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import fields
 from typing import get_args
 
 import pandas as pd
 import pyarrow.compute as pc
 
 from solar_pipeline.cleaning.plausibility import Finding, findings
-from solar_pipeline.cleaning.updating import raw_files
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.source import Role
-from solar_pipeline.lake.atomic import read_json, write_json
 from solar_pipeline.lake.batches import site_batches
-from solar_pipeline.lake.fingerprints import code_fingerprint, digest_of
-from solar_pipeline.lake.partitions import read_files
-from solar_pipeline.lake.watermark import BEGINNING, Watermark
+from solar_pipeline.lake.partitions import read_files, read_partitions, write_partition
+from solar_pipeline.lake.watermark import BEGINNING, Change
+from solar_pipeline.sources.raw_tables import raw_paths
 from solar_pipeline.workers import map_all
 
+FINDINGS = "data_findings"
 _CONTEXT = pd.Timedelta(days=90)  # before a change, to judge it against
-_TELLING = pd.Timedelta(days=3)  # no check concludes anything from fewer days
 
 
-def current_findings(project: Project, is_urgent: bool = False) -> list[Finding]:
-    """The findings on the sites' changed rows; a site with an error is looked at as a whole.
+def stored_findings(project: Project) -> list[Finding]:
+    """Those of the last `store_findings`."""
+    return [Finding(**row) for row in read_partitions(project, FINDINGS).to_dict("records")]
 
-    With `is_urgent`, as for a forecast, a change of a few days is left to the next ingestion.
-    """
-    folder = project.data_dir / "cache" / "findings"
-    stored = read_json(folder / "findings.json", {"findings": []})
-    known = [Finding(**finding) for finding in stored["findings"]]
-    settings = digest_of(code_fingerprint(), project.sites, project.sources)
-    watermark = Watermark(folder / "watermark.json", raw_files(project, get_args(Role)), settings)
-    if (change := watermark.change) is None:
-        return known
+
+def store_findings(project: Project, change: Change) -> None:
+    """Examine the sites' changed rows. A site with an error is looked at as a whole."""
+    known = [] if change.is_total else stored_findings(project)
     faulty = {finding.site_id for finding in known if finding.severity == "error"}
-    if is_urgent and not faulty and not change.is_total:
-        last_day = pd.Timestamp(stored["last_day"])
-        if max(watermark.last_day - last_day, last_day - change.since - 2 * _TELLING) < _TELLING:
-            return known
-
-    changed = {site.id for site in project.sites} if change.is_total else change.site_ids
+    changed = set(change.sites_among(site.id for site in project.sites))
     jobs = [
         (project, own, start)
         for batch in site_batches(project).values()
@@ -50,14 +39,12 @@ def current_findings(project: Project, is_urgent: bool = False) -> list[Finding]
         )
         if (own := sorted(sites.intersection(batch)))
     ]
-    found = [f for f in known if f.site_id not in changed and not change.is_total]
+    found = [finding for finding in known if finding.site_id not in changed]
     for new in map_all(project, _examine, jobs, inline=len(jobs) < 3):
         found += new
     found.sort(key=lambda finding: (finding.severity, finding.site_id))
-    with watermark.catching_up():
-        stored = {"findings": list(map(asdict, found)), "last_day": watermark.last_day}
-        write_json(folder / "findings.json", stored)
-    return found
+    columns = [field.name for field in fields(Finding)]
+    write_partition(project, FINDINGS, pd.DataFrame(found, columns=columns, dtype="str"))
 
 
 def raw_rows(
@@ -71,7 +58,7 @@ def raw_rows(
     where &= pc.field("replaced_at").is_null() | pc.field("is_contested")
     found = {}
     for role in roles:
-        if (paths := raw_files(project, [role], start)) and len(rows := read_files(paths, where)):
+        if (paths := raw_paths(project, [role], start)) and len(rows := read_files(paths, where)):
             found[role] = rows
     return found
 

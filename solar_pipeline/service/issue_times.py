@@ -9,12 +9,12 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from solar_pipeline import clock
-from solar_pipeline.cleaning.extents import read_extents
+from solar_pipeline.cleaning.extents import newest_measurements
 from solar_pipeline.config.project import Project
 from solar_pipeline.errors import UserError
 from solar_pipeline.forecasting.history import recent_inputs
 from solar_pipeline.forecasting.sample_store import issue_samples
-from solar_pipeline.lake.partitions import partition_files, read_files
+from solar_pipeline.lake.partitions import is_readable, partition_files, read_files
 from solar_pipeline.solar.grid import DAY, HOUR, from_local
 from solar_pipeline.tasks.task import Task
 
@@ -80,7 +80,7 @@ def latest_supported(task: Task) -> pd.Timestamp:
 
 def nightly_training_time(task: Task) -> pd.Timestamp:
     """Now while measurements come in, even if the weather has stopped; else `latest_supported`."""
-    now, newest = clock.now(), read_extents(task.project).newest().values()
+    now, newest = clock.now(), newest_measurements(task.project).values()
     is_fresh = any(now - time < task.project.operations.stale_after for time in newest)
     return now if is_fresh else latest_supported(task)
 
@@ -108,16 +108,30 @@ def _due(task: Task, only_missed: bool) -> list[Issue]:
     recent = [path for path in paths if path.stem >= f"{since - HOUR:%Y-%m-%d}"]
 
     owed: dict[pd.Timestamp, list[str]] = {}
-    issued = set(read_files(recent, columns=["issued_at"])["issued_at"].unique() if recent else ())
+    issued = _issued_sites(recent)
     for site_id, times in regular.items():
-        for time in {*times[times > missed_since], *times[-1:]} - issued:
-            if task.is_issued(project.site(site_id), time):
+        # A plant that was added is owed the newest issue, but none that the others had before it.
+        missed = [time for time in times[times > missed_since] if time not in issued]
+        for time in {*missed, *times[-1:]}:
+            if site_id not in issued.get(time, ()) and task.is_issued(project.site(site_id), time):
                 owed.setdefault(time, []).append(site_id)
-    return [Issue(time, tuple(owed[time])) for time in sorted(owed)]
+    # An issue is made whole, or its totals would be those of the added plants alone.
+    return [
+        Issue(time, tuple(s for s in regular if s in owed[time] or s in issued.get(time, ())))
+        for time in sorted(owed)
+    ]
+
+
+def _issued_sites(paths: list[Path]) -> dict[pd.Timestamp, set[str]]:
+    """The sites of each issue in these files."""
+    if not paths:
+        return {}
+    rows = read_files(paths, columns=["issued_at", "site_id"]).drop_duplicates()
+    return {time: set(site_ids) for time, site_ids in rows.groupby("issued_at")["site_id"]}
 
 
 def _first_in_time(paths: list[Path]) -> pd.Timestamp | None:
-    for path in paths:
+    for path in filter(is_readable, paths):
         in_time = read_files([path], pc.field("created_at") <= pc.field("valid_at"), ["issued_at"])
         if len(in_time):
             return in_time["issued_at"].min()

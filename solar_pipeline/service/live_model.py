@@ -28,6 +28,7 @@ logger = logging.getLogger(__name__)
 Result = TypeVar("Result")
 _WORTH_SHARING_ROWS = 10_000
 _EXPLAINED_ROWS = 20_000
+_kept: dict[str, tuple[object, dict[Path, Forecaster]]] = {}
 
 
 def serving_version(task: Task, registry: Registry, time: pd.Timestamp) -> Version | None:
@@ -82,7 +83,8 @@ class LiveModel:
         for part, folder in reversed(self._folders.items()):
             groups.setdefault(part.model if is_shared else "", {})[part] = folder
         rows = prediction_rows(samples)
-        jobs = [_Job(self.task, self.version.version, own, rows, use) for own in groups.values()]
+        name, digests = self.version.version, self.version.digests
+        jobs = [_Job(self.task, name, digests, own, rows, use) for own in groups.values()]
         results = map_all(self.task.project, _use, jobs, inline=not has_helpers(), is_local=True)
         found = {part: result for own in results for part, result in own.items()}
         return {part: found[part] for part in self._folders if part in found}
@@ -101,18 +103,17 @@ def _configured(task: Task, trained_with: dict[str, Any]) -> Task:
 class _Job:
     task: Task
     version: str
+    digests: dict[str, str]
     folders: dict[Part, Path]
     rows: pd.DataFrame
     use: Callable[[Forecaster, pd.DataFrame], Any]
 
 
 def _use(job: _Job) -> dict[Part, Any]:
-    task, models, found = job.task, {}, {}
+    models, found = {}, {}
     for part, folder in job.folders.items():
         try:
-            model = task.models[part.model].build(task.model_context(part.model, part.seed))
-            model.load(folder)
-            models[part] = model
+            models[part] = _loaded(job, part, folder)
         except Exception as error:
             logger.warning("%s of %s could not be loaded: %r", part.name, job.version, error)
     with threadpool_limits(1):
@@ -122,6 +123,19 @@ def _use(job: _Job) -> dict[Part, Any]:
             except Exception as error:
                 logger.warning("%s of %s failed: %r", part.name, job.version, error)
     return found
+
+
+def _loaded(job: _Job, part: Part, folder: Path) -> Forecaster:
+    """A process keeps each task's last models, so that its next issue need not load them."""
+    task, key = job.task, (job.version, job.task.project, job.digests)
+    if task.name not in _kept or _kept[task.name][0] != key:
+        _kept[task.name] = (key, {})
+    models = _kept[task.name][1]
+    if folder not in models or task.project.has_camera:  # an image model holds the frames' index
+        model = task.models[part.model].build(task.model_context(part.model, part.seed))
+        model.load(folder)
+        models[folder] = model
+    return models[folder]
 
 
 def _explained(model: Forecaster, rows: pd.DataFrame) -> pd.DataFrame:

@@ -7,10 +7,9 @@ import pyarrow.compute as pc
 
 from solar_pipeline.config.project import Project
 from solar_pipeline.forecasting.history import recent_inputs
-from solar_pipeline.lake.fingerprints import code_fingerprint, digest_of
-from solar_pipeline.lake.monthly import monthly_files, replace_from
+from solar_pipeline.lake.monthly import replace_from, starting_at
 from solar_pipeline.lake.partitions import partition_files, read_files
-from solar_pipeline.lake.watermark import Watermark, watermark_record
+from solar_pipeline.lake.watermark import Change
 from solar_pipeline.schema.tables import empty_table
 from solar_pipeline.solar.grid import DAY
 from solar_pipeline.tasks.configured import configured_tasks
@@ -21,24 +20,18 @@ _INTERVAL = ["site_id", "valid_at", "step_minutes"]
 LONGEST_LEAD = 9 * DAY
 
 
-def store_outcomes(project: Project) -> None:
+def store_outcomes(project: Project, change: Change) -> None:
     """Bring every task's outcomes up to date, from the first new forecast or measurement on."""
     for task in configured_tasks(project):
-        issued = partition_files(project, "forecasts", f"{task.name}/*")
-        series = "clean_generation" if task.target_role == "generation" else "clean_station"
-        files = [*issued, *monthly_files(project, series)]
-        settings = digest_of(code_fingerprint(), project.sites, task.definition())
-        record = watermark_record(project, f"outcomes_{task.name}")
-        with Watermark(record, files, settings).catching_up() as change:
-            if change and issued:
-                first_issue = pd.Timestamp(issued[0].stem, tz="UTC")
-                _store_from(task, issued, max(change.since, first_issue) - DAY)
+        if issued := partition_files(project, "forecasts", f"{task.name}/*"):
+            first_issue = pd.Timestamp(issued[0].stem, tz="UTC")
+            _store_from(task, issued, max(change.since, first_issue) - DAY, change)
 
 
-def _store_from(task: Task, issued: list[Path], since: pd.Timestamp) -> None:
+def _store_from(task: Task, issued: list[Path], since: pd.Timestamp, change: Change) -> None:
     project = task.project
     sites = project.plants if task.target_role == "generation" else project.sites
-    starts = pd.Series(since, [site.id for site in sites], "datetime64[us, UTC]")
+    starts = starting_at(since, (site.id for site in sites))
     reach = max(LONGEST_LEAD, task.reach)
     found = empty_table("outcomes")
     if paths := [path for path in issued if path.stem >= f"{since - reach:%Y-%m-%d}"]:
@@ -46,7 +39,7 @@ def _store_from(task: Task, issued: list[Path], since: pd.Timestamp) -> None:
         rows = read_files(paths, where, [*_INTERVAL, "horizon_minutes"])
         if len(rows):
             found = _measured(task, rows.drop_duplicates(ignore_index=True))
-    replace_from(project, "outcomes", task.name, found, starts)
+    replace_from(project, "outcomes", task.name, found, starts, change)
 
 
 def _measured(task: Task, rows: pd.DataFrame) -> pd.DataFrame:

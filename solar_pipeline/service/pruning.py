@@ -1,11 +1,9 @@
-"""Removing the weights and logs that no forecast or rollback is likely to ask for again."""
+"""Removing the weights that no forecast or rollback is likely to ask for again."""
 
 import shutil
 
 import pandas as pd
 
-from solar_pipeline.forecasting.member_log import drop_holdout, drop_old_issues
-from solar_pipeline.lake.partitions import partition_path
 from solar_pipeline.service.registry import (
     NEVER_SERVE,
     VERSION_FOLDERS,
@@ -20,14 +18,14 @@ _ALWAYS_KEPT = 5  # of the last champions, and of the last replays
 
 
 def mark_pruned(task: Task, registry: Registry) -> None:
-    """Note which versions lose their weights. Those of data formats 1 and 2 never do."""
+    """Note which versions lose their weights."""
     if registry.champion is None:
         return
-    since = registry.champion.trained_as_of - _kept_for(task)
+    since = registry.champion.trained_as_of - kept_for(task)
     replays = [name for name, v in registry.versions.items() if v.decision == "replay"]
     kept = {*registry.champions[-_ALWAYS_KEPT:], *replays[-_ALWAYS_KEPT:]}
     for name, version in registry.versions.items():
-        is_old = version.trained_as_of < since and bool(version.digests) and name not in kept
+        is_old = version.trained_as_of < since and name not in kept
         if is_old or version.decision in NEVER_SERVE:
             _forget_parts(version)
 
@@ -38,14 +36,10 @@ def remove_unused(task: Task, registry: Registry) -> None:
     unused = pruned | (set(registry.unfinished) - registry.versions.keys())
     for folder in version_folder(task.project, task.name, "").glob(VERSION_FOLDERS):
         if folder.name in unused:
-            drop_holdout(task, folder.name)
-            importances = partition_path(task.project, "importances", f"{task.name}/{folder.name}")
-            importances.unlink(missing_ok=True)
             shutil.rmtree(folder)
-    drop_old_issues(task, _kept_for(task))
 
 
-def _kept_for(task: Task) -> pd.Timedelta:
+def kept_for(task: Task) -> pd.Timedelta:
     """A missed issue is made up with the champion of its time."""
     operations = task.project.operations
     return max(pd.Timedelta(operations.keep_models), (operations.catch_up_days + 2) * DAY)

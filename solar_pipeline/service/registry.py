@@ -4,7 +4,6 @@ A version exists once the registry lists it. Until then it is noted as `unfinish
 next training can remove what a stop half-way left.
 """
 
-import json
 from datetime import datetime
 from pathlib import Path
 from typing import Any, Literal
@@ -16,7 +15,6 @@ from solar_pipeline.config.project import Project
 from solar_pipeline.errors import UserError
 from solar_pipeline.forecasting.parts import Part
 from solar_pipeline.lake.atomic import write_bytes
-from solar_pipeline.lake.partitions import write_partition
 
 Decision = Literal["first", "promoted", "new_problem", "rejected", "failed", "replay"]
 NEVER_SERVE = ("rejected", "failed")
@@ -94,12 +92,17 @@ def holdout_folder(project: Project, task: str, version: str) -> Path:
     return version_folder(project, task, version) / "holdout"
 
 
+def importances_path(project: Project, task: str, version: str) -> Path:
+    """What the version relies on, as found when it was trained."""
+    return version_folder(project, task, version) / "importances.parquet"
+
+
 def read_registry(project: Project, task: str) -> Registry:
     """The task's registry; empty before its first training.
 
     One that was lost is an error: an empty one would have every version's weights removed.
     """
-    path = _path(project, task)
+    path = registry_path(project, task)
     try:
         return Registry.model_validate_json(path.read_bytes())
     except FileNotFoundError:
@@ -114,26 +117,11 @@ def read_registry(project: Project, task: str) -> Registry:
     )
 
 
-def _path(project: Project, task: str) -> Path:
+def registry_path(project: Project, task: str) -> Path:
+    """Where the task's registry lies."""
     return version_folder(project, task, "registry.json")
 
 
 def write_registry(project: Project, task: str, registry: Registry) -> None:
-    """Store the registry, and its table for dbt."""
-    write_bytes(_path(project, task), registry.model_dump_json().encode())
-    write_partition(project, "model_versions", registry_table(task, registry), task)
-
-
-def registry_table(task: str, registry: Registry) -> pd.DataFrame:
-    """One row per version."""
-    return pd.DataFrame(
-        version.model_dump(exclude={"parts", "holdout_parts", "failed_parts", "digests"})
-        | {
-            "task": task,
-            "settings": json.dumps(version.settings),
-            "seeds": json.dumps(version.settings["seeds"]),
-            "is_champion": registry.champions[-1:] == [name],
-            "is_held": registry.is_held and registry.champions[-1:] == [name],
-        }
-        for name, version in registry.versions.items()
-    )
+    """Store it."""
+    write_bytes(registry_path(project, task), registry.model_dump_json().encode())

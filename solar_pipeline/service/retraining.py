@@ -10,18 +10,18 @@ from filelock import FileLock, Timeout
 
 from solar_pipeline import clock
 from solar_pipeline.errors import NoHistoryError
-from solar_pipeline.forecasting.calibration_rows import WINDOW
 from solar_pipeline.forecasting.definitions import current_definition
 from solar_pipeline.forecasting.fits import Fit, FitResult, run_fits
 from solar_pipeline.forecasting.history import release_inputs
-from solar_pipeline.forecasting.member_log import has_holdout, log_holdout, log_rows
+from solar_pipeline.forecasting.member_log import log_holdout, log_rows
 from solar_pipeline.forecasting.parts import Part, assemble, fitted_models, plan_parts
 from solar_pipeline.forecasting.policy import final_forecast
 from solar_pipeline.forecasting.sample_store import known_samples
-from solar_pipeline.forecasting.shelf import Shelf, shelf
+from solar_pipeline.forecasting.shared_rows import SharedFolder, shared_folder
+from solar_pipeline.lake.atomic import write_parquet
 from solar_pipeline.lake.fingerprints import digest_of, fingerprint
-from solar_pipeline.lake.partitions import write_partition
 from solar_pipeline.schema.samples import prediction_rows, training_rows
+from solar_pipeline.schema.tables import conform
 from solar_pipeline.service.contest import judge, judge_by_backtest
 from solar_pipeline.service.live_model import LiveModel, serving_version
 from solar_pipeline.service.promotion import decide, must_go
@@ -31,6 +31,7 @@ from solar_pipeline.service.registry import (
     Registry,
     Version,
     holdout_folder,
+    importances_path,
     read_registry,
     version_folder,
     write_registry,
@@ -88,16 +89,15 @@ def _retrain(task: Task, as_of: pd.Timestamp) -> Version | None:
     version = _new_version(task, registry, as_of, fingerprint(known), holdout["issued_at"].min())
     is_sound = champion and not must_go(task, champion, as_of)
     if is_sound and (earlier := _trained_before(registry, version)):
-        write_registry(task.project, task.name, registry)
         return earlier
 
     logger.info("%s: training version %s", task.name, version.version)
     registry.unfinished = [*(set(registry.unfinished) - registry.versions.keys()), version.version]
     write_registry(task.project, task.name, registry)
-    with shelf(task.project) as rack:
+    with shared_folder(task.project) as shared:
         is_judged = champion is None and judge_by_backtest(task, version, holdout)
-        trial = None if is_judged else _plan(task, rack, train, holdout)
-        final = _plan(task, rack, _in_window(task, known, as_of), known.iloc[:0])
+        trial = None if is_judged else _plan(task, shared, train, holdout)
+        final = _plan(task, shared, _in_window(task, known, as_of), known.iloc[:0])
         del known, train  # the fits need the memory
         forecast = _try_out(task, version, champion, trial, holdout) if trial else None
         if is_judged or forecast is not None:
@@ -107,18 +107,6 @@ def _retrain(task: Task, as_of: pd.Timestamp) -> Version | None:
             _refit(task, version, champion, final)
     _register(task, registry, version, holdout)
     return version
-
-
-def seed_log(model: LiveModel, as_of: pd.Timestamp) -> None:
-    """Log the forecasts of a version from data format 1 for the days that it has not seen."""
-    task, version = model.task, model.version
-    if has_holdout(task, version.version) or version.holdout_parts:
-        return
-    known = _known_samples(task, as_of)
-    unseen = known[known["issued_at"] >= max(version.holdout_start, as_of - WINDOW)]
-    unseen = unseen.reset_index(drop=True)
-    raw = model.raw_forecasts(unseen)
-    log_holdout(task, version.version, log_rows(task, raw, final_forecast(task, unseen, raw)))
 
 
 def _known_samples(task: Task, as_of: pd.Timestamp) -> pd.DataFrame:
@@ -171,10 +159,10 @@ def _trained_before(registry: Registry, version: Version) -> Version | None:
     return None
 
 
-def _plan(task: Task, rack: Shelf, train: pd.DataFrame, test: pd.DataFrame) -> _Plan:
+def _plan(task: Task, shared: SharedFolder, train: pd.DataFrame, test: pd.DataFrame) -> _Plan:
     parts = plan_parts(task, fitted_models(task, [task.live_model()]), train)
-    shelved = rack.put(training_rows(train)), rack.put(prediction_rows(test))
-    return {part: part.fit(task, *shelved) for part in parts}
+    rows = shared.put(training_rows(train)), shared.put(prediction_rows(test))
+    return {part: part.fit(task, *rows) for part in parts}
 
 
 def _in_window(task: Task, known: pd.DataFrame, as_of: pd.Timestamp) -> pd.DataFrame:
@@ -236,7 +224,9 @@ def _fit(
     results = dict(zip(plan, run_fits(task.project, fits), strict=True))
     version.fit_seconds = round(version.fit_seconds + sum(r.seconds for r in results.values()), 1)
     errors = {part.model: result.error for part, result in results.items() if result.error}
-    version.error = "; ".join(f"{model}: {error}" for model, error in errors.items()) or None
+    # A failure on the held-out days stays on record, though the final fit succeeds.
+    causes = [version.error, *(f"{model}: {error}" for model, error in errors.items())]
+    version.error = "; ".join(dict.fromkeys(filter(None, causes))) or None
     fitted = {part: result for part, result in results.items() if not result.error}
     members = task.own_members() or task.live_members()
     return fitted if any(part.model in members for part in fitted) else {}
@@ -260,5 +250,5 @@ def _store_importances(task: Task, version: Version, holdout: pd.DataFrame) -> N
         if len(table):
             tables.append(table.assign(task=task.name, version=version.version, model=part.model))
     if tables:
-        name = f"{task.name}/{version.version}"
-        write_partition(task.project, "importances", pd.concat(tables), name)
+        path = importances_path(task.project, task.name, version.version)
+        write_parquet(path, conform("importances", pd.concat(tables)))

@@ -9,7 +9,8 @@ from pathlib import Path
 from solar_pipeline.config.project import Project
 from solar_pipeline.errors import UserError
 from solar_pipeline.lake.data_dir import upgrade
-from solar_pipeline.sources.ingestion import ingest
+from solar_pipeline.sources.ingestion import collect
+from solar_pipeline.sources.raw_tables import merge_raw_tables
 
 _READ = ("format.json", "lake/sources.json", "lake/kept", "lake/project_sources", "lake/raw_*")
 
@@ -32,7 +33,9 @@ def trial_ingestion(project: Project) -> Iterator[tuple[Project, list[UserError]
             else:
                 link.symlink_to(path)
         upgrade(trial)
-        yield trial, ingest(trial, download=False).errors
+        errors = collect(trial, download=False).values()
+        failures = merge_raw_tables(trial).values()
+        yield trial, [*(error for own in errors for error in own), *map(UserError, failures)]
 
 
 def _link(target: str, link: str) -> None:

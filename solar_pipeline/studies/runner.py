@@ -7,7 +7,7 @@ from solar_pipeline.cleaning.store import load_inputs
 from solar_pipeline.config.project import Project
 from solar_pipeline.errors import UserError
 from solar_pipeline.lake.atomic import write_bytes
-from solar_pipeline.lake.locks import stepping_aside
+from solar_pipeline.lake.locks import lock_released
 from solar_pipeline.studies import STUDY_NAMES
 from solar_pipeline.studies.base import Budget
 from solar_pipeline.warehouse.export import csv_text
@@ -24,7 +24,7 @@ def run_study(project: Project, name: str, budget: str) -> StudyResult:
     folder = project.data_dir / "studies" / name
     (folder / budget).mkdir(parents=True, exist_ok=True)
     inputs = load_inputs(project)
-    with stepping_aside(project):
+    with lock_released(project):
         result: StudyResult = module.run(inputs, budget, folder / budget)
 
     store_study(project, name, budget, result)

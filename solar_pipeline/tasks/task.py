@@ -270,6 +270,15 @@ class Task(ABC):
         options = self.settings.options.get(model, {})
         return ModelContext(self.project, self.settings.quantiles, seed, options)
 
+    def model_settings(self) -> str:
+        """What a model may read of the project file, besides its own options and the sites."""
+        settings = self.settings.model_dump_json(exclude=set(RECIPE))
+        if not self.project.has_camera:
+            return settings
+        # An image model builds on the sensors' network, and reads the frames as the camera says.
+        cameras = [source for source in self.project.sources if not source.roles]
+        return f"{settings} {self.settings.options.get('lstm')} {cameras}"
+
     def short_history_error(self, days: int, start: date) -> NoHistoryError:
         """The error for a test period with too few days of measurements before it."""
         return NoHistoryError(

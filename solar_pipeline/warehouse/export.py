@@ -9,7 +9,7 @@ import pandas as pd
 from solar_pipeline.config.project import Project
 from solar_pipeline.errors import UserError
 from solar_pipeline.lake.atomic import write_bytes, write_parquet
-from solar_pipeline.warehouse.publishing import query
+from solar_pipeline.warehouse.reading import query
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _QUANTILE = re.compile(r"p(\d+(?:_\d+)?)_(mw|mwh|wm2)")

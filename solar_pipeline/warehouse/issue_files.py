@@ -1,14 +1,20 @@
-"""Each published issue as a CSV file in `operations.issue_folder` for another system."""
+"""Each issue as a CSV file in `operations.issue_folder` for another system."""
 
 from pathlib import Path
 
+import duckdb
 import pandas as pd
 
 from solar_pipeline.config.project import Project
 from solar_pipeline.lake.atomic import read_json, write_json
 from solar_pipeline.tasks.configured import configured_tasks
 from solar_pipeline.warehouse.export import labelled, newest_issues, write_forecasts
-from solar_pipeline.warehouse.publishing import has_table, open_warehouse
+from solar_pipeline.warehouse.newest_issues import add_issues, first_day_with_news
+
+
+def issue_files_record(project: Project) -> Path:
+    """Notes, by task, up to when the issues have been written."""
+    return project.data_dir / "status" / "issue_files.json"
 
 
 def write_issue_files(project: Project, folder: Path) -> list[Path]:
@@ -17,13 +23,15 @@ def write_issue_files(project: Project, folder: Path) -> list[Path]:
     A file that was collected and removed is not written again. Nor is a replay written once there
     is a later issue, as whatever collects the files would take it for the current forecast.
     """
-    record = project.data_dir / "status" / "issue_files.json"
+    record = issue_files_record(project)
     until, written = read_json(record, {}), []
-    with open_warehouse(project) as db:
+    with duckdb.connect(config={"TimeZone": "UTC"}) as db:
         for task in configured_tasks(project):
-            if not has_table(db, table := f"{task.name}_forecasts"):
+            table, since = f"{task.name}_forecasts", until.get(task.name)
+            first_day = first_day_with_news(project, task.name, since and pd.Timestamp(since))
+            if first_day is None:
                 continue
-            since = until.get(task.name)
+            add_issues(project, db, table, first_day)
             new = newest = newest_issues(table)
             if since:
                 current = f"(from {table} where not is_replay union all from {newest})"

@@ -3,6 +3,7 @@
 So nothing that they do can harm a published table.
 """
 
+import logging
 import os
 import re
 import shutil
@@ -14,20 +15,15 @@ from pathlib import Path
 from typing import Any
 
 import duckdb
-import pyarrow.parquet as pq
 
 from solar_pipeline.config.project import Project
-from solar_pipeline.lake.atomic import read_json, replacing, write_bytes
-from solar_pipeline.lake.locks import stepping_aside
-from solar_pipeline.warehouse.own_models import (
-    FOLDER,
-    is_model,
-    is_well_named,
-    own_files,
-    own_table,
-)
-from solar_pipeline.warehouse.publishing import warehouse_path
+from solar_pipeline.lake.atomic import read_json, write_bytes
+from solar_pipeline.lake.locks import lock_released
+from solar_pipeline.warehouse.own_models import FOLDER, is_model, own_files
+from solar_pipeline.warehouse.publishing import publishing
+from solar_pipeline.warehouse.reading import warehouse_path
 
+logger = logging.getLogger(__name__)
 _TIME_LIMIT_S = 300
 _PROJECT = b"""\
 name: own
@@ -44,31 +40,38 @@ own:
 """
 
 
-def build_own_models(project: Project, taken: Collection[str]) -> dict[str, str]:
-    """Store the result of each sound model. Returns what went wrong, by model or file.
+def build_own_models(
+    project: Project, refused: Collection[str], names: Collection[str]
+) -> dict[str, str]:
+    """Build and publish these models. Returns why some keep their last result.
 
-    `taken` has the names of the product's tables and assets.
+    The models in `refused` are left out, as if their files were not there.
     """
-    files, failed = own_files(project), {}
-    for path in list(filter(is_model, files)):
-        if path.stem.lower() in taken or not is_well_named(path):
-            failed[path.stem] = "its name is taken, or is not letters, digits and _. Rename it"
-            del files[path]
+    logger.info("Building the project's own models")
+    files = {p: text for p, text in own_files(project).items() if p.stem not in refused}
+    failed: dict[str, str] = {}
     with tempfile.TemporaryDirectory(dir=project.data_dir / "build") as scratch:
         folder = Path(scratch)
         _write_workspace(project, folder, files)
-        with stepping_aside(project):
-            results = _build(folder, files, failed)
+        with lock_released(project, even_if_urgent=True):
+            results = _build(folder, files, names, failed)
         failed |= _failures(folder, results)
-        with duckdb.connect(folder / "warehouse.duckdb", read_only=True) as db:
-            db.execute("set timezone = 'UTC'")
-            for result in results:
-                kind, _, name = result["unique_id"].split(".")[:3]
-                if kind == "model" and name not in failed:
-                    with replacing(own_table(project, name)) as file:
-                        rows = db.sql(f"from {result['relation_name']}").to_arrow_table()
-                        pq.write_table(rows, file)
-    return failed
+        built = {result["unique_id"].split(".")[2]: result["relation_name"] for result in results}
+        with (
+            duckdb.connect(folder / "warehouse.duckdb", read_only=True) as copy,
+            publishing(project) as draft,
+            duckdb.connect(draft.path) as db,
+        ):
+            copy.execute("set timezone = 'UTC'")
+            for name in set(names) & built.keys() - failed.keys():
+                db.execute(f'drop table if exists "{name}"')
+                db.from_arrow(copy.sql(f"from {built[name]}").to_arrow_table()).create(f'"{name}"')
+                draft.finish(db, name, None)
+    return {
+        name: f"{FOLDER}/{name} was not built: {failed.get(name, 'it is disabled')}"
+        for name in names
+        if name in failed or name not in built
+    }
 
 
 def _write_workspace(project: Project, folder: Path, files: dict[Path, bytes]) -> None:
@@ -89,12 +92,14 @@ def _place(path: Path) -> Path:
     return path if path.parts[0] == "macros" else Path("models", FOLDER, path)
 
 
-def _build(folder: Path, files: dict[Path, bytes], failed: dict[str, str]) -> list[dict[str, Any]]:
+def _build(
+    folder: Path, files: dict[Path, bytes], names: Collection[str], failed: dict[str, str]
+) -> list[dict[str, Any]]:
     """dbt builds nothing if any file cannot be parsed, so such files are left out one by one."""
-    line = [sys.executable, "-m", "dbt.cli.main", "build", "--select", f"path:models/{FOLDER}"]
+    line = [sys.executable, "-m", "dbt.cli.main", "build", "--select", *names]
     line += ["--project-dir", ".", "--profiles-dir", ".", "--quiet", "--no-partial-parse"]
     env = {name: value for name, value in os.environ.items() if not name.startswith("DBT_")}
-    while models := [path.stem for path in files if is_model(path)]:
+    while models := [path.stem for path in files if is_model(path) and path.stem in names]:
         try:
             done = subprocess.run(
                 line, cwd=folder, env=env, capture_output=True, text=True, timeout=_TIME_LIMIT_S

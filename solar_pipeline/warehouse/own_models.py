@@ -1,4 +1,4 @@
-"""A project's own dbt models: the files in `dbt_models/`, and the tables that they last gave."""
+"""A project's own dbt models: the files in `dbt_models/`."""
 
 import graphlib
 import re
@@ -51,14 +51,3 @@ def own_lineage(project: Project) -> dict[str, set[str]]:
     except graphlib.CycleError:  # dbt reports it, and Dagster could not draw it
         return {name: parents - refs.keys() for name, parents in refs.items()}
     return refs
-
-
-def own_table(project: Project, name: str) -> Path:
-    """Where a model's last sound result lies."""
-    return project.data_dir / "build" / "own_tables" / f"{name}.parquet"
-
-
-def own_tables(project: Project) -> dict[str, Path]:
-    """Those of the present models."""
-    paths = {name: own_table(project, name) for name in own_lineage(project)}
-    return {name: path for name, path in paths.items() if path.exists()}

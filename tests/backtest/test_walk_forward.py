@@ -5,12 +5,12 @@ import pytest
 
 from solar_pipeline.backtest.walk_forward import backtest, without_warm_up
 from solar_pipeline.errors import UserError
-from solar_pipeline.forecasting.sample_store import past_samples
 from solar_pipeline.models.plant.quantile_trees import QuantileTrees
 from solar_pipeline.schema.columns import quantile_columns
 from solar_pipeline.tasks.configured import load_task
 from solar_pipeline.tasks.folds import Fold
 from tests import builders
+from tests.stages import past_samples
 
 FOLD = Fold("april", date(2024, 4, 1), date(2024, 4, 10))
 

@@ -1,7 +1,7 @@
 import pandas as pd
+from solar_pipeline.forecasting.analyses import update_analyses
 
 from solar_pipeline.cleaning.analysis import Analysis
-from solar_pipeline.forecasting.analyses import update_analyses
 from solar_pipeline.lake.partitions import read_partitions
 from tests import builders
 

@@ -2,12 +2,12 @@ import pandas as pd
 import pytest
 
 from solar_pipeline.features.sky.frames import has_frames
-from solar_pipeline.forecasting.sample_store import known_samples, past_samples
 from solar_pipeline.lake.fingerprints import file_state
 from solar_pipeline.sources.sky.ingestion import ingest_frames
 from solar_pipeline.tasks.configured import load_task
 from tests.builders import store_clean
 from tests.sky_builders import ALWAYS, NOON, minutes, simulated_inputs, write_frame
+from tests.stages import known_samples, past_samples
 
 
 @pytest.mark.parametrize("max_training_rows", [1000, 100_000])

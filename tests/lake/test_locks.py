@@ -3,7 +3,7 @@ import threading
 import pytest
 
 from solar_pipeline.lake.data_dir import exclusive
-from solar_pipeline.lake.locks import give_way, is_held, stepping_aside
+from solar_pipeline.lake.locks import is_held, let_forecast_pass, lock_released
 from tests import fleets
 
 
@@ -24,7 +24,7 @@ def started(project, order, name, is_urgent):
 
 def test_only_a_forecast_passes_a_run_that_has_stepped_aside(project):
     order, scratch = [], project.data_dir / ".of-the-long-run.partial"
-    with exclusive(project), stepping_aside(project):
+    with exclusive(project), lock_released(project):
         scratch.touch()
         other = started(project, order, "other", is_urgent=False)
         started(project, order, "forecast", is_urgent=True).join()
@@ -42,11 +42,11 @@ def test_a_waiting_forecast_goes_first_between_two_steps(project):
         while not is_held(project.data_dir / "forecast.lock"):
             forecast.join(0.01)
         order.append("first step")
-        give_way(project)
+        let_forecast_pass(project)
         order.append("second step")
     assert order == ["first step", "forecast", "second step"]
 
 
 def test_a_forecast_never_steps_aside(project):
-    with exclusive(project, is_urgent=True), stepping_aside(project):
+    with exclusive(project, is_urgent=True), lock_released(project):
         assert is_held(project.data_dir / "run.lock")

@@ -9,8 +9,9 @@ from solar_pipeline.lake.partitions import read_partitions
 from solar_pipeline.monitoring.sensors import sensor_problems
 from solar_pipeline.monitoring.sources import source_problems, source_statuses
 from solar_pipeline.service.checking import check_project
-from solar_pipeline.sources.ingestion import data_spans, ingest
+from solar_pipeline.sources.ingestion import data_spans
 from tests import builders
+from tests.stages import ingest
 
 LAST_DAY = date(2024, 4, 15)
 

@@ -1,9 +1,9 @@
 import pandas as pd
 import pytest
+from solar_pipeline.orchestration.graph import build_definitions
 
 from solar_pipeline.api import UserError, open_project
 from solar_pipeline.monitoring.status import read_status
-from solar_pipeline.orchestration.graph import build_definitions
 
 MODELS = {
     "issue_count.sql": "select count(distinct issued_at) n from {{ ref('day_ahead_forecasts') }}",

@@ -1,11 +1,11 @@
 import dagster as dg
 import pandas as pd
 import pytest
+from solar_pipeline.orchestration.live_assets import _for_each
+from solar_pipeline.orchestration.results import table_metadata
 
 from solar_pipeline.orchestration.definitions import defs
 from solar_pipeline.orchestration.instance import PROJECT_VARIABLE, instance_home
-from solar_pipeline.orchestration.live_assets import _for_each
-from solar_pipeline.orchestration.results import table_metadata
 
 
 @pytest.fixture

@@ -80,11 +80,11 @@ def test_kill_9_at_each_stage_and_then_two_runs_at_once(tmp_path):
     calm.run()
 
     for stage in (
-        "solar_pipeline.sources.ingestion::write_partition",
+        "solar_pipeline.sources.raw_tables::write_partition",
         "dbt: START test",
         "solar_pipeline.models.plant.quantile_trees:QuantileTrees:save",
         "dbt: OK created sql",
-        "solar_pipeline.warehouse.publishing::_describe",
+        "solar_pipeline.warehouse.publishing::describe",
     ):
         if stage.startswith("dbt: "):
             process = kill_during_dbt(file, stage.removeprefix("dbt: "))

@@ -19,7 +19,7 @@ from solar_pipeline.lake.partitions import partition_path, read_partitions, writ
 from solar_pipeline.models.plant.quantile_trees import QuantileTrees
 from solar_pipeline.monitoring.status import read_status
 from solar_pipeline.orchestration.instance import instance_home
-from solar_pipeline.warehouse.publishing import warehouse_path
+from solar_pipeline.warehouse.reading import warehouse_path
 from tests import builders
 
 pytestmark = pytest.mark.xdist_group("whole runs")

@@ -19,10 +19,10 @@ from solar_pipeline.api import open_project
 from solar_pipeline.cleaning.store import load_inputs
 from solar_pipeline.lake.data_dir import upgrade
 from solar_pipeline.lake.partitions import read_partitions
-from solar_pipeline.service.issuing import issue
 from solar_pipeline.service.live_model import LiveModel
 from solar_pipeline.service.registry import read_registry
 from solar_pipeline.tasks.configured import load_task
+from tests.stages import issue
 
 TASKS = ("day_ahead", "intraday", "nowcast")
 # Upgrades the directory, and is killed just before the given number of files is in place.

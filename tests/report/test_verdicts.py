@@ -4,7 +4,7 @@ import pytest
 from solar_pipeline.report.reading import Reader
 from solar_pipeline.report.verdicts import _tests, against_baselines
 from solar_pipeline.tasks.configured import load_task
-from solar_pipeline.warehouse.publishing import open_warehouse
+from solar_pipeline.warehouse.reading import open_warehouse
 
 ERRORS = pd.Series({"persistence": 13.0, "operator_schedule": 8.0})
 

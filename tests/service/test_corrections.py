@@ -3,9 +3,9 @@ import pytest
 
 from solar_pipeline.config.project import load_project
 from solar_pipeline.forecasting.definitions import current_definition
-from solar_pipeline.service.issuing import issue
 from solar_pipeline.tasks.configured import load_task
 from tests import builders
+from tests.stages import issue
 
 AT = pd.Timestamp("2024-04-10 16:00", tz="UTC")
 DAY = pd.Timedelta(days=1)

@@ -8,10 +8,10 @@ from solar_pipeline.config.site import Group
 from solar_pipeline.errors import UserError
 from solar_pipeline.lake.partitions import read_partitions
 from solar_pipeline.service.issue_times import parse_issue_time, resolve_issues
-from solar_pipeline.service.issuing import issue
 from solar_pipeline.service.registry import version_folder
 from solar_pipeline.tasks.configured import load_task
 from tests import builders
+from tests.stages import issue
 
 AT = pd.Timestamp("2024-04-10 16:00", tz="UTC")
 DAY = pd.Timedelta(days=1)

@@ -10,15 +10,13 @@ import pytest
 from solar_pipeline.backtest.walk_forward import backtest
 from solar_pipeline.cleaning.store import load_inputs
 from solar_pipeline.forecasting.member_log import log_backtest, log_rows
-from solar_pipeline.forecasting.sample_store import past_samples
 from solar_pipeline.forecasting.totals import totals
 from solar_pipeline.service.issue_times import resolve_issues
-from solar_pipeline.service.issuing import issue
-from solar_pipeline.service.retraining import retrain
 from solar_pipeline.tasks.configured import load_task
 from solar_pipeline.tasks.folds import WARM_UP, Fold
 from tests import fleets
 from tests.fleets import utc
+from tests.stages import issue, past_samples, retrain
 
 # Berlin's clocks change on 31 March.
 FOLDS = [

@@ -7,18 +7,16 @@ import pytest
 from solar_pipeline.backtest.walk_forward import backtest
 from solar_pipeline.errors import UserError
 from solar_pipeline.forecasting.member_log import log_backtest, log_rows
-from solar_pipeline.forecasting.sample_store import past_samples
 from solar_pipeline.lake.partitions import read_partitions
 from solar_pipeline.models.plant.physical import Physical
 from solar_pipeline.models.plant.quantile_trees import QuantileTrees
 from solar_pipeline.service.contest import is_clearly_worse
-from solar_pipeline.service.issuing import issue
 from solar_pipeline.service.promotion import release, roll_back
 from solar_pipeline.service.registry import read_registry, version_folder
-from solar_pipeline.service.retraining import challenge, retrain
 from solar_pipeline.tasks.configured import load_task
 from solar_pipeline.tasks.folds import Fold
 from tests import builders
+from tests.stages import challenge, issue, past_samples, retrain
 
 APRIL_10, APRIL_12 = (pd.Timestamp(f"2024-04-{day} 16:00", tz="UTC") for day in (10, 12))
 DAY = pd.Timedelta(days=1)

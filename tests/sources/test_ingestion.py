@@ -4,8 +4,9 @@ import pytest
 from solar_pipeline.config.project import load_project
 from solar_pipeline.lake.partitions import read_partitions
 from solar_pipeline.sources.base import Window
-from solar_pipeline.sources.ingestion import ingest, months_to_ingest, survey
+from solar_pipeline.sources.ingestion import months_to_ingest, survey
 from tests import builders
+from tests.stages import ingest
 
 APRIL = Window(pd.Timestamp("2024-04", tz="UTC"), pd.Timestamp("2024-05", tz="UTC"))
 

@@ -4,11 +4,11 @@ import sys
 
 import duckdb
 import pytest
+from solar_pipeline.orchestration.preparation_assets import all_analyses
 
 from solar_pipeline.cli.main import _plain_message
 from solar_pipeline.lake.atomic import write_bytes
-from solar_pipeline.orchestration.preparation_assets import all_analyses
-from solar_pipeline.warehouse.publishing import publish, warehouse_path
+from solar_pipeline.warehouse.reading import publish, warehouse_path
 
 ANALYST = """
 import duckdb, sys

@@ -22,11 +22,19 @@ models:
   - name: weather_observed_hourly
     description: >-
       Hourly means of observed weather, with any `extra_*` columns. One row per site and hour.
+    data_tests:
+      - grain:
+          name: weather_observed_hourly_has_one_row_per_key
+          arguments: {keys: [site_id, valid_at], time_column: valid_at}
 
   - name: weather_forecast_hourly
     description: >-
       Hourly means of every weather run, with any `extra_*` columns. One row per site, feed, run
       and hour.
+    data_tests:
+      - grain:
+          name: weather_forecast_hourly_has_one_row_per_key
+          arguments: {keys: [site_id, valid_at, issued_at, feed], time_column: valid_at}
 
   - name: plant_events
     description: >-

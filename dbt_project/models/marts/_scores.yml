@@ -1,8 +1,4 @@
 models:
-  - name: scored_forecasts
-    description: >-
-      The backtest rows that count in scores, with their errors. It is not published.
-
   - name: scores
     description: >-
       Backtest scores on measured daylight rows: the live model's on all of them, fallbacks

@@ -1,8 +1,8 @@
 {{ config(materialized='incremental', meta={'time_column': 'local_day'}) }}
 
 with reported as (
-    from {{ ref('int_generation') }}
-    where is_newest and is_curtailed and valid_at >= {{ since() }} - 2
+    from {{ ref('int_limits') }}
+    where valid_at >= {{ since() }} - 2
 ),
 
 limited as (
@@ -18,10 +18,12 @@ losses as (
         coalesce(curtailment_reason, 'unspecified') as reason,
         overlap_s / 3600 as hours,
         reference_mw is null as is_estimated,
-        coalesce(reference_mw - if(limited.is_estimated, null, power_mw), uncurtailed_mw - measured_mw) as lost_mw
+        coalesce(reference_mw - power_mw, uncurtailed_mw - measured_mw) as lost_mw
     from limited
     join {{ ref('stg_sites') }} as sites using (site_id)
-    left join (from {{ ref('int_generation_hourly') }} where valid_at >= {{ since() }} - 2) as clean
+    left join (
+        from {{ ref('stg_generation') }} where step_minutes = 60 and valid_at >= {{ since() }} - 2
+    ) as clean
         on clean.site_id = limited.site_id and clean.valid_at = limited.hour_at
 )
 

@@ -1,6 +1,6 @@
 {{ config(materialized='incremental', meta={'time_column': 'valid_at'}) }}
 
 select site_id, valid_at, {{ generation_columns() }}
-from {{ ref('int_generation_hourly') }}
-where valid_at >= {{ since() }}
+from {{ ref('stg_generation') }}
+where step_minutes = 60 and valid_at >= {{ since() }}
 order by site_id, valid_at

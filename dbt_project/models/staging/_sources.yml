@@ -13,20 +13,12 @@ sources:
         description: The configured tasks.
       - name: raw_generation
         description: Generation as parsed, by month and source.
-      - name: raw_weather_observed
-        description: Observed weather as parsed, by month and source.
-      - name: raw_weather_forecast
-        description: Weather forecasts as parsed, by issue month and source.
-      - name: raw_power_forecast
-        description: Others' power forecasts as parsed, by issue month and source.
       - name: clean_generation
         description: Generation with flags and imputed values, hourly and at the tasks' steps.
       - name: clean_weather_observed
         description: Observed weather at those steps.
       - name: clean_weather_forecast
         description: Weather runs at those steps.
-      - name: clean_station
-        description: Observed weather at the sources' own step.
       - name: plant_conditions
         description: What each plant's power showed on each day.
       - name: backtests

@@ -1,1 +1,2 @@
-{{ staged('raw_weather_observed') }}
+select * exclude (step_minutes, replaced_at) from {{ source('lake', 'clean_weather_observed') }}
+where step_minutes = 60 and replaced_at is null

@@ -34,7 +34,6 @@ def follow_paths(project: Project) -> None:
         for new, old in former_ids(project).items():
             if read_ledger(kept_folder(project, old)).files:
                 with editing_ledger(kept_folder(project, old)) as ledger:
-                    ledger.merged = {}
                     for file in ledger.files.values():
                         file.state = None
             for path in lake.glob(f"raw_*/*/{old}.parquet"):

@@ -9,8 +9,8 @@ from solar_pipeline.features.notices import Notices
 from solar_pipeline.features.sun import SunTable
 from solar_pipeline.lake.partitions import read_partitions
 from solar_pipeline.solar.grid import HOUR
-from solar_pipeline.sources.ingestion import ingest
 from tests.changing_plants import day, plant, write_project
+from tests.stages import ingest
 
 SITE = plant(0)
 

@@ -63,7 +63,7 @@ def test_units(tmp_path, quantity, unit, expected):
     backwards=st.booleans(),
     gap=st.integers(2, 6),
 )
-def test_local_clocks_give_back_utc(tmp_path_factory, change, minutes, label, backwards, gap):
+def test_local_clocks_trim_memory_utc(tmp_path_factory, change, minutes, label, backwards, gap):
     zone, day = change
     step = pd.Timedelta(minutes=minutes)
     starts = pd.date_range(

@@ -6,8 +6,8 @@ import pytest
 
 from solar_pipeline.errors import UserError
 from solar_pipeline.lake.ledger import kept_folder
-from solar_pipeline.sources.ingestion import ingest
 from tests.exports import hours, readings
+from tests.stages import ingest
 
 
 @pytest.fixture

@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from solar_pipeline.sources.ingestion import ingest
 from tests.exports import HOUR, START, hours, readings
+from tests.stages import ingest
 
 
 def test_an_export_that_is_overwritten_with_its_last_week_loses_nothing(logger):

@@ -8,17 +8,16 @@ from pydantic import ValidationError
 from solar_pipeline.backtest.walk_forward import backtest, without_warm_up
 from solar_pipeline.cleaning.store import load_inputs
 from solar_pipeline.forecasting.fits import forecast_with
-from solar_pipeline.forecasting.sample_store import past_samples
 from solar_pipeline.library_logs import silenced
 from solar_pipeline.metrics import coverage
 from solar_pipeline.schema.samples import training_rows
-from solar_pipeline.service.issuing import issue
 from solar_pipeline.solar.grid import HOUR, MINUTE
 from solar_pipeline.tasks.configured import load_task
 from solar_pipeline.tasks.folds import WARM_UP, Fold
 from tests import fleets
 from tests.fleets import utc
 from tests.plants import SMALL
+from tests.stages import issue, past_samples
 
 
 def task_of(folder, name, simulation=None, **settings):

@@ -1,1 +1,0 @@
-{{ distinct_weather(ref('stg_weather_forecast'), 'site_id, valid_at, issued_at') }}

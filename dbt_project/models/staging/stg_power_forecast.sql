@@ -1,1 +1,0 @@
-{{ staged('raw_power_forecast') }}

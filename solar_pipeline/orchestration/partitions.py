@@ -1,0 +1,62 @@
+"""The tables' months and folds as Dagster's partitions."""
+
+import dagster as dg
+import pandas as pd
+
+from solar_pipeline.backtest.stored import folds_table, task_folds
+from solar_pipeline.lake.partitions import partition_files
+from solar_pipeline.lake.table import Graph, Table
+from solar_pipeline.sources.ingestion import whole_window
+from solar_pipeline.tasks.configured import configured_tasks
+
+_LIVE_MONTHS = 2
+
+
+class Partitions:
+    """Those that the data had at the last look at the sources."""
+
+    def __init__(self, graph: Graph) -> None:
+        self._months = _months(graph)
+        self._folds = {
+            folds_table(task): dg.StaticPartitionsDefinition([f.key for f in task_folds(task)])
+            for task in configured_tasks(graph.project)
+        }
+
+    def of(self, table: Table) -> dg.PartitionsDefinition[str] | None:
+        """None for a table that is one whole."""
+        return (
+            self._months if table.storage.partitioning == "month" else self._folds.get(table.name)
+        )
+
+    def mapping(self, table: Table, upstream: Table) -> dg.PartitionMapping | None:
+        """Which of an input's partitions one of the table's rests on."""
+        if upstream.storage.partitioning != "month":
+            return dg.AllPartitionMapping() if self.of(upstream) else None
+        if table.storage.partitioning == "month":
+            return dg.TimeWindowPartitionMapping(
+                start_offset=-table.look_back_months, allow_nonexistent_upstream_partitions=True
+            )
+        # They are listed, as Dagster works out no staleness through "all" of a time partitioning.
+        return dg.SpecificPartitionsPartitionMapping(self._months.get_partition_keys())
+
+
+def dagster_key(table: Table, partition: str) -> str | None:
+    """The key of one of a table's partitions."""
+    return f"{partition}-01" if table.storage.partitioning == "month" else partition or None
+
+
+def lake_key(table: Table, key: str) -> str:
+    """The reverse of `dagster_key`."""
+    return key.removesuffix("-01") if table.storage.partitioning == "month" else key
+
+
+def _months(graph: Graph) -> dg.MonthlyPartitionsDefinition:
+    """Open-ended for live data. Old data gets an end, or the UI would offer only empty months."""
+    window = whole_window(graph.project)
+    issues = {path.stem[:7] for path in partition_files(graph.project, "forecasts", "*/*")}
+    first = f"{window.start:%Y-%m-%d}"
+    last = max([pd.Period(f"{window.end:%Y-%m}") - 1, *map(pd.Period, issues)])
+    ahead = (last - pd.Timestamp.now().to_period("M")).n
+    if ahead < -_LIVE_MONTHS:
+        return dg.MonthlyPartitionsDefinition(start_date=first, end_date=f"{last + 1}-01")
+    return dg.MonthlyPartitionsDefinition(start_date=first, end_offset=1 + max(0, ahead))
