@@ -14,10 +14,10 @@ from solar_pipeline.lake.table import Graph, Table
 from solar_pipeline.orchestration.instance import COMMAND_TAG, QUIET
 from solar_pipeline.orchestration.metadata import UPDATED_AT, data_version, partition_metadata
 from solar_pipeline.orchestration.names import Names
-from solar_pipeline.orchestration.partitions import dagster_key
+from solar_pipeline.orchestration.partitions import Partitions, dagster_key
 
 FAILURES_JOB = "failed_tables"
-_VERSION_TAG = "dagster/data_version"
+_VERSION_TAG, _RANGE_TAG = "dagster/data_version", "dagster/asset_partition_range"
 
 
 def materializations(
@@ -51,21 +51,30 @@ def materializations(
         logged.add(table.name)
 
 
-def show_as_failed(instance: dg.DagsterInstance, failures: Mapping[str, str], names: Names) -> None:
+def show_as_failed(
+    instance: dg.DagsterInstance, graph: Graph, failures: Mapping[str, str], names: Names
+) -> None:
     """Dagster shows an asset as failed only after an asset run that failed to make it."""
+    partitions = Partitions(graph)
 
-    def failing(table: str) -> dg.AssetsDefinition:
-        @dg.asset(key=names.asset(table))
+    def failing(table: Table) -> dg.AssetsDefinition:
+        @dg.asset(key=names.asset(table.name), partitions_def=partitions.of(table))
         def fail() -> None:
-            raise dg.Failure(failures[table])
+            raise dg.Failure(failures[table.name])
 
         return fail
 
+    by_keys: dict[tuple[str, ...], list[dg.AssetsDefinition]] = {}
+    for table in map(graph.tables.__getitem__, failures):
+        keys = partitions.left_undone(table, read_record(graph.project, table.name).begun)
+        by_keys.setdefault(keys, []).append(failing(table))
     job = dg.define_asset_job(names.of(FAILURES_JOB), executor_def=dg.in_process_executor)
-    definitions = dg.Definitions(assets=list(map(failing, failures)), jobs=[job])
-    definitions.resolve_job_def(job.name).execute_in_process(
-        QUIET, instance, raise_on_error=False, tags={COMMAND_TAG: FAILURES_JOB}
-    )
+    for keys, assets in by_keys.items():
+        tags = {COMMAND_TAG: FAILURES_JOB}
+        if keys:
+            tags |= {f"{_RANGE_TAG}_start": keys[0], f"{_RANGE_TAG}_end": keys[-1]}
+        definition = dg.Definitions(assets, jobs=[job]).resolve_job_def(job.name)
+        definition.execute_in_process(QUIET, instance, raise_on_error=False, tags=tags)
 
 
 def _newest_events(

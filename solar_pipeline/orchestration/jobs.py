@@ -101,8 +101,7 @@ def _update_tables(project: Project, name: str, names: Names) -> dg.OpDefinition
             errors = yield from _tell(context, run, names, with_plots=not request.is_urgent)
             if stopped_by:
                 raise stopped_by
-            for job in (name, FAILURES_JOB):
-                prune_runs(project, context.instance, names.of(job), with_ticks=job == "nightly")
+            prune_runs(project, context.instance, names.of(name), with_ticks=name == "nightly")
         if run.failures:
             raise TablesFailedError("\n".join(dict.fromkeys([*errors, *run.failures.values()])))
         yield dg.Output(errors)
@@ -124,7 +123,8 @@ def _tell(
             fields = check_fields(check, problems)
             yield dg.AssetCheckEvaluation(asset_key=names.asset(table.name), **fields)
     if run.failures:
-        show_as_failed(context.instance, run.failures, names)
+        prune_runs(run.project, context.instance, names.of(FAILURES_JOB), with_ticks=False)
+        show_as_failed(context.instance, run.graph, run.failures, names)
     return [text for _, check, found in checks if check.is_error for text in found.values()]
 
 

@@ -6,6 +6,7 @@ import pandas as pd
 from solar_pipeline.backtest.stored import folds_table, task_folds
 from solar_pipeline.lake.partitions import partition_files
 from solar_pipeline.lake.table import Graph, Table
+from solar_pipeline.lake.watermark import Change
 from solar_pipeline.sources.ingestion import whole_window
 from solar_pipeline.tasks.configured import configured_tasks
 
@@ -27,6 +28,16 @@ class Partitions:
         return (
             self._months if table.storage.partitioning == "month" else self._folds.get(table.name)
         )
+
+    def left_undone(self, table: Table, begun: Change | None) -> tuple[str, ...]:
+        """The keys of the partitions that a failed build was to write; at least the last."""
+        if (own := self.of(table)) is None:
+            return ()
+        keys = own.get_partition_keys()
+        if table.storage.partitioning == "fold":
+            return tuple(keys)
+        first = f"{begun.since:%Y-%m}" if begun else keys[-1]
+        return tuple(key for key in keys if key >= min(first, keys[-1]))
 
     def mapping(self, table: Table, upstream: Table) -> dg.PartitionMapping | None:
         """Which of an input's partitions one of the table's rests on."""

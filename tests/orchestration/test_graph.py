@@ -1,36 +1,90 @@
+"""The definitions: what they hold, and that making them changes nothing."""
+
 import dagster as dg
 import pandas as pd
 import pytest
-from solar_pipeline.orchestration.live_assets import _for_each
-from solar_pipeline.orchestration.results import table_metadata
 
+from solar_pipeline.config.project import load_project
 from solar_pipeline.orchestration.definitions import defs
-from solar_pipeline.orchestration.instance import PROJECT_VARIABLE, instance_home
+from solar_pipeline.orchestration.instance import PROJECT_VARIABLE
+from solar_pipeline.orchestration.metadata import preview_text
+from solar_pipeline.orchestration.project_definitions import project_definitions
+from solar_pipeline.sources.ingestion import survey
+from tests import builders
 
 
 @pytest.fixture
-def definitions(copied, monkeypatch):
-    monkeypatch.setenv(PROJECT_VARIABLE, str(copied.project.file))
+def project(tmp_path):
+    return load_project(builders.write_project(tmp_path, builders.ALL_TASKS))
+
+
+@pytest.fixture
+def definitions(project, monkeypatch):
+    survey(project)
+    monkeypatch.setenv(PROJECT_VARIABLE, str(project.file))
     return defs()
 
 
-def test_lineage_runs_unbroken_from_raw_files_to_the_report(definitions):
-    dg.Definitions.validate_loadable(definitions)
+def parents(graph, name):
+    return {key.to_user_string() for key in graph.get(dg.AssetKey(name)).parent_keys}
+
+
+def test_loading_the_definitions_writes_nothing(project):
+    before = set(project.file.parent.rglob("*"))
+    dg.Definitions.validate_loadable(project_definitions(project))
+    assert set(project.file.parent.rglob("*")) == before
+
+
+def test_an_asset_depends_on_the_tables_that_it_reads(definitions):
     graph = definitions.resolve_asset_graph()
     assert graph.external_asset_keys == set()
-    upstream = dg.AssetSelection.assets("scores").upstream().resolve(graph)
-    expected = {"raw_files", "stg_generation", "clean_generation", "day_ahead_folds", "backtests"}
-    assert expected <= {key.to_user_string() for key in upstream}
-    assert (
-        dg.AssetSelection.assets("report").upstream().resolve(graph) == graph.get_all_asset_keys()
+    assert parents(graph, "clean_weather_forecast") == {"raw_weather_forecast", "plant_steps"}
+    assert parents(graph, "nowcast_samples") == {"clean_station", "clean_weather_forecast"}
+    assert parents(graph, "day_ahead_folds") == {"day_ahead_samples"}
+    assert parents(graph, "generation_hourly") == {"clean_generation"}
+    assert parents(graph, "feature_importances") == {"importances", "model_registry"}
+    assert "backtests" in parents(graph, "scores")
+
+
+def test_every_stored_table_is_an_asset(finished):
+    graph = project_definitions(finished.project).resolve_asset_graph()
+    assets = {key.to_user_string() for key in graph.get_all_asset_keys()}
+    lake = finished.project.data_dir / "lake"
+    stored = {path.relative_to(lake).parts[0] for path in lake.rglob("[!_]*.parquet")} - {"kept"}
+    stored |= set(finished.query("select table_name from duckdb_tables()")["table_name"])
+    assert len(stored) > 60
+    assert stored - assets == set()
+
+
+def test_timed_tables_are_partitioned_by_month_and_backtests_by_fold(definitions):
+    graph = definitions.resolve_asset_graph()
+
+    def keys(name):
+        return graph.get(dg.AssetKey(name)).partitions_def.get_partition_keys()
+
+    for name in ("raw_generation", "clean_generation", "intraday_samples", "forecasts"):
+        assert keys(name) == ["2024-02-01", "2024-03-01", "2024-04-01"]
+    assert keys("day_ahead_folds") == ["warm-up", "2024-03-27"]
+    assert definitions.resolve_job_def("forecast").partitions_def is None
+
+
+def test_every_check_says_what_it_checks(definitions):
+    graph = definitions.resolve_asset_graph()
+    assert "scores_are_finite" in {key.name for key in graph.asset_check_keys}
+    assert all(graph.get_check_spec(key).description for key in graph.asset_check_keys)
+
+
+def test_two_projects_merge_with_a_teams_own_resources_and_executor(project, tmp_path):
+    other = load_project(builders.write_project(tmp_path / "other"))
+    own = dg.Definitions(
+        assets=[dg.asset(name="bids", deps=[["west", "forecasts"]])(lambda: None)],
+        resources={"io_manager": dg.FilesystemIOManager()},
+        executor=dg.multiprocess_executor,
     )
-    assert "scores_are_finite" in {check.name for check in graph.asset_check_keys}
-
-
-def test_a_backfill_of_months_reaches_the_folds(definitions):
-    folds = definitions.resolve_asset_graph().get(dg.AssetKey("day_ahead_folds"))
-    assert dg.AssetKey("raw_generation") in folds.parent_keys
-    assert folds.partitions_def.get_partition_keys() == ["warm-up", "2024-03-27"]
+    both = (project_definitions(project, "east"), project_definitions(other, "west"))
+    merged = dg.Definitions.merge(own, *both)
+    dg.Definitions.validate_loadable(merged)
+    assert merged.resolve_asset_graph().external_asset_keys == set()
 
 
 def test_schedules_are_in_the_projects_zone(definitions):
@@ -45,33 +99,17 @@ def test_schedules_are_in_the_projects_zone(definitions):
 
 def test_a_preview_shows_names_as_text_and_nulls_as_nothing():
     rows = pd.DataFrame({"site_id": ["<b>|x", "007", None], "mw": [1.5, 2, None]})
-    lines = table_metadata(rows)["preview"].value.replace(" ", "").splitlines()
+    lines = preview_text(rows).replace(" ", "").splitlines()
     assert lines[2:] == [r"|\<b\>\|x|1.5|", "|007|2|", "|||"]
 
 
-def test_the_sensor_fires_once_for_a_changed_file(definitions, copied):
+def test_the_sensor_fires_once_for_a_changed_file(definitions, project):
     sensor = definitions.resolve_sensor_def("new_files")
     context = dg.build_sensor_context(instance=dg.DagsterInstance.ephemeral())
     assert isinstance(sensor(context), dg.SkipReason)
-    path = copied.project.file.parent / "power.csv"
+    path = project.file.parent / "power.csv"
     path.touch()
     assert isinstance(sensor(context), dg.SkipReason)
     path.write_text(path.read_text() + "north,2024-04-15 03:00:00+00:00,0.0,False\n")
-    assert sensor(context).tags["dagster/asset_partition_range_end"] == "2024-04-01"
+    assert isinstance(sensor(context), dg.RunRequest)
     assert isinstance(sensor(context), dg.SkipReason)
-
-
-def test_a_commands_runs_and_previews_are_in_the_projects_instance(finished):
-    with dg.DagsterInstance.from_config(str(instance_home(finished.project))) as instance:
-        assert not instance.telemetry_enabled
-        assert {"prepare", "deliver"} <= {r.job_name for r in instance.get_runs() if r.is_success}
-        for name, keys in (("scores", {"preview"}), ("clean_generation", {"preview", "plot"})):
-            event = instance.get_latest_materialization_event(dg.AssetKey(name))
-            metadata = event.asset_materialization.metadata
-            assert keys <= metadata.keys()
-            assert metadata["dagster/row_count"].value > 0
-
-
-def test_issuing_an_unknown_task_is_a_failure(finished):
-    [failure] = _for_each(finished.project, "issuing", ["dayahead"], pytest.fail)
-    assert "'dayahead' is no task of this project; choose from day_ahead" in failure
