@@ -49,7 +49,7 @@ def _meaning(task: Task) -> Meaning:
                 mode="json", exclude=_NO_MEANING_OF_SOURCE, exclude_defaults=True
             )
             by_site[source.site].append((source, _as_text(keys)))
-    meaning = {}
+    meaning: Meaning = {}
     for site in project.sites:
         place = site.model_dump(mode="json", exclude=_NO_MEANING_OF_SITE, exclude_defaults=True)
         parts = {f"site {site.id}": [_as_text(place)]}

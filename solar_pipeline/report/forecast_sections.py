@@ -5,7 +5,7 @@ from dataclasses import replace
 import pandas as pd
 
 from solar_pipeline.report import figures
-from solar_pipeline.report.blocks import Chart, Figure, Section, Table, Verdict
+from solar_pipeline.report.blocks import Block, Chart, Figure, Section, Table, Verdict
 from solar_pipeline.report.reading import LOCAL_TIME, TITLES, UNITS, Reader, quantiles
 from solar_pipeline.solar.grid import MINUTE
 from solar_pipeline.tasks.task import Task
@@ -40,7 +40,7 @@ def newest_forecast(read: Reader, task: Task, verdicts: list[Verdict]) -> Sectio
 
     plots = figures.for_each(rows, "site_id", lambda site: figures.interval(site, unit))
     plots = _totals(read, task, rows) | plots
-    blocks = [*verdicts, Chart(f"Output in {task.step // MINUTE}-minute steps", plots)]
+    blocks: list[Block] = [*verdicts, Chart(f"Output in {task.step // MINUTE}-minute steps", plots)]
     if not task.is_daily:
         return Section(title, blocks, notes)
     days = dict.fromkeys(f"{time:%A %Y-%m-%d}" for time in rows["time"].agg(["min", "max"]))

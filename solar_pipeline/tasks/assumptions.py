@@ -42,7 +42,7 @@ def explained(names: Iterable[str | None]) -> list[str]:
         {name for text in names if isinstance(text, str) for name in text.split(", ")}
     ):
         if (role := name.removesuffix("_delay")) != name:
-            cause = "states no `delay`, so its rows count as known at once"
+            cause = "states no delay, so its rows count as known at once"
         else:
             role = name.removesuffix("_issue_times")
             cause = "has no issue times, so it counts as always in time"

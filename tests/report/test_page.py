@@ -22,12 +22,11 @@ def test_the_report_draws_every_chart_offline_without_an_error(finished):
         page.on("request", lambda request: requests.append(request.url))
         page.goto(address)
 
-        titles = page.locator("h2").all_inner_texts()
-    assert titles[0] == "Needs attention"  # its data ended long ago
-    assert titles[1].startswith("Forecast for")
-        assert page.locator(".badge").inner_text() == "Simulated data"
-        assert "Diebold-Mariano" in page.locator(".verdict").nth(1).inner_text()
         headings = page.locator("h2").all_inner_texts()
+        assert headings[0] == "Needs attention"  # its data ended long ago
+        assert headings[1].startswith("Forecast for")
+        assert page.locator(".badge").first.inner_text() == "Simulated data"
+        assert "Diebold-Mariano" in page.locator(".verdict").nth(1).inner_text()
         for title in ("Day-ahead backtest", "Clusters", "Curtailment", "Nowcast backtest"):
             assert title in headings
         for chart in page.locator(".chart").all():
