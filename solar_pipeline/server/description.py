@@ -37,7 +37,7 @@ _FORMATS = {"timestamp with time zone": "date-time", "date": "date"}
 
 def page_of(key: str, *rows: str) -> dict[int | str, Json]:
     """The `responses` of a path that has rows of one of these kinds under `key`."""
-    kinds = [{"$ref": f"#/components/schemas/{name}"} for name in rows]
+    kinds: list[Json] = [{"$ref": f"#/components/schemas/{name}"} for name in rows]
     properties = {
         key: {"type": "array", "items": kinds[0] if len(kinds) == 1 else {"anyOf": kinds}},
         "next": {"type": "string", "description": "The path of the next page, if there is one."},

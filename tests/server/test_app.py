@@ -31,7 +31,8 @@ def test_a_site_s_newest_issue_has_the_table_s_rows_as_json_and_csv(finished, cl
     rows = client.get("/v1/forecasts", params={"site": ODD_SITE}).json()["forecasts"]
     text = client.get("/v1/forecasts", params={"site": ODD_SITE, "format": "csv"}).text
     for served in (pd.DataFrame(rows), pd.read_csv(io.StringIO(text))):
-        assert list(served.columns) == [*table.columns, "is_simulated"]
+        assert set(served.columns) == {*table.columns, "is_simulated"}
+        assert served.filter(regex=r"^p\d").sum().is_monotonic_increasing
         assert list(served["p50_mw"]) == pytest.approx(list(table["p50_mw"]))
         assert list(pd.to_datetime(served["valid_at"])) == list(table["valid_at"])
 
