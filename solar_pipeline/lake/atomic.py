@@ -2,6 +2,7 @@
 
 import io
 import json
+import logging
 import os
 import uuid
 from collections.abc import Iterator
@@ -15,6 +16,7 @@ import pyarrow.parquet as pq
 
 from solar_pipeline.errors import DamagedFileError
 
+logger = logging.getLogger(__name__)
 PARTIAL_SUFFIX = ".partial"
 
 
@@ -62,3 +64,12 @@ def read_json(path: Path, absent: Any = None) -> Any:
         return absent
     except ValueError:
         raise DamagedFileError(path) from None
+
+
+def read_note(path: Path, absent: Any = None) -> Any:
+    """`read_json` of a file that a run can do without. One that is damaged counts as absent."""
+    try:
+        return read_json(path, absent)
+    except DamagedFileError:
+        logger.warning("%s is damaged, and is ignored", path)
+        return absent

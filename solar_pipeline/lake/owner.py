@@ -6,13 +6,13 @@ from typing import Any
 
 from solar_pipeline.config.project import Project
 from solar_pipeline.errors import UserError
-from solar_pipeline.lake.atomic import read_json, write_json
+from solar_pipeline.lake.atomic import read_note, write_json
 from solar_pipeline.lake.fingerprints import digest_of
 
 
 def check_owner(project: Project) -> None:
     """Refuse another project's directory. A project may be edited, and moved with or without it."""
-    owner, own = read_json(_record(project)), _described(project)
+    owner, own = read_note(_record(project)), _described(project)
     if owner is None:
         return
     places = [Path(os.path.normpath(project.data_dir / place)) for place in owner["places"]]

@@ -5,7 +5,7 @@ import logging
 from filelock import FileLock
 
 from solar_pipeline.config.project import Project
-from solar_pipeline.lake.atomic import read_json, write_json
+from solar_pipeline.lake.atomic import read_note, write_json
 from solar_pipeline.monitoring.events import NEW_LEVEL
 from solar_pipeline.monitoring.journal import Problems, status_folder
 from solar_pipeline.monitoring.webhook import notify, webhook_url
@@ -23,7 +23,7 @@ def send_alerts(project: Project) -> None:
     record = status_folder(project) / "alerted.json"
     try:
         with FileLock(record.with_suffix(".lock")):
-            before, now = read_json(record, {}), read_status(project).problems
+            before, now = read_note(record, {}), read_status(project).problems
             if before.keys() != now.keys() and notify(project, _changes(before, now)):
                 write_json(record, now)
     except Exception as error:

@@ -9,8 +9,7 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 
 from solar_pipeline.config.project import Project
-from solar_pipeline.errors import DamagedFileError
-from solar_pipeline.lake.atomic import read_json, write_json
+from solar_pipeline.lake.atomic import read_note, write_json
 
 Problems = dict[str, str]
 logger = logging.getLogger(__name__)
@@ -52,7 +51,4 @@ def noted_under(project: Project, topic: str) -> Problems:
 
 
 def _read(path: Path) -> Problems:
-    try:
-        return dict(read_json(path, {}))
-    except DamagedFileError:  # the next run finds them again
-        return {}
+    return dict(read_note(path, {}))
