@@ -5,15 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from solar_pipeline.features.columns import first_known
-from solar_pipeline.features.levels import Evidence, find_levels, under_one_sky
+from solar_pipeline.features.levels import DailyRatios, find_levels
 from solar_pipeline.features.recent_days import RecentDays
 from solar_pipeline.solar.grid import HOUR
 
-# A weather model can promise sun through days of fog, so it must be more convincing than a sensor.
-_BY_SENSOR = Evidence(days=2, penalty=16, least_noise=0.05)
-_BY_FORECAST = Evidence(days=3, penalty=30, least_noise=0.08)
-_FORECAST_AGREES = 0.3  # of a change's logarithm: or else it is the sensor that has changed
-_TELLING_HOURS = 0.4  # at full output: a day that promises less says nothing of the plant
+_LEAST_SUN_HOURS = 0.4  # at full output: a day that promises less says nothing of the plant
 _MEASURED_SHARE = 0.5  # of a day's clear-sky energy, for the day to be judged
 _OUTAGE_SHARE = 0.12  # of the usual output
 _LOWEST_USUAL_RATIO = 0.1
@@ -42,20 +38,25 @@ class Changes:
     ) -> None:
         """Both give the output to expect by interval: `sensed` for each way to read the sensor."""
         self.days, self._hours = days, days.step / HOUR
+        clear = np.nan_to_num(days.clear_sky)
+        passed = (clear.cumsum(axis=2) - clear / 2) / clear.sum(axis=2, keepdims=True).clip(1e-9)
+        self._third = (3 * passed).astype(np.int8).clip(max=2)
         self.peak_pu = np.nan_to_num(days.output).max(axis=2)
         measured = self._steadiest(sensed)
         expected = first_known(measured, forecast)
         is_flat = self._plateaus(first_known(expected, days.clear_sky))
-        by_sensor, by_forecast = self._ratios(measured, is_flat), self._ratios(forecast, is_flat)
-        self.ratio = first_known(by_sensor[0], by_forecast[0])
+        by_sensor, by_forecast, by_clear_sky = (
+            self._ratios(reference, is_flat) for reference in (measured, forecast, days.clear_sky)
+        )
+        self.ratio = first_known(by_sensor.whole, by_forecast.whole)
 
         usual = np.nan_to_num(self.ratio).max(axis=1, keepdims=True).clip(_LOWEST_USUAL_RATIO, 1)
         self.is_out = (self.ratio < _OUTAGE_SHARE * usual) | (
             days.is_dead.any(axis=2) & np.isfinite(days.output).any(axis=2)
         )
-        for ratios, _ in (by_sensor, by_forecast):
-            ratios[self.is_out] = np.nan
-        levels = np.array([_levels(*own) for own in zip(*by_sensor, *by_forecast, strict=True)])
+        by_sensor.whole[self.is_out] = by_forecast.whole[self.is_out] = np.nan
+        by_issue = (map(DailyRatios, *own) for own in (by_sensor, by_forecast, by_clear_sky))
+        levels = np.array(list(map(find_levels, *by_issue)))
         # A few odd days must not set the level for weeks in which no reading can correct it.
         shown_days = np.cumprod(levels[:, ::-1] == 1, axis=1).sum(axis=1)
         levels[days.unseen > shown_days + _USUAL_DELAY_DAYS] = 1
@@ -80,15 +81,13 @@ class Changes:
         is_sound = self.is_judged & ~self.is_out & np.isnan(self.cap_pu)
         is_held = self.is_out[at] | (output >= _FLAT * self.cap_pu[at])
         is_held &= (is_sound.sum(axis=1) >= _FEWEST_SOUND_DAYS)[issue]
-        # Nothing says at which level the plant was before the first of the days.
-        is_unknown = (valid_at < self.days.starts[issue, 0]) & (self.to_present[at] != 1)
-        return np.where(is_held | is_unknown, np.nan, output * self.to_present[at])
+        return np.where(is_held, np.nan, output * self.to_present[at])
 
     def _steadiest(self, options: Sequence[np.ndarray]) -> np.ndarray:
         """For each issue, the one whose ratio to the output changes least from day to day."""
         unrest = []
         for expected in options:
-            ratios, _ = self._ratios(expected, np.zeros(expected.shape, bool))
+            ratios = self._ratios(expected, np.zeros(expected.shape, bool)).whole
             jumps = np.abs(np.diff(np.log(ratios + _DARK_PU), axis=1))
             unrest.append(np.nan_to_num(jumps.clip(max=_ODD_JUMP), nan=_ODD_JUMP).sum(axis=1))
         return np.choose(np.argmin(unrest, axis=0)[:, None, None], options)
@@ -107,17 +106,26 @@ class Changes:
         paired = np.where(np.isnan(self.days.output + expected), 0, clear).sum(axis=2)
         return np.asarray(paired > _MEASURED_SHARE * clear.sum(axis=2))
 
-    def _ratios(self, expected: np.ndarray, is_flat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each day's energy over that expected, or NaN, and its share of the brightest sky."""
+    def _ratios(self, expected: np.ndarray, is_flat: np.ndarray) -> DailyRatios:
+        """Those of all issues at once."""
         is_paired = ~np.isnan(self.days.output + expected) & ~is_flat
-        made, promised = (
-            np.where(is_paired, v, 0).sum(axis=2) for v in (self.days.output, expected)
+        made, promised, clear = (
+            self._by_third(np.where(is_paired, values, 0))
+            for values in (self.days.output, expected, self.days.clear_sky)
         )
-        is_telling = self._is_measured(expected) & (promised * self._hours >= _TELLING_HOURS)
-        promised = np.where(is_telling, promised, np.nan)
-        brightness = promised / np.where(is_paired, self.days.clear_sky, 0).sum(axis=2)
+        is_covered = clear > _MEASURED_SHARE * self._by_third(np.nan_to_num(self.days.clear_sky))
+        thirds = made / np.where(is_covered & (promised > 0), promised, np.nan)
+        made, promised, clear = made.sum(axis=2), promised.sum(axis=2), clear.sum(axis=2)
+        is_usable = self._is_measured(expected) & (promised * self._hours >= _LEAST_SUN_HOURS)
+        promised = np.where(is_usable, promised, np.nan)
+        brightness = promised / clear
         brightest = np.nan_to_num(brightness).max(axis=1, keepdims=True)
-        return made / promised, brightness / np.where(brightest > 0, brightest, np.nan)
+        brightness /= np.where(brightest > 0, brightest, np.nan)
+        return DailyRatios(made / promised, brightness, thirds)
+
+    def _by_third(self, values: np.ndarray) -> np.ndarray:
+        """Sums over the three parts of each day that have the same clear-sky energy."""
+        return np.stack([(values * (self._third == n)).sum(axis=2) for n in range(3)], axis=2)
 
     def _limit(self, issue: int) -> float:
         judged = np.flatnonzero(self.is_judged[issue] | self.is_out[issue])
@@ -129,34 +137,6 @@ class Changes:
             return np.nan
         cap = caps[np.isfinite(caps)][-1]
         # A day that stayed under the cap neither shows it nor rules it out.
-        telling = caps[np.isfinite(caps) | (peaks > _SAME_CAP * cap)][-_CAP_DAYS:]
-        is_same = (telling < _SAME_CAP * cap) & (cap < _SAME_CAP * telling)
+        newest = caps[np.isfinite(caps) | (peaks > _SAME_CAP * cap)][-_CAP_DAYS:]
+        is_same = (newest < _SAME_CAP * cap) & (cap < _SAME_CAP * newest)
         return float(cap) if is_same.sum() == _CAP_DAYS else np.nan
-
-
-def _levels(
-    measured: np.ndarray, measured_weights: np.ndarray, forecast: np.ndarray, weights: np.ndarray
-) -> np.ndarray:
-    """One issue's level by day. The sensor decides, if it has seen the newest days."""
-    is_seen, is_forecast = np.isfinite(measured), np.isfinite(forecast)
-    newest = np.flatnonzero(is_seen | is_forecast)[-_BY_SENSOR.days :]
-    forecast = under_one_sky(forecast, weights)
-    if not is_seen[newest].any() or 2 * is_seen.sum() < is_forecast.sum():
-        return _on_every_day(forecast, weights, _BY_FORECAST)
-    levels = _on_every_day(under_one_sky(measured, measured_weights), measured_weights, _BY_SENSOR)
-    now = is_forecast & (levels == 1)
-    for level in np.unique(levels[np.isfinite(levels) & (levels != 1)]):
-        if now.any() and (then := is_forecast & (levels == level)).any():
-            ratios = [np.average(forecast[own], weights=weights[own]) for own in (then, now)]
-            if np.log(ratios[0] / ratios[1]) / np.log(level) < _FORECAST_AGREES:
-                levels[levels == level] = 1
-    return levels
-
-
-def _on_every_day(ratios: np.ndarray, weights: np.ndarray, evidence: Evidence) -> np.ndarray:
-    """A day that says nothing keeps the level of the day before."""
-    is_telling = np.isfinite(ratios)
-    if not is_telling.any():
-        return np.ones(len(ratios))
-    levels = find_levels(ratios[is_telling], weights[is_telling], evidence)
-    return np.asarray(levels[(np.cumsum(is_telling) - 1).clip(min=0)])

@@ -52,3 +52,12 @@ def mean_of_known(
     total = np.sum(~np.isnan(series) * weights, axis=0)
     sums = np.nansum(np.asarray(series) * weights, axis=0)
     return np.asarray(sums / np.where(total, total, np.nan))
+
+
+def sorted_quantile(ordered: np.ndarray, level: float) -> np.ndarray:
+    """Each sorted row's quantile, ignoring its trailing NaN. Far faster than `nanquantile`."""
+    rank = level * ((~np.isnan(ordered)).sum(axis=1) - 1).clip(min=0)
+    rows = np.arange(len(ordered))
+    below = ordered[rows, np.floor(rank).astype(int)]
+    above = ordered[rows, np.ceil(rank).astype(int)]
+    return np.asarray(below + (above - below) * (rank % 1))

@@ -11,7 +11,7 @@ from solar_pipeline.features.fleet import Fleet
 from solar_pipeline.features.track_record import Promises, TrackRecord
 from solar_pipeline.solar.grid import DAY, HOUR, to_local
 
-_NEW_FOR_DAYS = 10  # after which a level is the usual one
+_NEW_FOR_DAYS = 20  # long enough to list a level that only clear days could confirm
 _SNOW_AIR_C, _SNOW_DEPTH_CM = 2.0, 1.0
 _FOUND = ("valid_at", "kind", "days_before", "output_share", "limit_mw", "is_followed")
 _WINTRY = ("temp_air_c", "snow_depth_cm", "snowfall_cmh")

@@ -1,27 +1,21 @@
 """A plant that has changed for good, shown to a model at the size that the model knows.
 
-For three weeks, a row's `level_change` tells of a change. After that only its gain does, against
-the gain before. Dust and the seasons move that too, so it is read only where a change is known, or
-where the fit is too old to know. And a weather model's bias can move it severalfold in a year, so
-it counts only if the plant's peak output has moved the same way.
+A fit remembers each plant's usual gain, its output over the forecast weather's, and its usual peak
+over the clear sky's. A weather model's bias moves the gain alone, and so does shade. So a row's
+plant has another size only as far as both have moved.
 """
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from solar_pipeline.features.day_context import Days, day_numbers
 from solar_pipeline.features.recent_output import LAGS, SPREAD
-from solar_pipeline.solar.grid import DAY
 
-# By site: its earlier `gain` and `peak`, the day `since` which they are read, and whether it
-# `has_changed`. Older fits have no `peak`.
-Sizes = Mapping[str, Mapping[str, Any]]
+Sizes = Mapping[str, Mapping[str, float]]  # by site: its usual `gain` and `peak`
 # Logarithms of a change. Between these, it comes to count as one of size.
 _DRIFT, _CHANGE = 0.3, 0.45
-_TOLD_FOR, _LASTING = 18 * DAY, 14 * DAY
 _YOUNG_DAYS = 22  # the fewest that a fit needs, those that it holds out, and a source's delay
 _OUTPUTS = (*LAGS, *SPREAD, "median_7d", "median_14d", "median_30d", "gain_7d", "gain_30d")
 
@@ -30,26 +24,21 @@ def plant_sizes(training: pd.DataFrame) -> Sizes:
     """What a fit must remember, as JSON."""
     if "level_change" not in training:
         return {}
-    values = _levels(training).assign(is_told=_told(training) != 1)
-    days = values.groupby([training["site_id"], training["target_day"]]).mean()
-    days = days.dropna(subset="gain")
-    return {str(site): _size(own.droplevel(0)) for site, own in days.groupby("site_id")}
+    usual = _levels(training).groupby(training["site_id"]).median().dropna()
+    return usual.astype(float).to_dict("index")
 
 
 def at_known_size(samples: pd.DataFrame, sizes: Sizes) -> pd.DataFrame:
     """The same rows in MW, with `capacity` grown or shrunk as the plant has."""
-    known = pd.DataFrame(
-        list(sizes.values()), list(sizes), ["gain", "peak", "since", "has_changed"]
-    )
-    known = known.assign(since=pd.to_datetime(known["since"]))
-    known = known.reindex(samples["site_id"]).set_axis(samples.index)
-    size = _told(samples)
-    by_gain = (samples["target_day"] >= known["since"]) & (known["has_changed"].eq(1) | (size == 1))
-    if by_gain.any():
-        change = np.log(_levels(samples) / known[["gain", "peak"]].astype(float))
-        confirmed = np.fmin(change["gain"].abs(), change["peak"] * np.sign(change["gain"]))
-        size[by_gain] = _as_size(change["gain"], confirmed)
-    return _resized(samples, size)
+    if not sizes:
+        return samples
+    usual = pd.DataFrame(list(sizes.values()), list(sizes), ["gain", "peak"], float)
+    moved = np.log(_levels(samples) / usual.reindex(samples["site_id"]).to_numpy())
+    # The smaller move, or none if they go opposite ways.
+    change = moved.assign(none=0.0).median(axis="columns", skipna=False).fillna(0)
+    # Seasons move both a little. Where a change has just been found, even a little is real.
+    is_found = samples.filter(["level_change"]).ne(1).any(axis="columns")
+    return _resized(samples, _as_size(change).mask(is_found, np.exp(change)))
 
 
 def like_the_fleet(samples: pd.DataFrame, sizes: Sizes) -> pd.DataFrame:
@@ -60,7 +49,7 @@ def like_the_fleet(samples: pd.DataFrame, sizes: Sizes) -> pd.DataFrame:
     usual = float(np.median([own["gain"] for own in sizes.values()]))
     has_gain = Days(samples).mean(samples["known_days"]) >= 1
     change = np.log(_levels(samples)["gain"] / usual)
-    return _resized(samples, _as_size(change, change.abs()).where(is_young & has_gain, 1.0))
+    return _resized(samples, _as_size(change).where(is_young & has_gain, 1.0))
 
 
 def is_young_plant(samples: pd.DataFrame) -> pd.Series:
@@ -68,9 +57,9 @@ def is_young_plant(samples: pd.DataFrame) -> pd.Series:
     return samples["known_days"].groupby(day_numbers(samples)).transform("max") < _YOUNG_DAYS
 
 
-def _as_size(change: pd.Series, confirmed: pd.Series) -> pd.Series:
-    """The factor that a gain's `change` stands for, where so much of it is `confirmed`."""
-    return np.exp(change * np.interp(confirmed, (_DRIFT, _CHANGE), (0, 1))).fillna(1)
+def _as_size(change: pd.Series) -> pd.Series:
+    """The factor that a change's logarithm stands for, if it is more than a drift."""
+    return np.exp(change * np.interp(change.abs(), (_DRIFT, _CHANGE), (0, 1))).fillna(1)
 
 
 def _resized(samples: pd.DataFrame, size: pd.Series) -> pd.DataFrame:
@@ -82,31 +71,9 @@ def _resized(samples: pd.DataFrame, size: pd.Series) -> pd.DataFrame:
     )
 
 
-def _size(days: pd.DataFrame) -> dict[str, Any]:
-    """From one plant's days: its first lasting change, or else its last days."""
-    is_told, last = days["is_told"] > 0, days.index[-1]
-    spell = (~is_told).cumsum()[is_told]
-    spells = spell.index.to_series().groupby(spell).agg(["min", "max"])
-    lasting = spells[spells["max"] - spells["min"] >= _LASTING]
-    found = lasting if len(lasting) else spells[spells["max"] == last]
-    start = found["min"].iloc[0] if len(found) else last + DAY
-    before = days[(days.index < start) & ~is_told].tail(_LASTING.days)
-    usual = before.median() if len(before) else days.median()
-    return {
-        "gain": float(usual["gain"]),
-        "peak": float(usual["peak"]) if usual["peak"] > 0 else None,
-        "since": f"{start + _TOLD_FOR:%F}",
-        "has_changed": len(lasting) > 0,
-    }
-
-
 def _levels(samples: pd.DataFrame) -> pd.DataFrame:
     """By day: recent output over the forecast weather's, and its peak over the clear sky's."""
-    days = Days(samples)
-    gain = days.mean(samples["gain_30d"].where(samples["gain_30d"] > 0))
-    peak = days.mean(samples["recent_peak"]) / days.mean(samples["clear_sky"])
+    gain = Days(samples).mean(samples["gain_30d"].where(samples["gain_30d"] > 0))
+    highest = samples[["recent_peak", "clear_sky"]].groupby(day_numbers(samples)).transform("max")
+    peak = highest["recent_peak"] / highest["clear_sky"]
     return pd.DataFrame({"gain": gain, "peak": peak.where(peak > 0)})
-
-
-def _told(samples: pd.DataFrame) -> pd.Series:
-    return pd.Series(samples.get("level_change", 1), samples.index, dtype=float, copy=True)

@@ -7,7 +7,9 @@ from solar_pipeline.features.notices import Notices
 from solar_pipeline.features.sun import SunTable
 from solar_pipeline.solar.grid import DAY
 
-WINDOW_DAYS = 28
+# Three more than `recent_output` reads. A level that is leaving the window cannot be told in its
+# last two days, and those would then pass for the plant's recent peak.
+WINDOW_DAYS = 33
 _WHOLE = 0.9  # of a day's clear-sky energy must have passed; loggers fall asleep before dusk
 
 

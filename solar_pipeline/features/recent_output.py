@@ -4,12 +4,14 @@ import numpy as np
 
 from solar_pipeline.features.as_of import NEVER, PlantHistory, take
 from solar_pipeline.features.changes import Changes
-from solar_pipeline.features.columns import paired_sums
+from solar_pipeline.features.columns import paired_sums, sorted_quantile
 from solar_pipeline.features.notices import Notices
+from solar_pipeline.features.recent_days import WINDOW_DAYS
 from solar_pipeline.features.sun import SunTable
 from solar_pipeline.solar.grid import DAY
 
-LOOKBACK_DAYS = 30
+LOOKBACK_DAYS = WINDOW_DAYS  # the furthest back that any of these features depends on
+_READ_DAYS = 30
 LAGS = ("lag_1", "lag_2", "lag_3")  # the same time of the newest known days, newest first
 # That time's spread over recent days, by the quantile level that each column stands for.
 SPREAD = {"recent_low": 0.03, "recent_q25": 0.25, "recent_q75": 0.75, "recent_peak": 0.97}
@@ -42,13 +44,13 @@ def recent_output(
     `estimates` has the output that the weather forecast promised for each interval of `sun`.
     The lags are as they were; the statistics follow the `changes` that these issues had seen.
     """
-    wanted = same_time_before(valid_at, history.newest(issued_at), LOOKBACK_DAYS)
+    wanted = same_time_before(valid_at, history.newest(issued_at), _READ_DAYS)
     known = history.as_of(wanted, issued_at[:, None])
     values = known["power_mw"].clip(min=0) / known["capacity_mw"]
     if target == "available":
         values[known["is_dead"] | known["is_curtailed"]] = np.nan
     lags, _ = _known_first(values, wanted)
-    now = issued_at.repeat(LOOKBACK_DAYS)
+    now = issued_at.repeat(_READ_DAYS)
     is_limited = notices.may_bind(wanted.ravel(), now, known["capacity_mw"].ravel())
     sound = np.where(is_limited.reshape(wanted.shape), np.nan, values)
     if changes is not None:
@@ -70,7 +72,7 @@ def recent_output(
     features["known_days"] = (~np.isnan(values)).sum(axis=1)
 
     promised = take(estimates, past)
-    for days in (7, LOOKBACK_DAYS):
+    for days in (7, _READ_DAYS):
         made, expected = paired_sums(values[:, :days], promised[:, :days], axis=1)
         features[f"gain_{days}d"] = (made + _GAIN_PRIOR_PU) / (expected + _GAIN_PRIOR_PU)
     return features
@@ -79,12 +81,3 @@ def recent_output(
 def _known_first(values: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     order = np.argsort(np.isnan(values), axis=1, kind="stable")
     return np.take_along_axis(values, order, axis=1), np.take_along_axis(times, order, axis=1)
-
-
-def sorted_quantile(ordered: np.ndarray, level: float) -> np.ndarray:
-    """Each sorted row's quantile, ignoring its trailing NaN. Far faster than `nanquantile`."""
-    rank = level * ((~np.isnan(ordered)).sum(axis=1) - 1).clip(min=0)
-    rows = np.arange(len(ordered))
-    below = ordered[rows, np.floor(rank).astype(int)]
-    above = ordered[rows, np.ceil(rank).astype(int)]
-    return np.asarray(below + (above - below) * (rank % 1))

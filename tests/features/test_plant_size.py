@@ -11,7 +11,7 @@ from tests.plants import project_of, samples_of, simulate, utc
 FITTED, CHANGED, LATER = "2024-04-10", utc("2024-04-15"), "2024-05-20"
 
 
-def size_seen(power=1.0, irradiance=1.0, forgets=()):
+def size_seen(power=1.0, irradiance=1.0):
     """How a fit from before a change sees the plant five weeks after it."""
     inputs = simulate(project_of(sites=1), days=90)
     generation, runs = inputs.generation.copy(), inputs.weather_forecast.copy()
@@ -21,8 +21,6 @@ def size_seen(power=1.0, irradiance=1.0, forgets=()):
     runs["ghi_wm2"] *= irradiance**way
     samples = samples_of(replace(inputs, generation=generation, weather_forecast=runs))
     sizes = plant_sizes(training_rows(samples[samples["target_day"] < FITTED]))
-    for name in forgets:
-        del sizes["plant.0"][name]
     rows = samples[samples["target_day"] >= LATER]
     return (at_known_size(rows, sizes)["capacity"] / rows["capacity"]).mean()
 
@@ -34,7 +32,3 @@ def test_an_old_fit_sees_a_plant_at_its_new_size(power):
 
 def test_a_weather_models_new_bias_is_no_change_of_size():
     assert size_seen(irradiance=0.5) == 1
-
-
-def test_a_fit_that_kept_no_peak_goes_by_the_gain_alone():
-    assert size_seen(irradiance=0.5, forgets=["peak"]) > 1.5

@@ -8,7 +8,6 @@ from pydantic import Field, PositiveInt
 
 from solar_pipeline.config.base import Section
 from solar_pipeline.features.day_context import USUAL_GAIN, weather_table
-from solar_pipeline.features.plant_size import Sizes
 from solar_pipeline.models.networks.training import steps_and_batch
 from solar_pipeline.models.plant.share_learner import INPUT_NOISE, ShareLearner, rows_per_hour
 from solar_pipeline.models.regressors.perceptron import Perceptron
@@ -88,9 +87,6 @@ class SeasonalPerceptrons(Perceptrons):
                 marks[name] = (samples["site_id"] == name.removeprefix("plant_")).to_numpy()
         table = weather_table(samples, self.state["weather"])
         return pd.concat([table, pd.DataFrame(marks, samples.index, dtype=np.float32)], axis=1)
-
-    def _sizes(self, samples: pd.DataFrame) -> Sizes:
-        return {}  # it has learnt the seasons itself, and a gain would count them twice
 
     def _envelope(self, samples: pd.DataFrame) -> pd.Series:
         return USUAL_GAIN * samples["clear_sky"] + _ENVELOPE_FLOOR_PU

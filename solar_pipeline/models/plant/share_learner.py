@@ -10,7 +10,7 @@ from solar_pipeline.features.day_context import (
     smoothed,
     with_relative_irradiance,
 )
-from solar_pipeline.features.plant_size import Sizes, at_known_size, like_the_fleet, plant_sizes
+from solar_pipeline.features.plant_size import at_known_size, like_the_fleet, plant_sizes
 from solar_pipeline.models.learner import Learner
 from solar_pipeline.schema.flags import WEATHER_MISSING
 
@@ -36,13 +36,10 @@ class ShareLearner(Learner):
     def _training_rows(self, samples: pd.DataFrame) -> pd.DataFrame:
         self.state["weather"] = learnable_weather(samples)
         self.state["has_relative_irradiance"] = True  # older fits read it in W/m2
-        self.state["sizes"] = self._sizes(samples)
+        self.state["sizes"] = plant_sizes(samples)
         samples = at_known_size(samples, self.state["sizes"])
         is_target = (samples["ceiling"] > 0) & self._has_inputs(samples)
         return samples.assign(actual=samples["actual"].where(is_target))
-
-    def _sizes(self, samples: pd.DataFrame) -> Sizes:
-        return plant_sizes(samples)
 
     def _is_useful(self, feature: pd.Series) -> bool:
         return bool(feature.max() > feature.min())

@@ -50,10 +50,8 @@ class PlantRows:
         issues, issue = np.unique(judged_at, return_inverse=True)
         record = TrackRecord(self.fleet, self.site, self.promises, issues)
         likely_limit = np.full(count, np.nan)
-        if self._follows_changes:
-            ceiling = ceiling * np.nanmax(record.changes.to_present, axis=1)[issue]
-            if self._target == "delivered":
-                likely_limit = capacity * record.changes.likely_limit_pu[issue]
+        if self._follows_changes and self._target == "delivered":
+            likely_limit = capacity * record.changes.likely_limit_pu[issue]
         ceiling = self._notices.ceiling(valid_at, issued_at, ceiling)
         local = to_local(rows["valid_at"], self.site.timezone).to_numpy("M8[us]")
         shared = {
