@@ -12,11 +12,11 @@ import pandas as pd
 import pvlib
 
 from solar_pipeline.features.as_of import NEVER, PlantHistory, first_arrivals, take, ticks
-from solar_pipeline.features.columns import Columns, first_known, lag_columns
-from solar_pipeline.features.recent_output import same_time_before, sorted_quantile
+from solar_pipeline.features.columns import Columns, first_known, lag_columns, sorted_quantile
+from solar_pipeline.features.recent_output import same_time_before
 from solar_pipeline.features.sun import SunTable
 from solar_pipeline.schema import flags
-from solar_pipeline.solar.grid import DAY, HOUR, Times, from_local
+from solar_pipeline.solar.grid import DAY, HOUR, MINUTE, Times, from_local
 from solar_pipeline.solar.pv import STANDARD_WM2
 
 POWER_LAGS = 24
@@ -27,6 +27,8 @@ _MIN_DAYS = 3  # with fewer readings of a time of day, the clear-sky model stand
 _USUAL_SHARE = 0.7  # of a clear day's output, for a plant without history
 _CLEAR_FLOOR = 0.2  # of the clear-sky model, so that weeks of snow leave something to divide by
 _MIN_CLEAR_PU = 0.1  # a clear day's mean power over an hour or less, for an index to mean anything
+_SHADED = 0.5  # of the day's ratio of traced to modelled power
+_SHADE_MOVES = 30 * MINUTE  # at most, within the window
 
 
 def arrivals(history: PlantHistory) -> tuple[np.ndarray, np.ndarray]:
@@ -80,11 +82,11 @@ class Telemetry:
 
     def features(self, origin: np.ndarray, issued_at: np.ndarray) -> Columns:
         """One row per issue: lagged power, and `index_<span>`, energy over a clear day's."""
-        power, clear, usual = self._recent(origin, issued_at, max(_INDEX_SPANS.values()))
+        power, clear, usual, unshaded = self._recent(origin, issued_at, max(_INDEX_SPANS.values()))
         lags = np.where(np.isnan(power), usual, power)[:, :POWER_LAGS]
         table = lag_columns("power_pu", lags)
         for name, span in {"newest": self._step, **_INDEX_SPANS}.items():
-            table[f"index_{name}"] = self._index(power, clear, span)
+            table[f"index_{name}"] = self._index(unshaded, clear, span)
         # In the dark and at dawn the newest reading says nothing, so the last day's sky persists.
         day = slice(DAY // self._step)
         typical = usual[:, day].sum(axis=1) / clear[:, day].sum(axis=1).clip(min=1e-6)
@@ -104,8 +106,8 @@ class Telemetry:
         if site.retired_on:
             [retired_at] = ticks(from_local(pd.DatetimeIndex([site.retired_on]), site.timezone))
             origin = np.where(ticks(issued_at) < retired_at, origin, NEVER)
-        power, clear, _ = self._recent(origin, ticks(issued_at), HOUR)
-        return self._index(power, clear, HOUR)
+        _, clear, _, unshaded = self._recent(origin, ticks(issued_at), HOUR)
+        return self._index(unshaded, clear, HOUR)
 
     @functools.cached_property
     def _typical(self) -> dict[str, np.ndarray]:
@@ -114,10 +116,32 @@ class Telemetry:
         following = np.searchsorted(self._news, starts)
         return self.typical_day(starts, np.append(self._first_seen, 0)[following])
 
+    @functools.cached_property
+    def _is_shaded(self) -> np.ndarray:
+        """The intervals in which the plant is usually shaded, or which that shade may have reached.
+
+        Their power says little of the sky: in shade it comes of diffuse light, and at the edge it
+        is set against a day on which the sun was still free.
+        """
+        per_day = DAY // self._step
+        traced, modelled = (
+            pd.Series(values)
+            for values in (self._typical["clear_pu"], self._sun.columns["clear_sky"])
+        )
+        gain = traced.rolling(per_day).sum() / modelled.rolling(per_day).sum()
+        is_shaded = (traced < _SHADED * gain * modelled) & (modelled > _MIN_CLEAR_PU)
+        # Later intervals are not known yet, so those of the day before stand for them.
+        reach = range(1, _SHADE_MOVES // self._step + 1)
+        shifts = (0, *reach, *(per_day - steps for steps in reach))
+        return np.asarray(np.any([is_shaded.shift(n, fill_value=False) for n in shifts], axis=0))
+
     def _recent(
         self, origin: np.ndarray, issued_at: np.ndarray, span: pd.Timedelta
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Shape (issues, steps back from the origin): power, and the clear and the usual day's."""
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """Power, the clear and the usual day's, and power where it is not shaded.
+
+        Each has the shape (issues, steps back from the origin).
+        """
         back = np.arange(max(span // self._step, 1)) * self._step.value
         starts = origin[:, None] - back
         known = self._history.as_of(starts, issued_at[:, None])
@@ -128,6 +152,7 @@ class Telemetry:
             power,
             take(self._typical["clear_pu"], position),
             take(self._typical["usual_pu"], position),
+            np.where(take(self._is_shaded, position, False), np.nan, power),
         )
 
     def _index(self, power: np.ndarray, clear: np.ndarray, span: pd.Timedelta) -> np.ndarray:
