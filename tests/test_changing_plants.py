@@ -107,7 +107,8 @@ def test_a_new_level_is_followed_from_the_fourth_day_on(pipeline, site, model):
     assert abs(bias(backtest(pipeline, site, CHANGE + 3, CHANGE + 16, model))) < 0.12
     fourth_week = backtest(pipeline, site, CHANGE + 21, CHANGE + 27, model)
     assert abs(bias(fourth_week)) < 0.15
-    assert coverage(fourth_week) > 0.6
+    # A day's hours miss together, so one week is too few to judge the interval by.
+    assert coverage(backtest(pipeline, site, CHANGE + 14, CHANGE + 27, model)) > 0.65
 
 
 def test_snow_lowers_the_forecast_within_days_and_the_thaw_restores_it(pipeline):
@@ -157,7 +158,7 @@ def test_a_notice_counts_from_when_it_was_known(pipeline):
     assert highest(66).max() > 3
     assert highest(70)[12] > 2
     assert highest(74)[10] > 2
-    assert highest(74).loc[12:].max() == 1
+    assert 0.9 < highest(74).loc[12:].max() <= 1
     assert abs(bias(backtest(pipeline, "announced", 75, 82))) < 0.12
 
 

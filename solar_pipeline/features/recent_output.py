@@ -72,9 +72,12 @@ def recent_output(
     features["known_days"] = (~np.isnan(values)).sum(axis=1)
 
     promised = take(estimates, past)
-    for days in (7, _READ_DAYS):
+    gain = np.ones(len(values))
+    # The week leans on the month, as leaning on 1 would overstate a plant that gives far less.
+    for days in (_READ_DAYS, 7):
         made, expected = paired_sums(values[:, :days], promised[:, :days], axis=1)
-        features[f"gain_{days}d"] = (made + _GAIN_PRIOR_PU) / (expected + _GAIN_PRIOR_PU)
+        gain = (made + _GAIN_PRIOR_PU * gain) / (expected + _GAIN_PRIOR_PU)
+        features[f"gain_{days}d"] = gain
     return features
 
 
