@@ -38,7 +38,8 @@ class Snapshot:
             copy = Path(folder) / path.name
             if self.published_at:
                 shutil.copyfile(path, copy)
-            with duckdb.connect(copy, config={"TimeZone": "UTC"}) as db:
+            with duckdb.connect(copy) as db:
+                db.execute("set timezone = 'UTC'")
                 _add_newest_issues(project, db)
             self._db = duckdb.connect(copy, read_only=True, config=_SETTINGS)
         self._db.execute("set global timezone = 'UTC'")

@@ -25,7 +25,8 @@ def write_issue_files(project: Project, folder: Path) -> list[Path]:
     """
     record = issue_files_record(project)
     until, written = read_json(record, {}), []
-    with duckdb.connect(config={"TimeZone": "UTC"}) as db:
+    with duckdb.connect() as db:
+        db.execute("set timezone = 'UTC'")
         for task in configured_tasks(project):
             table, since = f"{task.name}_forecasts", until.get(task.name)
             first_day = first_day_with_news(project, task.name, since and pd.Timestamp(since))
