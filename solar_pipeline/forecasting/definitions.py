@@ -12,7 +12,7 @@ import json
 from collections import defaultdict
 from pathlib import Path
 
-from solar_pipeline.lake.atomic import read_json, write_json
+from solar_pipeline.lake.atomic import read_note, write_json
 from solar_pipeline.lake.fingerprints import digest_of
 from solar_pipeline.tasks.task import Task
 
@@ -29,7 +29,7 @@ def current_definition(task: Task, record: bool = False) -> str:
     """The name for the project as it is now. Whoever stores something under it must `record` it."""
     base, meaning = task.definition(), _meaning(task)
     known: dict[str, Meaning] = {
-        path.stem.removeprefix("meaning-"): read_json(path, {})
+        path.stem.removeprefix("meaning-"): read_note(path, {})
         for path in _folder(task).glob(f"meaning-{base}*.json")
     }
     new_name = f"{base}-{len(known):03}-{digest_of(meaning)[:6]}" if known else base

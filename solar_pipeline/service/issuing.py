@@ -1,12 +1,14 @@
 """Issuing a forecast and storing it for good."""
 
 from collections.abc import Collection
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
 from solar_pipeline import clock
 from solar_pipeline.config.project import Project
+from solar_pipeline.errors import UserError
 from solar_pipeline.forecasting.member_log import LIVE_LOG, log_issue, log_rows, read_log
 from solar_pipeline.forecasting.policy import final_forecast
 from solar_pipeline.forecasting.sample_store import issue_samples
@@ -44,7 +46,9 @@ def issue(
     samples = issue_samples(task, issued_at, site_ids)
     if samples.empty:  # they are all retired
         return {}
-    version = serving_version(task, read_registry(task.project, task.name), issued_at)
+    version = None
+    with suppress(UserError):  # a fallback is still owed, and the run goes on to name the registry
+        version = serving_version(task, read_registry(task.project, task.name), issued_at)
     model = LiveModel(task, version) if version else None
     if model:
         task = model.task

@@ -41,7 +41,7 @@ class KeptRows(Storage):
         self._project = project
 
     def scan(self, known: Mapping[str, File]) -> Files:
-        kept, files = ledgers(self._project), {}
+        kept, files = ledgers(self._project), Files()
         for source in table_sources(self._project):
             if source.id not in kept:  # its ledger is lost, which says nothing of its rows
                 files |= {name: file for name, file in known.items() if name.startswith(source.id)}

@@ -63,7 +63,7 @@ def samples(task: Task, whole: Days | None = None) -> Table:
 
 def backtest_stage(project: Project, tasks: Sequence[Task], request: Request) -> list[Table]:
     """The results are one step, as blending and calibrating is nearly all their work."""
-    tables, read = [], []
+    tables, read = list[Table](), list[str]()
     for task in tasks:
         own = [samples(task, tested_days(task))] if task.is_sampled else []
         rows = (samples_table(task), *(table.name for table in own))

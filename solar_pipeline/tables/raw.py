@@ -13,7 +13,7 @@ from solar_pipeline.lake.partitions import partition_files
 from solar_pipeline.lake.storage import OnDisk, in_lake
 from solar_pipeline.lake.table import Check, Table, alone
 from solar_pipeline.lake.watermark import Change
-from solar_pipeline.monitoring.journal import note, noted_under
+from solar_pipeline.monitoring.journal import Problems, note, noted_under
 from solar_pipeline.service.findings import FINDINGS, store_findings, stored_findings
 from solar_pipeline.sources.base import Window
 from solar_pipeline.sources.ingestion import collect, recent_window, survey, whole_window
@@ -67,7 +67,7 @@ def _collect(project: Project, request: Request, change: Change) -> None:
         survey(project)  # what to download follows from what the files span
     window = _window(project, request, change)
     errors = collect(project, window, True, request.is_urgent, request.is_before_issue)
-    faults, outages = {}, {}
+    faults, outages = Problems(), Problems()
     for source in project.sources:
         for found, is_outage in ((faults, False), (outages, True)):
             own = [

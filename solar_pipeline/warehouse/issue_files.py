@@ -6,7 +6,7 @@ import duckdb
 import pandas as pd
 
 from solar_pipeline.config.project import Project
-from solar_pipeline.lake.atomic import read_json, write_json
+from solar_pipeline.lake.atomic import read_note, write_json
 from solar_pipeline.tasks.configured import configured_tasks
 from solar_pipeline.warehouse.export import labelled, newest_issues, write_forecasts
 from solar_pipeline.warehouse.newest_issues import add_issues, first_day_with_news
@@ -24,7 +24,7 @@ def write_issue_files(project: Project, folder: Path) -> list[Path]:
     is a later issue, as whatever collects the files would take it for the current forecast.
     """
     record = issue_files_record(project)
-    until, written = read_json(record, {}), []
+    until, written = read_note(record, {}), []
     with duckdb.connect() as db:
         db.execute("set timezone = 'UTC'")
         for task in configured_tasks(project):

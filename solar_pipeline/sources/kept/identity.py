@@ -5,7 +5,7 @@ from pathlib import Path
 from filelock import FileLock
 
 from solar_pipeline.config.project import Project
-from solar_pipeline.lake.atomic import read_json, write_json
+from solar_pipeline.lake.atomic import read_note, write_json
 from solar_pipeline.lake.ledger import editing_ledger, kept_folder, read_ledger
 
 
@@ -14,7 +14,7 @@ def former_ids(project: Project) -> dict[str, str]:
 
     Several that are alike are paired in the order of the project file.
     """
-    listed = read_json(_record(project), [])
+    listed = read_note(_record(project), [])
     ids, known = {source.id for source in project.sources}, {old for old, _ in listed}
     gone = [(old, likeness) for old, likeness in listed if old not in ids]
     pairs = {}

@@ -11,7 +11,7 @@ from solar_pipeline import clock
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.source import Source
 from solar_pipeline.errors import UserError
-from solar_pipeline.lake.atomic import read_json, write_json
+from solar_pipeline.lake.atomic import read_note, write_json
 from solar_pipeline.lake.fingerprints import content_digest, file_state
 from solar_pipeline.lake.ledger import (
     Content,
@@ -86,7 +86,7 @@ def _plan_updates(
         except OSError as error:
             errors.append(unreadable_error(raw, error))
 
-    looked_at = read_json(folder / "looked_at.json") if ledger.watched_from else None
+    looked_at = read_note(folder / "looked_at.json") if ledger.watched_from else None
     plan = {}
     look = ledger.count + 1
     for number, (*_, file, raw) in enumerate(sorted(changed, key=lambda c: c[:2]), start=look):

@@ -11,7 +11,7 @@ from tqdm import tqdm
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.sky_source import SkySource
 from solar_pipeline.errors import UserError
-from solar_pipeline.lake.atomic import PARTIAL_SUFFIX, read_json, write_json
+from solar_pipeline.lake.atomic import PARTIAL_SUFFIX, read_note, write_json
 from solar_pipeline.sources.base import Window
 from solar_pipeline.sources.sky import store
 from solar_pipeline.sources.sky.files import ImageFile, digest, find_files, stream_archive, to_frame
@@ -162,7 +162,7 @@ def _ingest_archive(source: SkySource, name: str, archive: Path, folder: Path) -
         months = sorted(part.parent.name for part in folder.glob(f"*/{stem}.parquet"))
         return {"version": version, "months": months}
 
-    if read_json(receipt) == state():
+    if read_note(receipt) == state():
         return
     with store.writing_parts() as writer:
         for file in tqdm(stream_archive(archive), name, leave=False, unit="frame", disable=None):
