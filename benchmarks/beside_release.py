@@ -1,6 +1,8 @@
 """Time and memory of whole commands, beside an earlier commit's in the same environment.
 
-python -m benchmarks.beside_release [CASE ...] [--commit 8c751c2] [--backtest PROJECT.toml]
+python -m benchmarks.beside_release [CASE ...] [--commit 09017de] [--plants 1000] [--days 90]
+
+A forecast counts as out when its file is in `operations.issue_folder`.
 """
 
 import argparse
@@ -8,7 +10,9 @@ import compileall
 import shutil
 import statistics
 import subprocess
+import sys
 import tempfile
+import time
 from collections.abc import Iterator
 from datetime import date
 from pathlib import Path
@@ -16,95 +20,112 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks.fleets import DAY, HOUR, write_fleet, write_period
-from benchmarks.measuring import measure
+from benchmarks.measuring import measure, measure_python
 from benchmarks.results import record
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 END = date(2025, 6, 20)
+MIDNIGHT = pd.Timestamp(END, tz="UTC")
 REPEATS = 3
+OUTBOX = '[operations]\nissue_folder = "out"\n'
+ROLLING = '[intraday]\nresolution = "1h"\nevery = "1h"\nahead = "4h"\n'
+# Issues at each time that it is sent, and answers when it is done.
+OPEN_PIPELINE = """
+import sys
+from solar_pipeline.api import open_project
+pipeline = open_project(sys.argv[1])
+for line in sys.stdin:
+    pipeline.forecast(line.strip())
+    print(flush=True)
+"""
 
-Row = tuple[str, float, float]  # what, seconds and peak GB
+Row = tuple[str, float]
 
 
-def nothing_new(code: Path, folder: Path) -> Iterator[Row]:
-    line = ("ingest", "--project", write_fleet(folder / "one", 1, 182, END, "[day_ahead]\n"))
-    measure(*line, release=code)
-    runs = [measure(*line, release=code) for _ in range(REPEATS)]
-    yield "`ingest` of one plant, with nothing new", *_median(runs)
+def new_day(code: Path, folder: Path, sizes: argparse.Namespace) -> Iterator[Row]:
+    file = write_fleet(folder, 20, 182, END, "[day_ahead]\n" + OUTBOX)
+    times = [MIDNIGHT + 16 * HOUR + day * DAY for day in range(REPEATS + 1)]
+    seconds, out, gigabytes = _forecasts(code, file, 20, times)
+    yield "`forecast` after a new day, 20 plants: seconds in all", seconds
+    yield "`forecast` after a new day: seconds until it is out", out
+    yield "`forecast` after a new day: GB", gigabytes
 
 
-def new_day(code: Path, folder: Path, days: int = 182) -> Iterator[Row]:
-    file = write_fleet(folder / str(days), 20, days, END, "[day_ahead]\n")
-    written, runs = pd.Timestamp(END, tz="UTC"), []
-    for day in range(REPEATS + 1):  # the first also ingests the history, and trains
-        now = pd.Timestamp(END, tz="UTC") + day * DAY + 16 * HOUR
-        write_period(file.parent, 20, written, now)
+def open_pipeline(code: Path, folder: Path, sizes: argparse.Namespace) -> Iterator[Row]:
+    file, written, waits = write_fleet(folder, 20, 182, END, ROLLING + OUTBOX), MIDNIGHT, []
+    line, pipes = [sys.executable, "-c", OPEN_PIPELINE, file], subprocess.PIPE
+    with subprocess.Popen(line, stdin=pipes, stdout=pipes, text=True, cwd=code) as process:
+        for now in pd.date_range(MIDNIGHT + 13 * HOUR, periods=REPEATS + 2, freq="h"):
+            write_period(folder, 20, written, now)
+            written, started = now, time.time()
+            print(now.isoformat(), file=process.stdin, flush=True)
+            process.stdout.readline()
+            waits.append(_out_at(folder, now) - started)
+    yield "An open `Pipeline`, 20 plants: seconds until its next issue is out", _median(waits[2:])
+    imports = [measure_python("-c", "import torch, dagster, pandas")[0] for _ in range(REPEATS)]
+    yield "Importing torch, Dagster and pandas: seconds", _median(imports)
+
+
+def large_fleet(code: Path, folder: Path, sizes: argparse.Namespace) -> Iterator[Row]:
+    file = write_fleet(folder, sizes.plants, sizes.days, END, ROLLING + OUTBOX)
+    times = list(pd.date_range(MIDNIGHT + 14 * HOUR, periods=3, freq="h"))
+    seconds, out, gigabytes = _forecasts(code, file, sizes.plants, times)
+    yield f"A rolling issue, {sizes.plants:,} plants: seconds in all", seconds
+    yield "A rolling issue: seconds until it is out", out
+    yield "A rolling issue: GB", gigabytes
+
+
+def demo(code: Path, folder: Path, sizes: argparse.Namespace) -> Iterator[Row]:
+    measure("init", folder, "--template", "demo", release=code)
+    seconds, gigabytes = measure("run", "--project", folder / "solar.toml", release=code)
+    stored = sum(path.stat().st_size for path in (folder / "data").rglob("*") if path.is_file())
+    yield "`run` on the demo: seconds", seconds
+    yield "`run` on the demo: GB", gigabytes
+    yield "The demo's data directory: MB", stored / 2**20
+
+
+def _forecasts(code: Path, file: Path, plants: int, times: list[pd.Timestamp]) -> list[float]:
+    """The median seconds in all, seconds until out, and GB. The first run also trains."""
+    written, runs = MIDNIGHT, []
+    for now in times:
+        write_period(file.parent, plants, written, now)
+        written, started = now, time.time()
         line = ("forecast", "--project", file, "--issue-time", now.isoformat())
-        written, runs = now, [*runs, measure(*line, release=code)]
-    yield f"`forecast` after a new day, for 20 plants with {days:,} days", *_median(runs[1:])
+        seconds, gigabytes = measure(*line, release=code)
+        runs.append((seconds, _out_at(file.parent, now) - started, gigabytes))
+    return [_median(figures) for figures in zip(*runs[1:], strict=True)]
 
 
-def long_history(code: Path, folder: Path) -> Iterator[Row]:
-    if code == CHECKOUT:
-        yield from new_day(code, folder, 1820)
+def _out_at(folder: Path, issued_at: pd.Timestamp) -> float:
+    [path] = folder.glob(f"out/*/{issued_at:%Y%m%dT%H%M%SZ}.csv")
+    return path.stat().st_mtime
 
 
-def demo(code: Path, folder: Path) -> Iterator[Row]:
-    """The earlier commit's demo, and with this checkout its own as well."""
-    measure("init", folder / "demo", "--template", "demo", release=code)
-    earlier = folder.with_name("earlier") / "demo"
-    yield "`run` on the earlier commit's demo", *_run(code, earlier, folder / "same")
-    if code == CHECKOUT:
-        yield "`run` on the present demo", *_run(code, folder / "demo", folder / "own")
-
-
-def _run(code: Path, project: Path, data_dir: Path) -> tuple[float, float]:
-    return measure("run", "--project", project / "solar.toml", "--data-dir", data_dir, release=code)
-
-
-def _median(runs: list[tuple[float, float]]) -> tuple[float, float]:
-    return statistics.median(run[0] for run in runs), max(run[1] for run in runs)
-
-
-CASES = {case.__name__: case for case in (nothing_new, new_day, long_history, demo)}
+_median = statistics.median
+CASES = {case.__name__: case for case in (new_day, open_pipeline, large_fleet, demo)}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", metavar="CASE", help=f"of {', '.join(CASES)}")
-    parser.add_argument("--commit", default="8c751c2")
-    parser.add_argument("--backtest", type=Path, help="a project to backtest with both")
+    parser.add_argument("--commit", default="09017de")
+    parser.add_argument("--plants", type=int, default=1000)
+    parser.add_argument("--days", type=int, default=90, help="of the large fleet's history")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        archive = Path(scratch, "code.zip")
+        archive, earlier = Path(scratch, "code.tar"), Path(scratch, "code")
         subprocess.check_call(["git", "archive", "-o", archive, arguments.commit], cwd=CHECKOUT)
-        shutil.unpack_archive(archive, Path(scratch, "code"))
-        sides = {"earlier": Path(scratch, "code"), "now": CHECKOUT}
+        shutil.unpack_archive(archive, earlier)
+        sides, figures = {arguments.commit: earlier, "Now": CHECKOUT}, {}
         for code in sides.values():  # as an installation would have done
             compileall.compile_dir(code / "solar_pipeline", quiet=1)
-        rows = []
-        for case in arguments.cases or ([] if arguments.backtest else CASES):
+        for case in arguments.cases or CASES:
             for side, code in sides.items():
-                rows += [(side, *row) for row in CASES[case](code, Path(scratch, side))]
-        if project := arguments.backtest:
-            for side, code in sides.items():
-                flags = (
-                    "--project",
-                    project.resolve(),
-                    "--data-dir",
-                    Path(scratch, f"{side}-data"),
-                )
-                figures = measure("backtest", *flags, release=code)
-                rows.append((side, f"`backtest` of {project.stem}", *figures))
-    record("beside_release", side_by_side(rows), 1)
-
-
-def side_by_side(rows: list[tuple[str, str, float, float]]) -> pd.DataFrame:
-    runs = pd.DataFrame(rows, columns=["side", "Command", "seconds", "GB"])
-    runs["cell"] = runs.apply("{0[seconds]:.1f} s, {0[GB]:.2f} GB".format, axis="columns")
-    wide = runs.pivot(index="Command", columns="side").reindex(runs["Command"].unique())
-    table = wide["cell"].rename(columns=str.capitalize).rename_axis("Command")
-    return table.assign(**{"Times faster": wide["seconds", "earlier"] / wide["seconds", "now"]})
+                for name, value in CASES[case](code, Path(scratch, side, case), arguments):
+                    figures.setdefault(name, {})[side] = value
+                    print(f"{side}: {name} {value:.2f}", flush=True)
+    table = pd.DataFrame.from_dict(figures, orient="index").rename_axis("Work")
+    record("beside_release", table.assign(Ratio=table[arguments.commit] / table["Now"]))
 
 
 if __name__ == "__main__":

@@ -29,7 +29,7 @@ from tests.nights import DAY, PLANTS, ZONE, Fault, Service
 from tests.providers import Providers
 from tests.webhooks import webhook
 
-FIRST_DAY, HISTORY = date(2025, 2, 1), 120 * DAY
+FIRST_DAY, HISTORY = date(2025, 3, 15), 120 * DAY
 EARLY_NIGHT, HALF_A_WEEK = 30, 3
 NIGHTS_OF = {
     **{"weather_outage": (1, 6), "ons_outage": (1, 3), "late_file": (1, 3), "dead_sensor": (1, 4)},
