@@ -19,6 +19,7 @@ from solar_pipeline.solar.grid import HOUR, Times
 NEVER = np.iinfo(np.int64).max
 # After this long without an input, the models have learnt to do without it.
 MISSED_FOR = pd.Timedelta(days=28)
+_GLIMMER = 0.05  # of capacity: twilight, or a meter's offset
 _HEADROOM = 1.05  # lets a forecast pass the record by a little, as a plant does in spring
 _WEATHER_TIMES = ("valid_at", "available_at", "issued_at")
 _READ = [
@@ -113,6 +114,26 @@ class PlantHistory:
     def newest(self, issued_at: Times | np.ndarray) -> np.ndarray:
         """The start of the latest interval that had arrived by each time, in `ticks`."""
         return take(self._starts, self.count_known(issued_at) - 1, NEVER)
+
+    def newest_measured(self, issued_at: Times | np.ndarray) -> np.ndarray:
+        """`newest`, but while output is only estimated, the last interval before that began.
+
+        The nights in between are still measured, and say nothing of the plant.
+        """
+        count = len(self.rows)
+        is_estimated = self._flags[:count] == flags.ESTIMATED
+        if not is_estimated.any():
+            return self.newest(issued_at)
+        position = np.arange(count)
+        has_output = (
+            self._values["measured_mw"][:count] > _GLIMMER * self._values["capacity_mw"][:count]
+        )
+        measured, estimated = (
+            np.maximum.accumulate(np.where(holds, position, 0))
+            for holds in (has_output, is_estimated)
+        )
+        starts = self._starts[np.where(estimated > measured, measured, position)]
+        return take(starts, self.count_known(issued_at) - 1, NEVER)
 
     def capacity(self, valid_at: Times, issued_at: Times | np.ndarray) -> np.ndarray:
         """The capacity to expect, from the project file and the newest known row."""

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from solar_pipeline.config.project import load_project
-from solar_pipeline.features.as_of import PlantHistory
+from solar_pipeline.features.as_of import PlantHistory, ticks
 from solar_pipeline.solar.grid import HOUR
 from tests import builders
 
@@ -36,6 +36,14 @@ def test_an_estimate_stands_in_and_is_no_measurement_however_long_it_lasts(proje
     known = PlantHistory(project.sites[0], rows).as_of(noon["valid_at"], noon["available_at"])
     assert np.isnan(known["measured_mw"][0])
     assert known["power_mw"][0] == pytest.approx(power["mw"][14 * DAY + 12])
+
+
+def test_measured_nights_between_estimated_days_are_no_fresh_history(project, power):
+    is_estimated = (power.index // DAY).isin(range(5, 12)) & (power["mw"] > 0)
+    rows = clean(project, builders.reported(power).assign(is_estimated=is_estimated))
+    issues = rows["available_at"][[3 * DAY + 2, 11 * DAY + 2, 13 * DAY + 2]]
+    newest = PlantHistory(project.sites[0], rows).newest_measured(issues)
+    assert list(np.searchsorted(ticks(rows["valid_at"]), newest) // DAY) == [3, 4, 13]
 
 
 def test_an_impossible_estimate_is_imputed_like_a_gap(project, power):
