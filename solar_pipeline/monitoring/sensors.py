@@ -51,7 +51,8 @@ def sensor_problems(project: Project) -> Problems:
             "good, add that day to the site's `capacity_changes`"
         )
     messages |= stale_sites(project)
-    return {f"site:{site_id}": text for site_id, text in messages.items()} | _faulty(project)
+    # A source that has stopped silences every site, which must not bury the rarer problems.
+    return _faulty(project) | {f"site:{site_id}": text for site_id, text in messages.items()}
 
 
 def _faulty(project: Project) -> Problems:
