@@ -17,7 +17,7 @@ from benchmarks.results import record
 from solar_pipeline.api import open_project
 
 OURS = """
-    select site_id as station, valid_at + interval 15 minute as timestamp, forecast_wm2 as ensemble
+    select site_id as station, valid_at + interval 15 minute as timestamp, p50_wm2 as ensemble
     from nowcast_backtest where model = 'ensemble'
 """
 

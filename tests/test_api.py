@@ -17,13 +17,13 @@ CONTRACT = {
     "weather_basis",
     "day_ahead_forecasts": "site_id model model_version issued_at valid_at p10_mw p50_mw p90_mw "
     "is_fallback",
-    "intraday_backtest": "site_id model seed issued_at valid_at horizon_hours actual_mw "
-    "forecast_mw",
+    "intraday_backtest": "site_id model seed issued_at valid_at horizon_minutes actual_mw "
+    "p50_mw",
     "nowcast_backtest": "site_id model seed issued_at valid_at horizon_minutes actual_wm2 "
-    "forecast_wm2",
+    "p50_wm2",
     "scores": "task site_id model weather_basis metric value n",
-    "intraday_forecasts": "site_id issued_at valid_at horizon_hours forecast_mw is_fallback",
-    "nowcast_forecasts": "site_id issued_at valid_at horizon_minutes forecast_wm2 is_fallback",
+    "intraday_forecasts": "site_id issued_at valid_at horizon_minutes p50_mw is_fallback",
+    "nowcast_forecasts": "site_id issued_at valid_at horizon_minutes p50_wm2 is_fallback",
     "model_comparisons": "model_a model_b test p_value",
     "model_registry": "version settings seeds data_fingerprint holdout_error is_champion",
     "day_ahead_fleet_forecasts": "issued_at valid_at p10_mw p50_mw p90_mw",

@@ -15,9 +15,10 @@ from solar_pipeline.lake.atomic import PARTIAL_SUFFIX, write_json
 from solar_pipeline.lake.locks import has_turn, is_work_under_way, taking_turn
 from solar_pipeline.lake.migrations.format_1 import migrate_format_1
 from solar_pipeline.lake.migrations.format_2 import migrate_format_2
+from solar_pipeline.lake.migrations.format_3 import migrate_format_3
 
-FORMAT_VERSION = 3
-_MIGRATIONS = {1: migrate_format_1, 2: migrate_format_2}
+FORMAT_VERSION = 4
+_MIGRATIONS = {1: migrate_format_1, 2: migrate_format_2, 3: migrate_format_3}
 logger = logging.getLogger(__name__)
 
 
@@ -28,7 +29,9 @@ def check_format(project: Project) -> int:
         content = json.loads(marker.read_text())
         version = int(content["format_version"])
     except FileNotFoundError:
-        return FORMAT_VERSION
+        # Tables of unknown age go through every migration. Kept files come before the first run.
+        has_tables = any(path.name != "kept" for path in project.data_dir.glob("lake/*/"))
+        return 1 if has_tables else FORMAT_VERSION
     except (ValueError, KeyError, TypeError):
         raise UserError(
             f"{marker} is damaged. Restore it from a backup, or write "
@@ -44,8 +47,7 @@ def check_format(project: Project) -> int:
 
 def open_data_dir(project: Project) -> None:
     """Check the directory's format, and create it if it is new."""
-    check_format(project)
-    if not _marker(project).exists():
+    if check_format(project) == FORMAT_VERSION and not _marker(project).exists():
         write_json(_marker(project), {"format_version": FORMAT_VERSION})
 
 
@@ -104,7 +106,7 @@ def _remove_partial_files(project: Project) -> None:
             shutil.rmtree(path)
         else:
             path.unlink()
-    for top in ("lake", "models", "cache", "report"):
+    for top in ("lake", "models", "report"):
         for folder, below, names in os.walk(project.data_dir / top):
             if "kept" in below:
                 below.remove("kept")  # it has locks of its own, whose holders clear it

@@ -23,28 +23,18 @@ def note_digests(task: Task, version: Version, held_out: bool) -> None:
 
 
 def intact_parts(task: Task, version: Version, held_out: bool = False) -> dict[Part, Path]:
-    """The `stored_parts` whose files are unchanged. A damaged file can load, and forecast wrongly.
-
-    Versions from before data format 3 have no digests, and are trusted if their folder is there.
-    """
-    intact = {}
-    for part, folder in stored_parts(task, version, held_out).items():
-        written = version.digests.get(_key(task, version, folder))
-        is_intact = (written == _digest(folder)) if written else _is_there(task, part, folder)
-        if is_intact:
-            intact[part] = folder
-    return intact
+    """The `stored_parts` whose files are unchanged. A damaged file can load, and be wrong."""
+    return {
+        part: folder
+        for part, folder in stored_parts(task, version, held_out).items()
+        if version.digests.get(_key(task, version, folder)) == _digest(folder)
+    }
 
 
 def damaged_parts(task: Task, version: Version) -> list[Part]:
     """The serving parts that are not intact."""
     intact = intact_parts(task, version)
     return [part for part in version.parts if part not in intact]
-
-
-def _is_there(task: Task, part: Part, folder: Path) -> bool:
-    # A baseline may have nothing to store, and a backup may leave out its empty folder.
-    return folder.is_dir() or task.models[part.model].is_baseline
 
 
 def _key(task: Task, version: Version, folder: Path) -> str:

@@ -1,9 +1,7 @@
 {{ config(materialized='incremental', meta={'time_column': 'issued_at'}) }}
 
 select
-    site_id, model, model_version, issued_at, valid_at,
-    ceil(horizon_minutes / 60)::bigint as horizon_hours,
-    p50 as forecast_mw,
+    site_id, model, model_version, issued_at, valid_at, horizon_minutes,
     {{ quantiles('mw') }},
     is_fallback, fallback_reason, weather_basis, is_replay, created_at,
     {{ step_and_lead() }}, is_shaped, left_out

@@ -2,7 +2,6 @@
 
 select
     site_id, model, model_version, issued_at, valid_at, horizon_minutes,
-    p50 as forecast_wm2,
     {{ quantiles('wm2') }},
     is_fallback, fallback_reason, weather_basis, is_replay, created_at
 from ({{ standing_forecasts(recent_files('forecasts'), 'nowcast', 'site_id, issued_at') }})

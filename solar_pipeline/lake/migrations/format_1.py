@@ -1,17 +1,17 @@
 """From data format 1 to 2: steps and leads."""
 
-import json
 from collections.abc import Callable
-from pathlib import Path
+from contextlib import suppress
 
 import duckdb
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 from solar_pipeline.config.project import Project
-from solar_pipeline.lake.atomic import write_bytes, write_json, write_parquet
-from solar_pipeline.lake.partitions import table_folder
-from solar_pipeline.schema.columns import quantile_columns
-from solar_pipeline.schema.samples import KEYS
+from solar_pipeline.lake.atomic import write_parquet
+from solar_pipeline.lake.migrations.models import registries, retire, write_registry
+from solar_pipeline.lake.partitions import partition_files
 from solar_pipeline.solar.grid import MINUTE
 
 Change = Callable[[Project, pd.DataFrame], pd.DataFrame]
@@ -20,48 +20,29 @@ _HOURLY = 60
 
 
 def migrate_format_1(project: Project) -> None:
-    """Bring the registry, the weights and the lake's tables up to date."""
-    for path in project.data_dir.glob("models/*/registry.json"):
-        _migrate_registry(path)
-    for path in project.data_dir.glob("models/*/*/*/learner.json"):
-        stored = json.loads(path.read_text())
-        _replace_state(path, {"features": stored["columns"], "scalers": stored["fit"]})
-    for path in project.data_dir.glob("models/*/*/*/features.json"):
-        _replace_state(path, {"features": json.loads(path.read_text())})
+    """Bring the registries and the lake's tables up to date.
 
+    Its versions are retired: they logged no forecasts to weigh and calibrate their members on.
+    """
+    for task, registry in registries(project).items():
+        for version in registry["versions"].values():
+            if "problem" in version:
+                version["definition"] = version.pop("problem")
+                version["holdout_start"] = version["data_cutoff_at"]
+                retire(version)
+        write_registry(project, task, registry)
     for table, change in _NEW_COLUMNS.items():
-        _rewrite(project, table, "step_minutes", change)
-    for folder in project.data_dir.glob("lake/*_folds"):
-        _rewrite(project, folder.name, "model", _one_row_per_fit)
-
-
-def _migrate_registry(path: Path) -> None:
-    registry = json.loads(path.read_text())
-    for version in registry["versions"].values():
-        if "problem" in version:
-            version["definition"] = version.pop("problem")
-            version["holdout_start"] = version["data_cutoff_at"]
-    # Not `write_json`, which sorts keys: versions stand in the order of their training.
-    write_bytes(path, json.dumps(registry, indent=1).encode())
-
-
-def _replace_state(path: Path, state: dict[str, object]) -> None:
-    write_json(path.with_name("model.json"), state)
-    path.unlink()
-
-
-def _rewrite(project: Project, table: str, new_column: str, change: Change) -> None:
-    for path in table_folder(project, table).rglob("*.parquet"):
-        if path.stem != "_schema" and new_column not in (rows := pd.read_parquet(path)):
-            write_parquet(path, change(project, rows))
+        for path in partition_files(project, table, "**/[!_]*"):
+            with suppress(pa.ArrowException):  # the next run derives it again, or names it
+                if "step_minutes" not in pq.read_schema(path).names:
+                    write_parquet(path, change(project, pd.read_parquet(path)))
 
 
 def _with_step(project: Project, rows: pd.DataFrame) -> pd.DataFrame:
     """Plants were hourly. A nowcast had the resolution that its version was trained at."""
     if "task" not in rows or set(rows["task"]) != {"nowcast"}:
         return rows.assign(step_minutes=_HOURLY)
-    path = project.data_dir / "models" / "nowcast" / "registry.json"
-    versions = json.loads(path.read_text())["versions"] if path.exists() else {}
+    versions = registries(project).get("nowcast", {}).get("versions", {})
     steps = {
         name: pd.Timedelta(v["settings"]["resolution"]) // MINUTE for name, v in versions.items()
     }
@@ -103,17 +84,6 @@ def _generation(project: Project, rows: pd.DataFrame) -> pd.DataFrame:
         repeats = pd.Series(0, rows.index)
     repeats = repeats.fillna(0).astype("int64")
     return rows.assign(step_minutes=_HOURLY, reported_step_s=float("nan"), duplicate_rows=repeats)
-
-
-def _one_row_per_fit(project: Project, rows: pd.DataFrame) -> pd.DataFrame:
-    """A fold had a column `model|seed|level` for every raw forecast."""
-    keys = rows[[*KEYS, "fold"]]
-    fits: dict[tuple[str, int], dict[str, pd.Series]] = {}
-    for name in rows.filter(like="|"):
-        model, seed, level = name.split("|")
-        fits.setdefault((model, int(seed)), {})[quantile_columns([float(level)])[0]] = rows[name]
-    tables = [keys.assign(**levels, model=m, seed=s) for (m, s), levels in fits.items()]
-    return pd.concat(tables or [keys.iloc[:0].assign(model="", seed=0)])
 
 
 _NEW_COLUMNS: dict[str, Change] = {

@@ -1,12 +1,14 @@
 """From data format 2 to 3: kept files, and tables by month."""
 
 import shutil
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
 
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.source import Role
+from solar_pipeline.errors import DamagedFileError
 from solar_pipeline.lake.atomic import write_json
 from solar_pipeline.lake.batches import site_batches
 from solar_pipeline.lake.ledger import (
@@ -21,7 +23,12 @@ from solar_pipeline.lake.ledger import (
     write_rows,
 )
 from solar_pipeline.lake.monthly import by_month
-from solar_pipeline.lake.partitions import partition_files, read_partitions, write_partition
+from solar_pipeline.lake.partitions import (
+    partition_files,
+    read_files,
+    read_partitions,
+    write_partition,
+)
 
 _CLEAN = ("clean_generation", "clean_weather_observed", "clean_weather_forecast", "clean_station")
 
@@ -34,23 +41,25 @@ def migrate_format_2(project: Project) -> None:
     for path in sorted(lake.glob("raw_*/*/*-*-*.parquet")):
         by_source.setdefault(path.stem.rpartition("-")[0], []).append(path)
     for source_id, paths in by_source.items():
-        if not read_ledger(kept_folder(project, source_id)).files:
-            _keep_rows(kept_folder(project, source_id), paths)
+        _keep_rows(kept_folder(project, source_id), paths)
         _write_raw(project, source_id)
         for path in paths:
             path.unlink()
     shutil.rmtree(lake / "ledger", ignore_errors=True)
-    write_json(lake / "sources.json", _listed_sources(project))
+    if not (lake / "sources.json").exists():
+        write_json(lake / "sources.json", _listed_sources(project))
 
     batch_of = {site: name for name, sites in site_batches(project).items() for site in sites}
     for table in _CLEAN:
         for path in partition_files(project, table, "all"):
-            rows = pd.read_parquet(path)
-            for batch, own in rows.groupby(rows["site_id"].map(batch_of).fillna("0")):
-                _write_months(project, table, str(batch), own)
+            with suppress(DamagedFileError):  # the next run derives it again
+                rows = read_files([path])
+                for batch, own in rows.groupby(rows["site_id"].map(batch_of).fillna("0")):
+                    _write_months(project, table, str(batch), own)
             path.unlink()
     for path in partition_files(project, "outcomes", "[!_]*"):
-        _write_months(project, "outcomes", path.stem, pd.read_parquet(path))
+        with suppress(DamagedFileError):
+            _write_months(project, "outcomes", path.stem, read_files([path]))
         path.unlink()
 
 
@@ -72,15 +81,17 @@ def _keep_rows(folder: Path, paths: list[Path]) -> None:
     """Between two files, the last by name used to win."""
     by_file: dict[tuple[str, str], list[Path]] = {}
     for path in paths:
-        name = pd.read_parquet(path, columns=["file_name"])["file_name"].iloc[0]
+        name = read_files([path], columns=["file_name"])["file_name"].iloc[0]
         by_file.setdefault((name, path.stem.rpartition("-")[2]), []).append(path)
     with editing_ledger(folder) as ledger:
         for (name, key), own in sorted(by_file.items()):
+            if key in ledger.files:
+                continue
             ledger.count += 1
             frames: dict[Role, list[pd.DataFrame]] = {}
             for path in own:
                 role: Role = path.parts[-3].removeprefix("raw_")  # type: ignore[assignment]
-                rows = pd.read_parquet(path).drop(columns="source_id")
+                rows = read_files([path]).drop(columns="source_id")
                 rows = rows.assign(**dict.fromkeys(HISTORY_TYPES) | {"since": ledger.count})
                 frames.setdefault(role, []).append(rows.assign(look=0).astype(HISTORY_TYPES))
             site_id = None if key == file_key(name, None) else rows["site_id"].iloc[0]

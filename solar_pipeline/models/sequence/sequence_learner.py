@@ -26,10 +26,7 @@ _MAX_DEVIATIONS = 6.0
 _USUAL_STEPS = 1000
 _WARM_SHARE = 3  # a warm start takes a third of the steps, at a third of the learning rate
 _MAX_WARM_STARTS = 4  # in a row: each passes over the same days again, and would overfit in time
-_SHAPE_KEYS = (
-    *("features", "has_relative_irradiance", "known"),
-    *("sites", "steps", "quantiles", "options"),
-)
+_SHAPE_KEYS = ("features", "known", "sites", "steps", "quantiles", "options")
 
 
 class SequenceOptions(Section):

@@ -1,7 +1,5 @@
 """The Temporal Fusion Transformer (Lim et al. 2021), over many plants at once."""
 
-from typing import Any
-
 import pandas as pd
 import torch
 from pydantic import Field
@@ -41,10 +39,6 @@ class Tft(SequenceLearner):
         weight_decay: float = Field(default=0.5, ge=0)
 
     _network: TftNetwork
-
-    def _restore(self, state: dict[str, Any]) -> None:
-        older = {"bypass_size": 0}  # weights from before that option have none
-        super()._restore(state | {"options": older | state["options"]})
 
     def _build(self, layout: Layout) -> TftNetwork:
         options = self.options

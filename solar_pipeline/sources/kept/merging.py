@@ -31,9 +31,6 @@ def merged(rows: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
     rows["is_first"] = ~is_later & ~(rows["until"] < watched_from)
     is_late = ~is_later & _came_late(rows, ledger)
     rows["available_at"] = rows["available_at"].mask(is_late, rows["first_seen_at"])
-    # Rows of an earlier data format have no times, but must still count as replaced.
-    has_no_time = rows["until"].notna() & rows["replaced_at"].isna()
-    rows["replaced_at"] = rows["replaced_at"].mask(has_no_time, rows["available_at"])
     return rows
 
 

@@ -40,7 +40,7 @@ def updated(update: Update) -> KeptFile | UserError:
     file = update.file.model_copy(deep=True)
     try:
         tables = read_rows(update.folder, file)
-        if file.settings not in (None, update.settings):
+        if file.contents and file.settings != update.settings:
             with collected_remarks() as file.remarks:
                 tables = read_again(replace(update, file=file), tables)
         if update.raw and update.content:
@@ -74,7 +74,8 @@ def read_again(update: Update, earlier: Tables) -> Tables:
         except UserError as error:
             if update.raw and not update.content and content.digest == file.digest:
                 raise  # of the very file that is on disk, so the settings are at fault
-            file.problem = f"{file.name} keeps the rows that earlier settings gave it: {error}"
+            if content.digest or file.settings:  # unknown ones are taken for the present ones
+                file.problem = f"{file.name} keeps the rows that earlier settings gave it: {error}"
             found = then
         tables = _extended(tables, found, content)
     return tables
@@ -83,7 +84,7 @@ def read_again(update: Update, earlier: Tables) -> Tables:
 def _parse_again(update: Update, content: Content) -> Tables:
     file = update.file
     if content.digest is None:
-        raise UserError("it was stored before files were kept. Put it back, or `forget` it")
+        raise UserError("no copy of it was kept. Put it back, or `forget` it")
     if file.site_id and all(site.id != file.site_id for site in update.project.sites):
         raise UserError(f"the project no longer has its site {file.site_id!r}")
     copy = copy_path(update.folder, file.name, content.digest)

@@ -11,7 +11,6 @@ import pytest
 from solar_pipeline.errors import UserError
 from solar_pipeline.forecasting.fits import forecast_with
 from solar_pipeline.library_logs import silenced
-from solar_pipeline.models.plant import share_learner
 from solar_pipeline.schema.samples import prediction_rows, training_rows
 from solar_pipeline.tasks.configured import load_task
 from solar_pipeline.tasks.folds import Fold
@@ -106,21 +105,6 @@ def test_a_warm_start_continues_only_a_fit_of_the_same_inputs(periods, tmp_path)
     state = json.loads((tmp_path / "model.json").read_text())
     (tmp_path / "model.json").write_text(json.dumps(state | {"warm_starts": 4}))
     assert warm(few).state["warm_starts"] == 0
-
-
-def test_a_fit_that_read_irradiance_in_wm2_goes_on_doing_so(periods, tmp_path, monkeypatch):
-    train, test = periods
-    with monkeypatch.context() as patch:
-        patch.setattr(share_learner, "with_relative_irradiance", lambda samples, _: samples)
-        older = fit(build("lstm"), train)
-        expected = forecast_with(older, test)
-    del older.state["has_relative_irradiance"]
-    older.save(tmp_path)
-    loaded, successor = build("lstm"), build("lstm")
-    loaded.load(tmp_path)
-    np.testing.assert_allclose(forecast_with(loaded, test), expected, atol=1e-4)
-    successor.warm_start(tmp_path)
-    assert fit(successor, train).state["warm_starts"] == 0
 
 
 def test_the_joint_network_does_not_read_a_plant_that_is_issued_later(periods):

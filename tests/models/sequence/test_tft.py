@@ -1,25 +1,20 @@
-import json
 
 import numpy as np
 
 from solar_pipeline.models.forecaster import ModelContext
-from solar_pipeline.models.learner import STATE_FILE
 from solar_pipeline.models.sequence.lstm import Lstm
 from solar_pipeline.models.sequence.tft import Tft
 from solar_pipeline.schema.samples import prediction_rows, training_rows
 from tests.plants import project_of, samples_of, simulate
 
 
-def test_weights_from_the_defaults_of_format_3_load_under_the_present_ones(tmp_path):
+def test_a_tft_loads_at_the_sizes_it_was_fitted_with(tmp_path):
     project = project_of()
     samples = samples_of(simulate(project, days=20))
     then = {"hidden_size": 16, "variable_size": 4, "bypass_size": 0, "epochs": 1}
     fitted = Tft(ModelContext(project, options=then))
     fitted.fit(training_rows(samples))
     fitted.save(tmp_path)
-    state = json.loads((tmp_path / STATE_FILE).read_text())
-    del state["options"]["bypass_size"]
-    (tmp_path / STATE_FILE).write_text(json.dumps(state))
 
     loaded = Tft(ModelContext(project))
     loaded.load(tmp_path)
