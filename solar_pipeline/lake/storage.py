@@ -4,6 +4,7 @@ import json
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Literal, TypedDict
 
@@ -77,11 +78,11 @@ class OnDisk(Storage):
         return files
 
     def preview(self, files: Files, count: int) -> pd.DataFrame:
-        filled = [name for name, file in files.items() if file["rows"]]
-        if not filled:
-            return pd.DataFrame()
-        rows = ds.dataset(str(self._folder / filled[0])).head(count).to_pandas()
-        return rows.drop(columns=["jpeg", "settings"], errors="ignore")
+        for name in (name for name, file in files.items() if file["rows"]):
+            with suppress(pa.ArrowException, OSError):  # a file that is lost stays on record
+                rows = ds.dataset(str(self._folder / name)).head(count).to_pandas()
+                return rows.drop(columns=["jpeg", "settings"], errors="ignore")
+        return pd.DataFrame()
 
     def discard(self, name: str) -> None:
         (self._folder / name).unlink(missing_ok=True)

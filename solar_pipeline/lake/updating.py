@@ -50,7 +50,7 @@ def update(
             is_forced = force or not changes.keys().isdisjoint(state.table.inputs)
             change = state.change(partitions, is_forced)
             if change and not (may_lag and state.may_wait(change, may_lag)):
-                if cause := state.obstacle(change, failures):
+                if cause := state.obstacle(change, failures, changes.keys()):
                     failures[state.table.name] = cause
                 else:
                     changes[state.table.name] = state.begin(change)
@@ -156,9 +156,13 @@ class _State(_Stored):
         age = clock.now() - pd.Timestamp(self.record.built_at)
         return bool(max(age, now - then, (then - change.since) / 2) < lag)
 
-    def obstacle(self, change: Change, failures: Collection[str]) -> str | None:
-        """Why the build would give wrong rows, if it would."""
+    def obstacle(
+        self, change: Change, failures: Collection[str], siblings: Collection[str]
+    ) -> str | None:
+        """Why the build would give wrong rows, if it would. `siblings` are built along with it."""
         for name, stored in self._inputs.items():
+            if name in siblings:
+                continue
             is_current = stored.record.recipe == stored.table.recipe and name not in failures
             if name in self.table.current_inputs and not is_current:
                 return f"{self.table.name} needs {name} as the project has it now. Materialize that"

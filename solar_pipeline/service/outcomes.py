@@ -7,7 +7,7 @@ import pyarrow.compute as pc
 
 from solar_pipeline.config.project import Project
 from solar_pipeline.forecasting.history import recent_inputs
-from solar_pipeline.lake.monthly import replace_from, starting_at
+from solar_pipeline.lake.monthly import clear_if_total, replace_from, starting_at
 from solar_pipeline.lake.partitions import partition_files, read_files
 from solar_pipeline.lake.watermark import Change
 from solar_pipeline.schema.tables import empty_table
@@ -22,6 +22,7 @@ LONGEST_LEAD = 9 * DAY
 
 def store_outcomes(project: Project, change: Change) -> None:
     """Bring every task's outcomes up to date, from the first new forecast or measurement on."""
+    clear_if_total(project, "outcomes", change)
     for task in configured_tasks(project):
         if issued := partition_files(project, "forecasts", f"{task.name}/*"):
             first_issue = pd.Timestamp(issued[0].stem, tz="UTC")
