@@ -6,5 +6,8 @@ select
     min(curtailment_reason) as curtailment_reason
 from {{ source('lake', 'raw_generation') }}
 join {{ source('lake', 'project_sources') }} using (source_id)
-where replaced_at is null and is_curtailed
+where replaced_at is null and (site_id, valid_at) in (
+    select (site_id, valid_at) from {{ source('lake', 'raw_generation') }} where is_curtailed
+)
 group by all
+having bool_or(is_curtailed)
