@@ -1,11 +1,13 @@
 """A small simulated project in users' own file formats, and ways to run it."""
 
+import shutil
 import subprocess
 import sys
 
 import numpy as np
 import pandas as pd
 
+from solar_pipeline.api import open_project
 from solar_pipeline.cleaning import series
 from solar_pipeline.config.project import load_project
 from solar_pipeline.config.site import Site
@@ -28,6 +30,8 @@ models = ["persistence", "climatology", "lightgbm", "ensemble"]
 options.lightgbm.trees = 15
 backtest = { start = 2024-03-27, end = 2024-04-14 }
 """
+SERVICE = f'{LIGHT_TASK}[operations]\nissue_folder = "out"\n'
+ISSUE_DAYS = ("2024-04-09", "2024-04-10")
 ALL_TASKS = """
 [[groups]]
 id = "both"
@@ -117,8 +121,22 @@ def write_project(folder, tasks=LIGHT_TASK, tables=None):
     return folder / "solar.toml"
 
 
+def copy_of(pipeline, folder):
+    """The project with its data directory, copied into the folder."""
+    shutil.copytree(pipeline.project.file.parent, folder / "copy")
+    return open_project(folder / "copy" / "solar.toml")
+
+
+def edited(pipeline, old, new):
+    """The project, opened again after this edit of its file."""
+    file = pipeline.project.file
+    assert old in file.read_text()
+    file.write_text(file.read_text().replace(old, new, 1))
+    return open_project(file)
+
+
 def reported(power, delay="0h", step=HOUR):
-    """Rows as dbt's `int_generation` gives them, from site, time and mw."""
+    """Rows as `staged_rows` gives them, from site, time and mw."""
     return pd.DataFrame(
         {
             "site_id": power["site"],

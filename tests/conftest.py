@@ -1,6 +1,5 @@
 import gc
 import os
-import shutil
 from pathlib import Path
 
 import pytest
@@ -9,6 +8,7 @@ from solar_pipeline.api import open_project
 from solar_pipeline.memory import tune_memory
 from tests import builders
 from tests.exports import Logger
+from tests.stages import run_job
 
 # Two test workers share two cores, and no test may reach a model hub or a real webhook.
 os.environ.update(OMP_NUM_THREADS="1", HF_HUB_OFFLINE="1")
@@ -42,8 +42,29 @@ def finished(tmp_path_factory):
 @pytest.fixture
 def copied(finished, tmp_path):
     """A private copy of the finished project."""
-    shutil.copytree(finished.project.file.parent, tmp_path / "copy")
-    return open_project(tmp_path / "copy" / "solar.toml")
+    return builders.copy_of(finished, tmp_path)
+
+
+@pytest.fixture(scope="session")
+def _served(tmp_path_factory):
+    file = builders.write_project(tmp_path_factory.mktemp("served"), builders.SERVICE)
+    pipeline = open_project(file)
+    assert run_job(pipeline.project, "backtest").failures == {}
+    for day in builders.ISSUE_DAYS:
+        assert run_job(pipeline.project, "forecast", issue_time=day).failures == {}
+    return pipeline
+
+
+@pytest.fixture
+def served(_served, tmp_path):
+    """A private copy of a project with one light task, after a backtest and two issues."""
+    return builders.copy_of(_served, tmp_path)
+
+
+@pytest.fixture
+def without_marts(monkeypatch):
+    """Spares a test the seconds that dbt takes. The marts stay as they were."""
+    monkeypatch.setattr("solar_pipeline.tables.marts.build_marts", lambda project, changes: {})
 
 
 @pytest.fixture
@@ -51,12 +72,16 @@ def logger(tmp_path, monkeypatch):
     return Logger(tmp_path, monkeypatch)
 
 
+def pytest_configure(config):
+    config.addinivalue_line("markers", "slow: a long run, which only `make test-all` includes")
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Keeps the users of `finished` on one worker, so that it is built once."""
+    """Keeps the users of a shared project on one worker, so that it is built once."""
     for item in items:
-        if "finished" in item.fixturenames:
-            item.add_marker(pytest.mark.xdist_group("finished"))
+        for name in {"finished", "served"}.intersection(item.fixturenames):
+            item.add_marker(pytest.mark.xdist_group(name))
 
 
 def pytest_collection_finish():

@@ -1,10 +1,12 @@
-"""Single stages of a job, each after the tables that it needs, without Dagster or dbt."""
+"""Jobs without Dagster, and single stages of them, each after the tables that it needs."""
 
 from types import SimpleNamespace
 
 from solar_pipeline.errors import UserError
 from solar_pipeline.forecasting import sample_store
+from solar_pipeline.lake.data_dir import exclusive
 from solar_pipeline.lake.fingerprints import file_state
+from solar_pipeline.lake.owner import claim
 from solar_pipeline.lake.table import Graph
 from solar_pipeline.lake.updating import update
 from solar_pipeline.service import issuing, retraining
@@ -14,7 +16,18 @@ from solar_pipeline.sources.raw_tables import merge_raw_tables, raw_tables
 from solar_pipeline.tables.backtests import samples
 from solar_pipeline.tables.clean import clean_stage
 from solar_pipeline.tables.graph import project_graph
+from solar_pipeline.tables.jobs import JOBS, Run
 from solar_pipeline.tables.live import lacks_champion
+from solar_pipeline.tables.request import Request
+
+
+def run_job(project, job, **request):
+    """One of `JOBS`. The run that it returns has the tables that were selected, and failures."""
+    with exclusive(project):
+        claim(project)
+        run = Run(project, Request(**request))
+        JOBS[job](run)
+    return run
 
 
 def ingest(project, window=ALL_TIME, **options):

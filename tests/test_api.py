@@ -17,10 +17,8 @@ CONTRACT = {
     "weather_basis",
     "day_ahead_forecasts": "site_id model model_version issued_at valid_at p10_mw p50_mw p90_mw "
     "is_fallback",
-    "intraday_backtest": "site_id model seed issued_at valid_at horizon_minutes actual_mw "
-    "p50_mw",
-    "nowcast_backtest": "site_id model seed issued_at valid_at horizon_minutes actual_wm2 "
-    "p50_wm2",
+    "intraday_backtest": "site_id model seed issued_at valid_at horizon_minutes actual_mw p50_mw",
+    "nowcast_backtest": "site_id model seed issued_at valid_at horizon_minutes actual_wm2 p50_wm2",
     "scores": "task site_id model weather_basis metric value n",
     "intraday_forecasts": "site_id issued_at valid_at horizon_minutes p50_mw is_fallback",
     "nowcast_forecasts": "site_id issued_at valid_at horizon_minutes p50_wm2 is_fallback",

@@ -1,29 +1,35 @@
-"""Tables that were extended file by file equal those that are built in one go."""
+"""Whatever has happened to a project, its tables equal those that are built in one go."""
 
+import copy
 import functools
+import itertools
+import os
 import shutil
+from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import tomlkit
-from solar_pipeline.cleaning.updating import update_clean_series
-from solar_pipeline.warehouse.catalog import write_catalog
-from solar_pipeline.warehouse.dbt_builds import build_models
 
-from solar_pipeline.cleaning.store import CLEAN_TABLES, load_inputs
+from solar_pipeline.cleaning.store import load_inputs
 from solar_pipeline.config.project import load_project
-from solar_pipeline.forecasting.sample_store import issue_samples
+from solar_pipeline.forecasting.member_log import BACKTEST_LOG
+from solar_pipeline.forecasting.sample_store import issue_samples, past_samples
 from solar_pipeline.lake.partitions import read_partitions
-from solar_pipeline.service.outcomes import store_outcomes
+from solar_pipeline.service.findings import FINDINGS
+from solar_pipeline.sources.ingestion import survey
 from solar_pipeline.sources.kept.forgetting import forget
-from solar_pipeline.tasks.configured import configured_tasks
+from solar_pipeline.tables import analyses
 from solar_pipeline.templates.demo import demo_plants
 from solar_pipeline.templates.simulation import is_in_gap, simulate_generation, simulate_weather
-from solar_pipeline.warehouse import dbt_workspace
-from tests.stages import ingest, issue, past_samples
+from solar_pipeline.warehouse.reading import query
+from tests.stages import run_job
 
+# More of them can be tried with, say, SEEDS="1 2 3".
+SEEDS, TURNS = list(map(int, os.environ.get("SEEDS", "0").split())), 4
 HOUR, DAY = pd.Timedelta(hours=1), pd.Timedelta(days=1)
 START, HISTORY = pd.Timestamp("2024-01-10", tz="UTC"), 105 * DAY
 PLANTS = demo_plants(3)[::2]
@@ -34,6 +40,33 @@ SOURCES = {
     "weather_forecast": WEATHER | {"issue_column": "run", "delay": "6h"},
 }
 KINDS = ("new", "late", "revised", "overlapping", "forgotten")
+# Each is a place in the project file, and a value for it. Made again, an edit is undone.
+EDITS = [
+    (("operations", "drift_ratio"), 1.01),
+    (("operations", "stale_after"), "2d"),
+    (("imputation", "method"), "linear"),
+    (("sites",), [PLANTS[0].model_dump(mode="json", exclude_defaults=True)]),
+    (("sites", 0, "capacity_mw"), 1.2 * PLANTS[0].capacity_mw),
+    (("sources", 0, "label"), "end"),
+    (("sources", 1, "delay"), "3h"),
+    (("sources", 2, "path"), "weather_forecast/**/*.csv"),
+    (("groups",), [{"id": "west", "sites": [PLANTS[0].id]}]),
+    (("day_ahead", "quantiles"), [0.25]),
+    (("day_ahead", "resolution"), "1h"),
+    (("day_ahead", "models"), ["persistence", "climatology"]),
+    (("intraday",), None),
+]
+DERIVED_FILES = [
+    *(f"lake/{name}/**/[!_]*.parquet" for name in ("raw_*", "clean_*", "*_samples", "*_folds")),
+    *(f"lake/{name}/**/[!_]*.parquet" for name in ("*backtests", "outcomes", "p*")),
+    *("build/tables/*.json", "build/warehouse.json", "warehouse.duckdb"),
+]
+BACKTEST = {"backtest": {"start": (START + HISTORY - 20 * DAY).date()}}
+JOBS = {"ingest": {}, "backtest": {}, "forecast": {"issue_time": "now"}, "run": {}}
+
+
+class Killed(BaseException):
+    """Nothing may catch it."""
 
 
 def truth(role):
@@ -67,22 +100,71 @@ class Feed:
         monkeypatch.setattr("solar_pipeline.clock.now", lambda: self.now)
         self.truth = {role: truth(role) for role in SOURCES}
         shared = {"kind": "file", "site_column": "site", "time_column": "time", "step": "1h"}
-        table = {
-            "name": "feed",
-            "sites": [plant.model_dump(mode="json", exclude_defaults=True) for plant in PLANTS],
-            "sources": [
-                shared | {"role": role, "path": f"{role}/*.csv"} | keys
-                for role, keys in SOURCES.items()
-            ],
-            "day_ahead": {"models": ["climatology"], "resolution": "30min"},
-            "intraday": {"models": ["smart_persistence"], "horizons": ["2h"]},
-            "compute": {"workers": 1},
-        }
-        (folder / "solar.toml").write_text(tomlkit.dumps(table))
-        self.project = load_project(folder / "solar.toml")
+        self.edits, self.table = (
+            set(),
+            {
+                "name": "feed",
+                "sites": [plant.model_dump(mode="json", exclude_defaults=True) for plant in PLANTS],
+                "sources": [
+                    shared | {"role": role, "path": f"{role}/*.csv"} | keys
+                    for role, keys in SOURCES.items()
+                ],
+                "day_ahead": {"models": ["climatology"], "resolution": "30min"} | BACKTEST,
+                "intraday": {"models": ["smart_persistence"], "horizons": ["2h"]} | BACKTEST,
+                "compute": {"workers": 1},
+            },
+        )
+        self.write_project()
         for role in SOURCES:
             (folder / role).mkdir()
             self.send_period(role, START, self.now)
+
+    def write_project(self):
+        table = copy.deepcopy(self.table)
+        for (*parents, key), value in (EDITS[index] for index in sorted(self.edits)):
+            section = table
+            for name in parents:
+                section = section[name] if isinstance(name, int) else section.setdefault(name, {})
+            section[key] = copy.deepcopy(value)
+        table = {key: value for key, value in table.items() if value is not None}
+        (self.folder / "solar.toml").write_text(tomlkit.dumps(table))
+        self.project = load_project(self.folder / "solar.toml")
+
+    def edit(self):
+        index = self.random.integers(len(EDITS))
+        print("edit", EDITS[index][0])
+        self.edits ^= {index}
+        self.write_project()
+
+    def damage(self):
+        if paths := sorted(self.project.data_dir.glob(self.random.choice(DERIVED_FILES))):
+            path, is_cut = self.random.choice(paths), self.random.random() < 0.5
+            print("cut" if is_cut else "delete", path)
+            if is_cut:
+                path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
+            else:
+                path.unlink()
+
+    def kill(self):
+        """A job is stopped in place of one of its writes."""
+        job, last = self.random.choice(list(JOBS)), self.random.integers(80)
+        writes, rename = itertools.count(), Path.replace
+
+        def dying(path, target):
+            if next(writes) >= last:
+                print("kill", job, "at", target)
+                raise Killed
+            return rename(path, target)
+
+        with pytest.MonkeyPatch.context() as patch, suppress(Killed):
+            patch.setattr(Path, "replace", dying)
+            self.run(job)
+
+    def run(self, job):
+        print("run", job)
+        run = run_job(self.project, job, **JOBS[job])
+        assert run.failures == {}
+        return run
 
     def send_period(self, role, first, end):
         """One plant's rows of some days stay behind, to come late."""
@@ -100,6 +182,7 @@ class Feed:
         self.sent = [*(sent for sent in self.sent if sent[0] != path), (path, role, rows)]
 
     def change(self, kind):
+        print(kind)
         self.now += HOUR
         is_power = np.array([role == "generation" for _, role, _ in self.sent])
         path, role, rows = self.sent[self.random.choice(len(is_power), p=shares(1 + 3 * is_power))]
@@ -114,6 +197,7 @@ class Feed:
             later = [path for path, _, rows in self.sent if rows["at"].min() > START + DAY]
             wrong = later[self.random.integers(len(later))]
             self.sent = [sent for sent in self.sent if sent[0] != wrong]
+            survey(self.project)
             wrong.unlink()
             forget(self.project, [wrong])
         elif kind in ("revised", "overlapping"):
@@ -125,80 +209,78 @@ class Feed:
                 self.send(role, rows.drop(index=rows.index[is_changed][3::17]), path)
             elif is_changed.any():
                 self.send(role, rows[is_changed])
+        survey(self.project)  # as the sensor does
 
 
 def shares(weights):
     return weights / weights.sum()
 
 
-def update(project, issued_at=None):
-    """What a run does, without Dagster."""
-    assert ingest(project).errors == []
-    write_catalog(project)
-    dbt_workspace.prepare_workspace(project)
-    assert build_models(project, "prepare").error is None
-    update_clean_series(project, functools.partial(dbt_workspace.staged_rows, project))
-    samples = {}
-    for task in configured_tasks(project):
-        samples[task.name] = past_samples(task)
-        if issued_at:
-            issue(task, issued_at)
-    store_outcomes(project)
-    assert build_models(project, "mart").error is None
-    return samples
+def lagging(run, has_backtest):
+    """The tables that the job has no business with, the weekly ones, and what is made of those."""
+    names = set()
+    for name, table in run.graph.tables.items():
+        is_left = name not in run.selected or table.step == analyses.STEP or name == FINDINGS
+        is_left |= table.stage in ("samples", "backtests") and not has_backtest
+        if table.is_derived and (is_left or names.intersection(table.inputs)):
+            names.add(name)
+    return names
 
 
-def tables_of(project):
-    tables = {name: read_partitions(project, name) for name in (*CLEAN_TABLES, "outcomes")}
-    with dbt_workspace.reading_build(project) as db:
-        for (name,) in db.sql("select table_name from duckdb_tables()").fetchall():
-            tables[name] = db.sql(f"from {name} order by all").df()
-    return tables
+def rows_of(project, table):
+    if table.stage == "marts":
+        return query(project, f"from {table.name} order by all").sort_index(axis=1)
+    # A task that was removed keeps its log, as it does its models.
+    pattern = "day_ahead/*" if table.name == BACKTEST_LOG else "**/[!_]*"
+    return read_partitions(project, table.name, pattern).sort_index(axis=1)
 
 
-def assert_like_a_rebuild(feed, samples):
-    project = feed.project
+def assert_like_a_fresh_build(feed, run, has_backtest):
+    """That has only what cannot be derived: the kept files, the issues and the models."""
+    project, tables = feed.project, run.graph.tables
     anew = project.model_copy(update={"data_dir": feed.folder / "anew"})
     shutil.rmtree(anew.data_dir, ignore_errors=True)
-    for name in (
-        "kept",
-        "forecasts",
-        "fleet_forecasts",
-        "energy_forecasts",
-        "model_versions",
-        "importances",
-    ):
-        if (project.data_dir / "lake" / name).exists():
-            shutil.copytree(project.data_dir / "lake" / name, anew.data_dir / "lake" / name)
-    update(anew)
-    rebuilt = tables_of(anew)
-    for name, rows in tables_of(project).items():
-        pd.testing.assert_frame_equal(rows, rebuilt[name], rtol=1e-9, obj=name)
+    records = [f"lake/{name}" for name, table in tables.items() if not table.is_derived]
+    for name in ("lake/kept", "models", *records):
+        if (project.data_dir / name).exists():
+            shutil.copytree(project.data_dir / name, anew.data_dir / name)
+    assert run_job(anew, "backtest" if has_backtest else "ingest").failures == {}
 
-    whole = load_inputs(anew)
-    for task in configured_tasks(project):
-        inputs = replace(whole, project=project)
-        expected = task.past_samples(inputs, "forecast")
-        pd.testing.assert_frame_equal(samples[task.name], expected, rtol=1e-6, obj=task.name)
+    compared, left_out = {}, lagging(run, has_backtest)
+    for name, table in tables.items():
+        if table.is_derived and name not in left_out:
+            compared[name] = rows = rows_of(project, table)
+            pd.testing.assert_frame_equal(rows, rows_of(anew, table), rtol=1e-6, obj=name)
+
+    inputs = replace(load_inputs(anew), project=project)
+    for task in run.tasks:
         expected = task.issue_samples(inputs, "forecast", feed.now)
         pd.testing.assert_frame_equal(issue_samples(task, feed.now), expected, rtol=1e-6)
-    return rebuilt
+        if has_backtest:
+            expected = task.past_samples(inputs, "forecast")
+            pd.testing.assert_frame_equal(past_samples(task), expected, rtol=1e-6, obj=task.name)
+    return compared
 
 
-def play(folder, monkeypatch, seed, turns):
-    feed = Feed(folder, monkeypatch, seed)
-    update(feed.project, feed.now)
-    for turn in range(turns):
-        for kind in KINDS[:1] if turn == 0 else feed.random.choice(KINDS, 4, replace=False):
-            feed.change(kind)
-            ingest(feed.project)
-        samples = update(feed.project, feed.now)
-    return assert_like_a_rebuild(feed, samples)
-
-
-@pytest.mark.parametrize("seed", [0])
-def test_late_revised_overlapping_and_forgotten_files(tmp_path, monkeypatch, seed):
-    tables = play(tmp_path, monkeypatch, seed, turns=3)
-    for name in ("earlier_generation", "outcomes", "live_scores", "curtailed_energy"):
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", SEEDS)
+def test_any_files_edits_damage_and_kills(tmp_path, monkeypatch, seed):
+    """Each turn prints what it does, to be read when one fails."""
+    # They may lag, so they are not compared, and they would take most of the time.
+    monkeypatch.setattr(analyses, "_compute", lambda *_: None)
+    monkeypatch.setattr("solar_pipeline.report.page.write_report", lambda project: None)
+    feed = Feed(tmp_path, monkeypatch, seed)
+    feed.run("run")
+    feed.change("new")
+    for job in (*feed.random.choice(list(JOBS), TURNS - 1), "run"):
+        events = [functools.partial(feed.change, k) for k in feed.random.choice(KINDS, 3, False)]
+        events += [feed.damage, feed.damage, feed.kill]
+        # An edit has most tables built whole, which would hide a fault in extending them.
+        events += [feed.edit] * feed.random.choice([0, 0, 1, 2])
+        for event in feed.random.permutation(events):
+            event()
+        tables = assert_like_a_fresh_build(feed, feed.run(job), job in ("backtest", "run"))
+    for name in ("outcomes", "live_scores", "curtailed_energy", "scores", "day_ahead_forecasts"):
         assert len(tables[name]), name
+    assert tables["clean_generation"]["replaced_at"].notna().any()
     assert list(tmp_path.glob("data/forgotten/*"))

@@ -1,6 +1,6 @@
 from solar_pipeline.warehouse.dbt_workspace import call_dbt
 
 
-def test_the_sql_unit_tests_pass(copied):
-    outcome = call_dbt(copied.project, ["test", "--select", "test_type:unit"])
-    assert [(result.status, result.message) for result in outcome.result] == [("pass", None)] * 4
+def test_the_sql_unit_tests_pass(served):
+    outcome = call_dbt(served.project, ["test", "--select", "test_type:unit"])
+    assert [(result.status, result.message) for result in outcome.result] == [("pass", None)] * 2

@@ -65,8 +65,7 @@ def kill_during_dbt(file, logged):
     return process
 
 
-# With the other long group, so that it runs beside the nights and not after them.
-@pytest.mark.xdist_group("finished")
+@pytest.mark.slow
 def test_kill_9_at_each_stage_and_then_two_runs_at_once(tmp_path):
     tables = builders.simulate()
     earlier = {**tables, "power": tables["power"].query("time < '2024-04-12T00:00Z'")}
@@ -81,9 +80,10 @@ def test_kill_9_at_each_stage_and_then_two_runs_at_once(tmp_path):
 
     for stage in (
         "solar_pipeline.sources.raw_tables::write_partition",
-        "dbt: START test",
+        "solar_pipeline.lake.monthly::write_partition",
         "solar_pipeline.models.plant.quantile_trees:QuantileTrees:save",
         "dbt: OK created sql",
+        "dbt: START test",
         "solar_pipeline.warehouse.publishing::describe",
     ):
         if stage.startswith("dbt: "):

@@ -32,6 +32,7 @@ EARLY_MARCH = """
 """
 
 
+@pytest.mark.slow
 def test_every_plant_has_a_forecast_every_day_and_every_fault_shows(tmp_path, monkeypatch):
     providers = Providers(monkeypatch, plants=[PLANTS["ons"]], first_day="2025-03-01")
     with providers, webhook(monkeypatch) as hook:

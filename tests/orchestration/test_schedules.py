@@ -3,7 +3,10 @@ import pandas as pd
 
 from solar_pipeline.monitoring.journal import noted
 from solar_pipeline.monitoring.runs import alive
+from solar_pipeline.orchestration.instance import PROJECT_TAG
+from solar_pipeline.orchestration.names import Names
 from solar_pipeline.orchestration.schedules import schedules
+from solar_pipeline.orchestration.supervision import project_tag
 from solar_pipeline.service.issue_times import resolve_issues
 from solar_pipeline.tasks.configured import load_task
 from tests import fleets
@@ -11,7 +14,7 @@ from tests.fleets import utc
 
 
 def crons(project):
-    return {s.name: (s.cron_schedule, s.execution_timezone) for s in schedules(project)}
+    return {s.name: (s.cron_schedule, s.execution_timezone) for s in schedules(project, Names())}
 
 
 def test_each_zone_is_served_ahead_of_its_own_local_times(tmp_path):
@@ -43,9 +46,9 @@ def test_runs_do_not_pile_up_and_a_killed_one_is_not_waited_for(tmp_path):
     assert crons(project)["rolling_forecast"][0] == "*/15 * * * *"
     with dg.instance_for_test() as instance:
         context = dg.build_schedule_context(instance)
-        for schedule in schedules(project):
+        for schedule in schedules(project, Names()):
             assert len(schedule.evaluate_tick(context).run_requests) == 1
-            tags = {"dagster/schedule_name": schedule.name}
+            tags = {"dagster/schedule_name": schedule.name, PROJECT_TAG: project_tag(project)}
             run = dg.DagsterRun(schedule.job_name, tags=tags, status=dg.DagsterRunStatus.STARTED)
             instance.add_run(run)
             with alive(project, run.job_name, run.run_id):

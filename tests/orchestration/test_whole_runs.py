@@ -15,7 +15,9 @@ import pytest
 
 from solar_pipeline.api import UserError, open_project
 from solar_pipeline.cli.main import main
-from solar_pipeline.lake.partitions import partition_path, read_partitions, write_partition
+from solar_pipeline.lake.partitions import read_partitions, write_partition
+from solar_pipeline.lake.records import read_record, write_record
+from solar_pipeline.lake.storage import in_lake
 from solar_pipeline.models.plant.quantile_trees import QuantileTrees
 from solar_pipeline.monitoring.status import read_status
 from solar_pipeline.orchestration.instance import instance_home
@@ -36,6 +38,14 @@ def analyst(pipeline):
         yield
         assert process.poll() is None
         process.kill()
+
+
+def as_if_backtested(project, rows):
+    """Without the record, they would pass for damage, and be derived again."""
+    write_partition(project, "backtests", rows, "day_ahead")
+    record = read_record(project, "backtests")
+    record.files = in_lake(project, "backtests").scan({})
+    write_record(project, "backtests", record)
 
 
 @pytest.fixture(scope="module")
@@ -95,18 +105,17 @@ def test_scores_count_the_live_models_days_without_weather(overtaken):
 
 def test_a_failing_mart_and_a_held_warehouse_withhold_no_forecast(pipeline):
     project, scores = pipeline.project, pipeline.query("from scores")
-    path = partition_path(project, "backtests", "day_ahead")
-    sound, rows = path.read_bytes(), read_partitions(project, "backtests", "day_ahead")
-    write_partition(project, "backtests", rows.assign(p10=-np.inf), "day_ahead")
+    sound = read_partitions(project, "backtests", "day_ahead")
+    as_if_backtested(project, sound.assign(p10=-np.inf))
     with analyst(pipeline), pytest.raises(UserError, match="scores_are_finite"):
         pipeline.forecast("2024-04-11")
     assert pipeline.query(ISSUES).iat[0, 0] == 2
     pd.testing.assert_frame_equal(pipeline.query("from scores"), scores)
-    assert "mart:scores" in read_status(project).problems
+    assert "table:scores" in read_status(project).problems
 
-    path.write_bytes(sound)
+    as_if_backtested(project, sound)
     pipeline.forecast("2024-04-12")
-    assert not [key for key in read_status(project).problems if key.startswith("mart")]
+    assert not [key for key in read_status(project).problems if key.startswith("table")]
     with dg.DagsterInstance.from_config(str(instance_home(project))) as instance:
         assert instance.get_runs_count(dg.RunsFilter(job_name="forecast")) == 2
         files = instance_home(project).glob("history/runs/*-*.db")
@@ -117,11 +126,12 @@ def test_a_disk_that_fills_during_a_run_loses_nothing(pipeline, monkeypatch, cap
     project, sync = pipeline.project, os.fsync
     line = ["forecast", "--issue-time", "2024-04-11", "--project", str(project.file)]
     published = warehouse_path(project).read_bytes()
-    for folder in ("lake/forecasts/day_ahead", "."):  # full at the issue, and at the publishing
+    # It is full at the issue, and then at the publishing.
+    for pattern in ("lake/forecasts/day_ahead/.*.partial", "build/*.duckdb"):
 
-        def fills(descriptor, folder=folder):
+        def fills(descriptor, pattern=pattern):
             written = os.fstat(descriptor)
-            for path in (project.data_dir / folder).glob(".*.partial"):
+            for path in project.data_dir.glob(pattern):
                 if os.path.samestat(path.stat(), written):
                     raise OSError(errno.ENOSPC, "No space left on device")
             sync(descriptor)

@@ -3,8 +3,10 @@ import pytest
 
 from solar_pipeline.config.project import load_project
 from solar_pipeline.lake.partitions import read_partitions
+from solar_pipeline.lake.updating import update
 from solar_pipeline.sources.base import Window
-from solar_pipeline.sources.ingestion import months_to_ingest, survey
+from solar_pipeline.sources.ingestion import survey
+from solar_pipeline.tables.graph import project_graph
 from tests import builders
 from tests.stages import ingest
 
@@ -33,7 +35,7 @@ def revise(project, change):
 def test_running_again_parses_and_changes_nothing(project):
     assert run(project).parsed == ["power.csv"]
     again = run(project)
-    assert (again.parsed, again.changed, again.errors) == ([], {}, [])
+    assert (again.parsed, again.changed, again.errors) == ([], set(), [])
     assert len(stored(project)) == len(builders.simulate()["power"])
 
 
@@ -44,16 +46,16 @@ def test_a_revision_rewrites_only_its_month(project):
     assert set(stored(project).query("valid_at >= @APRIL.start")["power_mw"]) == {0.5}
 
 
-def test_a_run_covers_the_months_from_the_first_with_anything_new(project):
+def test_a_revision_that_the_sensor_saw_first_reaches_its_month(project):
     run(project)
-    assert months_to_ingest(project) == APRIL
     revise(project, lambda rows: rows.assign(mw=rows["mw"].mask(rows.index == 12, 0.5)))
     survey(project)
-    assert months_to_ingest(project) == Window(pd.Timestamp("2024-03", tz="UTC"), APRIL.end)
+    assert run(project).changed == {("generation", "2024-03")}
 
 
 def test_a_ranged_backfill_writes_its_months_and_leaves_the_rest_for_later(project):
-    assert set(ingest(project, APRIL).changed) == {("generation", "2024-04")}
+    assert update(project_graph(project), ["raw_files", "raw_generation"], ["2024-04"]) == {}
+    assert stored(project)["valid_at"].min() == APRIL.start
     assert set(run(project).changed) == {("generation", "2024-03")}
 
 

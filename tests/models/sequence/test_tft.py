@@ -1,4 +1,3 @@
-
 import numpy as np
 
 from solar_pipeline.models.forecaster import ModelContext
