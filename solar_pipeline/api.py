@@ -20,7 +20,7 @@ from solar_pipeline.config.project import Project, load_project
 from solar_pipeline.errors import TablesFailedError, UserError
 from solar_pipeline.lake.data_dir import check_format, exclusive, upgrade
 from solar_pipeline.lake.owner import check_owner
-from solar_pipeline.lake.records import drop_records
+from solar_pipeline.lake.records import drop_records, read_record
 from solar_pipeline.monitoring.alerts import send_alerts
 from solar_pipeline.service.issue_times import NOW, parse_issue_time
 from solar_pipeline.sources.ingestion import survey
@@ -102,7 +102,8 @@ class Pipeline:
     def report(self) -> Path:
         """Write the report from the warehouse, and return its path."""
         self.query("select 1")  # fails early, and plainly, when there is no warehouse
-        self._launch("write_report", "report")
+        is_built = read_record(self.project, "scores").recipe  # else its tables are of unknown age
+        self._launch("write_report" if is_built else "publish", "report")
         return self.project.data_dir / "report" / "index.html"
 
     def query(self, sql: str, *parameters: object) -> pd.DataFrame:

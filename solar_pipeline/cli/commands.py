@@ -12,6 +12,7 @@ from solar_pipeline.cli import printing
 from solar_pipeline.config.file_source import BLANK
 from solar_pipeline.config.project import Project
 from solar_pipeline.errors import UserError
+from solar_pipeline.lake.data_dir import exclusive, upgrade
 from solar_pipeline.service.registry_tables import version_rows
 from solar_pipeline.tasks.configured import configured_tasks, load_task, required_tasks
 from solar_pipeline.templates import write_project, write_template
@@ -110,7 +111,6 @@ def report(arguments: Namespace) -> None:
 
 
 def ui(arguments: Namespace) -> None:
-    from solar_pipeline.lake.data_dir import upgrade
     from solar_pipeline.lake.owner import check_owner
     from solar_pipeline.orchestration.instance import serve
     from solar_pipeline.sources.ingestion import survey
@@ -131,7 +131,7 @@ def ui(arguments: Namespace) -> None:
 def serve(arguments: Namespace) -> None:
     from solar_pipeline.server import app
 
-    project = _project(arguments)
+    project = _upgraded(arguments)
     configured_tasks(project)
     listener, token = app.listen(arguments.host, arguments.port)
     host = f"[{arguments.host}]" if ":" in arguments.host else arguments.host
@@ -162,14 +162,13 @@ def export(arguments: Namespace) -> None:
 
 
 def models(arguments: Namespace) -> None:
-    project = _project(arguments)
+    project = _upgraded(arguments)
     if arguments.rollback is not None or arguments.release:
         _change_champion(project, arguments)
     printing.versions(version_rows(project, arguments.task or "*"))
 
 
 def _change_champion(project: Project, arguments: Namespace) -> None:
-    from solar_pipeline.lake.data_dir import exclusive
     from solar_pipeline.lake.owner import check_owner
     from solar_pipeline.orchestration.launch import launch
     from solar_pipeline.service.promotion import release, roll_back
@@ -192,7 +191,7 @@ def status(arguments: Namespace) -> int:
     from solar_pipeline.cli.status_text import print_status
     from solar_pipeline.monitoring.status import read_status
 
-    found = read_status(_project(arguments))
+    found = read_status(_upgraded(arguments))
     if arguments.format == "json":
         print(found.model_dump_json(indent=1))
     else:
@@ -246,3 +245,10 @@ def _open(arguments: Namespace) -> Pipeline:
 
 def _project(arguments: Namespace) -> Project:
     return _open(arguments).project
+
+
+def _upgraded(arguments: Namespace) -> Project:
+    """For a command that reads the lake or the registry, and takes no lock."""
+    project = _project(arguments)
+    upgrade(project)
+    return project

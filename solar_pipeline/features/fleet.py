@@ -89,7 +89,8 @@ class Fleet:
         feeds = self._inputs.project.feeds("weather_forecast")
         if len(feeds) < 2 or self.basis in ("none", "observed"):
             return Feeds({(feeds or [DEFAULT_FEED])[0]: PlantWeather(site, rows, sun, is_hindcast)})
-        return Feeds({feed: PlantWeather(site, _of_feed(rows, feed), sun, False) for feed in feeds})
+        by_feed = {feed: rows[rows["feed"] == feed] for feed in feeds}
+        return Feeds({feed: PlantWeather(site, own, sun, False) for feed, own in by_feed.items()})
 
     def vendors(self, site: Site) -> dict[str, VendorHistory]:
         """Others' forecasts of the plant's `power_mw`, by feed."""
@@ -98,7 +99,7 @@ class Fleet:
         step, vendors = self.steps[site.id], {}
         rows = self._weather_rows("power_forecast", site.id, step)
         for feed in feeds:
-            own = _of_feed(rows, feed)
+            own = rows[rows["feed"] == feed]
             power = own.reindex(columns=["power_mw"])["power_mw"].to_numpy(float)
             vendors[feed] = VendorHistory(
                 times_of(own) | {"power_mw": power}, site.capacity_mw or 1, self.sun(site, step)
@@ -121,8 +122,3 @@ class Fleet:
 
     def _measured_weather(self, site_id: str, step: pd.Timedelta) -> WeatherHistory:
         return WeatherHistory(self._weather_rows("weather_observed", site_id, step))
-
-
-def _of_feed(rows: pd.DataFrame, feed: str) -> pd.DataFrame:
-    """Rows that an earlier release cleaned name no feed."""
-    return rows[rows.reindex(columns=["feed"])["feed"].astype("str").fillna(DEFAULT_FEED) == feed]

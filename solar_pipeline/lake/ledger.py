@@ -41,7 +41,7 @@ HISTORY_TYPES = {
 
 
 class Content(BaseModel):
-    """A file as it once was. Without a `digest`, only its rows were kept, by data format 1 or 2."""
+    """A file as it once was. Without a `digest`, only its rows are kept, and no copy."""
 
     number: int  # within the source; the higher one is newer
     look: int  # shared by the contents that were found together
@@ -59,7 +59,7 @@ class KeptFile(BaseModel):
     contents: list[Content] = []
     digest: str | None = None  # of what is on disk, even if that was forgotten or is a copy
     state: str | None = None  # `file_state` at that digest
-    settings: str | None = None  # those that its rows were read with
+    settings: str | None = None  # those that its rows were read with, if they are known
     months: dict[str, str] = {}  # "role/month": the name of its rows
     spans: dict[Role, tuple[datetime, datetime]] = {}
     problem: str | None = None  # why some rows still have earlier settings
@@ -170,7 +170,7 @@ def editing_ledger(folder: Path) -> Iterator[Ledger]:
         ledger, path = read_ledger(folder), folder / "ledger.json"
         if not path.exists():  # before any file, so that a stop is not taken for a loss
             write_bytes(path, ledger.model_dump_json().encode())
-        for abandoned in folder.glob(f".*{PARTIAL_SUFFIX}"):
+        for abandoned in folder.rglob(f".*{PARTIAL_SUFFIX}"):
             abandoned.unlink()
         never_named = _unnamed(folder, ledger)
         yield ledger

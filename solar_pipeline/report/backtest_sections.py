@@ -13,7 +13,6 @@ from solar_pipeline.report.reading import (
     Reader,
     pooled_scores,
     quantiles,
-    ranking_table,
 )
 from solar_pipeline.tasks.assumptions import explained
 from solar_pipeline.tasks.task import Task
@@ -28,7 +27,7 @@ _SPLITS = (
 
 def backtest(read: Reader, task: Task) -> Section:
     """Scores, forecast against actual, the splits and calibration."""
-    scores = pooled_scores(read, task, ranking_table(read))
+    scores = pooled_scores(read, task, "shared_scores")
     if scores.empty and pooled_scores(read, task, "scores").empty:
         note = "There are no scores yet. A backtest makes them, given three weeks of history."
         return Section(f"{TITLES[task.name]} models", [_importances(read, task)], [note])

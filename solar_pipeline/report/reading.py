@@ -37,20 +37,11 @@ def quantiles(task: str) -> str:
     return ", ".join(f"p{level}_{UNITS[task][0]} as p{level}" for level in (10, 50, 90))
 
 
-def ranking_table(read: Reader) -> str:
-    """A warehouse that an earlier release published has its shared rows in `scores`."""
-    return "shared_scores" if read.has("shared_scores") else "scores"
-
-
 def pooled_scores(read: Reader, task: Task, table: str) -> pd.DataFrame:
     """Each model's metrics over all sites, the best first and hindcasts last."""
-    # The report can be drawn from a warehouse that was published before an upgrade.
-    assumed = (
-        "assumptions" if "assumptions" in read.db.table(table).columns else "null as assumptions"
-    )
     return read(
         f"""pivot (
-            select {MODEL_LABEL} as label, model, weather_basis, n, {assumed}, metric, value
+            select {MODEL_LABEL} as label, model, weather_basis, n, assumptions, metric, value
             from {table} where task = '{task.name}' and site_id = 'all'
         ) on metric in (nmae, mae, rmse, bias, skill, coverage) using first(value)
         order by weather_basis = 'observed', nmae"""

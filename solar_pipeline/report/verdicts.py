@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from solar_pipeline.report.blocks import Verdict
-from solar_pipeline.report.reading import Reader, pooled_scores, ranking_table
+from solar_pipeline.report.reading import Reader, pooled_scores
 from solar_pipeline.tasks.assumptions import explained
 from solar_pipeline.tasks.task import Task
 
@@ -17,7 +17,7 @@ def verdicts(read: Reader, task: Task) -> list[Verdict]:
     """The live model's error, whether it beats the baselines, and whether its interval holds."""
     scores, shared = (
         pooled_scores(read, task, table).query("weather_basis != 'observed'").set_index("model")
-        for table in ("scores", ranking_table(read))
+        for table in ("scores", "shared_scores")
     )
     model = task.live_model()
     if model not in scores.index:

@@ -136,10 +136,10 @@ def test_another_projects_rollback_is_not_released(tmp_path, capsys):
 def test_a_newer_data_format_is_refused_untouched(tmp_path, capsys):
     file = builders.write_project(tmp_path)
     (tmp_path / "data").mkdir()
-    (tmp_path / "data" / "format.json").write_text('{"format_version": 4}')
+    (tmp_path / "data" / "format.json").write_text('{"format_version": 99}')
     status, _, err = call(capsys, "run", "--project", file)
     assert status == 1
-    assert "format version 4" in err
+    assert "format version 99" in err
     assert [path.name for path in (tmp_path / "data").iterdir()] == ["format.json"]
 
 

@@ -80,13 +80,9 @@ class SeasonalPerceptrons(Perceptrons):
 
     def _features(self, samples: pd.DataFrame) -> pd.DataFrame:
         plants = self.state.setdefault("plants", sorted(samples["site_id"].unique()))
-        marks = {_PLANT: pd.Index(plants).get_indexer(samples["site_id"])}
-        # Weights stored by data formats 1 and 2 have a column for each plant.
-        for name in self.state.get("features", ()):
-            if name.startswith("plant_"):
-                marks[name] = (samples["site_id"] == name.removeprefix("plant_")).to_numpy()
         table = weather_table(samples, self.state["weather"])
-        return pd.concat([table, pd.DataFrame(marks, samples.index, dtype=np.float32)], axis=1)
+        plant = pd.Index(plants).get_indexer(samples["site_id"]).astype(np.float32)
+        return pd.concat([table, pd.Series(plant, samples.index, name=_PLANT)], axis=1)
 
     def _envelope(self, samples: pd.DataFrame) -> pd.Series:
         return USUAL_GAIN * samples["clear_sky"] + _ENVELOPE_FLOOR_PU

@@ -25,7 +25,7 @@ class ShareLearner(Learner):
     """
 
     def predict(self, samples: pd.DataFrame) -> np.ndarray:
-        sizes = self.state.get("sizes", {})
+        sizes = self.state["sizes"]
         return super().predict(like_the_fleet(at_known_size(samples, sizes), sizes))
 
     def explain(self, samples: pd.DataFrame) -> pd.DataFrame:
@@ -35,7 +35,6 @@ class ShareLearner(Learner):
 
     def _training_rows(self, samples: pd.DataFrame) -> pd.DataFrame:
         self.state["weather"] = learnable_weather(samples)
-        self.state["has_relative_irradiance"] = True  # older fits read it in W/m2
         self.state["sizes"] = plant_sizes(samples)
         samples = at_known_size(samples, self.state["sizes"])
         is_target = (samples["ceiling"] > 0) & self._has_inputs(samples)
@@ -49,8 +48,7 @@ class ShareLearner(Learner):
         return np.asarray(~(is_missing & bool(self.state["weather"])))
 
     def _features(self, samples: pd.DataFrame) -> pd.DataFrame:
-        if self.state.get("has_relative_irradiance"):
-            samples = with_relative_irradiance(samples, self.state["weather"])
+        samples = with_relative_irradiance(samples, self.state["weather"])
         return feature_table(samples, self.state["weather"])
 
     def _envelope(self, samples: pd.DataFrame) -> pd.Series:

@@ -164,10 +164,19 @@ def _ingest_archive(source: SkySource, name: str, archive: Path, folder: Path) -
 
     if read_note(receipt) == state():
         return
+    named, dated = set(), set()
     with store.writing_parts() as writer:
         for file in tqdm(stream_archive(archive), name, leave=False, unit="frame", disable=None):
             if day := _wanted_day(source, file):
                 writer.add(folder / day[:7] / f"{stem}.parquet", to_frame(file, source))
-    for stale in set(folder.glob(f"*/{stem}.parquet")) - set(writer.parts):
-        stale.unlink()
+                named.add((file.name, file.named_at(source) or file.modified_at))
+                dated.add((file.name, file.modified_at))
+        # Frames outlive an archive that is overwritten, and a camera may use a name again.
+        for part in folder.glob(f"*/{stem}.parquet"):
+            for frame in store.read_frames(part):
+                is_replaced = (frame.name, frame.named_at) in named
+                if not (is_replaced or (frame.name, frame.modified_at) in dated):
+                    writer.add(part, frame)
+    for emptied in set(folder.glob(f"*/{stem}.parquet")) - set(writer.parts):
+        emptied.unlink()
     write_json(receipt, state())

@@ -109,7 +109,7 @@ def test_escaping_paths_links_and_big_members_are_refused(tmp_path, monkeypatch)
 
 
 @pytest.mark.parametrize("name", ["a.tar", "a.tar.bz2"])
-def test_a_cut_archive_leaves_the_store_alone_and_a_revised_one_replaces_it(
+def test_a_cut_archive_leaves_the_store_alone_and_a_revised_one_adds_to_it(
     tmp_path, name, monkeypatch
 ):
     monkeypatch.setattr(store, "_BUFFERED_FRAMES", 1)
@@ -124,8 +124,10 @@ def test_a_cut_archive_leaves_the_store_alone_and_a_revised_one_replaces_it(
         counts(project)
     assert parts(project) == before
     assert not list(project.data_dir.rglob("*.partial"))
-    write_archive(archive, archived([NOON]))
-    assert counts(project) == [["2024-05", 1, 0, 0]]
+    write_archive(archive, archived([NOON, NOON + pd.Timedelta(days=1)]))
+    assert counts(project) == [["2024-05", 2, 0, 0], ["2024-06", 1, 0, 0]]
+    write_archive(archive, archived([IN_JUNE + pd.Timedelta(days=1)]))
+    assert counts(project) == [["2024-05", 2, 0, 0], ["2024-06", 2, 0, 0]]
 
 
 def test_an_archive_is_not_held_in_memory(tmp_path, monkeypatch):
