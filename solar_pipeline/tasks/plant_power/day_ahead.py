@@ -125,7 +125,7 @@ class DayAheadTask(PlantPowerTask):
         reasons = {
             NEW_SITE: history.count_known(issued_at) <= _NEW_FOR // plant.step,
             WEATHER_MISSING: lacks_weather & (plant.fleet.basis != "none"),
-            HISTORY_STALE: history.newest(issued_at) < stale_before - plant.step.value,
+            HISTORY_STALE: history.newest_measured(issued_at) < stale_before - plant.step.value,
             WEATHER_INCOMPLETE: by_day(plant.weather.is_incomplete(table, issued_at)),
         }
         return table | {"fallback_reason": first_reason(reasons)}
