@@ -62,7 +62,7 @@ def _models(tasks):
 def _columns(pipeline):
     columns = pipeline.query("from duckdb_columns() where not internal")
     for row in columns.itertuples():
-        yield f"table {row.table_name} {row.column_name} {row.data_type}"
+        yield f"table {row.table_name} {row.column_name}"
 
 
 def _dagster_names(project):
