@@ -83,11 +83,15 @@ def as_inputs(
     records: Mapping[int, Mapping[str, float]] | None = None,
 ) -> Inputs:
     """The `clean_*` tables, split by step, and into the rows that stand and the earlier ones."""
-    stepped = {name: tables.get(name, empty_table(name)) for name in CLEAN_TABLES[:-1]}
+    stepped = {
+        name: tables.get(name, empty_table(name)).drop(columns=_FOR_ANALYSTS, errors="ignore")
+        for name in CLEAN_TABLES[:-1]
+    }
 
     def rows_at(name: str, minutes: int, is_earlier: bool) -> pd.DataFrame:
-        rows = stepped[f"clean_{name}"].drop(columns=_FOR_ANALYSTS, errors="ignore")
-        is_own = (rows["step_minutes"] == minutes) & (rows["replaced_at"].notna() == is_earlier)
+        rows = stepped[f"clean_{name}"]
+        is_own = rows["replaced_at"].notna().to_numpy() == is_earlier
+        is_own &= rows["step_minutes"].to_numpy() == minutes
         rows = (rows if is_own.all() else rows[is_own]).reset_index(drop=True)
         return rows if is_earlier else rows.drop(columns="replaced_at")
 

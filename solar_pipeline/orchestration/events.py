@@ -5,7 +5,7 @@ one kind of partition. So it logs a materialization for each partition that it w
 from the tables' records, so what a killed run wrote is told by the next.
 """
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 
 import dagster as dg
 
@@ -17,6 +17,7 @@ from solar_pipeline.orchestration.names import Names
 from solar_pipeline.orchestration.partitions import Partitions, dagster_key
 
 FAILURES_JOB = "failed_tables"
+_NEVER = "INITIAL"  # the version that Dagster gives an input without a materialization
 _VERSION_TAG, _RANGE_TAG = "dagster/data_version", "dagster/asset_partition_range"
 
 
@@ -27,28 +28,31 @@ def materializations(
 
     Each must be logged before the next is asked for, as it is among the provenance of later ones.
     """
-    project, newest = graph.project, _newest_events(instance, names, graph.tables)
-    logged: set[str] = set()
+    project, told = graph.project, _last_told(instance, graph, names)
+    versions = {name: (event.tags or {}).get(_VERSION_TAG, _NEVER) for name, event in told.items()}
     for table in graph.tables.values():
-        known, record = newest.get(table.name), read_record(project, table.name)
-        told = known and known.asset_materialization and known.asset_materialization.metadata
-        told_until = int(str(told[UPDATED_AT].value)) if told and UPDATED_AT in told else 0
+        record = read_record(project, table.name)
+        metadata = told[table.name].metadata if table.name in told else {}
+        told_until = int(str(metadata[UPDATED_AT].value)) if UPDATED_AT in metadata else 0
         news = sorted((at, key) for key, at in record.updated_at.items() if at > told_until)
         if not news:
             continue
-        if logged & set(table.inputs):
-            newest |= _newest_events(instance, names, logged)
-            logged.clear()
-        provenance = _provenance(graph, table, record.recipe, newest, names)
+        # By these tags Dagster tells whether a materialization has become stale.
+        tags = {"dagster/code_version": record.recipe or table.recipe}
+        last_event = instance.event_log_storage.get_maximum_record_id() if table.inputs else None
+        for own in graph.inputs_of(table):
+            asset = names.asset(own.name).to_user_string()
+            tags[f"dagster/input_data_version/{asset}"] = versions.get(own.name, _NEVER)
+            tags[f"dagster/input_event_pointer/{asset}"] = str(last_event or "NULL")
         for at, key in news:
+            versions[table.name] = data_version(record, [key])
             with_plot = with_plots and at == news[-1][0]
             yield dg.AssetMaterialization(
                 names.asset(table.name),
                 partition=dagster_key(table, key),
                 metadata=partition_metadata(project, table, record, key, with_plot),
-                tags=provenance | {_VERSION_TAG: data_version(record, [key])},
+                tags=tags | {_VERSION_TAG: versions[table.name]},
             )
-        logged.add(table.name)
 
 
 def show_as_failed(
@@ -77,29 +81,10 @@ def show_as_failed(
         definition.execute_in_process(QUIET, instance, raise_on_error=False, tags=tags)
 
 
-def _newest_events(
-    instance: dg.DagsterInstance, names: Names, tables: Collection[str]
-) -> dict[str, dg.EventLogRecord]:
-    records = instance.get_asset_records([names.asset(name) for name in tables])
-    return {
-        record.asset_entry.asset_key.path[-1]: event
-        for record in records
-        if (event := record.asset_entry.last_materialization_record)
-    }
-
-
-def _provenance(
-    graph: Graph,
-    table: Table,
-    recipe: str | None,
-    newest: Mapping[str, dg.EventLogRecord],
-    names: Names,
-) -> dict[str, str]:
-    """The tags by which Dagster tells whether a materialization has become stale."""
-    tags = {"dagster/code_version": recipe or table.recipe}
-    for own in graph.inputs_of(table):
-        key, event = names.asset(own.name).to_user_string(), newest.get(own.name)
-        versions = (event.event_log_entry.tags if event else None) or {}
-        tags[f"dagster/input_data_version/{key}"] = versions.get(_VERSION_TAG, "INITIAL")
-        tags[f"dagster/input_event_pointer/{key}"] = str(event.storage_id) if event else "NULL"
-    return tags
+def _last_told(
+    instance: dg.DagsterInstance, graph: Graph, names: Names
+) -> dict[str, dg.AssetMaterialization]:
+    records = instance.get_asset_records([names.asset(name) for name in graph.tables])
+    events = (record.asset_entry.last_materialization for record in records)
+    told = (event.asset_materialization for event in events if event)
+    return {own.asset_key.path[-1]: own for own in told if own}

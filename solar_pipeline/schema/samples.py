@@ -61,7 +61,8 @@ def training_rows(samples: pd.DataFrame) -> pd.DataFrame:
 
 def prediction_rows(samples: pd.DataFrame) -> pd.DataFrame:
     """Samples as `Forecaster.predict` gets them: without their outcomes."""
-    return samples.drop(columns=OUTCOMES, errors="ignore").reset_index(drop=True)
+    known = samples.drop(columns=OUTCOMES, errors="ignore") if "actual" in samples else samples
+    return known.reset_index(drop=True)
 
 
 def is_regular(rows: pd.DataFrame) -> pd.Series:

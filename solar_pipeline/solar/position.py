@@ -1,5 +1,6 @@
 """Where the sun is during an interval."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -30,14 +31,13 @@ def sun_at(site: Site, times: pd.DatetimeIndex) -> pd.DataFrame:
     return _ephemeris(times, site.latitude, site.longitude)
 
 
-def _ephemeris(times: pd.DatetimeIndex, latitude: ArrayLike, longitude: ArrayLike) -> pd.DataFrame:
+def _ephemeris(times: pd.DatetimeIndex, latitude: float, longitude: float) -> pd.DataFrame:
     """The same for an instant whichever others it comes with.
 
     pvlib solves Kepler's equation until all instants have converged, so the slowest is added.
     """
     instants = pd.DatetimeIndex(np.append(times.values, _SLOWEST_INSTANT), tz="UTC")
-    places = (np.append(v, 0) if np.ndim(v) else v for v in (latitude, longitude))
-    return pvlib.solarposition.ephemeris(instants, *places).iloc[:-1].set_axis(times)
+    return pvlib.solarposition.ephemeris(instants, latitude, longitude).iloc[:-1].set_axis(times)
 
 
 def sun_over(site: Site, starts: pd.DatetimeIndex, step: pd.Timedelta = HOUR) -> pd.DataFrame:
@@ -80,15 +80,30 @@ def elevation_at_sites(sites: Sequence[Site], site_ids: pd.Series, times: Times)
     return np.asarray(90 - np.degrees(zenith))
 
 
+@functools.lru_cache(maxsize=4)
+def _orbit(instants: bytes) -> np.ndarray:
+    """The declination's sine and cosine, and the hour angle at Greenwich, at these instants.
+
+    They are the same for all of a fleet's sites, and at the pole pvlib gives them as they are.
+    """
+    times = pd.DatetimeIndex(np.frombuffer(instants, "M8[us]"), tz="UTC")
+    pole = _ephemeris(times, 90, 0)
+    declination, hour_angle = np.radians([pole["elevation"], 15 * pole["solar_time"] - 180])
+    return np.array([np.sin(declination), np.cos(declination), hour_angle])
+
+
 def _sun_over(
     latitude: ArrayLike, longitude: ArrayLike, starts: pd.DatetimeIndex, step: pd.Timedelta
 ) -> pd.DataFrame:
     times, count = points_within(starts, step)
-    sun = _ephemeris(
-        times, *(np.repeat(v, count) if np.ndim(v) else v for v in (latitude, longitude))
-    )
-    zenith = sun["zenith"].to_numpy().reshape(-1, count)
-    azimuth = np.radians(sun["azimuth"].to_numpy()).reshape(-1, count)
+    position, instants = pd.factorize(times.to_numpy("M8[us]"))
+    sine, cosine, greenwich = _orbit(instants.tobytes())[:, position].reshape(3, -1, count)
+    place, hour_angle = np.radians(latitude), greenwich + np.radians(longitude).reshape(-1, 1)
+    north, outward = np.sin(place).reshape(-1, 1), np.cos(place).reshape(-1, 1)
+    facing = cosine * np.cos(hour_angle)
+    cos_zenith = (outward * facing + north * sine).clip(-1, 1)
+    zenith = np.degrees(np.arccos(cos_zenith))
+    azimuth = np.arctan2(-cosine * np.sin(hour_angle), outward * sine - north * facing)
     bearing = np.arctan2(np.sin(azimuth).mean(axis=1), np.cos(azimuth).mean(axis=1))
     # Between a sample point and the edge of its slice the sun may still rise.
     margin_deg = _SUNRISE_DEPTH_DEG + _FASTEST_CLIMB_DEG_PER_MINUTE * (step / count / 2) / MINUTE
@@ -96,7 +111,7 @@ def _sun_over(
         {
             "zenith_deg": zenith.mean(axis=1),
             "azimuth_deg": np.degrees(bearing) % 360,
-            "cos_zenith": np.cos(np.radians(zenith)).clip(min=0).mean(axis=1),
+            "cos_zenith": cos_zenith.clip(min=0).mean(axis=1),
             "is_daylight": zenith.mean(axis=1) < DAYLIGHT_ZENITH_DEG,
             "is_night": zenith.min(axis=1) > 90 + margin_deg,
         },
