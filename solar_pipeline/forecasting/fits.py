@@ -22,7 +22,7 @@ from solar_pipeline.lake.locks import lock_released
 from solar_pipeline.lake.partitions import is_readable, read_files
 from solar_pipeline.lake.table import library_version
 from solar_pipeline.library_logs import silenced
-from solar_pipeline.models.forecaster import Forecaster, ModelContext, ModelSpec
+from solar_pipeline.models.forecaster import Forecaster, ModelContext, ModelSpec, Rule
 from solar_pipeline.models.quantiles import bounded
 from solar_pipeline.schema.columns import quantile_columns
 from solar_pipeline.schema.samples import KEYS, prediction_rows, training_rows
@@ -31,6 +31,7 @@ from solar_pipeline.workers import has_other_workers, run_all
 logger = logging.getLogger(__name__)
 FIT_VERSION = 1  # raise it when a change to a model gives other forecasts from the same rows
 MODEL_LIBRARIES = ("lightgbm", "torch", "pytorch-forecasting", "scikit-learn", "pvlib")
+_KEPT_BITS = 14  # a little over four significant digits
 Rows = TypeVar("Rows", pd.DataFrame, SharedRows)
 _Prepare = Callable[[pd.DataFrame], pd.DataFrame]
 
@@ -69,7 +70,12 @@ def forecast_with(model: Forecaster, samples: pd.DataFrame) -> np.ndarray:
     quantiles = model.context.quantiles
     if samples.empty:
         return np.empty((0, len(quantiles)))
-    return bounded(model.predict(prediction_rows(samples)), samples, quantiles)
+    values = model.predict(prediction_rows(samples))
+    if not isinstance(model, Rule):
+        # A fit's further digits are noise, and would be two thirds of the stored forecasts' bytes.
+        mantissa, exponent = np.frexp(np.asarray(values, float))
+        values = np.ldexp(np.round(np.ldexp(mantissa, _KEPT_BITS)), exponent - _KEPT_BITS)
+    return bounded(values, samples, quantiles)
 
 
 def run_fits(project: Project, fits: Sequence[Fit], cache: Path | None = None) -> list[FitResult]:

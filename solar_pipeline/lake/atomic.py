@@ -47,7 +47,15 @@ def write_parquet(path: Path, frame: pd.DataFrame, notes: dict[bytes, bytes] | N
     """Store a frame without its index, and `notes` in its footer. Returns whether it changed."""
     table, content = pa.Table.from_pandas(frame, preserve_index=False), io.BytesIO()
     table = table.replace_schema_metadata(table.schema.metadata | (notes or {}))
-    pq.write_table(table, content, compression="zstd")
+    # Times run in even steps, and measured numbers hardly repeat, so a dictionary suits neither.
+    encodings = {
+        f.name: "DELTA_BINARY_PACKED" for f in table.schema if pa.types.is_timestamp(f.type)
+    }
+    encodings |= {f.name: "BYTE_STREAM_SPLIT" for f in table.schema if pa.types.is_floating(f.type)}
+    others = [name for name in table.column_names if name not in encodings]
+    pq.write_table(
+        table, content, compression="zstd", use_dictionary=others, column_encoding=encodings
+    )
     return write_bytes(path, content.getvalue())
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from solar_pipeline.config.project import Project
 from solar_pipeline.errors import UserError
-from solar_pipeline.lake.atomic import write_bytes, write_parquet
+from solar_pipeline.lake.atomic import write_bytes
 from solar_pipeline.warehouse.reading import query
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -92,6 +92,6 @@ def write_forecasts(
                 for site_id, time in zip(rows["site_id"], rows[column], strict=True)
             ]
     if suffix == ".parquet":
-        write_parquet(path, rows)
+        write_bytes(path, rows.to_parquet(index=False))  # in the encodings that every reader knows
     else:
         write_bytes(path, csv_text(rows).encode())
