@@ -10,7 +10,7 @@ tomorrow = pipeline.forecast()
 import logging
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -22,6 +22,7 @@ from solar_pipeline.lake.data_dir import check_format, exclusive, upgrade
 from solar_pipeline.lake.owner import check_owner
 from solar_pipeline.lake.records import drop_records, read_record
 from solar_pipeline.monitoring.alerts import send_alerts
+from solar_pipeline.report.notebook import plot_backtest, plot_forecast
 from solar_pipeline.service.issue_times import NOW, parse_issue_time
 from solar_pipeline.sources.ingestion import survey
 from solar_pipeline.sources.kept.forgetting import forget
@@ -31,7 +32,17 @@ from solar_pipeline.tasks.task import Task
 from solar_pipeline.warehouse.reading import query
 from solar_pipeline.workers import prepare_helper, release_workers
 
-__all__ = ["Pipeline", "UserError", "open_project"]
+if TYPE_CHECKING:
+    from dagster import Definitions
+
+__all__ = [
+    "Pipeline",
+    "UserError",
+    "build_definitions",
+    "open_project",
+    "plot_backtest",
+    "plot_forecast",
+]
 logger = logging.getLogger(__name__)
 
 
@@ -132,3 +143,15 @@ class Pipeline:
 def open_project(file: str | Path = "solar.toml", data_dir: str | Path | None = None) -> Pipeline:
     """Load a project file. `data_dir` defaults to `data/` beside it."""
     return Pipeline(load_project(file, data_dir))
+
+
+def build_definitions(
+    file: str | Path = "solar.toml", prefix: str | None = None, data_dir: str | Path | None = None
+) -> "Definitions":
+    """The project's assets, checks, jobs, schedules and sensors, to merge with your own.
+
+    With a `prefix`, an asset's key is `[prefix, table]`, and every other name starts with it.
+    """
+    from solar_pipeline.orchestration.project_definitions import project_definitions
+
+    return project_definitions(load_project(file, data_dir), prefix)

@@ -5,7 +5,7 @@ import re
 from datetime import date
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator
+from pydantic import AfterValidator, Field
 
 from solar_pipeline.config.base import Section
 
@@ -33,6 +33,8 @@ class Source(Section):
     path: str | None = None
     start: date | None = None
     end: date | None = None
+    # The user's Dagster asset that feeds it. It changes no row, so no digest has it.
+    upstream: str | None = Field(default=None, pattern=r"^[^/]+(/[^/]+)*$", exclude=True)
 
     @property
     def roles(self) -> tuple[Role, ...]:

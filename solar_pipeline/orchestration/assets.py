@@ -13,7 +13,7 @@ from solar_pipeline.lake.table import Graph, Table
 from solar_pipeline.lake.updating import update
 from solar_pipeline.monitoring.journal import note
 from solar_pipeline.orchestration.metadata import check_fields, data_version, partition_metadata
-from solar_pipeline.orchestration.names import Names
+from solar_pipeline.orchestration.names import Names, upstream_of
 from solar_pipeline.orchestration.partitions import Partitions, dagster_key, lake_key
 from solar_pipeline.orchestration.supervision import writing
 from solar_pipeline.service.issue_times import LATEST
@@ -42,12 +42,17 @@ def table_checks(graph: Graph, names: Names) -> list[dg.AssetChecksDefinition]:
 
 
 def _spec(graph: Graph, table: Table, partitions: Partitions, names: Names) -> dg.AssetSpec:
+    deps = [
+        dg.AssetDep(names.asset(own.name), partition_mapping=partitions.mapping(table, own))
+        for own in graph.inputs_of(table)
+    ]
+    deps += [
+        dg.AssetDep(key, partition_mapping=dg.AllPartitionMapping())
+        for key in upstream_of(graph.project, table.name)
+    ]
     return dg.AssetSpec(
         names.asset(table.name),
-        deps=[
-            dg.AssetDep(names.asset(own.name), partition_mapping=partitions.mapping(table, own))
-            for own in graph.inputs_of(table)
-        ],
+        deps=deps,
         description=table.description,
         group_name=names.of(table.stage),
         code_version=table.recipe,

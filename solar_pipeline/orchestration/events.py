@@ -13,7 +13,7 @@ from solar_pipeline.lake.records import read_record
 from solar_pipeline.lake.table import Graph, Table
 from solar_pipeline.orchestration.instance import COMMAND_TAG, QUIET
 from solar_pipeline.orchestration.metadata import UPDATED_AT, data_version, partition_metadata
-from solar_pipeline.orchestration.names import Names
+from solar_pipeline.orchestration.names import Names, upstream_of
 from solar_pipeline.orchestration.partitions import Partitions, dagster_key
 
 FAILURES_JOB = "failed_tables"
@@ -29,29 +29,30 @@ def materializations(
     Each must be logged before the next is asked for, as it is among the provenance of later ones.
     """
     project, told = graph.project, _last_told(instance, graph, names)
-    versions = {name: (event.tags or {}).get(_VERSION_TAG, _NEVER) for name, event in told.items()}
+    versions = {key: (event.tags or {}).get(_VERSION_TAG, _NEVER) for key, event in told.items()}
     for table in graph.tables.values():
-        record = read_record(project, table.name)
-        metadata = told[table.name].metadata if table.name in told else {}
+        record, asset = read_record(project, table.name), names.asset(table.name)
+        metadata = told[asset].metadata if asset in told else {}
         told_until = int(str(metadata[UPDATED_AT].value)) if UPDATED_AT in metadata else 0
         news = sorted((at, key) for key, at in record.updated_at.items() if at > told_until)
         if not news:
             continue
         # By these tags Dagster tells whether a materialization has become stale.
         tags = {"dagster/code_version": record.recipe or table.recipe}
-        last_event = instance.event_log_storage.get_maximum_record_id() if table.inputs else None
-        for own in graph.inputs_of(table):
-            asset = names.asset(own.name).to_user_string()
-            tags[f"dagster/input_data_version/{asset}"] = versions.get(own.name, _NEVER)
-            tags[f"dagster/input_event_pointer/{asset}"] = str(last_event or "NULL")
+        inputs = {names.asset(own.name) for own in graph.inputs_of(table)}
+        inputs |= upstream_of(project, table.name)
+        last_event = instance.event_log_storage.get_maximum_record_id() if inputs else None
+        for own in inputs:
+            tags[f"dagster/input_data_version/{own.to_user_string()}"] = versions.get(own, _NEVER)
+            tags[f"dagster/input_event_pointer/{own.to_user_string()}"] = str(last_event or "NULL")
         for at, key in news:
-            versions[table.name] = data_version(record, [key])
+            versions[asset] = data_version(record, [key])
             with_plot = with_plots and at == news[-1][0]
             yield dg.AssetMaterialization(
-                names.asset(table.name),
+                asset,
                 partition=dagster_key(table, key),
                 metadata=partition_metadata(project, table, record, key, with_plot),
-                tags=tags | {_VERSION_TAG: versions[table.name]},
+                tags=tags | {_VERSION_TAG: versions[asset]},
             )
 
 
@@ -83,8 +84,9 @@ def show_as_failed(
 
 def _last_told(
     instance: dg.DagsterInstance, graph: Graph, names: Names
-) -> dict[str, dg.AssetMaterialization]:
-    records = instance.get_asset_records([names.asset(name) for name in graph.tables])
+) -> dict[dg.AssetKey, dg.AssetMaterialization]:
+    theirs = (key for name in graph.tables for key in upstream_of(graph.project, name))
+    records = instance.get_asset_records([*map(names.asset, graph.tables), *theirs])
     events = (record.asset_entry.last_materialization for record in records)
     told = (event.asset_materialization for event in events if event)
-    return {own.asset_key.path[-1]: own for own in told if own}
+    return {own.asset_key: own for own in told if own}

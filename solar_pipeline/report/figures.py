@@ -53,7 +53,7 @@ def lines(
 ) -> Figure:
     """One line, or with kind="bar" one set of bars, per value of `by`."""
     traces = [
-        {"type": kind, "x": _values(group[x]), "y": _values(group[y]), "name": _label(name)}
+        {"type": kind, "x": _values(group[x]), "y": _values(group[y]), "name": label(name)}
         for name, group in rows.groupby(by, sort=False)
     ]
     figure = _figure(traces, x, y, showlegend=True)
@@ -64,10 +64,10 @@ def lines(
     return figure
 
 
-def ranking(rows: pd.DataFrame, label: str, value: str) -> Figure:
+def ranking(rows: pd.DataFrame, name: str, value: str) -> Figure:
     """Horizontal bars, the first row on top."""
     bars = {"type": "bar", "orientation": "h", "marker": {"color": _ACCENT}}
-    figure = _figure([{**bars, "x": _values(rows[value]), "y": _values(rows[label])}], value, "")
+    figure = _figure([{**bars, "x": _values(rows[value]), "y": _values(rows[name])}], value, "")
     figure["layout"]["yaxis"] |= {"autorange": "reversed", "type": "category", "dtick": 1}
     return figure
 
@@ -104,13 +104,14 @@ def dendrogram(corners: pd.DataFrame) -> Figure:
 
 def _figure(traces: list[dict[str, Any]], x_title: str, y_title: str, **layout: Any) -> Figure:
     axes = {
-        "xaxis": {"title": {"text": _label(x_title)}, "automargin": True},
-        "yaxis": {"title": {"text": _label(y_title)}, "automargin": True, "rangemode": "tozero"},
+        "xaxis": {"title": {"text": label(x_title)}, "automargin": True},
+        "yaxis": {"title": {"text": label(y_title)}, "automargin": True, "rangemode": "tozero"},
     }
     return {"data": traces, "layout": axes | layout}
 
 
-def _label(name: object) -> str:
+def label(name: object) -> str:
+    """A name as text that Plotly shows as it is."""
     return html.escape(str(name), quote=False)
 
 
@@ -119,4 +120,4 @@ def _values(series: pd.Series) -> list[Any]:
         return list(series.dt.strftime("%Y-%m-%d %H:%M"))
     if pd.api.types.is_numeric_dtype(series):
         return list(json.loads(series.to_json(orient="values", double_precision=6)))
-    return [_label(value) for value in series]
+    return [label(value) for value in series]
