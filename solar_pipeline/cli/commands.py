@@ -9,7 +9,7 @@ import tomlkit
 
 from solar_pipeline.api import Pipeline, open_project
 from solar_pipeline.cli import printing
-from solar_pipeline.config.file_source import BLANK
+from solar_pipeline.config.base import BLANK
 from solar_pipeline.config.project import Project
 from solar_pipeline.errors import UserError
 from solar_pipeline.lake.data_dir import exclusive, upgrade

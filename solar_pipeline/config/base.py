@@ -5,8 +5,16 @@ from datetime import time, timedelta
 from typing import Annotated, Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    ValidationError,
+    model_validator,
+)
 
+BLANK = "FILL IN"  # what a drafted project has in place of a value that only the user knows
 _SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86400}
 # The steps that plant power is cleaned and forecast at.
 STEPS = tuple(timedelta(minutes=minutes) for minutes in (5, 6, 10, 12, 15, 20, 30, 60))
@@ -68,3 +76,20 @@ Duration = Annotated[timedelta, BeforeValidator(_parse_duration)]
 Zone = Annotated[str, AfterValidator(_check_zone)]
 LocalTime = Annotated[time, BeforeValidator(_parse_local_time)]
 Step = Annotated[Duration, AfterValidator(_check_step)]
+
+
+def describe_errors(error: ValidationError) -> str:
+    """Pydantic's findings in the project file's own terms. List entries count from 1."""
+    findings = []
+    for item in error.errors():
+        if item["type"] == "too_short" and item["input"]:
+            continue  # an echo of the entries' own errors
+        key = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in item["loc"])
+        cause = {
+            "missing": "is missing; add it",
+            "extra_forbidden": "is not a known key; check its spelling or remove it",
+        }.get(item["type"], item["msg"].removeprefix("Value error, "))
+        if isinstance(item["input"], str) and item["input"] == BLANK:
+            cause = f'is still "{BLANK}"; the comment on that line says what to write'
+        findings.append(f"{key.lstrip('.')}: {cause}" if key else cause)
+    return "\n  ".join(findings)

@@ -8,11 +8,10 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from solar_pipeline.config.base import Duration, Zone
+from solar_pipeline.config.base import BLANK, Duration, Zone
 from solar_pipeline.config.source import Feed, Role, Source
 from solar_pipeline.config.units import UNITS_BY_ROLE, Unit, unit_name, units_of
 
-BLANK = "FILL IN"  # what a drafted project has in place of a value that only the user knows
 _EXTRA_NAME = re.compile(r"extra_[a-z0-9_]{1,50}")
 _FORECAST_ROLES = ("weather_forecast", "power_forecast")
 _Cell = str | float

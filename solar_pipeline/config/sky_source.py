@@ -1,11 +1,14 @@
 """`kind = "sky_images"`: an all-sky camera."""
 
+from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from solar_pipeline.config.base import Duration, Zone
+from solar_pipeline.config.site import Site
 from solar_pipeline.config.source import Role, Source
 
 
@@ -59,3 +62,13 @@ class SkySource(Source):
         if self.path is None and self.dataset is None:
             raise ValueError('set `path` to a folder or tar archive, or set dataset = "folsom"')
         return self
+
+
+@dataclass(frozen=True)
+class CameraFolder:
+    """A site's camera. Images are too large to pass as a frame, so models get their folder."""
+
+    site: Site
+    source: SkySource
+    frames: Path
+    work: Path  # for decoded pixels and cached embeddings

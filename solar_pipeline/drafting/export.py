@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from solar_pipeline.config.file_source import BLANK
+from solar_pipeline.config.base import BLANK
 from solar_pipeline.config.writing import as_toml
 from solar_pipeline.drafting import statements, words
 from solar_pipeline.drafting.columns import Column, power_candidates

@@ -16,8 +16,9 @@ from pydantic import ValidationError
 
 from solar_pipeline import clock
 from solar_pipeline.cleaning.plausibility.clocks import clock_fixes
-from solar_pipeline.config.file_source import BLANK, FileSource
-from solar_pipeline.config.project import Project, describe_errors
+from solar_pipeline.config.base import BLANK, describe_errors
+from solar_pipeline.config.file_source import FileSource
+from solar_pipeline.config.project import Project
 from solar_pipeline.config.site import POOLED_SITE_ID, Site
 from solar_pipeline.drafting.export import Export, open_export, path_from
 from solar_pipeline.drafting.open_meteo import open_meteo_sources

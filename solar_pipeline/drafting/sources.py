@@ -3,7 +3,7 @@
 from contextlib import suppress
 from pathlib import Path
 
-from solar_pipeline.config.file_source import BLANK
+from solar_pipeline.config.base import BLANK
 from solar_pipeline.config.units import units_of
 from solar_pipeline.config.writing import as_toml
 from solar_pipeline.drafting import words

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from solar_pipeline.config.file_source import BLANK
+from solar_pipeline.config.base import BLANK
 from solar_pipeline.config.writing import as_toml
 
 

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from solar_pipeline.config.project import Project
+from solar_pipeline.config.settings import ProjectSettings
 from solar_pipeline.config.site import Site
 
 _NEIGHBOURS = 6
@@ -15,7 +15,7 @@ _EARTH_RADIUS_KM = 6371.0
 class Neighbours:
     """A project's plants by distance."""
 
-    def __init__(self, project: Project) -> None:
+    def __init__(self, project: ProjectSettings) -> None:
         self._plants = sorted(project.plants, key=lambda plant: plant.id)
         self._ids = np.array([plant.id for plant in self._plants])
         self._places = np.radians([(plant.latitude, plant.longitude) for plant in self._plants]).T

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
-from solar_pipeline.config.base import Section
-from solar_pipeline.config.project import Project, describe_errors
+from solar_pipeline.config.base import Section, describe_errors
+from solar_pipeline.config.settings import ProjectSettings
 from solar_pipeline.errors import UserError
 
 IMPORTANCE_COLUMNS = ["method", "feature", "value"]
@@ -21,7 +21,7 @@ IMPORTANCE_COLUMNS = ["method", "feature", "value"]
 class ModelContext:
     """What a model is told besides its samples. `options` is the project's table for the model."""
 
-    project: Project
+    project: ProjectSettings
     quantiles: tuple[float, ...] = (0.1, 0.5, 0.9)
     seed: int = 0
     options: dict[str, Any] = field(default_factory=dict)
@@ -42,7 +42,7 @@ class Forecaster(ABC):
             self.options: Any = self.Options.model_validate(context.options)
         except ValidationError as error:
             raise UserError(
-                f"{context.project.file}: options of {type(self).__name__}: "
+                f"{context.project.origin}: options of {type(self).__name__}: "
                 f"{describe_errors(error)}"
             ) from None
 

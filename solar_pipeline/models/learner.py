@@ -30,7 +30,7 @@ class Learner(Forecaster):
         is_target = rows["actual"].notna()
         if is_target.sum() < self.min_rows:
             raise UserError(
-                f"{self.context.project.file}: {type(self).__name__} has {is_target.sum()} "
+                f"{self.context.project.origin}: {type(self).__name__} has {is_target.sum()} "
                 f"measured intervals to learn from and needs {self.min_rows}; add earlier data"
             )
         table = self._features(rows)

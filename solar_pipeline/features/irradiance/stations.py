@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from solar_pipeline.cleaning.inputs import Inputs
 from solar_pipeline.config.nowcast import NowcastSettings
-from solar_pipeline.config.project import Project
+from solar_pipeline.config.settings import ProjectSettings
 from solar_pipeline.config.site import Site
 from solar_pipeline.errors import UserError
 
@@ -22,7 +22,7 @@ _NO_ROWS = pd.DataFrame(
 )
 
 
-def nowcast_settings(project: Project) -> NowcastSettings:
+def nowcast_settings(project: ProjectSettings) -> NowcastSettings:
     """The project's `[nowcast]` section, or the defaults."""
     return project.nowcast or NowcastSettings()
 
@@ -57,7 +57,7 @@ def nearest_resolution(step_s: float, wanted: timedelta) -> timedelta | None:
     return next((step for step in steps if step >= wanted and can_fill(step_s, step)), None)
 
 
-def within_resolution(project: Project, site: Site, rows: pd.DataFrame) -> pd.DataFrame:
+def within_resolution(project: ProjectSettings, site: Site, rows: pd.DataFrame) -> pd.DataFrame:
     """The rows that can fill the project's resolution. It is an error if no GHI is among them."""
     resolution = nowcast_settings(project).resolution
     fits = can_fill(rows["step_s"], resolution)
@@ -72,7 +72,7 @@ def within_resolution(project: Project, site: Site, rows: pd.DataFrame) -> pd.Da
                 f'set resolution = "{nearest.seconds // 60}min" under [nowcast], '
                 "and `horizons` to multiples of it"
             )
-        raise UserError(f"{project.file}: {site.id} reports GHI every {step_s / 60:g} min; {fix}")
+        raise UserError(f"{project.origin}: {site.id} reports GHI every {step_s / 60:g} min; {fix}")
     return rows[fits]
 
 

@@ -9,10 +9,10 @@ import pandas as pd
 import pyarrow.parquet as pq
 from PIL import Image
 
-from solar_pipeline.config.project import Project
+from solar_pipeline.config.settings import ProjectSettings
 from solar_pipeline.errors import UserError
 from solar_pipeline.solar.grid import EPOCH
-from solar_pipeline.sources.sky import store
+from solar_pipeline.sources.sky.index import STORED, read_index
 
 NO_FRAME = -1
 
@@ -25,12 +25,11 @@ def seconds(times: pd.Series) -> np.ndarray:
 class Camera:
     """A site's usable frames. A frame is addressed by its position in time."""
 
-    def __init__(self, project: Project, site_id: str) -> None:
-        self.site = project.site(site_id)
-        self.source = store.cameras(project)[site_id]
-        self._folder = store.source_folder(project, self.source)
-        index = store.read_index(project, self.source)
-        index = index[(index["status"] == store.STORED) & index["taken_at"].notna()]
+    def __init__(self, project: ProjectSettings, site_id: str) -> None:
+        camera = project.cameras[site_id]
+        self.site, self.source, self._folder = camera.site, camera.source, camera.frames
+        index = read_index(project.origin, camera)
+        index = index[(index["status"] == STORED) & index["taken_at"].notna()]
         index = index.sort_values(["taken_at", "content"]).drop_duplicates("taken_at")
         self.frames = index.reset_index(drop=True)
         self.taken_s = seconds(self.frames["taken_at"])
@@ -74,15 +73,15 @@ class Camera:
                         yield place, Image.open(io.BytesIO(jpegs[row - starts[group]].as_py()))
 
 
-def open_cameras(project: Project) -> dict[str, Camera]:
+def open_cameras(project: ProjectSettings) -> dict[str, Camera]:
     """The project's cameras by site."""
-    return {site_id: Camera(project, site_id) for site_id in store.cameras(project)}
+    return {site_id: Camera(project, site_id) for site_id in project.cameras}
 
 
-def require_camera(project: Project) -> None:
+def require_camera(project: ProjectSettings) -> None:
     """Refuse image models in a project that has no images."""
-    if not store.cameras(project):
+    if not project.cameras:
         raise UserError(
-            f"{project.file}: the sky models need a camera; "
+            f"{project.origin}: the sky models need a camera; "
             'add a source with kind = "sky_images" and the `path` of its frames'
         )

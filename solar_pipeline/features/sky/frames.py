@@ -5,9 +5,8 @@ import logging
 import numpy as np
 import pandas as pd
 
-from solar_pipeline.config.project import Project
+from solar_pipeline.config.settings import ProjectSettings
 from solar_pipeline.features.sky.camera import NO_FRAME, open_cameras
-from solar_pipeline.sources.sky import store
 
 logger = logging.getLogger(__name__)
 
@@ -15,7 +14,7 @@ FRAMES = "sky_frames"
 MIN_TRAINING_ROWS = 100
 
 
-def attach_frames(project: Project, samples: pd.DataFrame) -> pd.DataFrame:
+def attach_frames(project: ProjectSettings, samples: pd.DataFrame) -> pd.DataFrame:
     """Add the column `sky_frames`: a digest of the content and times of a row's frames, or 0.
 
     It is not a feature. Models read the frames from the store; the digest makes a cached fit
@@ -39,9 +38,9 @@ def has_frames(samples: pd.DataFrame) -> np.ndarray:
     return samples[FRAMES].to_numpy() != 0
 
 
-def lacks_frames(project: Project, samples: pd.DataFrame) -> np.ndarray:
+def lacks_frames(project: ProjectSettings, samples: pd.DataFrame) -> np.ndarray:
     """Which rows are of a site with a camera, and did not meet them."""
-    has_camera = samples["site_id"].isin(list(store.cameras(project))).to_numpy()
+    has_camera = samples["site_id"].isin(list(project.cameras)).to_numpy()
     return has_camera & ~has_frames(samples)
 
 

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from solar_pipeline.config.project import Project
+from solar_pipeline.config.settings import ProjectSettings
 from solar_pipeline.features.sky import clouds, light
 from solar_pipeline.features.sky.camera import Camera, open_cameras
 from solar_pipeline.features.sky.frames import enough_to_learn, has_frames
@@ -26,11 +26,11 @@ _FILE = "lenses.json"
 class SkyView:
     """Each site's lens. Lenses are learnt from training frames, so they are part of a fit."""
 
-    project: Project
+    project: ProjectSettings
     lenses: dict[str, Lens]
 
     @classmethod
-    def fit(cls, project: Project, samples: pd.DataFrame) -> Self:
+    def fit(cls, project: ProjectSettings, samples: pd.DataFrame) -> Self:
         """From the frames of the rows that have an `actual`. Too few give no lens at all."""
         cameras = open_cameras(project)
         rows = samples[has_frames(samples) & samples["actual"].notna()]
@@ -38,7 +38,7 @@ class SkyView:
         return cls(project, {site_id: _lens(cameras[site_id], times) for site_id, times in issues})
 
     @classmethod
-    def load(cls, project: Project, folder: Path) -> Self:
+    def load(cls, project: ProjectSettings, folder: Path) -> Self:
         """Undo `save`."""
         stored = json.loads((folder / _FILE).read_text())
         return cls(project, {site_id: Lens(**lens) for site_id, lens in stored.items()})

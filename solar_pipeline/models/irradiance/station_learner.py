@@ -54,7 +54,7 @@ class StationLearner(Learner):
         chosen = {name: expand(name, columns) for name in self.options.features or ()}
         if unknown := [name for name, found in chosen.items() if not found]:
             raise UserError(
-                f"{self.context.project.file}: [nowcast.options] names the unknown feature "
+                f"{self.context.project.origin}: [nowcast.options] names the unknown feature "
                 f"{unknown[0]!r}; choose from {', '.join(columns)}"
             )
         return list(dict.fromkeys(name for found in chosen.values() for name in found)) or columns

@@ -9,7 +9,7 @@ from typing import Any
 
 from torch import Tensor, nn
 
-from solar_pipeline.config.project import Project
+from solar_pipeline.config.settings import ProjectSettings
 from solar_pipeline.errors import UserError
 
 HUB_PREFIX = "hub:"
@@ -47,11 +47,11 @@ class Backbone(nn.Module):
         return json.loads(self.model.config.to_json_string())
 
 
-def require_extra(project: Project) -> None:
+def require_extra(project: ProjectSettings) -> None:
     """Say what to install, if it is missing."""
     if importlib.util.find_spec("transformers") is None:
         raise UserError(
-            f"{project.file}: sky_cnn and sky_hybrid need the `sky` extra. Install it with "
+            f"{project.origin}: sky_cnn and sky_hybrid need the `sky` extra. Install it with "
             "`pip install 'solar-pipeline[sky]'` (in a checkout: `pip install -e '.[sky]'`), "
             "or use sky_boosting, which does not need it"
         )
@@ -68,7 +68,7 @@ def random_backbone(architecture: dict[str, Any]) -> Backbone:
     return Backbone(model.float())
 
 
-def pretrained_backbone(project: Project, weights: str) -> Backbone:
+def pretrained_backbone(project: ProjectSettings, weights: str) -> Backbone:
     """The model in a folder, or at "hub:owner/name". Its own files give its architecture."""
     library = _transformers()
     is_on_hub = weights.startswith(HUB_PREFIX)
@@ -100,7 +100,7 @@ def _transformers() -> ModuleType:
     return transformers
 
 
-def _from_hub(project: Project, weights: str) -> Path:
+def _from_hub(project: ProjectSettings, weights: str) -> Path:
     from huggingface_hub import snapshot_download
 
     name = weights.removeprefix(HUB_PREFIX)
@@ -108,13 +108,13 @@ def _from_hub(project: Project, weights: str) -> Path:
         return Path(snapshot_download(name, allow_patterns=["config.json", "*.safetensors"]))
     except Exception as error:  # its HTTP client's errors share no base with its own
         raise UserError(
-            f"{project.file}: the weights {name!r} could not be had from the Hugging Face hub "
+            f"{project.origin}: the weights {name!r} could not be had from the Hugging Face hub "
             f"({type(error).__name__}). Check the name and the network, set `weights` to a "
             "folder, or remove it to start from random weights"
         ) from None
 
 
-def _require_model(project: Project, folder: Path) -> None:
+def _require_model(project: ProjectSettings, folder: Path) -> None:
     try:
         kind = json.loads((folder / "config.json").read_bytes())["model_type"]
     except (OSError, ValueError, KeyError, TypeError):
@@ -125,8 +125,8 @@ def _require_model(project: Project, folder: Path) -> None:
         raise _unusable(project, folder, "it has no .safetensors file")
 
 
-def _unusable(project: Project, folder: Path, cause: str) -> UserError:
+def _unusable(project: ProjectSettings, folder: Path, cause: str) -> UserError:
     return UserError(
-        f"{project.file}: the weights in {folder} cannot be used: {cause}. Set `weights` to a "
+        f"{project.origin}: the weights in {folder} cannot be used: {cause}. Set `weights` to a "
         f'folder written by transformers\' save_pretrained, or to "{HUB_PREFIX}owner/name"'
     )

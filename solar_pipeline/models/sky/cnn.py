@@ -121,6 +121,10 @@ class SkyCnn(Forecaster):
     def _trains_cnn(self) -> bool:
         return self.options.train_cnn is not False
 
+    @property
+    def _work_folder(self) -> Path:
+        return next(iter(self.context.project.cameras.values())).work
+
     def _can_forecast(self, samples: pd.DataFrame) -> np.ndarray:
         return has_frames(samples)
 
@@ -156,7 +160,7 @@ class SkyCnn(Forecaster):
     def _inputs(self, cameras: dict[str, Camera], rows: pd.DataFrame) -> tuple[Lookup, Any]:
         bank = FrameBank(cameras, rows, self.options)
         if self._trains_cnn:
-            return bank.pixels(self.context.project.data_dir), self._other_inputs(rows)
+            return bank.pixels(self._work_folder), self._other_inputs(rows)
         embeddings = bank.embeddings(
             lambda pixels: training.infer(self._image, [pixels], _IMAGES_AT_ONCE),
             self._embedding_cache(),
@@ -171,4 +175,4 @@ class SkyCnn(Forecaster):
         digest = hashlib.sha256(view.encode())
         for weights in self._image.state_dict().values():
             digest.update(weights.cpu().numpy().tobytes())
-        return self.context.project.data_dir / "sky_embeddings" / digest.hexdigest()[:16]
+        return self._work_folder / "sky_embeddings" / digest.hexdigest()[:16]

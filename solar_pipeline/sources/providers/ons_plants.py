@@ -16,7 +16,8 @@ from tomlkit.exceptions import TOMLKitError
 from tomlkit.items import AoT, Array
 
 from solar_pipeline import clock
-from solar_pipeline.config.project import Project, describe_errors
+from solar_pipeline.config.base import describe_errors
+from solar_pipeline.config.project import Project
 from solar_pipeline.config.provider_sources import OnsSource
 from solar_pipeline.config.site import Site
 from solar_pipeline.errors import ProviderError, UserError

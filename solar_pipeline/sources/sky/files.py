@@ -19,7 +19,8 @@ from PIL import Image
 
 from solar_pipeline.config.sky_source import SkySource
 from solar_pipeline.errors import UserError
-from solar_pipeline.sources.sky.store import REFUSED, STORED, UNREADABLE, Frame
+from solar_pipeline.sources.sky.index import REFUSED, STORED, UNREADABLE
+from solar_pipeline.sources.sky.store import Frame
 
 _IMAGE_SUFFIXES = (".jpg", ".jpeg", ".png", ".gif", ".bmp", ".tif", ".tiff", ".webp")
 _IMAGE_FORMATS = ("JPEG", "PNG", "GIF", "BMP", "TIFF", "WEBP")

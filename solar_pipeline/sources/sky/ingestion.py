@@ -9,16 +9,25 @@ from filelock import FileLock
 from tqdm import tqdm
 
 from solar_pipeline.config.project import Project
+from solar_pipeline.config.settings import ProjectSettings
 from solar_pipeline.config.sky_source import SkySource
 from solar_pipeline.errors import UserError
 from solar_pipeline.lake.atomic import PARTIAL_SUFFIX, read_note, write_json
 from solar_pipeline.sources.base import Window
 from solar_pipeline.sources.sky import store
 from solar_pipeline.sources.sky.files import ImageFile, digest, find_files, stream_archive, to_frame
+from solar_pipeline.sources.sky.index import (
+    REFUSED,
+    STORED,
+    UNREADABLE,
+    both_clocks,
+    read_index,
+    time_taken,
+)
 
 logger = logging.getLogger(__name__)
 
-_STATUSES = [store.STORED, store.UNREADABLE, store.REFUSED]
+_STATUSES = [STORED, UNREADABLE, REFUSED]
 _COUNT_COLUMNS = ["site_id", "source_id", "month", *_STATUSES]
 
 
@@ -29,8 +38,8 @@ def ingest_frames(project: Project, window: Window) -> pd.DataFrame:
     months. A damaged archive is reported after the other files are stored.
     """
     failures = []
-    for source in store.cameras(project).values():
-        folder = store.source_folder(project, source)
+    for camera in project.cameras.values():
+        source, folder = camera.source, camera.frames
         images, archives = _find(project, source, window)
         folder.mkdir(parents=True, exist_ok=True)
         with FileLock(folder / ".lock"):
@@ -47,20 +56,20 @@ def ingest_frames(project: Project, window: Window) -> pd.DataFrame:
     counts = frame_counts(project)
     months = pd.to_datetime(counts["month"], format="%Y-%m", utc=True)
     counts = counts[(months >= window.start) & (months < window.end)].reset_index(drop=True)
-    if skipped := int(counts[[store.UNREADABLE, store.REFUSED]].to_numpy().sum()):
+    if skipped := int(counts[[UNREADABLE, REFUSED]].to_numpy().sum()):
         logger.warning("%d sky images were skipped; see the table sky_frame_counts", skipped)
     return counts
 
 
-def frame_counts(project: Project) -> pd.DataFrame:
+def frame_counts(project: ProjectSettings) -> pd.DataFrame:
     """What became of each camera's files, by month."""
     rows = []
-    for site_id, source in store.cameras(project).items():
-        index = store.read_index(project, source)
-        is_undated = index["taken_at"].isna() & (index["status"] == store.STORED)
+    for site_id, camera in project.cameras.items():
+        source, index = camera.source, read_index(project.origin, camera)
+        is_undated = index["taken_at"].isna() & (index["status"] == STORED)
         if is_undated.any() and index["taken_at"].isna().all():
-            raise _undated(f"{project.file}: {source.path}")
-        statuses = index["status"].mask(is_undated, store.REFUSED)
+            raise _undated(f"{project.origin}: {source.path}")
+        statuses = index["status"].mask(is_undated, REFUSED)
         for month, found in statuses.groupby(index["part"].str[:7]):
             rows.append((site_id, source.id, month, *((found == s).sum() for s in _STATUSES)))
     types = dict.fromkeys(_COUNT_COLUMNS, "str") | dict.fromkeys(_STATUSES, "int64")
@@ -73,10 +82,10 @@ def clock_drift(project: Project) -> pd.DataFrame:
     `frames` counts those that have both times. `max_drift_s` is the largest drift either way.
     """
     rows = []
-    for site_id, source in store.cameras(project).items():
-        index = store.read_index(project, source)
-        stored = index[index["status"] == store.STORED]
-        named, modified = store.both_clocks(project, source, stored)
+    for site_id, camera in project.cameras.items():
+        source, index = camera.source, read_index(project.origin, camera)
+        stored = index[index["status"] == STORED]
+        named, modified = both_clocks(camera.site, source, stored)
         drift_s = (named - modified).dt.total_seconds().dropna()
         passed = bool((drift_s.abs() <= source.max_drift.total_seconds()).all())
         rows.append((site_id, len(drift_s), drift_s.median(), drift_s.abs().max(), passed))
@@ -147,7 +156,8 @@ def _touches(
         return True
     clocks = [(file.named_at(source), file.modified_at) for file in files]
     table = pd.DataFrame(clocks, columns=["named_at", "modified_at"], dtype="datetime64[us]")
-    taken_at = store.taken_at(project, source, table)
+    site = project.site(source.site) if source.site else project.sites[0]
+    taken_at = time_taken(site, source, table)
     return bool(taken_at.between(window.start, window.end, "left").any())
 
 
