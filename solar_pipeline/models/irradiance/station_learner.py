@@ -1,8 +1,7 @@
 """The learner of a station's irradiance, which practises with sensors missing."""
 
-from abc import abstractmethod
-from pathlib import Path
-from typing import Any, ClassVar
+from dataclasses import replace
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -13,15 +12,14 @@ from solar_pipeline.errors import UserError
 from solar_pipeline.features.irradiance.columns import expand, feature_columns, side_input_positions
 from solar_pipeline.features.irradiance.stations import nowcast_settings
 from solar_pipeline.models.irradiance import targets
-from solar_pipeline.models.learner import Learner
+from solar_pipeline.models.learner import Learner, TrainingSet
+from solar_pipeline.models.regressors.regressor import Loss
 
 _MIN_ROWS = 10
 _CHUNK_ROWS = 20_000
-# The options that give weights their shape and meaning. They are stored, as defaults may change.
-_FIXED_BY_A_FIT = {"target", "hidden", "units", "dropout"}
 
 
-def chunks(count: int) -> list[slice]:
+def _chunks(count: int) -> list[slice]:
     """Slices over this many rows. They spare whole copies of a table with years of minutes."""
     return [slice(start, start + _CHUNK_ROWS) for start in range(0, max(1, count), _CHUNK_ROWS)]
 
@@ -42,11 +40,7 @@ class StationLearner(Learner):
 
     Options: ClassVar[type[Section]] = LearnerOptions
     min_rows = _MIN_ROWS
-
-    @property
-    def loss(self) -> Any:
-        """The task's loss, "l1" or "l2"."""
-        return nowcast_settings(self.context.project).loss
+    stored_options: ClassVar[set[str]] = {"target", "hidden", "units", "dropout"}
 
     def feature_names(self, samples: pd.DataFrame) -> list[str]:
         """The columns to learn from. Those without any value in training are left out later."""
@@ -61,23 +55,14 @@ class StationLearner(Learner):
 
     def predict(self, samples: pd.DataFrame) -> np.ndarray:
         whole = super().predict
-        return np.concatenate([whole(samples.iloc[part]) for part in chunks(len(samples))])
+        return np.concatenate([whole(samples.iloc[part]) for part in _chunks(len(samples))])
 
-    def save(self, folder: Path) -> None:
-        self.state["options"] = self.options.model_dump(mode="json", include=_FIXED_BY_A_FIT)
-        super().save(folder)
-
-    def _restore(self, state: dict[str, Any]) -> None:
-        super()._restore(state)
-        self.options = self.options.model_copy(update=state.get("options", {}))
-
-    @property
-    def _columns(self) -> list[str]:
-        return list(self.state["features"])
+    def _loss(self) -> Loss:
+        return nowcast_settings(self.context.project).loss
 
     @property
     def _denoises(self) -> bool:
-        return bool(self.options.denoise and self.loss == "l2")
+        return bool(self.options.denoise and self._loss() == "l2")
 
     def _training_rows(self, samples: pd.DataFrame) -> pd.DataFrame:
         samples = targets.smoothed(samples) if self._denoises else samples
@@ -92,7 +77,7 @@ class StationLearner(Learner):
         return samples[self.feature_names(samples)]
 
     def _table(self, samples: pd.DataFrame) -> pd.DataFrame:
-        return samples.reindex(columns=self._columns)
+        return samples.reindex(columns=self.state["features"])
 
     def _has_inputs(self, samples: pd.DataFrame) -> np.ndarray:
         return np.asarray(samples["ghi_wm2"].notna())
@@ -105,33 +90,20 @@ class StationLearner(Learner):
 
     def _weights(self, samples: pd.DataFrame) -> np.ndarray:
         # Squared weights lead to the same mean, but rest the fit on a few summer noons.
-        loss = "l1" if self._denoises else self.loss
+        loss = "l1" if self._denoises else self._loss()
         weights = targets.loss_weights(samples, self.options.target, loss)
         return np.asarray(weights / weights.mean())
 
-    def _learn(
-        self, samples: pd.DataFrame, table: pd.DataFrame, target: np.ndarray, weights: np.ndarray
-    ) -> None:
-        x = np.empty(table.shape, np.float32)
-        for part in chunks(len(x)):
-            x[part] = table.iloc[part].to_numpy(np.float32)
-        self._blank_side_inputs(x, self._random)
-        self._fit(x, target, weights)
+    def _learn(self, data: TrainingSet) -> None:
+        x = np.empty(data.table.shape, np.float32)
+        for part in _chunks(len(x)):
+            x[part] = data.table.iloc[part].to_numpy(np.float32)
+        self._blank_side_inputs(x)
+        super()._learn(replace(data, table=pd.DataFrame(x, columns=data.table.columns, copy=False)))
 
-    def _infer(self, samples: pd.DataFrame, table: pd.DataFrame) -> np.ndarray:
-        return self._predict(table.to_numpy(np.float32))
-
-    def _blank_side_inputs(self, x: np.ndarray, random: np.random.Generator) -> None:
+    def _blank_side_inputs(self, x: np.ndarray) -> None:
         """Hide each side input from a share of the rows. In half of those, all are hidden."""
         half = self.options.sensor_dropout / 2
-        all_dead = random.random(len(x)) < half
-        for positions in side_input_positions(self._columns):
-            x[np.ix_(all_dead | (random.random(len(x)) < half), positions)] = np.nan
-
-    @abstractmethod
-    def _fit(self, x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> None:
-        """Learn the target from the matrix of `_columns`."""
-
-    @abstractmethod
-    def _predict(self, x: np.ndarray) -> np.ndarray:
-        """The target, with shape (rows,) or (rows, quantiles)."""
+        all_dead = self._random.random(len(x)) < half
+        for positions in side_input_positions(self.state["features"]):
+            x[np.ix_(all_dead | (self._random.random(len(x)) < half), positions)] = np.nan

@@ -1,15 +1,15 @@
 """Ridge, random forest and boosted trees, each with an optional random search."""
 
-from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
-import pandas as pd
 from pydantic import Field
 
 from solar_pipeline.models.irradiance.station_learner import LearnerOptions, StationLearner
-from solar_pipeline.models.regressors import boosted_trees, regressor, trees
-from solar_pipeline.models.regressors.search import Params, Space, random_draws, search
+from solar_pipeline.models.learner import TrainingSet
+from solar_pipeline.models.regressors import boosted_trees, ridge, trees
+from solar_pipeline.models.regressors.regressor import Params
+from solar_pipeline.models.regressors.search import Space, random_draws, search
 
 
 class _TabularOptions(LearnerOptions):
@@ -19,44 +19,28 @@ class _TabularOptions(LearnerOptions):
 
 class _Tabular(StationLearner):
     Options = _TabularOptions
-    _regressor_type: ClassVar[type[regressor.Regressor]]
     _defaults: ClassVar[Params] = {}
     _space: ClassVar[Space]
-
-    def _importances(self, samples: pd.DataFrame) -> dict[str, dict[str, float]]:
-        method = "coefficient" if self._regressor_type is regressor.Ridge else "gain"
-        return {method: self._by_feature(self._regressor.importances())}
 
     def _sized_for(self, rows: int) -> Params:
         """The defaults that depend on the amount of data."""
         return {}
 
-    def _fit(self, x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> None:
-        def build(drawn: Params) -> regressor.Regressor:
-            params = self._defaults | self._sized_for(len(y)) | drawn | self.options.params
-            return self._regressor_type(self.loss, seed=self.context.seed, **params)
-
-        best: Params = {}
-        if self.options.search_trials:
-            draws = random_draws(self._space, self.options.search_trials, self.context.seed)
-            share = self.options.validation_share
-            best = search(build, [{}, *draws], x, y, weights, share, len(y) // 200)[0].params
-        self._regressor = build(best).fit(x, y, weights)
-
-    def _predict(self, x: np.ndarray) -> np.ndarray:
-        return self._regressor.predict(x)
-
-    def _save_weights(self, folder: Path) -> None:
-        self._regressor.save(folder)
-
-    def _load_weights(self, folder: Path) -> None:
-        self._regressor = self._regressor_type.load(folder)
+    def _params(self, data: TrainingSet) -> Params:
+        options, usual = self.options, self._defaults | self._sized_for(data.count)
+        if not options.search_trials:
+            return usual | options.params
+        draws = random_draws(self._space, options.search_trials, self.context.seed)
+        candidates = [usual | drawn | options.params for drawn in ({}, *draws)]
+        rows = (data.table.to_numpy(), data.target, data.weights)
+        share, gap = options.validation_share, data.count // 200
+        return search(self._new_regressor, candidates, *rows, share, gap)[0].params
 
 
 class Ridge(_Tabular):
     """A penalised linear model."""
 
-    _regressor_type = regressor.Ridge
+    regressor_type = ridge.Ridge
     _defaults: ClassVar[Params] = {"alpha": 100.0}
     _space: ClassVar[Space] = {"alpha": np.logspace(-10, 10, 41).tolist()}
 
@@ -64,7 +48,7 @@ class Ridge(_Tabular):
 class RandomForest(_Tabular):
     """A random forest. It minimises squared error under either loss."""
 
-    _regressor_type = trees.Forest
+    regressor_type = trees.Forest
     _defaults: ClassVar[Params] = {
         "max_depth": 20,
         "min_samples_leaf": 30,
@@ -77,7 +61,7 @@ class RandomForest(_Tabular):
 class GradientBoosting(_Tabular):
     """LightGBM."""
 
-    _regressor_type = boosted_trees.LightGbm
+    regressor_type = boosted_trees.LightGbm
     _defaults: ClassVar[Params] = {
         "learning_rate": 0.05,
         "extra_trees": True,
@@ -102,7 +86,7 @@ class GradientBoosting(_Tabular):
 class XgBoost(_Tabular):
     """XGBoost."""
 
-    _regressor_type = boosted_trees.XgBoost
+    regressor_type = boosted_trees.XgBoost
     _space: ClassVar[Space] = {
         "learning_rate": np.logspace(-2, 0, 21).tolist(),
         "max_depth": range(2, 9),

@@ -46,34 +46,10 @@ class EmbeddingMlp(nn.Module):
 
 
 class Recurrent(nn.Module):
-    """Reads a sequence (rows, steps, channels), oldest step first, and optional static inputs.
+    """Reads a sequence (rows, steps, channels), oldest step first, and static inputs.
 
     The last hidden state and the static inputs go through dense layers of the `head` sizes.
     """
-
-    def __init__(
-        self, units: int, outputs: int, static: int, head: Sequence[int], dropout: float
-    ) -> None:
-        super().__init__()
-        self.encoded_size = units + static
-        self.dropout = nn.Dropout(dropout)
-        self.head = Mlp(self.encoded_size, head, outputs)
-
-    def last_state(self, sequence: Tensor) -> Tensor:
-        """The hidden state after the newest step."""
-        raise NotImplementedError
-
-    def encode(self, sequence: Tensor, static: Tensor | None = None) -> Tensor:
-        """What the head sees: shape (rows, `encoded_size`)."""
-        state = self.dropout(self.last_state(sequence))
-        return state if static is None else torch.cat([state, static], dim=1)
-
-    def forward(self, sequence: Tensor, static: Tensor | None = None) -> Tensor:
-        return self.head(self.encode(sequence, static))
-
-
-class Lstm(Recurrent):
-    """Long short-term memory."""
 
     def __init__(
         self,
@@ -84,7 +60,27 @@ class Lstm(Recurrent):
         head: Sequence[int] = (),
         dropout: float = 0.0,
     ) -> None:
-        super().__init__(units, outputs, static, head, dropout)
+        super().__init__()
+        self.encoded_size = units + static  # what the head sees
+        self.dropout = nn.Dropout(dropout)
+        self.head = Mlp(self.encoded_size, head, outputs)
+        self._add_cell(channels, units)
+
+    def _add_cell(self, channels: int, units: int) -> None:
+        raise NotImplementedError
+
+    def last_state(self, sequence: Tensor) -> Tensor:
+        """The hidden state after the newest step."""
+        raise NotImplementedError
+
+    def forward(self, sequence: Tensor, static: Tensor) -> Tensor:
+        return self.head(torch.cat([self.dropout(self.last_state(sequence)), static], dim=1))
+
+
+class Lstm(Recurrent):
+    """Long short-term memory."""
+
+    def _add_cell(self, channels: int, units: int) -> None:
         self.cell = nn.LSTM(channels, units, batch_first=True)
 
     def last_state(self, sequence: Tensor) -> Tensor:
@@ -94,16 +90,7 @@ class Lstm(Recurrent):
 class Elman(Recurrent):
     """Elman's simple recurrent network, with ELU. torch's own offers only tanh and ReLU."""
 
-    def __init__(
-        self,
-        channels: int,
-        units: int,
-        outputs: int = 1,
-        static: int = 0,
-        head: Sequence[int] = (),
-        dropout: float = 0.0,
-    ) -> None:
-        super().__init__(units, outputs, static, head, dropout)
+    def _add_cell(self, channels: int, units: int) -> None:
         self.read = nn.Linear(channels, units)
         self.recur = nn.Linear(units, units, bias=False)
         self.activation = nn.ELU()

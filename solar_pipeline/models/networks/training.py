@@ -52,6 +52,13 @@ class Examples:
     target: Any
     weights: Any = None
 
+    def __len__(self) -> int:
+        return len(self.target)
+
+    def __getitem__(self, rows: slice | np.ndarray) -> "Examples":
+        weights = None if self.weights is None else self.weights[rows]
+        return Examples([values[rows] for values in self.inputs], self.target[rows], weights)
+
 
 @dataclass
 class History:
@@ -86,11 +93,11 @@ def train(
     schedule: Schedule,
     validation: Examples | None = None,
 ) -> History:
-    """Train from the current weights. With `validation`, the best epoch's weights are kept.
+    """Train from the current weights. With `validation` rows, the best epoch's weights are kept.
 
     The network's output has the target's shape, with a last axis of quantiles for the pinball loss.
     """
-    count = len(examples.target)
+    count = len(examples)
     per_epoch = math.ceil(count / schedule.batch_size)
     steps = min(schedule.epochs * per_epoch, schedule.max_steps or schedule.epochs * per_epoch)
     history, best = History(), None
@@ -115,7 +122,7 @@ def train(
                 rate.step()
                 total += loss.item()
             history.training.append(total / len(batches))
-            if validation is None:
+            if not validation:
                 continue
             history.validation.append(_mean_loss(network, validation, schedule))
             since_best = len(history.validation) - 1 - int(np.argmin(history.validation))
@@ -219,6 +226,6 @@ def _with_noise(values: Tensor, deviation: float) -> Tensor:
 def _mean_loss(network: nn.Module, examples: Examples, schedule: Schedule) -> float:
     network.eval()
     with torch.no_grad():
-        batches = _in_order(len(examples.target), 4 * schedule.batch_size)
+        batches = _in_order(len(examples), 4 * schedule.batch_size)
         losses = [_batch_loss(network, examples, rows, schedule).item() for rows in batches]
     return float(np.nan_to_num(np.mean(losses), nan=np.inf))

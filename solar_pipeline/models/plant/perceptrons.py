@@ -8,11 +8,11 @@ from pydantic import Field, PositiveInt
 
 from solar_pipeline.config.base import Section
 from solar_pipeline.features.day_context import USUAL_GAIN, weather_table
-from solar_pipeline.models.networks.training import steps_and_batch
+from solar_pipeline.models.learner import TrainingSet
 from solar_pipeline.models.plant.share_learner import INPUT_NOISE, ShareLearner, rows_per_hour
 from solar_pipeline.models.regressors.perceptron import Perceptron
+from solar_pipeline.models.regressors.regressor import Params
 
-_USUAL_STEPS = 3000
 _PLANT = "plant"  # its number, which the networks embed
 _MIN_BATCHES = 20  # an epoch, so that a short history still gets enough steps
 _ENVELOPE_FLOOR_PU = 0.1  # without recent output to go by, twilight needs more room
@@ -20,6 +20,8 @@ _ENVELOPE_FLOOR_PU = 0.1  # without recent output to go by, twilight needs more 
 
 class Perceptrons(ShareLearner):
     """The mean of a few small networks that read one interval's features at a time."""
+
+    regressor_type = Perceptron
 
     class Options(Section):
         hidden: tuple[PositiveInt, ...] = (64, 64)
@@ -30,29 +32,26 @@ class Perceptrons(ShareLearner):
         dropout: float = Field(default=0.2, ge=0, lt=1)
         weight_decay: float = Field(default=0.5, ge=0)
 
-    def _learn(
-        self, samples: pd.DataFrame, table: pd.DataFrame, target: np.ndarray, weights: np.ndarray
-    ) -> None:
-        count = self.state["networks"] = self.options.networks
+    def _params(self, data: TrainingSet) -> Params:
+        repeats = rows_per_hour(data.samples)
+        hours_per_batch = np.clip(data.count / repeats // _MIN_BATCHES, 16, 256)
         params = self.options.model_dump(exclude={"networks"})
-        repeats = rows_per_hour(samples)
-        hours_per_batch = np.clip(np.isfinite(target).sum() / repeats // _MIN_BATCHES, 16, 256)
-        params["max_steps"], params["batch_size"] = steps_and_batch(
-            int(np.isfinite(target).sum()),
-            round(hours_per_batch * repeats),
-            _USUAL_STEPS,
-            params["max_steps"],
-        )
-        if _PLANT in table:
-            params["categories"] = len(self.state["plants"])
-        else:
-            params["input_noise"] = INPUT_NOISE
+        params |= {"activation": "silu", "usual_steps": 3000}
+        params["batch_size"] = round(hours_per_batch * repeats)
+        if _PLANT in data.table:
+            return params | {"categories": len(self.state["plants"])}
+        return params | {"input_noise": INPUT_NOISE}
+
+    def _learn(self, data: TrainingSet) -> None:
+        count = self.state["networks"] = self.options.networks
+        params = self._params(data)
         self._networks = [
-            Perceptron("pinball", self.context.quantiles, seed, activation="silu", **params).fit(
-                table, target, weights
-            )
+            self._new_regressor(params | {"seed": seed}).fit(data.table, data.target, data.weights)
             for seed in range(count * self.context.seed, count * (self.context.seed + 1))
         ]
+
+    def _importances(self, samples: pd.DataFrame) -> dict[str, dict[str, float]]:
+        return {}
 
     def _infer(self, samples: pd.DataFrame, table: pd.DataFrame) -> np.ndarray:
         return np.asarray(np.mean([network.predict(table) for network in self._networks], axis=0))

@@ -1,6 +1,6 @@
 """Quantile gradient boosting over all plants at once."""
 
-from pathlib import Path
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,9 +8,11 @@ from pydantic import Field
 
 from solar_pipeline.config.base import Section
 from solar_pipeline.features.day_context import day_numbers
+from solar_pipeline.models.learner import TrainingSet
 from solar_pipeline.models.plant.share_learner import ShareLearner, rows_per_hour
 from solar_pipeline.models.quantiles import interpolate_levels
 from solar_pipeline.models.regressors.boosted_trees import LightGbm
+from solar_pipeline.models.regressors.regressor import Params
 from solar_pipeline.schema.columns import weather_columns
 
 # Each level costs a booster, so a long list of quantiles is read off these.
@@ -22,6 +24,8 @@ _WEATHERLESS_ROWS = 100_000
 class QuantileTrees(ShareLearner):
     """LightGBM with the pinball loss."""
 
+    regressor_type = LightGbm
+
     class Options(Section):
         trees: int = Field(default=300, ge=1)
         learning_rate: float = Field(default=0.04, gt=0, le=1)
@@ -29,41 +33,31 @@ class QuantileTrees(ShareLearner):
         min_leaf_rows: int = Field(default=100, ge=1)
         feature_share: float = Field(default=0.2, gt=0, le=1)
 
-    def _learn(
-        self, samples: pd.DataFrame, table: pd.DataFrame, target: np.ndarray, weights: np.ndarray
-    ) -> None:
+    def _params(self, data: TrainingSet) -> Params:
         quantiles, options = self.context.quantiles, self.options
-        rows = int(np.isfinite(target).sum())
-        repeats = rows_per_hour(samples)
+        repeats = rows_per_hour(data.samples)
+        return {
+            "quantiles": quantiles if len(quantiles) <= len(_ANCHOR_LEVELS) else _ANCHOR_LEVELS,
+            "n_estimators": options.trees,
+            "learning_rate": options.learning_rate,
+            "num_leaves": min(options.leaves, max(4, int(data.count / repeats) // _HOURS_PER_LEAF)),
+            "min_child_samples": min(round(options.min_leaf_rows * repeats), 1 + data.count // 10),
+            "feature_fraction": options.feature_share,
+            "bagging_fraction": 0.5,
+            "bagging_freq": 1,
+            "max_bin": 63,
+            "extra_trees": True,
+        }
+
+    def _learn(self, data: TrainingSet) -> None:
         # LightGBM reads a gap it never met as zero, which for humidity or pressure is absurd.
-        self.state["medians"] = table[np.isfinite(target)].median().astype(float).to_dict()
-        self._trees = LightGbm(
-            "pinball",
-            quantiles if len(quantiles) <= len(_ANCHOR_LEVELS) else _ANCHOR_LEVELS,
-            self.context.seed,
-            n_estimators=options.trees,
-            learning_rate=options.learning_rate,
-            num_leaves=min(options.leaves, max(4, int(rows / repeats) // _HOURS_PER_LEAF)),
-            min_child_samples=min(round(options.min_leaf_rows * repeats), 1 + rows // 10),
-            feature_fraction=options.feature_share,
-            bagging_fraction=0.5,
-            bagging_freq=1,
-            max_bin=63,
-            extra_trees=True,
-        ).fit(table.fillna(self.state["medians"]), target, weights)
+        medians = data.table[np.isfinite(data.target)].median().astype(float).to_dict()
+        self.state["medians"] = medians
+        super()._learn(replace(data, table=data.table.fillna(medians)))
 
     def _infer(self, samples: pd.DataFrame, table: pd.DataFrame) -> np.ndarray:
-        shares = np.sort(self._trees.predict(table.fillna(self.state["medians"])), axis=1)
-        return interpolate_levels(shares, self._trees.quantiles, self.context.quantiles)
-
-    def _importances(self, samples: pd.DataFrame) -> dict[str, dict[str, float]]:
-        return {"gain": self._by_feature(self._trees.importances())}
-
-    def _save_weights(self, folder: Path) -> None:
-        self._trees.save(folder)
-
-    def _load_weights(self, folder: Path) -> None:
-        self._trees = LightGbm.load(folder)
+        shares = np.sort(super()._infer(samples, table.fillna(self.state["medians"])), axis=1)
+        return interpolate_levels(shares, self._regressor.quantiles, self.context.quantiles)
 
 
 class WeatherlessTrees(QuantileTrees):

@@ -11,7 +11,7 @@ from solar_pipeline.features.day_context import (
     with_relative_irradiance,
 )
 from solar_pipeline.features.plant_size import at_known_size, like_the_fleet, plant_sizes
-from solar_pipeline.models.learner import Learner
+from solar_pipeline.models.learner import Learner, TrainingSet
 from solar_pipeline.schema.flags import WEATHER_MISSING
 
 _SCREENED_ROWS = 50_000
@@ -61,12 +61,14 @@ class ShareLearner(Learner):
     def _decode(self, samples: pd.DataFrame, values: np.ndarray) -> np.ndarray:
         top_mw = (samples["capacity"] * self._envelope(samples)).to_numpy()[:, None]
         is_night = samples[["ceiling"]] == 0
-        return np.where(is_night, 0, smoothed(samples, np.where(is_night, 0, values * top_mw)))
+        power_mw = np.where(is_night, 0, np.column_stack([values]) * top_mw)
+        return np.where(is_night, 0, smoothed(samples, power_mw)).reshape(values.shape)
 
     def _weights(self, samples: pd.DataFrame) -> np.ndarray:
         return self._envelope(samples).to_numpy(float)
 
-    def _screen(self, table: pd.DataFrame, target: np.ndarray, weights: np.ndarray) -> None:
+    def _screen(self, data: TrainingSet) -> None:
+        table, target, weights = data.table, data.target, data.weights
         is_target = ~np.isnan(target)
         # Twilight's shares are noise, which the fit all but ignores and so does the screening.
         kept = np.flatnonzero(is_target & (weights >= np.median(weights[is_target]) / 2))

@@ -53,7 +53,8 @@ class TelemetryLearner(Learner):
         return np.array((share * samples["capacity"].to_numpy()).T)
 
     def _weights(self, samples: pd.DataFrame) -> np.ndarray:
-        return np.asarray(_scale(samples) / samples["horizon_minutes"] ** _FAR_DISCOUNT)
+        weights = np.asarray(_scale(samples) / samples["horizon_minutes"] ** _FAR_DISCOUNT)
+        return weights**2 if self._loss() == "l2" else weights
 
     def _features(self, samples: pd.DataFrame) -> pd.DataFrame:
         table = _as_given(samples) | _irradiance(samples) | _newest_readings(samples)

@@ -1,4 +1,4 @@
-"""The interface of the array-in, array-out learners, and ridge regression."""
+"""The interface of the array-in, array-out regressors, which know nothing of a task."""
 
 import json
 from abc import ABC, abstractmethod
@@ -9,19 +9,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from solar_pipeline.lake.atomic import write_json
-from solar_pipeline.models.regressors.scaling import Scaler
 
 Loss = Literal["l1", "l2", "pinball"]
+Params = dict[str, Any]
 
 
 class Regressor(ABC):
-    """A seeded, single-threaded learner. `params` override the class's `defaults`.
+    """A seeded, single-threaded fit. `params` override the class's `defaults`.
 
     Features may be NaN. A target of shape (rows,) or (rows, outputs) gives predictions of that
     shape, and the pinball loss adds a last axis of `quantiles`.
     """
 
     defaults: ClassVar[dict[str, Any]] = {}
+    importance_method: ClassVar[str] = "gain"  # what the report calls its `importances`
 
     def __init__(
         self, loss: Loss = "l2", quantiles: tuple[float, ...] = (), seed: int = 0, **params: Any
@@ -30,7 +31,7 @@ class Regressor(ABC):
         self.quantiles = tuple(quantiles) if loss == "pinball" else ()
         self.seed = seed
         self.params = {**self.defaults, **params}
-        self._row_shape: tuple[int, ...] = ()
+        self._row_shape: tuple[int, ...] = (len(self.quantiles),) if self.quantiles else ()
 
     def fit(self, x: ArrayLike, y: ArrayLike, weights: ArrayLike | None = None) -> Self:
         """Learn from the rows whose targets are all known."""
@@ -75,7 +76,7 @@ class Regressor(ABC):
 
     @abstractmethod
     def _fit(self, x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> None:
-        """`y` has shape (rows, outputs), and the weights average one."""
+        """`y` has shape (rows, outputs), the weights average one, and `x` may be read-only."""
 
     @abstractmethod
     def _predict(self, x: np.ndarray) -> np.ndarray:
@@ -88,60 +89,3 @@ class Regressor(ABC):
     @abstractmethod
     def _load(self, folder: Path, state: dict[str, Any]) -> None:
         """Undo `_save`."""
-
-
-class Ridge(Regressor):
-    """Penalised least squares on standardised features; a missing value counts as the mean.
-
-    `alpha = 0` is ordinary least squares. L1 and pinball losses are met by reweighting.
-    """
-
-    defaults: ClassVar[dict[str, Any]] = {"alpha": 1.0}
-    _REWEIGHTINGS = 12
-    _CHUNK_ROWS = 20_000
-
-    def importances(self) -> np.ndarray:
-        return np.abs(self._coefficients[:-1]).mean(axis=1)
-
-    def _fit(self, x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> None:
-        self._scaler = Scaler.fit(x)
-        design = self._design(x)
-        levels = self.quantiles or (0.5,)
-        self._coefficients = np.column_stack(
-            [self._fit_one(design, target, weights, level) for target in y.T for level in levels]
-        )
-
-    def _fit_one(
-        self, design: np.ndarray, y: np.ndarray, weights: np.ndarray, level: float
-    ) -> np.ndarray:
-        solution = self._solve(design, y, weights)
-        for _ in range(0 if self.loss == "l2" else self._REWEIGHTINGS):
-            shortfall = y - design @ solution.astype(np.float32)
-            size = np.abs(shortfall) + 0.01 * np.abs(shortfall).mean() + 1e-12
-            share = weights * np.where(shortfall > 0, level, 1 - level) / size
-            solution = self._solve(design, y, share / share.mean())
-        return solution
-
-    def _solve(self, design: np.ndarray, y: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        gram = np.diag([*[float(self.params["alpha"])] * (design.shape[1] - 1), 0.0])
-        moment = np.zeros(design.shape[1])
-        for start in range(0, len(y), self._CHUNK_ROWS):
-            rows = slice(start, start + self._CHUNK_ROWS)
-            root = np.sqrt(weights[rows])
-            block = design[rows] * root[:, None]
-            gram += block.T @ block
-            moment += block.T @ (root * y[rows])
-        return np.linalg.lstsq(gram, moment, rcond=1e-12)[0]
-
-    def _design(self, x: np.ndarray) -> np.ndarray:
-        return np.hstack([self._scaler.transform(x, fill=0), np.ones((len(x), 1), np.float32)])
-
-    def _predict(self, x: np.ndarray) -> np.ndarray:
-        return self._design(x) @ self._coefficients
-
-    def _save(self, folder: Path) -> dict[str, Any]:
-        return {"scaler": self._scaler.state(), "coefficients": self._coefficients.tolist()}
-
-    def _load(self, folder: Path, state: dict[str, Any]) -> None:
-        self._scaler = Scaler.from_state(state["scaler"])
-        self._coefficients = np.array(state["coefficients"])

@@ -6,7 +6,7 @@ from typing import Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-Method = Literal["standard", "robust", "range"]
+Method = Literal["standard", "range"]
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class Scaler:
 
     @classmethod
     def fit(cls, values: ArrayLike, method: Method = "standard") -> Self:
-        """By mean and deviation, median and interquartile range, or minimum and range.
+        """By mean and deviation, or by minimum and range.
 
         A constant or empty column gets a scale of one.
         """
@@ -54,9 +54,6 @@ def _center_and_scale(column: np.ndarray, method: Method) -> tuple[float, float]
     known = column[np.isfinite(column)].astype(float)
     if not known.size:
         return 0.0, 1.0
-    if method == "robust":
-        low, median, high = np.quantile(known, [0.25, 0.5, 0.75])
-        return median, high - low
     if method == "range":
         return known.min(), np.ptp(known)
     return known.mean(), known.std()

@@ -8,9 +8,8 @@ import numpy as np
 from sklearn.model_selection import ParameterGrid, ParameterSampler
 
 from solar_pipeline.metrics import pinball
-from solar_pipeline.models.regressors.regressor import Regressor
+from solar_pipeline.models.regressors.regressor import Params, Regressor
 
-Params = dict[str, Any]
 Space = Mapping[str, Sequence[Any]]
 
 

@@ -26,6 +26,7 @@ class Tree(Regressor):
     def _fit(self, x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> None:
         if self.quantiles:
             raise ValueError(f"{type(self).__name__} gives no quantiles")
+        x = np.require(x, requirements="W")  # scikit-learn fails on gaps in a read-only array
         grown = self._grow(x, y[:, 0] if y.shape[1] == 1 else y, weights)
         trees = [estimator.tree_ for estimator in grown]
         sizes = [tree.node_count for tree in trees]

@@ -5,7 +5,7 @@ import math
 from abc import abstractmethod
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from torch import nn
 from solar_pipeline.config.base import Section
 from solar_pipeline.features.day_context import envelope
 from solar_pipeline.features.recent_output import LAGS
-from solar_pipeline.models.learner import STATE_FILE
+from solar_pipeline.models.learner import STATE_FILE, TrainingSet
 from solar_pipeline.models.networks import training
 from solar_pipeline.models.plant.share_learner import ShareLearner, rows_per_hour
 from solar_pipeline.models.regressors.scaling import Scaler
@@ -63,18 +63,18 @@ class Layout:
 
 
 class SequenceLearner(ShareLearner):
-    """Builds every window once, as tensors, and trains a network on them."""
+    """Builds every window once, as tensors, and trains a network on them.
+
+    A window spans many rows, so the network takes the place of a `Regressor`.
+    """
 
     Options = SequenceOptions
+    stored_options = None
     is_joint: ClassVar[bool] = False  # one output per plant, rather than one plant per window
     _earlier: Path | None = None
 
     def warm_start(self, folder: Path) -> None:
         self._earlier = folder
-
-    def _restore(self, state: dict[str, Any]) -> None:
-        super()._restore(state)
-        self.options = self.options.model_copy(update=state["options"])  # defaults change
 
     @abstractmethod
     def _build(self, layout: Layout) -> nn.Module:
@@ -113,9 +113,8 @@ class SequenceLearner(ShareLearner):
     def _scaler(self, values: pd.DataFrame) -> Scaler:
         return Scaler.fit(values)
 
-    def _learn(
-        self, samples: pd.DataFrame, table: pd.DataFrame, target: np.ndarray, weights: np.ndarray
-    ) -> None:
+    def _learn(self, data: TrainingSet) -> None:
+        samples, table, target = data.samples, data.table, data.target
         options, is_target = self.options, ~np.isnan(target)
         sites = sorted(samples.loc[is_target, "site_id"].unique())
         days = samples["target_day"]
@@ -128,7 +127,6 @@ class SequenceLearner(ShareLearner):
             "past": list(past.columns),
             "steps": self._steps(sites),
             "quantiles": list(self.context.quantiles),
-            "options": options.model_dump(mode="json"),
             "past_scaler": self._scaler(past[fitted]).state(),
             "known_scaler": self._scaler(table.loc[fitted, known]).state(),
             "target_scaler": self._scaler(pd.DataFrame({"output": target[fitted]})).state(),
@@ -141,14 +139,11 @@ class SequenceLearner(ShareLearner):
 
         windows = self._windows(samples)
         shares = windows.take(self._scaled("target", target[:, None]), np.nan)
-        arrays = [*self._inputs(samples, table, windows), shares, windows.take(weights, 0)]
-        has_target = ~np.isnan(shares).all(axis=(1, 2))
-        early, late = (
-            training.Examples([part[rows] for part in arrays[:3]], *(a[rows] for a in arrays[3:]))
-            for rows in (has_target & (is_early[windows.first_rows] == side) for side in (1, 0))
-        )
-        schedule = self._schedule(len(early.target), rows_per_hour(samples))
-        self._train(early, schedule, late if len(late.target) else None)
+        inputs = self._inputs(samples, table, windows)
+        examples = training.Examples(inputs, shares, windows.take(data.weights, 0))
+        has_target, starts_early = ~np.isnan(shares).all(axis=(1, 2)), is_early[windows.first_rows]
+        early, late = examples[has_target & starts_early], examples[has_target & ~starts_early]
+        self._train(early, self._schedule(len(early), rows_per_hour(samples)), late or None)
 
     def _schedule(self, count: int, repeats: float) -> training.Schedule:
         options = self.options
@@ -200,6 +195,9 @@ class SequenceLearner(ShareLearner):
         )
         is_learnt = samples["site_id"].isin(self.state["sites"]).to_numpy()
         return np.where(is_learnt[:, None], shares, np.nan)
+
+    def _importances(self, samples: pd.DataFrame) -> dict[str, dict[str, float]]:
+        return {}
 
     def _layout(self) -> Layout:
         state = self.state

@@ -11,6 +11,7 @@ import pandas as pd
 from torch import nn
 
 from solar_pipeline.config.base import Section
+from solar_pipeline.features.irradiance.stations import nowcast_settings
 from solar_pipeline.features.sky.camera import Camera, open_cameras, require_camera
 from solar_pipeline.features.sky.frames import enough_to_learn, has_frames
 from solar_pipeline.lake.atomic import write_json
@@ -42,6 +43,7 @@ class SkyCnn(Forecaster):
         super().__init__(context)
         require_camera(context.project)
         self._sensors = Sensors(context)
+        self._loss = nowcast_settings(context.project).loss
         self._has_network = False
 
     def fit(self, samples: pd.DataFrame) -> None:
@@ -59,9 +61,8 @@ class SkyCnn(Forecaster):
         rows = rows.sort_values("valid_at", kind="stable")
         with training.seeded(seed):
             self._assemble(self._first_backbone(rows))
-        loss = self._sensors.loss
         y = targets.encode(rows, options.target)
-        weights = targets.loss_weights(rows, options.target, loss)
+        weights = targets.loss_weights(rows, options.target, self._loss)
         self._target = Scaler.fit(y)
         frames, other = self._inputs(open_cameras(self.context.project), rows)
         cut = len(rows) - int(len(rows) * options.validation_share)
@@ -76,11 +77,11 @@ class SkyCnn(Forecaster):
         schedule = training.Schedule(
             **options.model_dump(include={"epochs", "max_steps", "batch_size", "learning_rate"}),
             optimizer="adam",
-            loss="pinball" if loss == "l1" else "l2",
+            loss="pinball" if self._loss == "l1" else "l2",
             quantiles=self.context.quantiles,
             seed=seed,
         )
-        training.train(self._network, early, schedule, late if cut < len(rows) else None)
+        training.train(self._network, early, schedule, late)
         return self._image.backbone
 
     def predict(self, samples: pd.DataFrame) -> np.ndarray:
@@ -150,7 +151,7 @@ class SkyCnn(Forecaster):
         options = self.options
         self._image = ImageBranch(backbone, options)
         image = (self._image if self._trains_cnn else None, self._image.size * options.frames)
-        outputs = len(self.context.quantiles) if self._sensors.loss == "l1" else 1
+        outputs = len(self.context.quantiles) if self._loss == "l1" else 1
         self._network = Fusion(image, self._other_branch(), options.dense, outputs)
 
     def _parts(self) -> nn.ModuleList:

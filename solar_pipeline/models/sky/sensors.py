@@ -20,9 +20,15 @@ class Sensors(LstmModel):
         options = nowcast_settings(context.project).options.get("lstm", {})
         super().__init__(replace(context, options=options))
 
+    @property
+    def encoded_size(self) -> int:
+        """The width of what `branch` returns."""
+        network: Any = self._regressor.network
+        return network.core.encoded_size
+
     def branch(self, is_imported: bool) -> nn.Module:
         """A copy of the network without its output layers, with the fitted weights or new ones."""
-        network: Any = copy.deepcopy(self._network)
+        network: Any = copy.deepcopy(self._regressor.network)
         if not is_imported:
             network.core.cell.reset_parameters()
         network.core.head = nn.Identity()
@@ -30,4 +36,4 @@ class Sensors(LstmModel):
 
     def branch_inputs(self, samples: pd.DataFrame) -> np.ndarray:
         """What `branch` takes."""
-        return self._inputs(self._table(samples).to_numpy(np.float32))
+        return self._regressor.inputs(self._table(samples).to_numpy(np.float32))

@@ -12,8 +12,9 @@ from solar_pipeline.lake.atomic import write_json
 from solar_pipeline.models.forecaster import Forecaster
 from solar_pipeline.models.regressors import trees
 from solar_pipeline.models.regressors.perceptron import Perceptron
-from solar_pipeline.models.regressors.regressor import Regressor, Ridge
-from solar_pipeline.models.regressors.search import Params, Space, grid, search
+from solar_pipeline.models.regressors.regressor import Params, Regressor
+from solar_pipeline.models.regressors.ridge import Ridge
+from solar_pipeline.models.regressors.search import Space, grid, search
 from solar_pipeline.models.time_delay.delay_line import DelayLine, by_issue, in_megawatts
 from solar_pipeline.models.time_delay.options import (
     LinearOptions,
@@ -28,7 +29,7 @@ _FILE = "inputs.json"
 class _GridSearched(Forecaster):
     """The candidate that does best on the last fifth of the training rows, refitted on all."""
 
-    _kind: ClassVar[type[Regressor]]
+    regressor_type: ClassVar[type[Regressor]]
 
     @abstractmethod
     def _space(self) -> Space:
@@ -61,17 +62,17 @@ class _GridSearched(Forecaster):
         """Restore the chosen regressors."""
         state = json.loads((folder / _FILE).read_text())
         self._line = DelayLine.from_state(state["line"])
-        self._regressors = {h: self._kind.load(folder / str(h)) for h in state["horizons"]}
+        self._regressors = {h: self.regressor_type.load(folder / str(h)) for h in state["horizons"]}
 
     def _build(self, params: Params) -> Regressor:
-        return self._kind(task_loss(self.context), seed=self.context.seed, **params)
+        return self.regressor_type(task_loss(self.context), seed=self.context.seed, **params)
 
 
 class Linear(_GridSearched):
     """Linear regression."""
 
     Options = LinearOptions
-    _kind = Ridge
+    regressor_type = Ridge
 
     def _space(self) -> Space:
         return {"alpha": self.options.alpha}
@@ -81,7 +82,7 @@ class Tree(_GridSearched):
     """A regression tree."""
 
     Options = TreeOptions
-    _kind = trees.Tree
+    regressor_type = trees.Tree
 
     def _space(self) -> Space:
         return {"max_depth": self.options.max_depth}
@@ -91,7 +92,7 @@ class OneLayer(_GridSearched):
     """A perceptron with one hidden layer."""
 
     Options = MlpOptions
-    _kind = Perceptron
+    regressor_type = Perceptron
 
     def _space(self) -> Space:
         return {

@@ -67,11 +67,12 @@ class _ThesisInputs(SequenceLearner):
         return {"month": (nearest - 1, 12), "season": (nearest % 12 // 3, 4)}
 
     def _scaler(self, values: pd.DataFrame) -> Scaler:
-        robust, standard = Scaler.fit(values, "robust"), Scaler.fit(values)
-        is_output = values.columns.str.startswith("output")
+        """Outputs by their median and interquartile range, and the rest as usual."""
+        standard, is_output = Scaler.fit(values), values.columns.str.startswith("output")
+        low, median, high = values.astype(float).quantile([0.25, 0.5, 0.75]).fillna(0).to_numpy()
         return Scaler(
-            np.where(is_output, robust.center, standard.center),
-            np.where(is_output, robust.scale, standard.scale),
+            np.where(is_output, median, standard.center),
+            np.where(is_output, np.where(np.isclose(high, low), 1, high - low), standard.scale),
         )
 
     def _encode(self, samples: pd.DataFrame) -> np.ndarray:

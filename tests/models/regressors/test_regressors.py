@@ -4,7 +4,7 @@ from sklearn.ensemble import RandomForestRegressor
 
 from solar_pipeline.models.regressors.boosted_trees import LightGbm, XgBoost
 from solar_pipeline.models.regressors.perceptron import Perceptron
-from solar_pipeline.models.regressors.regressor import Ridge
+from solar_pipeline.models.regressors.ridge import Ridge
 from solar_pipeline.models.regressors.search import grid, random_draws, search
 from solar_pipeline.models.regressors.trees import Forest, Tree
 
