@@ -7,6 +7,7 @@ when the month ends, 99 quantiles are scored, and night hours count.
 """
 
 import argparse
+import functools
 import tempfile
 from dataclasses import replace
 from datetime import timedelta
@@ -18,6 +19,7 @@ from benchmarks.results import record
 from solar_pipeline.api import open_project
 from solar_pipeline.backtest.walk_forward import backtest
 from solar_pipeline.cleaning.inputs import Inputs
+from solar_pipeline.forecasting.fits import run_fits
 from solar_pipeline.metrics import pinball
 from solar_pipeline.schema.columns import quantile_columns
 from solar_pipeline.tasks.configured import load_task
@@ -115,7 +117,8 @@ def main() -> None:
     task = load_task(inputs.project, "day_ahead")
     basis = task.weather_bases()[0]
     samples = task.past_samples(inputs, basis)
-    replay = backtest(task, samples, monthly_folds(), basis, arguments.cache)
+    run = functools.partial(run_fits, task.project, cache=arguments.cache)
+    replay = backtest(task, samples, monthly_folds(), basis, run)
     report(replay.by_model, arguments.folder)
 
 

@@ -3,6 +3,8 @@
 python -m benchmarks.intraday_accuracy PROJECT.toml [--data-dir INGESTED]
 """
 
+import functools
+
 import pandas as pd
 
 from benchmarks.ingested import project_inputs, project_parser
@@ -10,6 +12,7 @@ from benchmarks.results import model_labels, record
 from solar_pipeline import metrics
 from solar_pipeline.backtest.walk_forward import backtest, without_warm_up
 from solar_pipeline.cleaning.inputs import Inputs
+from solar_pipeline.forecasting.fits import run_fits
 from solar_pipeline.tasks.configured import load_task
 from solar_pipeline.tasks.folds import plan_folds
 
@@ -23,7 +26,8 @@ def forecasts(inputs: Inputs) -> pd.DataFrame:
     samples = task.past_samples(inputs, basis)
     days = samples["target_day"].dt.date
     folds = plan_folds(task.settings.backtest, days.min(), days.max())
-    rows = without_warm_up(backtest(task, samples, folds, basis).by_model)
+    run = functools.partial(run_fits, task.project)
+    rows = without_warm_up(backtest(task, samples, folds, basis, run).by_model)
     return rows[rows["actual"].notna() & rows["fallback_reason"].isna()]
 
 

@@ -4,6 +4,7 @@ python -m benchmarks.nowcast PROJECT.toml [--data-dir INGESTED]
 """
 
 import dataclasses
+import functools
 import tempfile
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from benchmarks.studies import IRRADIANCE
 from solar_pipeline.backtest.walk_forward import backtest, without_warm_up
 from solar_pipeline.cleaning.inputs import Inputs
 from solar_pipeline.cleaning.irradiance_flags import READINGS
+from solar_pipeline.forecasting.fits import run_fits
 from solar_pipeline.studies.irradiance_experiments import score
 from solar_pipeline.tasks.folds import plan_folds
 from solar_pipeline.tasks.irradiance.task import NowcastTask
@@ -36,7 +38,8 @@ def accuracy(inputs: Inputs, cache: Path, loss: str, dead: tuple[str, ...]) -> p
     folds = plan_folds(settings.backtest, days.min().date(), days.max().date())
     station.loc[days >= pd.Timestamp(folds[1].start), list(dead)] = np.nan
     samples = task.past_samples(dataclasses.replace(inputs, station=station), "none")
-    replay = backtest(task, samples, folds, task.weather_bases()[0], cache / loss)
+    run = functools.partial(run_fits, task.project, cache=cache / loss)
+    replay = backtest(task, samples, folds, task.weather_bases()[0], run)
     rows = without_warm_up(replay.by_model).query("is_scored")
     table = score(rows.assign(forecast=rows["p50"])).set_index("model")
     table = table[list(IRRADIANCE)].rename(columns=IRRADIANCE)

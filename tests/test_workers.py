@@ -1,3 +1,4 @@
+import functools
 import subprocess
 import sys
 import time
@@ -64,7 +65,8 @@ def run_on(project, fits, **compute):
 def backtested(project):
     task = load_task(project, "day_ahead")
     folds = plan_folds(task.settings.backtest, date(2024, 3, 1), date(2024, 4, 14))
-    return backtest(task, past_samples(task), folds, "none").by_model
+    run = functools.partial(run_fits, task.project)
+    return backtest(task, past_samples(task), folds, "none", run).by_model
 
 
 def test_local_processes_and_dask_workers_agree_even_when_one_is_killed(

@@ -5,6 +5,7 @@ import logging
 import shutil
 from collections import defaultdict
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -17,11 +18,13 @@ from solar_pipeline.backtest.walk_forward import (
     fit_folds,
     plan_fold,
     require_history,
+    require_test_days,
     without_warm_up,
 )
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.source import WeatherBasis
 from solar_pipeline.errors import NoHistoryError
+from solar_pipeline.forecasting.fits import cache_path, run_fits
 from solar_pipeline.forecasting.member_log import BACKTEST_LOG, log_backtest, log_rows
 from solar_pipeline.forecasting.sample_store import past_samples
 from solar_pipeline.forecasting.shared_rows import SharedFolder, shared_folder
@@ -47,40 +50,41 @@ from solar_pipeline.workers import has_helpers, map_all, release_workers
 logger = logging.getLogger(__name__)
 
 
-def folds_table(task: Task) -> str:
+def folds_table(task: Task[Project]) -> str:
     """The table with a file for each fit, at `BASIS/FOLD/DIGEST.parquet`."""
     return f"{task.name}_folds"
 
 
-def task_folds(task: Task) -> list[Fold]:
+def task_folds(task: Task[Project]) -> list[Fold]:
     """The task's folds, known from the project file and its sources before any ingestion."""
     span = data_spans(task.project).get(task.target_role, (clock.now(),) * 2)
     first, last = (time.tz_convert(task.project.zone).date() for time in span)
     return plan_folds(task.settings.backtest, first, last)
 
 
-def tested_days(task: Task) -> Days:
+def tested_days(task: Task[Project]) -> Days:
     """From the first day of the warm-up to the last of the test period."""
     folds = task_folds(task)
     return folds[0].start, folds[-1].end
 
 
-def store_folds(task: Task, change: Change) -> None:
+def store_folds(task: Task[Project], change: Change) -> None:
     """Run the fits that the selected folds lack. Too short a history leaves no folds at all."""
     every = task_folds(task)
     folds = [fold for fold in every if change.may_write(fold.key)]
     # Without a fixed test period, the folds move on with the data.
     _keep_folds(task, {(basis, fold.key) for basis in task.weather_bases() for fold in every})
+    run = functools.partial(run_fits, task.project)
     try:
         for basis in task.weather_bases():
             with shared_folder(task.project) as shared:
-                fit_folds(task, _plans(task, basis, folds, shared))
+                fit_folds(task, _plans(task, basis, folds, shared), run)
     except NoHistoryError:
         _keep_folds(task, set())
         logger.warning("%s", task.skipped_backtest_note())
 
 
-def backtest_obstacle(task: Task) -> str | None:
+def backtest_obstacle(task: Task[Project]) -> str | None:
     """Why the task has no folds, if its history is to blame."""
     if _fit_files(task, "*/*"):
         return None
@@ -107,7 +111,7 @@ def store_results(project: Project, tables: Collection[str]) -> None:
         keep_only(project, table, [task.name for task in tasks])
 
 
-def missing_models(task: Task) -> list[str]:
+def missing_models(task: Task[Project]) -> list[str]:
     """Listed models that gave no forecast at all, in a backtest that there was."""
     path = partition_path(task.project, "backtests", task.name)
     if not (path.exists() and _fit_files(task, "*/*")):
@@ -116,7 +120,7 @@ def missing_models(task: Task) -> list[str]:
     return [name for name in task.listed_models() if name not in present]
 
 
-def _store_results(tables: set[str], task: Task) -> None:
+def _store_results(tables: set[str], task: Task[Project]) -> None:
     results = _results(task)
     for table in tables:
         rows = pd.concat(results[table], ignore_index=True) if results[table] else pd.DataFrame()
@@ -127,38 +131,42 @@ def _store_results(tables: set[str], task: Task) -> None:
         write_partition(task.project, table, rows.assign(task=task.name), task.name)
 
 
-def _keep_folds(task: Task, current: set[tuple[str, str]]) -> None:
+def _keep_folds(task: Task[Project], current: set[tuple[str, str]]) -> None:
     for folder in table_folder(task.project, folds_table(task)).glob("*/*"):
         if (folder.parent.name, folder.name) not in current:
             shutil.rmtree(folder)
 
 
-def _fit_files(task: Task, fold: str) -> list[Path]:
+def _fit_files(task: Task[Project], fold: str) -> list[Path]:
     return partition_files(task.project, folds_table(task), f"{fold}/*")
 
 
-def _tested_samples(task: Task, basis: WeatherBasis) -> pd.DataFrame:
+def _tested_samples(task: Task[Project], basis: WeatherBasis) -> pd.DataFrame:
     samples = past_samples(task, basis, tested_days(task))
-    scored = task_folds(task)[1:]  # the first is the warm-up
-    start, end = pd.Timestamp(scored[0].start), pd.Timestamp(scored[-1].end)
-    if not samples["target_day"].between(start, end).any():
-        raise task.empty_backtest_error()
+    require_test_days(task, samples, task_folds(task))
     return samples
 
 
 def _plans(
-    task: Task, basis: WeatherBasis, folds: Sequence[Fold], shared: SharedFolder
+    task: Task[Project], basis: WeatherBasis, folds: Sequence[Fold], shared: SharedFolder
 ) -> list[FoldPlan]:
     """The samples are let go on return, before the fits need the memory."""
     samples = _tested_samples(task, basis)
     folder = table_folder(task.project, folds_table(task)) / basis
-    plans = [plan_fold(task, samples, fold, shared, folder) for fold in folds]
+    plans = [_cached(plan_fold(task, samples, f, shared.put), folder / f.key) for f in folds]
     for fold in folds:
         logger.info("%s: fold %s, %s to %s", task.name, fold.key, fold.start, fold.end)
     return plans
 
 
-def _results(task: Task) -> dict[str, list[pd.DataFrame]]:
+def _cached(plan: FoldPlan, folder: Path) -> FoldPlan:
+    """The plan with its results kept in the folder, from which all other fits are removed."""
+    for path in set(folder.glob("*.parquet")) - {cache_path(folder, fit) for fit in plan.fits}:
+        path.unlink()
+    return replace(plan, fits=[replace(fit, cache=folder) for fit in plan.fits])
+
+
+def _results(task: Task[Project]) -> dict[str, list[pd.DataFrame]]:
     """Each table's rows on every weather basis; nothing, if the task's folds have not been run."""
     from solar_pipeline.backtest.comparisons import compare_models  # scipy.stats is slow to import
 
@@ -188,7 +196,7 @@ def _results(task: Task) -> dict[str, list[pd.DataFrame]]:
     return results
 
 
-def _replay(task: Task, basis: WeatherBasis) -> Replay | None:
+def _replay(task: Task[Project], basis: WeatherBasis) -> Replay | None:
     folds = [
         read_files(paths).assign(fold=fold.key)
         for fold in task_folds(task)

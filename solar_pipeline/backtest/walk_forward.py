@@ -4,18 +4,16 @@ Folds are independent: each fits on what was known at its first issue time and s
 raw forecasts. `combine_folds` then walks through them in time to blend and calibrate.
 """
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from pathlib import Path
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from solar_pipeline.config.source import WeatherBasis
-from solar_pipeline.forecasting.fits import Fit, FitResult, cache_path, run_fits
+from solar_pipeline.forecasting.fitting import Fit, FitResult, Runner, StoredRows, run_here
 from solar_pipeline.forecasting.parts import Forecasts, Part, assemble, fitted_models, plan_parts
 from solar_pipeline.forecasting.policy import final_forecast, own_forecast
-from solar_pipeline.forecasting.shared_rows import SharedFolder, shared_folder
 from solar_pipeline.schema.columns import quantile_columns
 from solar_pipeline.schema.samples import KEYS, prediction_rows, training_rows
 from solar_pipeline.tasks.folds import WARM_UP, Fold
@@ -40,35 +38,30 @@ class FoldPlan:
     keys: pd.DataFrame
     parts: list[Part]
     fits: list[Fit]
-    folder: Path | None  # where their results are kept
 
 
 def plan_fold(
-    task: Task, samples: pd.DataFrame, fold: Fold, shared: SharedFolder, cache: Path | None = None
+    task: Task,
+    samples: pd.DataFrame,
+    fold: Fold,
+    store: Callable[[pd.DataFrame], StoredRows] | None = None,
 ) -> FoldPlan:
-    """Put the fold's rows in the shared folder. `cache` gets a folder per fold."""
+    """`store` takes the fits' rows, so that they need not stay in memory."""
     train, test = fold.split(samples)
     if fold.key != WARM_UP and not test.empty:
         require_history(task, fold, train)
     keys = test[KEYS].reset_index(drop=True)
-    folder = cache / fold.key if cache else None
     if train.empty:
-        return FoldPlan(fold, keys, [], [], folder)
+        return FoldPlan(fold, keys, [], [])
     is_kept = is_read(train, len(train), task.max_training_rows, train["target_day"].max())
     train = train if is_kept.all() else train[is_kept]
     parts = plan_parts(task, fitted_models(task, task.listed_models()), train)
-    rows = shared.put(training_rows(train)), shared.put(prediction_rows(test))
-    fits = [replace(part.fit(task, *rows), cache=folder) for part in parts]
-    return FoldPlan(fold, keys, parts, fits, folder)
+    rows = (store(training_rows(train)), store(prediction_rows(test))) if store else (train, test)
+    return FoldPlan(fold, keys, parts, [part.fit(task, *rows) for part in parts])
 
 
-def fit_folds(task: Task, plans: Sequence[FoldPlan]) -> list[list[FitResult]]:
-    """Each fold's results. Cached fits that no longer apply are removed first."""
-    for plan in plans:
-        if plan.folder:
-            wanted = {cache_path(plan.folder, fit) for fit in plan.fits}
-            for path in set(plan.folder.glob("*.parquet")) - wanted:
-                path.unlink()
+def fit_folds(task: Task, plans: Sequence[FoldPlan], run: Runner) -> list[list[FitResult]]:
+    """Each fold's results."""
     models = fitted_models(task, task.listed_models())
     # All folds share the workers, model by model, so that each worker imports few libraries.
     order = sorted(
@@ -76,15 +69,15 @@ def fit_folds(task: Task, plans: Sequence[FoldPlan]) -> list[list[FitResult]]:
         for number, plan in enumerate(plans)
         for position, part in enumerate(plan.parts)
     )
-    fitted = run_fits(task.project, [plans[number].fits[at] for _, number, at in order])
+    fitted = run([plans[number].fits[at] for _, number, at in order])
     results = {(number, at): result for (_, number, at), result in zip(order, fitted, strict=True)}
     return [[results[n, at] for at in range(len(plan.parts))] for n, plan in enumerate(plans)]
 
 
-def run_folds(task: Task, plans: Sequence[FoldPlan]) -> Iterator[pd.DataFrame]:
+def run_folds(task: Task, plans: Sequence[FoldPlan], run: Runner) -> Iterator[pd.DataFrame]:
     """Each fold's raw forecasts: one row per model, seed and sample."""
     levels = quantile_columns(task.settings.quantiles)
-    for plan, results in zip(plans, fit_folds(task, plans), strict=True):
+    for plan, results in zip(plans, fit_folds(task, plans, run), strict=True):
         forecasts = [result.forecast for result in results]
         tables = [
             plan.keys.join(pd.DataFrame(values, columns=levels)).assign(model=model, seed=seed)
@@ -123,12 +116,18 @@ def backtest(
     samples: pd.DataFrame,
     folds: Sequence[Fold],
     basis: WeatherBasis,
-    cache: Path | None = None,
+    run: Runner = run_here,
 ) -> Replay:
     """Run and combine folds, without storing them."""
-    with shared_folder(task.project) as shared:
-        tables = list(run_folds(task, [plan_fold(task, samples, f, shared, cache) for f in folds]))
+    tables = [next(run_folds(task, [plan_fold(task, samples, fold)], run)) for fold in folds]
     return combine_folds(task, samples, tables, basis)
+
+
+def require_test_days(task: Task, samples: pd.DataFrame, folds: Sequence[Fold]) -> None:
+    """Raise `NoHistoryError` if no sample lies in the folds after the warm-up."""
+    start, end = pd.Timestamp(folds[1].start), pd.Timestamp(folds[-1].end)
+    if not samples["target_day"].between(start, end).any():
+        raise task.empty_backtest_error()
 
 
 def without_warm_up(table: pd.DataFrame) -> pd.DataFrame:

@@ -60,11 +60,6 @@ def even_sample(site_ids: list[str], count: int = _COMPARED_PLANTS) -> list[str]
     return [site_ids[position] for position in positions.round().astype(int)]
 
 
-def warm_up() -> None:
-    """Import tslearn and have it compile, which takes longer than any clustering."""
-    _distances(np.eye(_MIN_SHARED_DAYS, 2))
-
-
 def _most_alike(compared: pd.DataFrame, own: pd.Series) -> int:
     squares = (compared.to_numpy() - own.to_numpy()[:, None])[-_DAYS:] ** 2
     shared = (~np.isnan(squares)).sum(axis=0)

@@ -11,7 +11,7 @@ from solar_pipeline.cleaning.notices import is_at_announced_limit
 from solar_pipeline.cleaning.plant_grid import on_full_grid, plant_slices, with_sky
 from solar_pipeline.cleaning.sleeping_loggers import with_silent_nights
 from solar_pipeline.cleaning.times import not_before
-from solar_pipeline.config.project import Project
+from solar_pipeline.config.settings import ProjectSettings
 from solar_pipeline.config.site import Site
 from solar_pipeline.schema.flags import NIGHT_POWER, UNUSABLE_FLAGS
 from solar_pipeline.schema.tables import conform
@@ -25,12 +25,12 @@ _SILENCE = pd.Timedelta(days=14)  # after which a report is no longer waited for
 _CAPACITY_LAG = pd.Timedelta(hours=49)
 
 
-def imputation_reach(project: Project) -> pd.Timedelta:
+def imputation_reach(project: ProjectSettings) -> pd.Timedelta:
     """How far back an estimate reads, or the gap that it fills can begin."""
     return max(days_read(project.imputation.method) * DAY, project.imputation.max_gap)
 
 
-def look_back(project: Project) -> pd.Timedelta:
+def look_back(project: ProjectSettings) -> pd.Timedelta:
     """How long before a clean row the rows lie that it can depend on.
 
     An imputed value rests on recent days, and their flags and arrival times on the days before.
@@ -40,7 +40,7 @@ def look_back(project: Project) -> pd.Timedelta:
 
 
 def flag_and_impute(
-    project: Project,
+    project: ProjectSettings,
     sites: Sequence[Site],
     reported: pd.DataFrame,
     weather: pd.DataFrame,
@@ -92,7 +92,7 @@ def _with_estimates_set_apart(rows: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _with_imputed(project: Project, rows: pd.DataFrame, step: pd.Timedelta) -> pd.DataFrame:
+def _with_imputed(project: ProjectSettings, rows: pd.DataFrame, step: pd.Timedelta) -> pd.DataFrame:
     known = rows["measured_mw"].mask(rows["quality_flag"].isin(UNUSABLE_FLAGS))
     is_fillable = _is_fillable(rows, known, project.imputation.max_gap / step)
     method, irradiance = project.imputation.method, rows["irradiance_wm2"]
@@ -133,7 +133,7 @@ def _latest_of_recent(rows: pd.DataFrame, times: pd.Series, count: int) -> pd.Se
 
 
 def _capacities(
-    project: Project, rows: pd.DataFrame, before: Mapping[str, float]
+    project: ProjectSettings, rows: pd.DataFrame, before: Mapping[str, float]
 ) -> Iterator[np.ndarray]:
     """By plant, with the newest capacity that a source had reported well before each interval."""
     reported = rows["reported_capacity_mw"].to_numpy(float)

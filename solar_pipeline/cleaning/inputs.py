@@ -1,17 +1,39 @@
 """The clean series that every task builds its samples from."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Generic
 
 import numpy as np
 import pandas as pd
 
-from solar_pipeline.config.project import Project
-from solar_pipeline.solar.grid import HOUR
+from solar_pipeline.config.settings import ProjectSettings, Settings
+from solar_pipeline.schema.tables import empty_table
+from solar_pipeline.solar.grid import BEGINNING, DAY, HOUR, MINUTE
+
+SERIES = ("generation", "weather_observed", "weather_forecast", "power_forecast")
+CLEAN_TABLES = tuple(f"clean_{name}" for name in (*SERIES, "station"))
+# These may rest on data that came later.
+_FOR_ANALYSTS = ["filled_mw", "uncurtailed_mw", "is_daylight"]
 
 
 @dataclass(frozen=True)
-class Inputs:
+class Excerpt:
+    """As much history as issues from `since` on need, so that they come out as with all of it.
+
+    That is `look_back` before each site's newest reading then, however old that reading is.
+    """
+
+    since: pd.Timestamp = BEGINNING
+    look_back: pd.Timedelta = DAY
+    until: pd.Timestamp | None = None
+    site_ids: tuple[str, ...] | None = None
+    series: tuple[str, ...] = (*SERIES, "station")
+    with_records: bool = False  # only samples need them
+
+
+@dataclass(frozen=True)
+class Inputs(Generic[Settings]):
     """A project's history, whenever it became known. Tasks apply the availability times.
 
     The frames are the lake's `clean_*` tables, whose columns `schema` describes, sorted by site and
@@ -25,7 +47,7 @@ class Inputs:
     before that, if it is above one.
     """
 
-    project: Project
+    project: Settings
     generation: pd.DataFrame = field(default_factory=pd.DataFrame)
     weather_observed: pd.DataFrame = field(default_factory=pd.DataFrame)
     weather_forecast: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -47,6 +69,42 @@ class Inputs:
             if not step % resolution and len(rows := self.at(step).generation):
                 steps |= dict.fromkeys(rows["site_id"].unique(), step)
         return steps
+
+
+def as_inputs(
+    project: ProjectSettings,
+    tables: Mapping[str, pd.DataFrame],
+    records: Mapping[int, Mapping[str, float]] | None = None,
+) -> Inputs:
+    """The `clean_*` tables, split by step, and into the rows that stand and the earlier ones."""
+    stepped = {
+        name: tables.get(name, empty_table(name)).drop(columns=_FOR_ANALYSTS, errors="ignore")
+        for name in CLEAN_TABLES[:-1]
+    }
+
+    def rows_at(name: str, minutes: int, is_earlier: bool) -> pd.DataFrame:
+        rows = stepped[f"clean_{name}"]
+        is_own = rows["replaced_at"].notna().to_numpy() == is_earlier
+        is_own &= rows["step_minutes"].to_numpy() == minutes
+        rows = (rows if is_own.all() else rows[is_own]).reset_index(drop=True)
+        return rows if is_earlier else rows.drop(columns="replaced_at")
+
+    def at(minutes: int) -> Inputs:
+        earlier = {name: rows_at(name, minutes, is_earlier=True) for name in SERIES}
+        clean = {name: rows_at(name, minutes, is_earlier=False) for name in SERIES}
+        return Inputs(
+            project,
+            **clean,
+            earlier={name: rows for name, rows in earlier.items() if len(rows)},
+            records=(records or {}).get(minutes, {}),
+        )
+
+    hourly = HOUR // MINUTE
+    stored = {
+        int(minutes) for rows in stepped.values() for minutes in rows["step_minutes"].unique()
+    }
+    finer = {minutes * MINUTE: at(minutes) for minutes in sorted(stored - {hourly})}
+    return replace(at(hourly), station=tables.get("clean_station", pd.DataFrame()), finer=finer)
 
 
 def by_site(frame: pd.DataFrame) -> dict[str, pd.DataFrame]:

@@ -8,7 +8,7 @@ import pandas as pd
 from solar_pipeline.cleaning.plant_grid import KEYS
 from solar_pipeline.cleaning.resampling import resample
 from solar_pipeline.config.base import STEPS
-from solar_pipeline.config.project import Project
+from solar_pipeline.config.settings import ProjectSettings
 from solar_pipeline.config.site import Site
 from solar_pipeline.solar.grid import HOUR
 
@@ -27,7 +27,7 @@ _QUANTITIES = {
 }
 
 
-def own_step(project: Project, step_s: np.ndarray) -> pd.Timedelta:
+def own_step(project: ProjectSettings, step_s: np.ndarray) -> pd.Timedelta:
     """The step that a plant is cleaned at: that of its readings, from 5 minutes to an hour.
 
     Readings that do not add up to the finest task's step, such as 10 minutes to 15, move to it.

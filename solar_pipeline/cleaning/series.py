@@ -13,7 +13,7 @@ from solar_pipeline.cleaning.reports import merged_reports, own_step
 from solar_pipeline.cleaning.revisions import cleaned_twice
 from solar_pipeline.cleaning.times import not_before
 from solar_pipeline.cleaning.weather import clean_forecast, clean_observed, clean_station
-from solar_pipeline.config.project import Project
+from solar_pipeline.config.settings import ProjectSettings
 from solar_pipeline.config.site import Site
 from solar_pipeline.config.source import Role
 from solar_pipeline.schema.tables import conform, empty_table
@@ -23,7 +23,7 @@ Tables = dict[str, pd.DataFrame]
 _ROWS_AT_ONCE = 200_000
 
 
-def own_steps(project: Project, generation: pd.DataFrame) -> dict[str, pd.Timedelta]:
+def own_steps(project: ProjectSettings, generation: pd.DataFrame) -> dict[str, pd.Timedelta]:
     """The step that each plant with any power is cleaned at."""
     rows = generation.loc[generation["is_newest"] & generation["power_mw"].notna()]
     return {
@@ -32,20 +32,20 @@ def own_steps(project: Project, generation: pd.DataFrame) -> dict[str, pd.Timede
     }
 
 
-def stored_steps(project: Project, own: Collection[pd.Timedelta]) -> list[pd.Timedelta]:
+def stored_steps(project: ProjectSettings, own: Collection[pd.Timedelta]) -> list[pd.Timedelta]:
     """The steps that plants with these own steps are stored at: hourly, and as each task needs."""
     wanted = [step // MINUTE for step in (HOUR, *project.plant_steps)]
     minutes = {math.lcm(step // MINUTE, other) for step in own for other in wanted}
     return [count * MINUTE for count in sorted(minutes)]
 
 
-def weather_steps(project: Project, own: Collection[pd.Timedelta]) -> list[pd.Timedelta]:
+def weather_steps(project: ProjectSettings, own: Collection[pd.Timedelta]) -> list[pd.Timedelta]:
     """Every site's weather is stored at every plant's steps, as neighbours read it too."""
     return stored_steps(project, {MINUTE, *own})
 
 
 def clean_plants(
-    project: Project,
+    project: ProjectSettings,
     generation: pd.DataFrame,
     observed: pd.DataFrame,
     steps: Mapping[str, pd.Timedelta],
@@ -71,7 +71,7 @@ def clean_plants(
 
 
 def clean_weather(
-    project: Project, role: Role, staged: pd.DataFrame, steps: Sequence[pd.Timedelta]
+    project: ProjectSettings, role: Role, staged: pd.DataFrame, steps: Sequence[pd.Timedelta]
 ) -> Tables:
     """Weather or others' power forecasts at these steps."""
     pairs = []
@@ -88,7 +88,9 @@ def station_series(staged: pd.DataFrame) -> pd.DataFrame:
     return _joined("clean_station", [clean_station(rows)])
 
 
-def _together(project: Project, rows: pd.DataFrame) -> Iterator[tuple[list[Site], pd.DataFrame]]:
+def _together(
+    project: ProjectSettings, rows: pd.DataFrame
+) -> Iterator[tuple[list[Site], pd.DataFrame]]:
     """Sites of one time zone with their rows, as many at once as memory easily allows."""
     if rows.empty:
         return
@@ -101,7 +103,7 @@ def _together(project: Project, rows: pd.DataFrame) -> Iterator[tuple[list[Site]
 
 
 def _plant_series(
-    project: Project,
+    project: ProjectSettings,
     sites: Sequence[Site],
     step: pd.Timedelta,
     capacities: Mapping[str, float],
@@ -122,7 +124,7 @@ def _plant_series(
 
 
 def _weather_series(
-    project: Project,
+    project: ProjectSettings,
     role: Role,
     sites: Sequence[Site],
     steps: Sequence[pd.Timedelta],

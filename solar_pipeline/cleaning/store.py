@@ -1,13 +1,13 @@
 """Reading the clean series from the lake: all of them, or what some issues need."""
 
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 import pyarrow.compute as pc
 
-from solar_pipeline.cleaning.inputs import Inputs
+from solar_pipeline.cleaning.inputs import CLEAN_TABLES, Excerpt, Inputs, as_inputs
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.site import Site
 from solar_pipeline.errors import UserError
@@ -17,12 +17,7 @@ from solar_pipeline.lake.partitions import partition_path, read_files
 from solar_pipeline.lake.watermark import BEGINNING
 from solar_pipeline.schema.flags import OK
 from solar_pipeline.schema.tables import empty_table
-from solar_pipeline.solar.grid import DAY, HOUR, MINUTE
 
-SERIES = ("generation", "weather_observed", "weather_forecast", "power_forecast")
-CLEAN_TABLES = tuple(f"clean_{name}" for name in (*SERIES, "station"))
-# These may rest on data that came later.
-_FOR_ANALYSTS = ["filled_mw", "uncurtailed_mw", "is_daylight"]
 _field = pc.field
 _HAS_IRRADIANCE = (
     _field("ghi_wm2").is_valid()
@@ -30,21 +25,6 @@ _HAS_IRRADIANCE = (
     | _field("cloud_cover_pct").is_valid()
     | _field("dhi_wm2").is_valid()
 )
-
-
-@dataclass(frozen=True)
-class Excerpt:
-    """As much history as issues from `since` on need, so that they come out as with all of it.
-
-    That is `look_back` before each site's newest reading then, however old that reading is.
-    """
-
-    since: pd.Timestamp = BEGINNING
-    look_back: pd.Timedelta = DAY
-    until: pd.Timestamp | None = None
-    site_ids: tuple[str, ...] | None = None
-    series: tuple[str, ...] = (*SERIES, "station")
-    with_records: bool = False  # only samples need them
 
 
 def load_inputs(project: Project, excerpt: Excerpt | None = None) -> Inputs:
@@ -75,42 +55,6 @@ def read_notices(project: Project, site_ids: Collection[str] | None = None) -> p
     if not (wanted and (paths := notice_files(project))):
         return empty_table("raw_availability")
     return read_files(paths, _field("site_id").isin(wanted))
-
-
-def as_inputs(
-    project: Project,
-    tables: Mapping[str, pd.DataFrame],
-    records: Mapping[int, Mapping[str, float]] | None = None,
-) -> Inputs:
-    """The `clean_*` tables, split by step, and into the rows that stand and the earlier ones."""
-    stepped = {
-        name: tables.get(name, empty_table(name)).drop(columns=_FOR_ANALYSTS, errors="ignore")
-        for name in CLEAN_TABLES[:-1]
-    }
-
-    def rows_at(name: str, minutes: int, is_earlier: bool) -> pd.DataFrame:
-        rows = stepped[f"clean_{name}"]
-        is_own = rows["replaced_at"].notna().to_numpy() == is_earlier
-        is_own &= rows["step_minutes"].to_numpy() == minutes
-        rows = (rows if is_own.all() else rows[is_own]).reset_index(drop=True)
-        return rows if is_earlier else rows.drop(columns="replaced_at")
-
-    def at(minutes: int) -> Inputs:
-        earlier = {name: rows_at(name, minutes, is_earlier=True) for name in SERIES}
-        clean = {name: rows_at(name, minutes, is_earlier=False) for name in SERIES}
-        return Inputs(
-            project,
-            **clean,
-            earlier={name: rows for name, rows in earlier.items() if len(rows)},
-            records=(records or {}).get(minutes, {}),
-        )
-
-    hourly = HOUR // MINUTE
-    stored = {
-        int(minutes) for rows in stepped.values() for minutes in rows["step_minutes"].unique()
-    }
-    finer = {minutes * MINUTE: at(minutes) for minutes in sorted(stored - {hourly})}
-    return replace(at(hourly), station=tables.get("clean_station", pd.DataFrame()), finer=finer)
 
 
 class _Reader:

@@ -7,7 +7,7 @@ import pandas as pd
 from solar_pipeline.cleaning.faulty_sensors import without_faulty
 from solar_pipeline.cleaning.resampling import resample
 from solar_pipeline.cleaning.weather_limits import possible
-from solar_pipeline.config.project import Project
+from solar_pipeline.config.settings import ProjectSettings
 from solar_pipeline.config.site import Site
 from solar_pipeline.schema.columns import value_columns
 from solar_pipeline.solar.grid import DAY, HOUR, floor_to
@@ -22,7 +22,7 @@ def clean_observed(sites: Sequence[Site], rows: pd.DataFrame, step: pd.Timedelta
 
 
 def clean_forecast(
-    project: Project, sites: Sequence[Site], rows: pd.DataFrame, step: pd.Timedelta
+    project: ProjectSettings, sites: Sequence[Site], rows: pd.DataFrame, step: pd.Timedelta
 ) -> pd.DataFrame:
     """One row per site, feed, run and interval, from dbt's forecasts of weather or of power."""
     rows, tables = possible(rows), []
@@ -56,7 +56,7 @@ def _has_assumed_issue(rows: pd.DataFrame) -> pd.Series:
 
 
 def _assumed_run(
-    project: Project, sites: Sequence[Site], rows: pd.DataFrame, step: pd.Timedelta
+    project: ProjectSettings, sites: Sequence[Site], rows: pd.DataFrame, step: pd.Timedelta
 ) -> pd.DataFrame:
     """A source without issue times is one long run, taken as out in time for every forecast.
 

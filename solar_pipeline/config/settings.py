@@ -9,7 +9,7 @@ import math
 from collections import Counter
 from datetime import timedelta
 from pathlib import Path
-from typing import Self
+from typing import Self, TypeVar
 
 from pydantic import Field, model_validator
 
@@ -156,6 +156,7 @@ class ProjectSettings(Section):
         return self
 
 
+Settings = TypeVar("Settings", bound=ProjectSettings, covariant=True)
 _indexed: tuple[tuple[Site, ...], dict[str, Site]] = ((), {})
 
 

@@ -12,6 +12,7 @@ import json
 from collections import defaultdict
 from pathlib import Path
 
+from solar_pipeline.config.project import Project
 from solar_pipeline.lake.atomic import read_note, write_json
 from solar_pipeline.lake.fingerprints import digest_of
 from solar_pipeline.tasks.task import Task
@@ -25,7 +26,7 @@ _NO_MEANING_OF_SOURCE = {
 }
 
 
-def current_definition(task: Task, record: bool = False) -> str:
+def current_definition(task: Task[Project], record: bool = False) -> str:
     """The name for the project as it is now. Whoever stores something under it must `record` it."""
     base, meaning = task.definition(), _meaning(task)
     known: dict[str, Meaning] = {
@@ -39,7 +40,7 @@ def current_definition(task: Task, record: bool = False) -> str:
     return name
 
 
-def _meaning(task: Task) -> Meaning:
+def _meaning(task: Task[Project]) -> Meaning:
     """What the project file says of each site, and of how the task's sources are read there."""
     project, by_site = task.project, defaultdict(list)
     for source in project.sources:
@@ -70,5 +71,5 @@ def _agree(old: Meaning, new: Meaning) -> bool:
     return bool(old) and all(old.get(key, digest) == digest for key, digest in new.items())
 
 
-def _folder(task: Task) -> Path:
+def _folder(task: Task[Project]) -> Path:
     return task.project.data_dir / "models" / task.name

@@ -1,81 +1,36 @@
-"""Fitting a model and forecasting with it: the unit of work of backtests, training and studies."""
+"""Fits on a project's workers, with their results cached in files."""
 
-import logging
-import shutil
-import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Generic, TypeVar
 
-import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
-from threadpoolctl import threadpool_limits
 
 from solar_pipeline.config.project import Project
-from solar_pipeline.errors import UserError
+from solar_pipeline.forecasting.fitting import Fit, FitResult, forecast_with, reported, run_fit
 from solar_pipeline.forecasting.shared_rows import SharedFolder, SharedRows, shared_folder
 from solar_pipeline.lake.atomic import write_parquet
 from solar_pipeline.lake.fingerprints import digest_of, fingerprint
 from solar_pipeline.lake.locks import lock_released
 from solar_pipeline.lake.partitions import is_readable, read_files
 from solar_pipeline.lake.table import library_version
-from solar_pipeline.library_logs import silenced
-from solar_pipeline.models.forecaster import Forecaster, ModelContext, ModelSpec, Rule
-from solar_pipeline.models.quantiles import bounded
 from solar_pipeline.schema.columns import quantile_columns
 from solar_pipeline.schema.samples import KEYS, prediction_rows, training_rows
 from solar_pipeline.workers import has_other_workers, run_all
 
-logger = logging.getLogger(__name__)
+__all__ = [
+    "FIT_VERSION",
+    "MODEL_LIBRARIES",
+    "Fit",
+    "FitResult",
+    "cache_path",
+    "forecast_with",
+    "run_fits",
+]
 FIT_VERSION = 1  # raise it when a change to a model gives other forecasts from the same rows
 MODEL_LIBRARIES = ("lightgbm", "torch", "pytorch-forecasting", "scikit-learn", "pvlib")
-_KEPT_BITS = 14  # a little over four significant digits
-Rows = TypeVar("Rows", pd.DataFrame, SharedRows)
 _Prepare = Callable[[pd.DataFrame], pd.DataFrame]
-
-
-@dataclass(frozen=True)
-class Fit(Generic[Rows]):
-    """One model to train on `train` and run on `test`, both slices of a sample table.
-
-    Shared ones are already `training_rows` and `prediction_rows`. With a `cache` folder, a fit
-    whose data, settings and libraries are unchanged is not run again.
-    """
-
-    name: str
-    spec: ModelSpec
-    context: ModelContext
-    train: Rows
-    test: Rows
-    save_to: Path | None = None
-    warm_from: Path | None = None
-    cache: Path | None = None
-    model: str = ""  # labels its rows in the cache
-    settings: str = ""  # what the model reads of the project file, besides the sites
-
-
-@dataclass(frozen=True)
-class FitResult:
-    """Forecasts for a fit's test rows, shape (rows, quantiles). All NaN if there is an `error`."""
-
-    forecast: np.ndarray
-    seconds: float
-    error: str | None = None
-
-
-def forecast_with(model: Forecaster, samples: pd.DataFrame) -> np.ndarray:
-    """A fitted model's bounded forecast, made without sight of the outcomes."""
-    quantiles = model.context.quantiles
-    if samples.empty:
-        return np.empty((0, len(quantiles)))
-    values = model.predict(prediction_rows(samples))
-    if not isinstance(model, Rule):
-        # A fit's further digits are noise, and would be two thirds of the stored forecasts' bytes.
-        mantissa, exponent = np.frexp(np.asarray(values, float))
-        values = np.ldexp(np.round(np.ldexp(mantissa, _KEPT_BITS)), exponent - _KEPT_BITS)
-    return bounded(values, samples, quantiles)
 
 
 def run_fits(project: Project, fits: Sequence[Fit], cache: Path | None = None) -> list[FitResult]:
@@ -91,12 +46,10 @@ def run_fits(project: Project, fits: Sequence[Fit], cache: Path | None = None) -
         jobs = [fits[index] for index in pending]
         if not is_light and has_other_workers(project):
             jobs = _with_shared_rows(shared, jobs)
-        for position, result in run_all(project, _run, jobs, inline=is_light):
+        for position, result in run_all(project, run_fit, jobs, inline=is_light):
             index = pending[position]
-            results[index] = result
-            if result.error:
-                logger.warning("%s could not be fitted: %s", fits[index].name, result.error)
-            elif path := paths[index]:
+            results[index] = reported(fits[index], result)
+            if not result.error and (path := paths[index]):
                 _write_result(path, fits[index], result)
     return [results[index] for index in range(len(fits))]
 
@@ -130,10 +83,6 @@ def _with_shared_rows(shared: SharedFolder, fits: Sequence[Fit]) -> list[Fit]:
     ]
 
 
-def _read(rows: pd.DataFrame | SharedRows, prepare: _Prepare) -> pd.DataFrame:
-    return rows.read() if isinstance(rows, SharedRows) else prepare(rows)
-
-
 def _write_result(path: Path, fit: Fit, result: FitResult) -> None:
     keys = fit.test.read(KEYS) if isinstance(fit.test, SharedRows) else fit.test[KEYS]
     levels = pd.DataFrame(result.forecast, columns=quantile_columns(fit.context.quantiles))
@@ -144,32 +93,3 @@ def _write_result(path: Path, fit: Fit, result: FitResult) -> None:
 def _read_result(path: Path, fit: Fit) -> FitResult:
     levels = read_files([path], columns=quantile_columns(fit.context.quantiles))
     return FitResult(levels.to_numpy(float), float(pq.read_schema(path).metadata[b"seconds"]))
-
-
-def _run(fit: Fit) -> FitResult:
-    with silenced():
-        model = fit.spec.build(fit.context)
-        started = time.perf_counter()
-        try:
-            # One thread makes the result the same on any worker.
-            with threadpool_limits(1):
-                if fit.warm_from is not None:
-                    model.warm_start(fit.warm_from)
-                model.fit(_read(fit.train, training_rows))
-                seconds = time.perf_counter() - started
-                forecast = forecast_with(model, _read(fit.test, prediction_rows))
-        except (OSError, MemoryError):
-            raise
-        except Exception as error:
-            if fit.warm_from is not None:  # the earlier weights may be what is wrong
-                return _run(replace(fit, warm_from=None))
-            cause = str(error) if isinstance(error, UserError) else repr(error)
-            count = len(_read(fit.test, prediction_rows))
-            nothing = np.full((count, len(fit.context.quantiles)), np.nan)
-            return FitResult(nothing, time.perf_counter() - started, cause)
-        if fit.save_to is not None:
-            # A Dask worker may have died half-way through this same fit.
-            shutil.rmtree(fit.save_to, ignore_errors=True)
-            fit.save_to.mkdir(parents=True)
-            model.save(fit.save_to)
-    return FitResult(forecast, seconds)

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from solar_pipeline.cleaning.inputs import Inputs
-from solar_pipeline.cleaning.store import CLEAN_TABLES, load_inputs
+from solar_pipeline.cleaning.inputs import CLEAN_TABLES, Inputs
+from solar_pipeline.cleaning.store import load_inputs
 from solar_pipeline.config.project import Project
 from solar_pipeline.lake.fingerprints import digest_of, file_state
 from solar_pipeline.lake.monthly import monthly_files
@@ -23,7 +23,7 @@ class _Held:
 _held: dict[tuple[object, ...], _Held] = {}
 
 
-def recent_inputs(task: Task, since: pd.Timestamp, with_weather: bool = False) -> Inputs:
+def recent_inputs(task: Task[Project], since: pd.Timestamp, with_weather: bool = False) -> Inputs:
     """The history around issues from `since` on, for their times and outcomes. Do not change it."""
     project, excerpt = task.project, replace(task.excerpt(since), with_records=False)
     if not with_weather:

@@ -17,6 +17,7 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from solar_pipeline.cleaning.inputs import Inputs
+from solar_pipeline.config.project import Project
 from solar_pipeline.errors import DamagedFileError
 from solar_pipeline.forecasting.calibration_rows import WINDOW, KnownAt, past_forecasts
 from solar_pipeline.forecasting.definitions import current_definition
@@ -51,7 +52,7 @@ class Logged:
     final: pd.DataFrame
 
 
-def log_rows(task: Task, raw: Forecasts, final: pd.DataFrame) -> pd.DataFrame:
+def log_rows(task: Task[Project], raw: Forecasts, final: pd.DataFrame) -> pd.DataFrame:
     """The entries for `final_forecast`'s rows. Members are logged where they could be scored."""
     levels, rows = quantile_columns(task.settings.quantiles), final[LOGGED_COLUMNS]
     entries = [rows.join(final[levels]).assign(model=task.live_model(), is_final=True)]
@@ -62,7 +63,7 @@ def log_rows(task: Task, raw: Forecasts, final: pd.DataFrame) -> pd.DataFrame:
     return pd.concat(entries, ignore_index=True)
 
 
-def log_backtest(task: Task, entries: pd.DataFrame) -> None:
+def log_backtest(task: Task[Project], entries: pd.DataFrame) -> None:
     """Replace the backtest's entries."""
     name = _definition(task, record=True)
     for path in partition_files(task.project, BACKTEST_LOG, f"{task.name}/*"):
@@ -70,30 +71,30 @@ def log_backtest(task: Task, entries: pd.DataFrame) -> None:
     write_partition(task.project, BACKTEST_LOG, entries, name)
 
 
-def logged_for(task: Task, rows: pd.DataFrame, version: str | None = None) -> pd.DataFrame:
+def logged_for(task: Task[Project], rows: pd.DataFrame, version: str | None = None) -> pd.DataFrame:
     """The backtest's entries for these rows, or those of a version's held-out days."""
     path = _backtest_path(task) if version is None else holdout_path(task, version)
     return _read([path]).merge(rows[KEYS])
 
 
-def finals_of(task: Task, entries: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
+def finals_of(task: Task[Project], entries: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
     """The final quantiles of each row; NaN where the entries have none."""
     levels = quantile_columns(task.settings.quantiles)
     final = entries[entries["is_final"]].reindex(columns=[*KEYS, *levels])
     return rows[KEYS].merge(final, how="left")[levels].set_axis(rows.index)
 
 
-def log_holdout(task: Task, version: str, entries: pd.DataFrame) -> None:
+def log_holdout(task: Task[Project], version: str, entries: pd.DataFrame) -> None:
     """Store a version's forecasts for days that it had not seen."""
     write_parquet(holdout_path(task, version), conform(LIVE_LOG, entries))
 
 
-def holdout_path(task: Task, version: str) -> Path:
+def holdout_path(task: Task[Project], version: str) -> Path:
     """They lie with the version's weights, and go with them."""
     return task.project.data_dir / "models" / task.name / version / "holdout.parquet"
 
 
-def log_issue(task: Task, entries: pd.DataFrame, kept: pd.Timedelta) -> None:
+def log_issue(task: Task[Project], entries: pd.DataFrame, kept: pd.Timedelta) -> None:
     """Add one live issue, in place of an earlier making of it.
 
     The entries go that no issue of the log's last `kept` days would learn from.
@@ -114,7 +115,7 @@ def log_issue(task: Task, entries: pd.DataFrame, kept: pd.Timedelta) -> None:
             path.unlink()
 
 
-def read_log(task: Task, version: str, issued_at: pd.Timestamp) -> Logged:
+def read_log(task: Task[Project], version: str, issued_at: pd.Timestamp) -> Logged:
     """The entries of the window before an issue, with what has been measured since."""
     levels = quantile_columns(task.settings.quantiles)
     inputs = recent_inputs(task, issued_at - WINDOW - DAY)
@@ -136,7 +137,7 @@ def read_log(task: Task, version: str, issued_at: pd.Timestamp) -> Logged:
     return Logged(past_forecasts(rows, members), _with_outcomes(task, inputs, final))
 
 
-def _entries(task: Task, version: str, issued_at: pd.Timestamp) -> pd.DataFrame:
+def _entries(task: Task[Project], version: str, issued_at: pd.Timestamp) -> pd.DataFrame:
     """In order of precedence: the backtest, live issues, and the held-out days."""
     since = (issued_at - WINDOW - DAY).floor("D")
     folder = table_folder(task.project, LIVE_LOG) / _definition(task) / "live"
@@ -152,7 +153,7 @@ def _entries(task: Task, version: str, issued_at: pd.Timestamp) -> pd.DataFrame:
     return entries[entries["site_id"].isin([site.id for site in task.project.sites])]
 
 
-def _with_outcomes(task: Task, inputs: Inputs, rows: pd.DataFrame) -> pd.DataFrame:
+def _with_outcomes(task: Task[Project], inputs: Inputs, rows: pd.DataFrame) -> pd.DataFrame:
     rows = rows.reset_index(drop=True)
     if rows.empty:
         return rows.assign(
@@ -171,9 +172,9 @@ def _read(paths: list[Path], where: pc.Expression | None = None) -> pd.DataFrame
         return _read([path for path in paths if path != error.args[0]], where)
 
 
-def _backtest_path(task: Task) -> Path:
+def _backtest_path(task: Task[Project]) -> Path:
     return partition_path(task.project, BACKTEST_LOG, _definition(task))
 
 
-def _definition(task: Task, record: bool = False) -> str:
+def _definition(task: Task[Project], record: bool = False) -> str:
     return f"{task.name}/{current_definition(task, record)}"

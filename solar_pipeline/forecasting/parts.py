@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from solar_pipeline.forecasting.blending import mean_over_seeds
-from solar_pipeline.forecasting.fits import Fit
-from solar_pipeline.forecasting.shared_rows import SharedRows
+from solar_pipeline.forecasting.fitting import Fit, StoredRows
 from solar_pipeline.schema.samples import training_rows
 from solar_pipeline.tasks.task import ENSEMBLE, Task
 
@@ -35,11 +34,11 @@ class Part:
         return samples if self.sites is None else samples[samples["site_id"].isin(self.sites)]
 
     def fit(
-        self, task: Task, train: pd.DataFrame | SharedRows, test: pd.DataFrame | SharedRows
+        self, task: Task, train: pd.DataFrame | StoredRows, test: pd.DataFrame | StoredRows
     ) -> Fit:
         """The fit to run for this part."""
         train, test = (
-            rows.of_sites(self.sites) if isinstance(rows, SharedRows) else self.rows(rows)
+            self.rows(rows) if isinstance(rows, pd.DataFrame) else rows.of_sites(self.sites)
             for rows in (train, test)
         )
         context = task.model_context(self.model, self.seed)

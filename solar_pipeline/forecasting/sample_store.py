@@ -14,9 +14,11 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from solar_pipeline.cleaning.store import load_inputs
+from solar_pipeline.config.project import Project
 from solar_pipeline.config.source import WeatherBasis
 from solar_pipeline.forecasting.history import clean_files
 from solar_pipeline.lake.atomic import write_parquet
+from solar_pipeline.lake.batches import site_batches
 from solar_pipeline.lake.data_dir import scratch_folder
 from solar_pipeline.lake.monthly import by_month
 from solar_pipeline.lake.partitions import partition_files, read_files, table_folder
@@ -35,7 +37,7 @@ _WORTH_A_HELPER_SITE_DAYS = 3000
 
 @dataclass(frozen=True)
 class _Job:
-    task: Task
+    task: Task[Project]
     basis: WeatherBasis
     whole: Days | None
     folder: Path
@@ -45,12 +47,24 @@ class _Job:
     last_day: pd.Timestamp
 
 
-def samples_table(task: Task, is_for_test: bool = False) -> str:
+def samples_table(task: Task[Project], is_for_test: bool = False) -> str:
     """The name of the table of sampled rows, or of that with the backtest's days."""
     return f"{task.name}_test_samples" if is_for_test else f"{task.name}_samples"
 
 
-def store_samples(task: Task, change: Change, whole: Days | None = None) -> None:
+def task_batches(task: Task[Project]) -> dict[str, list[str] | None]:
+    """The sites whose samples are built together, by a name; None for all of them."""
+    if task.target_role != "generation":
+        return {"all": None}
+    plants = {plant.id for plant in task.project.plants}
+    batches = {
+        name: [site_id for site_id in site_ids if site_id in plants]
+        for name, site_ids in site_batches(task.project).items()
+    }
+    return {name: site_ids for name, site_ids in batches.items() if site_ids}
+
+
+def store_samples(task: Task[Project], change: Change, whole: Days | None = None) -> None:
     """Bring the sampled rows up to date; with `whole`, all the rows of those days instead."""
     folder = table_folder(task.project, samples_table(task, is_for_test=whole is not None))
     since = (change.since - _MARGIN).tz_localize(None)
@@ -65,7 +79,7 @@ def store_samples(task: Task, change: Change, whole: Days | None = None) -> None
 
 
 def past_samples(
-    task: Task,
+    task: Task[Project],
     basis: WeatherBasis | None = None,
     tested: Days | None = None,
     since: pd.Timestamp | None = None,
@@ -82,7 +96,7 @@ def past_samples(
     return task.with_frames(samples)
 
 
-def known_samples(task: Task, as_of: pd.Timestamp, whole: Days) -> pd.DataFrame:
+def known_samples(task: Task[Project], as_of: pd.Timestamp, whole: Days) -> pd.DataFrame:
     """The samples whose outcome was known at `as_of`, as they were then, for a fit to read.
 
     The days in `whole` get all their rows. Beyond `max_training_rows` the samples are thinned
@@ -104,11 +118,11 @@ def known_samples(task: Task, as_of: pd.Timestamp, whole: Days) -> pd.DataFrame:
 
 
 def issue_samples(
-    task: Task, issued_at: pd.Timestamp, site_ids: Collection[str] | None = None
+    task: Task[Project], issued_at: pd.Timestamp, site_ids: Collection[str] | None = None
 ) -> pd.DataFrame:
     """`Task.issue_samples` of the lake, on the live basis."""
     jobs = []
-    for own in task.batches().values():
+    for own in task_batches(task).values():
         wanted = own if site_ids is None else sorted(set(site_ids) & set(own or site_ids))
         if wanted != []:
             jobs.append((task, issued_at, wanted))
@@ -122,7 +136,7 @@ def _issue_rows(job: tuple[Task, pd.Timestamp, list[str] | None]) -> pd.DataFram
     return task.in_service(task.issue_samples(inputs, task.weather_bases()[0], issued_at, site_ids))
 
 
-def _files(task: Task, basis: WeatherBasis, is_for_test: bool = False) -> list[Path]:
+def _files(task: Task[Project], basis: WeatherBasis, is_for_test: bool = False) -> list[Path]:
     return partition_files(task.project, samples_table(task, is_for_test), f"*/{basis}-*")
 
 
@@ -137,7 +151,7 @@ def _read(
 
 
 def _thinned(
-    task: Task, sampled: list[Path], dense: list[Path], whole: Days, as_of: pd.Timestamp
+    task: Task[Project], sampled: list[Path], dense: list[Path], whole: Days, as_of: pd.Timestamp
 ) -> pd.DataFrame:
     is_known = (pc.field("actual_available_at") <= as_of) & (pc.field("issued_at") < as_of)
     days = read_files(sampled, is_known, ["target_day"])["target_day"]
@@ -152,13 +166,17 @@ def _thinned(
 
 
 def _build(
-    task: Task, bases: Sequence[WeatherBasis], whole: Days | None, folder: Path, change: Change
+    task: Task[Project],
+    bases: Sequence[WeatherBasis],
+    whole: Days | None,
+    folder: Path,
+    change: Change,
 ) -> None:
     spans = _spans(task, whole, change)
     jobs = [
         _Job(task, basis, whole, folder, batch, site_ids, first, last)
         for basis in bases
-        for batch, site_ids in task.batches().items()
+        for batch, site_ids in task_batches(task).items()
         for first, last in spans
     ]
     site_days = len(task.project.sites) * sum((last - first).days for first, last in spans)
@@ -166,7 +184,9 @@ def _build(
     map_all(task.project, _store, jobs, inline=len(jobs) < 2 or (is_small and not has_helpers()))
 
 
-def _spans(task: Task, whole: Days | None, change: Change) -> list[tuple[pd.Timestamp, ...]]:
+def _spans(
+    task: Task[Project], whole: Days | None, change: Change
+) -> list[tuple[pd.Timestamp, ...]]:
     """The first and last target day of each job. No two share a month."""
     months = sorted(path.parent.name for path in clean_files(task.project))
     if not months:

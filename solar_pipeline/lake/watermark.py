@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from solar_pipeline.lake.fingerprints import row_hashes
+from solar_pipeline.solar.grid import BEGINNING
 
-BEGINNING = pd.Timestamp("1900", tz="UTC")
 DIGESTS_KEY = b"solar_pipeline.digests"
 _UNTIMED = f"{BEGINNING:%Y-%m-%d}"
 

@@ -114,7 +114,7 @@ def _read_sources(project: Project, report: CheckReport) -> dict[Role, pd.DataFr
     return rows
 
 
-def _backtest_problems(task: Task, times: pd.Series) -> list[str]:
+def _backtest_problems(task: Task[Project], times: pd.Series) -> list[str]:
     local = times.dt.tz_convert(task.project.zone).dt.tz_localize(None)
     days = pd.Series(local.dt.normalize().unique()).dt.date
     folds = plan_folds(task.settings.backtest, days.min(), days.max())

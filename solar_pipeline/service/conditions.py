@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from solar_pipeline.cleaning.store import SERIES, Excerpt, load_inputs
+from solar_pipeline.cleaning.inputs import SERIES, Excerpt
+from solar_pipeline.cleaning.store import load_inputs
 from solar_pipeline.config.project import Project
 from solar_pipeline.features.conditions import plant_conditions
 from solar_pipeline.features.fleet import LOOK_BACK, Fleet

@@ -13,7 +13,7 @@ from solar_pipeline.cleaning.extents import newest_measurements
 from solar_pipeline.config.project import Project
 from solar_pipeline.errors import UserError
 from solar_pipeline.forecasting.history import recent_inputs
-from solar_pipeline.forecasting.sample_store import issue_samples
+from solar_pipeline.forecasting.sample_store import issue_samples, task_batches
 from solar_pipeline.lake.partitions import is_readable, partition_files, read_files
 from solar_pipeline.solar.grid import DAY, HOUR, from_local
 from solar_pipeline.tasks.task import Task
@@ -29,7 +29,7 @@ class Issue(NamedTuple):
     site_ids: tuple[str, ...] | None = None
 
 
-def resolve_issues(task: Task, when: str) -> list[Issue]:
+def resolve_issues(task: Task[Project], when: str) -> list[Issue]:
     """The issues to make for one of the four keywords, or for a time in ISO 8601."""
     if when in (DUE, MISSED):
         return _due(task, only_missed=when == MISSED)
@@ -66,26 +66,26 @@ def parse_issue_time(project: Project, value: str | datetime) -> pd.Timestamp:
     return issued_at
 
 
-def latest_supported(task: Task) -> pd.Timestamp:
+def latest_supported(task: Task[Project]) -> pd.Timestamp:
     """Now, or the last issue time the data supports if it ends in the past."""
     now = clock.now()
     last = task.last_issue_time(recent_inputs(task, now, with_weather=task.is_daily))
     if last >= now:
         return now
-    for site_ids in task.batches().values():
+    for site_ids in task_batches(task).values():
         if task.has_fresh_inputs(issue_samples(task, now, site_ids)):
             return now
     return last
 
 
-def nightly_training_time(task: Task) -> pd.Timestamp:
+def nightly_training_time(task: Task[Project]) -> pd.Timestamp:
     """Now while measurements come in, even if the weather has stopped; else `latest_supported`."""
     now, newest = clock.now(), newest_measurements(task.project).values()
     is_fresh = any(now - time < task.project.operations.stale_after for time in newest)
     return now if is_fresh else latest_supported(task)
 
 
-def _due(task: Task, only_missed: bool) -> list[Issue]:
+def _due(task: Task[Project], only_missed: bool) -> list[Issue]:
     """The regular issues that are owed: each site's newest, and daily ones that were missed.
 
     A daily issue is owed from `issue_lead` before its time. With `only_missed` it is not, and a

@@ -34,7 +34,7 @@ _TOTAL_TABLES = {"energy": "energy_forecasts", "fleet": "fleet_forecasts", "grou
 
 
 def issue(
-    task: Task,
+    task: Task[Project],
     issued_at: pd.Timestamp,
     site_ids: Collection[str] | None = None,
     tables: Collection[str] = tuple(ISSUE_TABLES),

@@ -13,8 +13,9 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from solar_pipeline.config.project import Project
 from solar_pipeline.forecasting.definitions import current_definition
-from solar_pipeline.forecasting.fits import forecast_with
+from solar_pipeline.forecasting.fitting import forecast_with
 from solar_pipeline.forecasting.parts import Forecasts, Part, assemble, fitted_models, positions_of
 from solar_pipeline.models.forecaster import Forecaster
 from solar_pipeline.schema.samples import prediction_rows
@@ -31,7 +32,7 @@ _EXPLAINED_ROWS = 20_000
 _kept: dict[str, tuple[object, dict[Path, Forecaster]]] = {}
 
 
-def serving_version(task: Task, registry: Registry, time: pd.Timestamp) -> Version | None:
+def serving_version(task: Task[Project], registry: Registry, time: pd.Timestamp) -> Version | None:
     """The version to forecast with at `time`, unless the project has dropped all its members."""
     version = registry.champion_at(time, current_definition(task))
     if version is None:
@@ -39,7 +40,7 @@ def serving_version(task: Task, registry: Registry, time: pd.Timestamp) -> Versi
     return version if set(members_of(task, version)) & set(task.live_members()) else None
 
 
-def members_of(task: Task, version: Version) -> tuple[str, ...]:
+def members_of(task: Task[Project], version: Version) -> tuple[str, ...]:
     """The members that a version was trained with."""
     return _configured(task, version.settings).live_members()
 
@@ -50,7 +51,7 @@ class LiveModel:
     A member that the project has dropped since is left out.
     """
 
-    def __init__(self, task: Task, version: Version, held_out: bool = False) -> None:
+    def __init__(self, task: Task[Project], version: Version, held_out: bool = False) -> None:
         members = [name for name in members_of(task, version) if name in task.live_members()]
         self.task = _configured(task, version.settings | {"ensemble_members": members or None})
         self.version = version
@@ -90,7 +91,7 @@ class LiveModel:
         return {part: found[part] for part in self._folders if part in found}
 
 
-def _configured(task: Task, trained_with: dict[str, Any]) -> Task:
+def _configured(task: Task[Project], trained_with: dict[str, Any]) -> Task:
     recipe = {key: value for key, value in trained_with.items() if key in RECIPE}
     known = (*task.models, ENSEMBLE)  # a vendor's models go when its source does
     for key in ("models", "ensemble_members"):
@@ -101,7 +102,7 @@ def _configured(task: Task, trained_with: dict[str, Any]) -> Task:
 
 @dataclass(frozen=True)
 class _Job:
-    task: Task
+    task: Task[Project]
     version: str
     digests: dict[str, str]
     folders: dict[Part, Path]

@@ -29,7 +29,9 @@ def store_outcomes(project: Project, change: Change) -> None:
             _store_from(task, issued, max(change.since, first_issue) - DAY, change)
 
 
-def _store_from(task: Task, issued: list[Path], since: pd.Timestamp, change: Change) -> None:
+def _store_from(
+    task: Task[Project], issued: list[Path], since: pd.Timestamp, change: Change
+) -> None:
     project = task.project
     sites = project.plants if task.target_role == "generation" else project.sites
     starts = starting_at(since, (site.id for site in sites))
@@ -43,7 +45,7 @@ def _store_from(task: Task, issued: list[Path], since: pd.Timestamp, change: Cha
     replace_from(project, "outcomes", task.name, found, starts, change)
 
 
-def _measured(task: Task, rows: pd.DataFrame) -> pd.DataFrame:
+def _measured(task: Task[Project], rows: pd.DataFrame) -> pd.DataFrame:
     inputs = recent_inputs(task, rows["valid_at"].min())
     readings = task.as_measured(inputs, rows)
     outcomes = task.outcomes(inputs, readings)

@@ -2,6 +2,7 @@
 
 from datetime import datetime
 
+from solar_pipeline.config.project import Project
 from solar_pipeline.errors import UserError
 from solar_pipeline.forecasting.definitions import current_definition
 from solar_pipeline.service.live_model import members_of
@@ -17,7 +18,11 @@ from solar_pipeline.tasks.task import Task
 
 
 def decide(
-    task: Task, registry: Registry, challenger: Version, champion: Version | None, is_worse: bool
+    task: Task[Project],
+    registry: Registry,
+    challenger: Version,
+    champion: Version | None,
+    is_worse: bool,
 ) -> Decision:
     """Newer data is worth having, so the contest only guards against a fit that went wrong."""
     if not registry.champions:
@@ -33,7 +38,7 @@ def decide(
     return "rejected" if is_worse or lost else "promoted"
 
 
-def must_go(task: Task, champion: Version, time: datetime) -> bool:
+def must_go(task: Task[Project], champion: Version, time: datetime) -> bool:
     """Whether any challenger will do: it is too old, damaged, or has a member that was dropped."""
     has_dropped_member = not set(members_of(task, champion)) <= set(task.live_members())
     return (
@@ -43,12 +48,12 @@ def must_go(task: Task, champion: Version, time: datetime) -> bool:
     )
 
 
-def is_too_old(task: Task, version: Version, time: datetime) -> bool:
+def is_too_old(task: Task[Project], version: Version, time: datetime) -> bool:
     """Whether it has passed `max_champion_age` by then."""
     return time - version.trained_as_of > task.project.operations.max_champion_age
 
 
-def roll_back(task: Task, name: str | None = None) -> Version:
+def roll_back(task: Task[Project], name: str | None = None) -> Version:
     """Make an earlier champion serve until `release`: the named one, or the one before."""
     registry = read_registry(task.project, task.name)
     former = [v for v in registry.versions.values() if v.version in registry.champions]
@@ -74,7 +79,7 @@ def roll_back(task: Task, name: str | None = None) -> Version:
     return registry.versions[name]
 
 
-def release(task: Task) -> bool:
+def release(task: Task[Project]) -> bool:
     """Let the next challenger replace the champion. Returns whether a rollback held it."""
     registry = read_registry(task.project, task.name)
     if not registry.is_held:

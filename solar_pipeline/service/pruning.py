@@ -4,6 +4,7 @@ import shutil
 
 import pandas as pd
 
+from solar_pipeline.config.project import Project
 from solar_pipeline.service.registry import (
     NEVER_SERVE,
     VERSION_FOLDERS,
@@ -17,7 +18,7 @@ from solar_pipeline.tasks.task import Task
 _ALWAYS_KEPT = 5  # of the last champions, and of the last replays
 
 
-def mark_pruned(task: Task, registry: Registry) -> None:
+def mark_pruned(task: Task[Project], registry: Registry) -> None:
     """Note which versions lose their weights."""
     if registry.champion is None:
         return
@@ -30,7 +31,7 @@ def mark_pruned(task: Task, registry: Registry) -> None:
             _forget_parts(version)
 
 
-def remove_unused(task: Task, registry: Registry) -> None:
+def remove_unused(task: Task[Project], registry: Registry) -> None:
     """Remove what the stored registry has no use for, and what a killed training left."""
     pruned = {name for name, version in registry.versions.items() if version.is_pruned}
     unused = pruned | (set(registry.unfinished) - registry.versions.keys())
@@ -39,7 +40,7 @@ def remove_unused(task: Task, registry: Registry) -> None:
             shutil.rmtree(folder)
 
 
-def kept_for(task: Task) -> pd.Timedelta:
+def kept_for(task: Task[Project]) -> pd.Timedelta:
     """A missed issue is made up with the champion of its time."""
     operations = task.project.operations
     return max(pd.Timedelta(operations.keep_models), (operations.catch_up_days + 2) * DAY)

@@ -9,9 +9,11 @@ import pandas as pd
 from filelock import FileLock, Timeout
 
 from solar_pipeline import clock
+from solar_pipeline.config.project import Project
 from solar_pipeline.errors import NoHistoryError
 from solar_pipeline.forecasting.definitions import current_definition
-from solar_pipeline.forecasting.fits import Fit, FitResult, run_fits
+from solar_pipeline.forecasting.fits import run_fits
+from solar_pipeline.forecasting.fitting import Fit, FitResult
 from solar_pipeline.forecasting.history import release_inputs
 from solar_pipeline.forecasting.member_log import log_holdout, log_rows
 from solar_pipeline.forecasting.parts import Part, assemble, fitted_models, plan_parts
@@ -37,15 +39,14 @@ from solar_pipeline.service.registry import (
     write_registry,
 )
 from solar_pipeline.service.weights import intact_parts, note_digests
-from solar_pipeline.solar.grid import DAY, local_day
-from solar_pipeline.tasks.folds import Fold, sliding_days
+from solar_pipeline.tasks.holdout import holdout_span, in_training_window, split_holdout
 from solar_pipeline.tasks.task import Task
 
 logger = logging.getLogger(__name__)
 _Plan = dict[Part, Fit]
 
 
-def retrain(task: Task, as_of: pd.Timestamp) -> Version | None:
+def retrain(task: Task[Project], as_of: pd.Timestamp) -> Version | None:
     """Train on what was available at `as_of`, and register the result, even a failure.
 
     The same data and settings are trained on once, and none while a rollback holds. Returns None
@@ -61,7 +62,7 @@ def retrain(task: Task, as_of: pd.Timestamp) -> Version | None:
         return _retrain(task, as_of)
 
 
-def challenge(task: Task, as_of: pd.Timestamp) -> Version | None:
+def challenge(task: Task[Project], as_of: pd.Timestamp) -> Version | None:
     """`retrain`, and again as of now if that was too early to compete with the champion."""
     version = retrain(task, as_of)
     champion = read_registry(task.project, task.name).champion
@@ -70,15 +71,16 @@ def challenge(task: Task, as_of: pd.Timestamp) -> Version | None:
     return version
 
 
-def _retrain(task: Task, as_of: pd.Timestamp) -> Version | None:
+def _retrain(task: Task[Project], as_of: pd.Timestamp) -> Version | None:
     registry = read_registry(task.project, task.name)
     champion = serving_version(task, registry, as_of)
     if champion and registry.is_held and champion is registry.champion:
         logger.warning("%s: a rollback holds %s, so none is trained", task.name, champion.version)
         return champion
     try:
-        known = _known_samples(task, as_of)
-        train, holdout = _split(task, known)
+        release_inputs()
+        known = known_samples(task, as_of, whole=holdout_span(task, as_of))
+        train, holdout = split_holdout(task, known)
         days = train.loc[train["is_trained"], "target_day"].nunique()
     except NoHistoryError:
         days = 0
@@ -97,7 +99,7 @@ def _retrain(task: Task, as_of: pd.Timestamp) -> Version | None:
     with shared_folder(task.project) as shared:
         is_judged = champion is None and judge_by_backtest(task, version, holdout)
         trial = None if is_judged else _plan(task, shared, train, holdout)
-        final = _plan(task, shared, _in_window(task, known, as_of), known.iloc[:0])
+        final = _plan(task, shared, in_training_window(task, known, as_of), known.iloc[:0])
         del known, train  # the fits need the memory
         forecast = _try_out(task, version, champion, trial, holdout) if trial else None
         if is_judged or forecast is not None:
@@ -109,27 +111,12 @@ def _retrain(task: Task, as_of: pd.Timestamp) -> Version | None:
     return version
 
 
-def _known_samples(task: Task, as_of: pd.Timestamp) -> pd.DataFrame:
-    today = local_day(as_of, task.project.zone)
-    first = today - task.settings.holdout_days * DAY - task.project.operations.stale_after
-    release_inputs()
-    return known_samples(task, as_of, whole=(first.date(), (today + DAY).date()))
-
-
-def _split(task: Task, known: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-    days = known.loc[known["is_scored"], "target_day"].drop_duplicates().sort_values()
-    if days.empty:
-        return known.iloc[:0], known.iloc[:0]
-    held = days.iloc[-max(1, min(task.settings.holdout_days, len(days) // 4)) :]
-    fold = Fold(
-        "holdout", held.min().date(), held.max().date(), sliding_days(task.settings.backtest)
-    )
-    train, holdout = fold.split(known)
-    return train, holdout.reset_index(drop=True)
-
-
 def _new_version(
-    task: Task, registry: Registry, as_of: pd.Timestamp, data: str, holdout_start: pd.Timestamp
+    task: Task[Project],
+    registry: Registry,
+    as_of: pd.Timestamp,
+    data: str,
+    holdout_start: pd.Timestamp,
 ) -> Version:
     settings = task.settings.model_dump(mode="json")
     definition = current_definition(task, record=True)
@@ -159,23 +146,20 @@ def _trained_before(registry: Registry, version: Version) -> Version | None:
     return None
 
 
-def _plan(task: Task, shared: SharedFolder, train: pd.DataFrame, test: pd.DataFrame) -> _Plan:
+def _plan(
+    task: Task[Project], shared: SharedFolder, train: pd.DataFrame, test: pd.DataFrame
+) -> _Plan:
     parts = plan_parts(task, fitted_models(task, [task.live_model()]), train)
     rows = shared.put(training_rows(train)), shared.put(prediction_rows(test))
     return {part: part.fit(task, *rows) for part in parts}
 
 
-def _in_window(task: Task, known: pd.DataFrame, as_of: pd.Timestamp) -> pd.DataFrame:
-    """The rows that a backtest's fold would train on."""
-    if (days := sliding_days(task.settings.backtest)) is None:
-        return known
-    today = local_day(as_of, task.project.zone)
-    first_target = today + DAY if task.is_daily else today
-    return known[known["target_day"] >= first_target - days * DAY]
-
-
 def _try_out(
-    task: Task, version: Version, champion: Version | None, plan: _Plan, holdout: pd.DataFrame
+    task: Task[Project],
+    version: Version,
+    champion: Version | None,
+    plan: _Plan,
+    holdout: pd.DataFrame,
 ) -> pd.DataFrame | None:
     """Fit without the held-out days, and forecast them. None if no member could be fitted."""
     # Warm weights must not have seen the held-out days.
@@ -192,7 +176,7 @@ def _try_out(
     return final
 
 
-def _refit(task: Task, version: Version, champion: Version | None, plan: _Plan) -> None:
+def _refit(task: Task[Project], version: Version, champion: Version | None, plan: _Plan) -> None:
     """Fit the weights that will serve. Without any member, the version has failed."""
     folder = version_folder(task.project, task.name, version.version)
     warm = _warm_weights(task, version, champion, held_out=False)
@@ -205,7 +189,7 @@ def _refit(task: Task, version: Version, champion: Version | None, plan: _Plan) 
 
 
 def _warm_weights(
-    task: Task, version: Version, champion: Version | None, held_out: bool
+    task: Task[Project], version: Version, champion: Version | None, held_out: bool
 ) -> dict[Part, Path]:
     if champion is None or champion.settings != version.settings:
         return {}
@@ -213,7 +197,7 @@ def _warm_weights(
 
 
 def _fit(
-    task: Task, version: Version, folder: Path, warm: dict[Part, Path], plan: _Plan
+    task: Task[Project], version: Version, folder: Path, warm: dict[Part, Path], plan: _Plan
 ) -> dict[Part, FitResult]:
     """The parts that could be fitted; none, unless a member of the live model is among them."""
     folder.mkdir(parents=True, exist_ok=True)
@@ -232,7 +216,9 @@ def _fit(
     return fitted if any(part.model in members for part in fitted) else {}
 
 
-def _register(task: Task, registry: Registry, version: Version, holdout: pd.DataFrame) -> None:
+def _register(
+    task: Task[Project], registry: Registry, version: Version, holdout: pd.DataFrame
+) -> None:
     registry.versions[version.version] = version
     if version.decision not in NEVER_SERVE:
         _store_importances(task, version, holdout)
@@ -244,7 +230,7 @@ def _register(task: Task, registry: Registry, version: Version, holdout: pd.Data
     remove_unused(task, registry)
 
 
-def _store_importances(task: Task, version: Version, holdout: pd.DataFrame) -> None:
+def _store_importances(task: Task[Project], version: Version, holdout: pd.DataFrame) -> None:
     tables = []
     for part, table in LiveModel(task, version).explanations(holdout).items():
         if len(table):

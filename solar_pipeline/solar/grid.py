@@ -13,6 +13,7 @@ import pandas as pd
 MINUTE, HOUR, DAY = pd.Timedelta(minutes=1), pd.Timedelta(hours=1), pd.Timedelta(days=1)
 
 EPOCH = pd.Timestamp(0, tz="UTC")
+BEGINNING = pd.Timestamp("1900", tz="UTC")  # before any data
 Times: TypeAlias = pd.Series | pd.DatetimeIndex
 
 

@@ -7,7 +7,8 @@ from collections.abc import Mapping, Sequence
 from solar_pipeline.cleaning.analysis import Analysis
 from solar_pipeline.cleaning.cluster_tables import CLUSTER_TABLES
 from solar_pipeline.cleaning.imputation_scores import IMPUTATION_SCORES
-from solar_pipeline.cleaning.store import SERIES, Excerpt, load_inputs
+from solar_pipeline.cleaning.inputs import SERIES, Excerpt
+from solar_pipeline.cleaning.store import load_inputs
 from solar_pipeline.config.day_ahead import ClusterSettings
 from solar_pipeline.config.project import Project
 from solar_pipeline.lake.partitions import write_partition

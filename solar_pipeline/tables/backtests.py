@@ -12,7 +12,7 @@ from solar_pipeline.backtest.stored import (
     task_folds,
     tested_days,
 )
-from solar_pipeline.cleaning.store import SERIES
+from solar_pipeline.cleaning.inputs import SERIES
 from solar_pipeline.config.project import Project
 from solar_pipeline.forecasting.fits import FIT_VERSION, MODEL_LIBRARIES
 from solar_pipeline.forecasting.sample_store import samples_table, store_samples
@@ -32,14 +32,14 @@ _RESULTS = {
 }
 
 
-def series_of(task: Task) -> tuple[str, ...]:
+def series_of(task: Task[Project]) -> tuple[str, ...]:
     """The tables that the task's rows are made from."""
     if task.target_role != "generation":
         return ("clean_station", "clean_weather_forecast")
     return (*(f"clean_{name}" for name in SERIES), "raw_availability")
 
 
-def samples(task: Task, whole: Days | None = None) -> Table:
+def samples(task: Task[Project], whole: Days | None = None) -> Table:
     """The task's sampled rows; with `whole`, all its rows of those days."""
     project, name = task.project, samples_table(task, is_for_test=whole is not None)
     text = "One row for each past issue and interval: what it knew, and what was measured after."
@@ -99,7 +99,7 @@ def backtest_stage(project: Project, tasks: Sequence[Task], request: Request) ->
     ]
 
 
-def _folds(task: Task, rows: tuple[str, ...], request: Request) -> Table:
+def _folds(task: Task[Project], rows: tuple[str, ...], request: Request) -> Table:
     def too_short() -> dict[str, str]:
         cause = backtest_obstacle(task)
         return {task.name: cause} if cause else {}

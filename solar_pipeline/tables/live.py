@@ -32,12 +32,12 @@ logger = logging.getLogger(__name__)
 ISSUE_FILES = "issue_files"
 
 
-def model_of(task: Task) -> str:
+def model_of(task: Task[Project]) -> str:
     """The name of the task's registry and weights."""
     return f"{task.name}_model"
 
 
-def lacks_champion(task: Task, at: pd.Timestamp) -> bool:
+def lacks_champion(task: Task[Project], at: pd.Timestamp) -> bool:
     """Whether no version was trained in time for an issue."""
     return serving_version(task, read_registry(task.project, task.name), at) is None
 
@@ -111,7 +111,7 @@ def forecast_stage(project: Project, tasks: Sequence[Task], request: Request) ->
     return [*tables, outcomes]
 
 
-def _model(task: Task, request: Request) -> Table:
+def _model(task: Task[Project], request: Request) -> Table:
     project = task.project
 
     def train(change: Change) -> None:
@@ -178,7 +178,7 @@ def _issue_all(
         raise UserError("\n".join(failures.values()))
 
 
-def _newest_rows(task: Task, columns: list[str]) -> pd.DataFrame:
+def _newest_rows(task: Task[Project], columns: list[str]) -> pd.DataFrame:
     """Those of each site's last revision of its newest issue, among the last day's."""
     paths = partition_files(task.project, "forecasts", f"{task.name}/*")[-1:]
     keys = ["site_id", "issued_at", "revision"]
@@ -189,12 +189,12 @@ def _newest_rows(task: Task, columns: list[str]) -> pd.DataFrame:
     return rows.merge(rows[keys].drop_duplicates().sort_values(keys).groupby("site_id").tail(1))
 
 
-def _newest_issue(task: Task) -> list[Issue]:
+def _newest_issue(task: Task[Project]) -> list[Issue]:
     by_time = _newest_rows(task, []).groupby("issued_at")["site_id"].unique()
     return [Issue(time, tuple(site_ids)) for time, site_ids in by_time.items()]
 
 
-def _fallbacks(task: Task) -> list[str]:
+def _fallbacks(task: Task[Project]) -> list[str]:
     marked = _newest_rows(task, ["fallback_reason"]).dropna(subset="fallback_reason")
     causes = marked[["site_id", "fallback_reason"]].drop_duplicates().itertuples(index=False)
     return [f"{task.name}: {site_id}: {reason}" for site_id, reason in causes]

@@ -2,11 +2,11 @@
 
 import pandas as pd
 
-from solar_pipeline.config.project import Project
+from solar_pipeline.config.settings import ProjectSettings
 from solar_pipeline.schema.flags import FRAMES_MISSING
 
 
-def with_frames(project: Project, samples: pd.DataFrame) -> pd.DataFrame:
+def with_frames(project: ProjectSettings, samples: pd.DataFrame) -> pd.DataFrame:
     """The samples, tied to the frames that their issues knew."""
     if samples.empty or not project.has_camera:
         return samples
@@ -15,7 +15,7 @@ def with_frames(project: Project, samples: pd.DataFrame) -> pd.DataFrame:
     return attach_frames(project, samples)
 
 
-def reasons_with_frames(project: Project, samples: pd.DataFrame) -> pd.Series:
+def reasons_with_frames(project: ProjectSettings, samples: pd.DataFrame) -> pd.Series:
     """Each row's `fallback_reason` in a forecast that an image model takes part in."""
     from solar_pipeline.features.sky.frames import lacks_frames
 

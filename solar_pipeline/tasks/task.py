@@ -5,15 +5,14 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
 from datetime import date, datetime, time
-from typing import ClassVar
+from typing import ClassVar, Generic
 
 import numpy as np
 import pandas as pd
 
 from solar_pipeline.cleaning.analysis import Analysis
-from solar_pipeline.cleaning.inputs import Inputs
-from solar_pipeline.cleaning.store import Excerpt
-from solar_pipeline.config.project import Project
+from solar_pipeline.cleaning.inputs import Excerpt, Inputs
+from solar_pipeline.config.settings import Settings
 from solar_pipeline.config.site import Site
 from solar_pipeline.config.source import Role, WeatherBasis
 from solar_pipeline.config.task import TaskSettings
@@ -33,8 +32,11 @@ _LARGE_FLEET_TRAINING_ROWS = 500_000
 _LATE_TELEMETRY = ". This task also needs prompt telemetry, not a source that publishes once a day"
 
 
-class Task(ABC):
-    """One thing to forecast. Its module stays free of slow imports."""
+class Task(ABC, Generic[Settings]):
+    """One thing to forecast. Its module stays free of slow imports.
+
+    Code that stores its rows or models takes a `Task[Project]`.
+    """
 
     name: ClassVar[str]
     target_role: ClassVar[Role]
@@ -49,13 +51,13 @@ class Task(ABC):
     # Whether issues hold whole days. Those have an energy, and are made up for when missed.
     is_daily: ClassVar[bool] = False
 
-    def __init__(self, project: Project) -> None:
+    def __init__(self, project: Settings) -> None:
         self.project = project
         self.settings: TaskSettings = getattr(project, self.name)
         named = (*self.listed_models(), *self.members(), *self.settings.options)
         if unknown := [name for name in named if name not in self.models and name != ENSEMBLE]:
             raise UserError(
-                f"{project.file}: [{self.name}] names the unknown model {unknown[0]!r}; "
+                f"{project.origin}: [{self.name}] names the unknown model {unknown[0]!r}; "
                 f"choose from {', '.join([*self.models, ENSEMBLE])}"
             )
 
@@ -88,10 +90,6 @@ class Task(ABC):
     @abstractmethod
     def excerpt(self, since: pd.Timestamp, site_ids: Collection[str] | None = None) -> Excerpt:
         """The history that these sites' issues from `since` on are made from."""
-
-    def batches(self) -> dict[str, list[str] | None]:
-        """The sites whose samples are built together, by a name; None for all of them."""
-        return {"all": None}
 
     def past_samples(
         self, inputs: Inputs, basis: WeatherBasis, whole: Days | None = None
@@ -201,8 +199,9 @@ class Task(ABC):
         return dict.fromkeys(training["site_id"].unique(), 1)
 
     def warm_ups(self, to_fit: bool) -> list[Callable[[], object]]:
-        """Slow preparations to fit or just to forecast, for a helper to make during ingestion."""
-        return [self.models[name].warm_up for name in self.live_members()]
+        """Slow imports to fit or just to forecast, for a helper to make during ingestion."""
+        names = [*self.live_members(), *(self.stand_ins() if to_fit else ())]
+        return [self.models[name].warm_up for name in dict.fromkeys(names) if name != ENSEMBLE]
 
     def at_resolution(self, forecasts: pd.DataFrame) -> pd.DataFrame:
         """Forecast rows at `step`, with `is_shaped` where they were made at a longer one."""
@@ -282,7 +281,7 @@ class Task(ABC):
     def short_history_error(self, days: int, start: date) -> NoHistoryError:
         """The error for a test period with too few days of measurements before it."""
         return NoHistoryError(
-            f"{self.project.file}: the history is too short: {days} days of measurements were "
+            f"{self.project.origin}: the history is too short: {days} days of measurements were "
             f"available before {start}, and {self.name} needs {self.min_training_days}. "
             f"Add earlier data, or set a later `start` under [{self.name}.backtest]"
             + ("" if days or self.is_daily else _LATE_TELEMETRY)
@@ -298,7 +297,7 @@ class Task(ABC):
     def empty_backtest_error(self) -> NoHistoryError:
         """The error for a test period without data."""
         return NoHistoryError(
-            f"{self.project.file}: [{self.name}.backtest] covers no day with data; "
+            f"{self.project.origin}: [{self.name}.backtest] covers no day with data; "
             "set `start` and `end` within the data, or leave them out"
         )
 

@@ -1,3 +1,4 @@
+import functools
 from datetime import date
 
 import pandas as pd
@@ -5,6 +6,7 @@ import pytest
 
 from solar_pipeline.backtest.walk_forward import backtest, without_warm_up
 from solar_pipeline.errors import UserError
+from solar_pipeline.forecasting.fits import run_fits
 from solar_pipeline.models.plant.quantile_trees import QuantileTrees
 from solar_pipeline.schema.columns import quantile_columns
 from solar_pipeline.tasks.configured import load_task
@@ -21,7 +23,8 @@ def task(tmp_path_factory):
 
 
 def run(task, fold=FOLD, cache=None):
-    return without_warm_up(backtest(task, past_samples(task), [fold], "none", cache).by_model)
+    runner = functools.partial(run_fits, task.project, cache=cache)
+    return without_warm_up(backtest(task, past_samples(task), [fold], "none", runner).by_model)
 
 
 def fail(*arguments):

@@ -5,11 +5,14 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from solar_pipeline.config.settings import ProjectSettings
 from solar_pipeline.config.site import Site
 from solar_pipeline.config.sky_source import CameraFolder, SkySource
 from solar_pipeline.errors import UserError
 
 STORED, UNREADABLE, REFUSED = "stored", "unreadable", "refused"
+_STATUSES = [STORED, UNREADABLE, REFUSED]
+_COUNT_COLUMNS = ["site_id", "source_id", "month", *_STATUSES]
 _SAMPLED_FRAMES, _TWILIGHT_DEG = 500, -6
 _SAME_CLOCK = pd.Timedelta(minutes=15)
 SCHEMA = pa.schema(
@@ -89,3 +92,26 @@ def read_index(origin: str, camera: CameraFolder) -> pd.DataFrame:
     if source.timezone is None and source.dataset is None and source.is_timed_by_name:
         _check_unstated_zone(origin, camera, index)
     return index
+
+
+def frame_counts(project: ProjectSettings) -> pd.DataFrame:
+    """What became of each camera's files, by month."""
+    rows = []
+    for site_id, camera in project.cameras.items():
+        source, index = camera.source, read_index(project.origin, camera)
+        is_undated = index["taken_at"].isna() & (index["status"] == STORED)
+        if is_undated.any() and index["taken_at"].isna().all():
+            raise undated_error(f"{project.origin}: {source.path}")
+        statuses = index["status"].mask(is_undated, REFUSED)
+        for month, found in statuses.groupby(index["part"].str[:7]):
+            rows.append((site_id, source.id, month, *((found == s).sum() for s in _STATUSES)))
+    types = dict.fromkeys(_COUNT_COLUMNS, "str") | dict.fromkeys(_STATUSES, "int64")
+    return pd.DataFrame(rows, columns=_COUNT_COLUMNS).astype(types)
+
+
+def undated_error(where: str) -> UserError:
+    """The error for a camera whose file names give no time."""
+    return UserError(
+        f"{where}: no image has a time such as 20240131_154500 in its name. "
+        'Set `name_format` in the sky_images source, or clock = "modified"'
+    )

@@ -9,7 +9,6 @@ from filelock import FileLock
 from tqdm import tqdm
 
 from solar_pipeline.config.project import Project
-from solar_pipeline.config.settings import ProjectSettings
 from solar_pipeline.config.sky_source import SkySource
 from solar_pipeline.errors import UserError
 from solar_pipeline.lake.atomic import PARTIAL_SUFFIX, read_note, write_json
@@ -21,14 +20,13 @@ from solar_pipeline.sources.sky.index import (
     STORED,
     UNREADABLE,
     both_clocks,
+    frame_counts,
     read_index,
     time_taken,
+    undated_error,
 )
 
 logger = logging.getLogger(__name__)
-
-_STATUSES = [STORED, UNREADABLE, REFUSED]
-_COUNT_COLUMNS = ["site_id", "source_id", "month", *_STATUSES]
 
 
 def ingest_frames(project: Project, window: Window) -> pd.DataFrame:
@@ -59,21 +57,6 @@ def ingest_frames(project: Project, window: Window) -> pd.DataFrame:
     if skipped := int(counts[[UNREADABLE, REFUSED]].to_numpy().sum()):
         logger.warning("%d sky images were skipped; see the table sky_frame_counts", skipped)
     return counts
-
-
-def frame_counts(project: ProjectSettings) -> pd.DataFrame:
-    """What became of each camera's files, by month."""
-    rows = []
-    for site_id, camera in project.cameras.items():
-        source, index = camera.source, read_index(project.origin, camera)
-        is_undated = index["taken_at"].isna() & (index["status"] == STORED)
-        if is_undated.any() and index["taken_at"].isna().all():
-            raise _undated(f"{project.origin}: {source.path}")
-        statuses = index["status"].mask(is_undated, REFUSED)
-        for month, found in statuses.groupby(index["part"].str[:7]):
-            rows.append((site_id, source.id, month, *((found == s).sum() for s in _STATUSES)))
-    types = dict.fromkeys(_COUNT_COLUMNS, "str") | dict.fromkeys(_STATUSES, "int64")
-    return pd.DataFrame(rows, columns=_COUNT_COLUMNS).astype(types)
 
 
 def clock_drift(project: Project) -> pd.DataFrame:
@@ -108,15 +91,8 @@ def _find(
             "correct `path` in the sky_images source"
         )
     if source.is_timed_by_name and not archives and not any(i.named_at(source) for i in images):
-        raise _undated(f"{path}: {images[0].name}")
+        raise undated_error(f"{path}: {images[0].name}")
     return images, {"/".join(archive.parts[len(path.parts) - 1 :]): archive for archive in archives}
-
-
-def _undated(where: str) -> UserError:
-    return UserError(
-        f"{where}: no image has a time such as 20240131_154500 in its name. "
-        'Set `name_format` in the sky_images source, or clock = "modified"'
-    )
 
 
 def _wanted_day(source: SkySource, file: ImageFile) -> str | None:

@@ -84,7 +84,7 @@ def past_issues(
             )
     if not has_ghi:
         raise UserError(
-            f"{project.file}: [nowcast] found no GHI measurements; add a source with "
+            f"{project.origin}: [nowcast] found no GHI measurements; add a source with "
             'role = "weather_observed" that gives `ghi_wm2` for the station'
         )
     return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()

@@ -16,7 +16,7 @@ SKY_MODELS = {
 
 
 def _frame_counts(inputs: Inputs) -> pd.DataFrame:
-    from solar_pipeline.sources.sky.ingestion import frame_counts
+    from solar_pipeline.sources.sky.index import frame_counts
 
     return frame_counts(inputs.project)
 

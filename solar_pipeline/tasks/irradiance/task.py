@@ -8,9 +8,8 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
-from solar_pipeline.cleaning.inputs import Inputs
-from solar_pipeline.cleaning.store import Excerpt
-from solar_pipeline.config.project import Project
+from solar_pipeline.cleaning.inputs import Excerpt, Inputs
+from solar_pipeline.config.settings import ProjectSettings
 from solar_pipeline.config.source import WeatherBasis
 from solar_pipeline.errors import UserError
 from solar_pipeline.features.irradiance.channels import TYPICAL_INDEX
@@ -69,18 +68,18 @@ class NowcastTask(Task):
     fallbacks: ClassVar[Mapping[str, tuple[str, ...]]] = {TELEMETRY_STALE: ("climatology",)}
     analyses = (*ANALYSES, *SKY_ANALYSES)
 
-    def __init__(self, project: Project) -> None:
+    def __init__(self, project: ProjectSettings) -> None:
         super().__init__(project)
         settings = nowcast_settings(project)
         known = [site.id for site in project.sites]
         if unknown := [site_id for site_id in settings.sites or () if site_id not in known]:
             raise UserError(
-                f"{project.file}: [nowcast] sites names the unknown site {unknown[0]!r}; "
+                f"{project.origin}: [nowcast] sites names the unknown site {unknown[0]!r}; "
                 f"choose from {', '.join(known)}"
             )
         if settings.cloud_cover and project.forecast_basis == "none":
             raise UserError(
-                f"{project.file}: [nowcast] cloud_cover needs a weather forecast; add a source "
+                f"{project.origin}: [nowcast] cloud_cover needs a weather forecast; add a source "
                 "that gives `cloud_cover_pct`, or remove the key"
             )
 
@@ -114,7 +113,7 @@ class NowcastTask(Task):
     def check_samples(self, samples: pd.DataFrame) -> None:
         if samples.empty:
             raise UserError(
-                f"{self.project.file}: every [nowcast] target is dark, or over by the time the "
+                f"{self.project.origin}: every [nowcast] target is dark, or over by the time the "
                 "readings arrive. Choose `horizons` that are longer than the source's `delay`"
             )
 
@@ -152,8 +151,8 @@ class NowcastTask(Task):
     def last_issue_time(self, inputs: Inputs) -> pd.Timestamp:
         if (arrival := newest_arrival(inputs)) is None:
             raise UserError(
-                f"{self.project.file}: [nowcast] found no usable GHI; check the station's source, "
-                "its coordinates and its time zone"
+                f"{self.project.origin}: [nowcast] found no usable GHI; check the station's "
+                "source, its coordinates and its time zone"
             )
         return arrival
 

@@ -1,7 +1,6 @@
 """The `[day_ahead]` preset: each plant's next local days, from the weather forecast."""
 
-import functools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import time
 from typing import ClassVar
@@ -10,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from solar_pipeline import clock
-from solar_pipeline.cleaning.clustering import FEWEST_TO_SPLIT, cluster_sites, warm_up
+from solar_pipeline.cleaning.clustering import FEWEST_TO_SPLIT, cluster_sites
 from solar_pipeline.cleaning.inputs import Inputs
 from solar_pipeline.config.day_ahead import DayAheadSettings
-from solar_pipeline.config.project import Project
+from solar_pipeline.config.settings import ProjectSettings
 from solar_pipeline.config.source import Source, WeatherBasis
 from solar_pipeline.errors import UserError
 from solar_pipeline.features.columns import Columns
@@ -33,7 +32,6 @@ from solar_pipeline.tasks.plant_power.rows import PlantRows
 from solar_pipeline.tasks.plant_power.task import PlantPowerTask
 from solar_pipeline.tasks.schedule import Daily
 from solar_pipeline.tasks.task import ENSEMBLE
-from solar_pipeline.workers import has_helpers, map_all
 
 _MODELS = "solar_pipeline.models"
 _SCHEDULE = "operator_schedule"
@@ -87,7 +85,7 @@ class DayAheadTask(PlantPowerTask):
     }
     settings: DayAheadSettings
 
-    def __init__(self, project: Project) -> None:
+    def __init__(self, project: ProjectSettings) -> None:
         settings = project.day_ahead or DayAheadSettings()
         step = pd.Timedelta(settings.resolution)
         super().__init__(project, Daily(step, settings.days, settings.issue_times))
@@ -96,14 +94,14 @@ class DayAheadTask(PlantPowerTask):
             self.models = {**self.models, "tft": replace(self.models["tft"], per_cluster=True)}
         if _SCHEDULE in (*self.members(), self.live_model()):
             raise UserError(
-                f"{project.file}: [day_ahead] would forecast with {_SCHEDULE}, which is published "
-                "after the day it is for. Leave it out of `ensemble_members`, and list another "
-                "model after it in `models`"
+                f"{project.origin}: [day_ahead] would forecast with {_SCHEDULE}, which is "
+                "published after the day it is for. Leave it out of `ensemble_members`, and list "
+                "another model after it in `models`"
             )
         wanted = self.settings.weather
         if wanted in ("forecast", "observed") and not self._has_role(f"weather_{wanted}"):
             raise UserError(
-                f'{project.file}: [day_ahead] has weather = "{wanted}", but no source gives it. '
+                f'{project.origin}: [day_ahead] has weather = "{wanted}", but no source gives it. '
                 f'Add one with role = "weather_{wanted}", or set weather = "auto"'
             )
 
@@ -121,7 +119,7 @@ class DayAheadTask(PlantPowerTask):
             return np.asarray(np.bincount(day, lacks & table["is_daylight"])[day] > 0)
 
         lacks_weather = by_day(plant.weather.is_missing(table, issued_at))
-        stale_before = issued_at - pd.Timedelta(self.project.operations.stale_after).value
+        stale_before = issued_at - pd.Timedelta(self.project.stale_after).value
         reasons = {
             NEW_SITE: history.count_known(issued_at) <= _NEW_FOR // plant.step,
             WEATHER_MISSING: lacks_weather & (plant.fleet.basis != "none"),
@@ -147,7 +145,7 @@ class DayAheadTask(PlantPowerTask):
             zone, latest = history.site.timezone, clock.now()
             if len(history.rows):
                 newest = history.rows["valid_at"].iloc[-1]
-                latest = newest + history.step + self.project.operations.stale_after
+                latest = newest + history.step + self.project.stale_after
             last_day = local_day(latest, zone)
             if (until := forecast_until.get(history.site.id)) is not None:
                 last_day = min(last_day, local_day(until, zone) - (self.settings.days + 1) * DAY)
@@ -194,14 +192,7 @@ class DayAheadTask(PlantPowerTask):
             return super().clusters(training)
         output = training["actual"] / training["capacity"]
         series = training[["site_id", "valid_at"]].assign(value=output)
-        cluster = functools.partial(cluster_sites, settings=settings)
-        [found] = map_all(self.project, cluster, [series], inline=not has_helpers(), is_local=True)
-        return dict(found.labels)
-
-    def warm_ups(self, to_fit: bool) -> list[Callable[[], object]]:
-        has_clusters = any(self.models[m].per_cluster for m in self.live_members())
-        is_split = has_clusters and len(self.project.plants) >= FEWEST_TO_SPLIT
-        return [*([warm_up] if to_fit and is_split else []), *super().warm_ups(to_fit)]
+        return dict(cluster_sites(series, settings=settings).labels)
 
     def listed_models(self) -> tuple[str, ...]:
         listed = super().listed_models()

@@ -10,7 +10,7 @@ import pandas as pd
 from solar_pipeline.cleaning.inputs import Inputs
 from solar_pipeline.cleaning.outliers import OUTLIER_REPORTS
 from solar_pipeline.config.intraday import IntradaySettings
-from solar_pipeline.config.project import Project
+from solar_pipeline.config.settings import ProjectSettings
 from solar_pipeline.errors import UserError
 from solar_pipeline.features.as_of import NEVER, take
 from solar_pipeline.features.columns import Columns, as_features, lag_columns, mean_of_known
@@ -85,7 +85,7 @@ class IntradayTask(PlantPowerTask):
     }
     analyses = (OUTLIER_REPORTS,)
 
-    def __init__(self, project: Project) -> None:
+    def __init__(self, project: ProjectSettings) -> None:
         super().__init__(project, _schedule(project.intraday or IntradaySettings()))
         self.target = self.settings.target
         if project.is_large:  # `ftdnn` is a network for each plant
@@ -94,12 +94,12 @@ class IntradayTask(PlantPowerTask):
         for plant, stations in self.settings.stations.items():
             if plant not in plants:
                 raise UserError(
-                    f"{project.file}: [intraday.stations] has the key {plant!r}, which is no "
+                    f"{project.origin}: [intraday.stations] has the key {plant!r}, which is no "
                     f"plant; choose from {', '.join(plants)}"
                 )
             if unknown := [station for station in stations if station not in sites]:
                 raise UserError(
-                    f"{project.file}: [intraday.stations] names the unknown site {unknown[0]!r}; "
+                    f"{project.origin}: [intraday.stations] names the unknown site {unknown[0]!r}; "
                     "add it under [[sites]]"
                 )
 
@@ -111,7 +111,7 @@ class IntradayTask(PlantPowerTask):
         super().check_samples(samples)
         if not (samples["is_scored"] & (samples["fallback_reason"] != TELEMETRY_STALE)).any():
             raise UserError(
-                f"{self.project.file}: no [intraday] forecast from fresh telemetry falls on a "
+                f"{self.project.origin}: no [intraday] forecast from fresh telemetry falls on a "
                 "measured daylight interval, as happens when generation arrives once a day. Add a "
                 "source of telemetry, look further ahead, or remove the section"
             )

@@ -8,9 +8,8 @@ from collections.abc import Collection, Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from solar_pipeline.cleaning.inputs import Inputs
-from solar_pipeline.cleaning.store import SERIES, Excerpt
-from solar_pipeline.config.project import Project
+from solar_pipeline.cleaning.inputs import SERIES, Excerpt, Inputs
+from solar_pipeline.config.settings import ProjectSettings
 from solar_pipeline.config.site import Site
 from solar_pipeline.config.source import WeatherBasis
 from solar_pipeline.errors import NoHistoryError, UserError
@@ -20,7 +19,6 @@ from solar_pipeline.features.feed_checks import described
 from solar_pipeline.features.fleet import LOOK_BACK, Fleet
 from solar_pipeline.features.neighbours import Neighbours
 from solar_pipeline.features.outcomes import plant_outcomes
-from solar_pipeline.lake.batches import site_batches
 from solar_pipeline.models.forecaster import ModelSpec
 from solar_pipeline.schema.flags import FEED_LEFT_OUT
 from solar_pipeline.schema.samples import OUTCOMES
@@ -46,7 +44,7 @@ class PlantPowerTask(Task):
     target = "delivered"
     follows_changes = False
 
-    def __init__(self, project: Project, schedule: Schedule) -> None:
+    def __init__(self, project: ProjectSettings, schedule: Schedule) -> None:
         self.models = {**self.models, **_vendor_models(project, self.models)}
         super().__init__(project)
         self.schedule = schedule
@@ -54,7 +52,7 @@ class PlantPowerTask(Task):
             zones = [project.site(site_id).timezone for site_id in group.sites]
             if len({grid.hour_offset(zone) % self.step for zone in zones}) > 1:
                 raise UserError(
-                    f"{project.file}: the [{self.name}] intervals of group {group.id!r} start at "
+                    f"{project.origin}: the [{self.name}] intervals of group {group.id!r} start at "
                     'different minutes in its time zones; split it, or set resolution = "15min"'
                 )
 
@@ -86,14 +84,6 @@ class PlantPowerTask(Task):
     def excerpt(self, since: pd.Timestamp, site_ids: Collection[str] | None = None) -> Excerpt:
         read = None if site_ids is None else tuple(sorted(self._sites_read_by(site_ids)))
         return Excerpt(since, LOOK_BACK, site_ids=read, series=SERIES, with_records=True)
-
-    def batches(self) -> dict[str, list[str] | None]:
-        plants = {plant.id for plant in self.project.plants}
-        batches = {
-            name: [site_id for site_id in site_ids if site_id in plants]
-            for name, site_ids in site_batches(self.project).items()
-        }
-        return {name: site_ids for name, site_ids in batches.items() if site_ids}
 
     def past_rows(
         self,
@@ -285,18 +275,18 @@ class PlantPowerTask(Task):
 
     def _no_generation(self) -> NoHistoryError:
         return NoHistoryError(
-            f"{self.project.file}: [{self.name}] found no usable generation for any plant. "
+            f"{self.project.origin}: [{self.name}] found no usable generation for any plant. "
             "Run `solar-pipeline check` to see what the sources give"
         )
 
 
-def _vendor_models(project: Project, own: Collection[str]) -> dict[str, ModelSpec]:
+def _vendor_models(project: ProjectSettings, own: Collection[str]) -> dict[str, ModelSpec]:
     """Each `power_forecast` feed is scored as it was delivered, and blended once adjusted."""
     models: dict[str, ModelSpec] = {}
     for feed in project.feeds("power_forecast"):
         for name, kind in ((feed, "AsDelivered"), (f"{feed}_adjusted", "Adjusted")):
             if name in (*own, *models, ENSEMBLE):
-                raise UserError(f"{project.file}: {name!r} is a model's name; rename that feed")
+                raise UserError(f"{project.origin}: {name!r} is a model's name; rename that feed")
             path = f"solar_pipeline.models.plant.vendors:{kind}"
             models[name] = ModelSpec(path, uses_weather=False, is_baseline=name == feed, feed=feed)
     return models
