@@ -141,8 +141,8 @@ class Learner(Forecaster):
     # How the regressor is used.
 
     def _new_regressor(self, params: Params) -> Regressor:
-        own = {"loss": self._loss(), "quantiles": self.context.quantiles, "seed": self.context.seed}
-        return self.regressor_type(**own | params)
+        usual: Params = {"quantiles": self.context.quantiles, "seed": self.context.seed}
+        return self.regressor_type(**usual | {"loss": self._loss()} | params)
 
     def _learn(self, data: TrainingSet) -> None:
         self._regressor = self._new_regressor(self._params(data))

@@ -67,7 +67,12 @@ def test_a_regressor_and_a_tasks_learner_make_a_model(task, regressor, loss, par
 
 
 def test_tree_models_import_no_torch():
-    names = ("plant.quantile_trees", "sky.plant_trees", "sky.cloud_trees")
+    names = (
+        "plant.quantile_trees",
+        "sky.plant_trees",
+        "sky.cloud_trees",
+        "time_delay.grid_searched",
+    )
     modules = ", ".join(f"solar_pipeline.models.{name}" for name in names)
     code = f"import sys, {modules}; sys.exit('torch' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

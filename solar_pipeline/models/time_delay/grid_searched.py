@@ -3,7 +3,6 @@
 import json
 from abc import abstractmethod
 from pathlib import Path
-from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,6 @@ import pandas as pd
 from solar_pipeline.lake.atomic import write_json
 from solar_pipeline.models.forecaster import Forecaster
 from solar_pipeline.models.regressors import trees
-from solar_pipeline.models.regressors.perceptron import Perceptron
 from solar_pipeline.models.regressors.regressor import Params, Regressor
 from solar_pipeline.models.regressors.ridge import Ridge
 from solar_pipeline.models.regressors.search import Space, grid, search
@@ -29,7 +27,9 @@ _FILE = "inputs.json"
 class _GridSearched(Forecaster):
     """The candidate that does best on the last fifth of the training rows, refitted on all."""
 
-    regressor_type: ClassVar[type[Regressor]]
+    @abstractmethod
+    def _regressor_type(self) -> type[Regressor]:
+        """What is searched."""
 
     @abstractmethod
     def _space(self) -> Space:
@@ -62,17 +62,21 @@ class _GridSearched(Forecaster):
         """Restore the chosen regressors."""
         state = json.loads((folder / _FILE).read_text())
         self._line = DelayLine.from_state(state["line"])
-        self._regressors = {h: self.regressor_type.load(folder / str(h)) for h in state["horizons"]}
+        self._regressors = {
+            h: self._regressor_type().load(folder / str(h)) for h in state["horizons"]
+        }
 
     def _build(self, params: Params) -> Regressor:
-        return self.regressor_type(task_loss(self.context), seed=self.context.seed, **params)
+        return self._regressor_type()(task_loss(self.context), seed=self.context.seed, **params)
 
 
 class Linear(_GridSearched):
     """Linear regression."""
 
     Options = LinearOptions
-    regressor_type = Ridge
+
+    def _regressor_type(self) -> type[Regressor]:
+        return Ridge
 
     def _space(self) -> Space:
         return {"alpha": self.options.alpha}
@@ -82,7 +86,9 @@ class Tree(_GridSearched):
     """A regression tree."""
 
     Options = TreeOptions
-    regressor_type = trees.Tree
+
+    def _regressor_type(self) -> type[Regressor]:
+        return trees.Tree
 
     def _space(self) -> Space:
         return {"max_depth": self.options.max_depth}
@@ -92,7 +98,12 @@ class OneLayer(_GridSearched):
     """A perceptron with one hidden layer."""
 
     Options = MlpOptions
-    regressor_type = Perceptron
+
+    def _regressor_type(self) -> type[Regressor]:
+        # Imported here, so that the other two need no torch.
+        from solar_pipeline.models.regressors.perceptron import Perceptron
+
+        return Perceptron
 
     def _space(self) -> Space:
         return {
