@@ -20,7 +20,7 @@ _DROPOUT = 0.05
 _FROM_WEATHER = r"estimate|clearness|^forecast_|^feed_"
 _CURTAILED = "is_curtailed_now"
 _AS_GIVEN = (
-    r"horizon_minutes|(origin_)?(clear_pu|cos_zenith)|.*index.*|forecast_.*"
+    r"horizon_minutes|(origin_)?(clear_pu|cos_zenith)|.*index.*|forecast_.*|own_.*"
     r"|.*clearness|feed_spread|gain_30d|solar_hour|power_pu_lag1|station1_(temp|relative|wind).*_lag1"
 )
 
