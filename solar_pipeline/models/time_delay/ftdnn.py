@@ -1,9 +1,8 @@
 """The focused time-delay neural network of Silva (2023): one hidden layer over lagged inputs."""
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from pathlib import Path
-from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -24,43 +23,13 @@ from solar_pipeline.models.time_delay.trainers import train_weights
 _FILE = "ftdnn.json"
 
 
-@dataclass(frozen=True)
-class _Networks:
-    """One structure, trained: a network for all horizons, or one for each."""
-
-    line: DelayLine
-    network: Network
-    weights: list[np.ndarray]
-    history: list[float]
-
-    def predict(self, samples: pd.DataFrame) -> np.ndarray:
-        x = self.line.read(samples).astype(float)
-        return np.hstack([self.network.predict(weights, x) for weights in self.weights])
-
-    def state(self) -> dict[str, Any]:
-        return {
-            "line": self.line.state(),
-            "network": asdict(self.network),
-            "weights": [weights.tolist() for weights in self.weights],
-            "history": self.history,
-        }
-
-    @classmethod
-    def from_state(cls, state: dict[str, Any]) -> Self:
-        line, network = DelayLine.from_state(state["line"]), Network(**state["network"])
-        return cls(line, network, [np.array(w) for w in state["weights"]], state["history"])
-
-
 class Ftdnn(Forecaster):
-    """One plant's network. After a fit, `trials` holds each searched structure's error."""
+    """One plant's network for all horizons, or one for each."""
 
     Options = FtdnnOptions
     options: FtdnnOptions
-
-    @property
-    def history(self) -> list[float]:
-        """The training error per unit of capacity after each epoch or generation."""
-        return self._fitted.history
+    trials: dict[Structure, float]  # each searched structure's error
+    history: list[float]  # the training error per unit of capacity after each epoch or generation
 
     def fit(self, samples: pd.DataFrame) -> None:
         """Choose the structure if asked to, then train it on all the rows."""
@@ -68,7 +37,7 @@ class Ftdnn(Forecaster):
         self._horizons = [int(horizon) for horizon in targets.columns]
         y = targets.to_numpy()
         self.structure = Structure(self.options.units, self.options.lags)
-        self.trials: dict[Structure, float] = {}
+        self.trials = {}
         if (search := self.options.search) is not None:
             gap = max(self._horizons) // int(samples["step_minutes"].iloc[0])
             folds = expanding_folds(len(y), search.folds, gap)
@@ -78,11 +47,11 @@ class Ftdnn(Forecaster):
 
             self.trials = search_structure(error, self.options.lags, search, self.context.seed)
             self.structure = min(self.trials, key=self.trials.__getitem__)
-        self._fitted = self._train(self.structure, issues, y)
+        self._train(self.structure, issues, y)
 
     def predict(self, samples: pd.DataFrame) -> np.ndarray:
         """Power at each row's horizon."""
-        return in_megawatts(samples, self._fitted.predict(samples), self._horizons)
+        return in_megawatts(samples, self._shares(samples), self._horizons)
 
     def save(self, folder: Path) -> None:
         """The networks are small enough for JSON."""
@@ -90,7 +59,12 @@ class Ftdnn(Forecaster):
             "horizons": self._horizons,
             "structure": asdict(self.structure),
             "trials": [(asdict(structure), error) for structure, error in self.trials.items()],
-            "fitted": self._fitted.state(),
+            "fitted": {
+                "line": self._line.state(),
+                "network": asdict(self._network),
+                "weights": [weights.tolist() for weights in self._weights],
+                "history": self.history,
+            },
         }
         write_json(folder / _FILE, state)
 
@@ -100,21 +74,28 @@ class Ftdnn(Forecaster):
         self._horizons = state["horizons"]
         self.structure = Structure(**state["structure"])
         self.trials = {Structure(**structure): error for structure, error in state["trials"]}
-        self._fitted = _Networks.from_state(state["fitted"])
+        fitted = state["fitted"]
+        self._line = DelayLine.from_state(fitted["line"])
+        self._network = Network(**fitted["network"])
+        self._weights, self.history = [*map(np.array, fitted["weights"])], fitted["history"]
 
-    def _train(self, structure: Structure, issues: pd.DataFrame, y: np.ndarray) -> _Networks:
-        options, loss = self.options, task_loss(self.context)
-        line = DelayLine.fit(issues, options.model_copy(update={"lags": structure.lags}))
-        x = line.read(issues)
+    def _train(self, structure: Structure, issues: pd.DataFrame, y: np.ndarray) -> None:
+        options, loss, seed = self.options, task_loss(self.context), self.context.seed
+        self._line = DelayLine.fit(issues, options.model_copy(update={"lags": structure.lags}))
+        x = self._line.read(issues)
         groups = np.hsplit(y, y.shape[1] if options.outputs == "single" else 1)
-        network = Network(x.shape[1], structure.units, groups[0].shape[1], options.activation)
-        weights, histories = [], []
+        self._network = Network(x.shape[1], structure.units, groups[0].shape[1], options.activation)
+        fits = []
         for target in groups:
             rows = np.isfinite(target).any(axis=1)
-            fit = train_weights(network, x[rows], target[rows], options, loss, self.context.seed)
-            weights.append(fit[0])
-            histories.append(fit[1])
-        return _Networks(line, network, weights, np.mean(histories, axis=0).tolist())
+            fits.append(train_weights(self._network, x[rows], target[rows], options, loss, seed))
+        self._weights = [weights for weights, _ in fits]
+        self.history = np.mean([history for _, history in fits], axis=0).tolist()
+
+    def _shares(self, samples: pd.DataFrame) -> np.ndarray:
+        """Power per unit of capacity, with shape (rows, horizons)."""
+        x = self._line.read(samples).astype(float)
+        return np.hstack([self._network.predict(weights, x) for weights in self._weights])
 
     def _validate(
         self,
@@ -124,7 +105,7 @@ class Ftdnn(Forecaster):
         early: np.ndarray,
         late: np.ndarray,
     ) -> float:
-        forecast = self._train(structure, issues.iloc[early], y[early]).predict(issues.iloc[late])
-        known = np.isfinite(y[late])
+        self._train(structure, issues.iloc[early], y[early])
+        forecast, known = self._shares(issues.iloc[late]), np.isfinite(y[late])
         measure = metrics.rmse if task_loss(self.context) == "l2" else metrics.mae
         return measure(y[late][known], forecast[known].clip(min=0))

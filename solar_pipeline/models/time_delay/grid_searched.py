@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from solar_pipeline.lake.atomic import write_json
-from solar_pipeline.models.forecaster import Forecaster
+from solar_pipeline.models.forecaster import Forecaster, ModelContext
 from solar_pipeline.models.regressors import trees
 from solar_pipeline.models.regressors.regressor import Params, Regressor
 from solar_pipeline.models.regressors.ridge import Ridge
@@ -27,9 +27,7 @@ _FILE = "inputs.json"
 class _GridSearched(Forecaster):
     """The candidate that does best on the last fifth of the training rows, refitted on all."""
 
-    @abstractmethod
-    def _regressor_type(self) -> type[Regressor]:
-        """What is searched."""
+    regressor_type: type[Regressor]
 
     @abstractmethod
     def _space(self) -> Space:
@@ -62,21 +60,17 @@ class _GridSearched(Forecaster):
         """Restore the chosen regressors."""
         state = json.loads((folder / _FILE).read_text())
         self._line = DelayLine.from_state(state["line"])
-        self._regressors = {
-            h: self._regressor_type().load(folder / str(h)) for h in state["horizons"]
-        }
+        self._regressors = {h: self.regressor_type.load(folder / str(h)) for h in state["horizons"]}
 
     def _build(self, params: Params) -> Regressor:
-        return self._regressor_type()(task_loss(self.context), seed=self.context.seed, **params)
+        return self.regressor_type(task_loss(self.context), seed=self.context.seed, **params)
 
 
 class Linear(_GridSearched):
     """Linear regression."""
 
     Options = LinearOptions
-
-    def _regressor_type(self) -> type[Regressor]:
-        return Ridge
+    regressor_type = Ridge
 
     def _space(self) -> Space:
         return {"alpha": self.options.alpha}
@@ -86,9 +80,7 @@ class Tree(_GridSearched):
     """A regression tree."""
 
     Options = TreeOptions
-
-    def _regressor_type(self) -> type[Regressor]:
-        return trees.Tree
+    regressor_type = trees.Tree
 
     def _space(self) -> Space:
         return {"max_depth": self.options.max_depth}
@@ -99,11 +91,12 @@ class OneLayer(_GridSearched):
 
     Options = MlpOptions
 
-    def _regressor_type(self) -> type[Regressor]:
+    def __init__(self, context: ModelContext) -> None:
         # Imported here, so that the other two need no torch.
         from solar_pipeline.models.regressors.perceptron import Perceptron
 
-        return Perceptron
+        super().__init__(context)
+        self.regressor_type = Perceptron
 
     def _space(self) -> Space:
         return {
