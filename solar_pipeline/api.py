@@ -21,6 +21,7 @@ from solar_pipeline.errors import TablesFailedError, UserError
 from solar_pipeline.lake.data_dir import check_format, exclusive, upgrade
 from solar_pipeline.lake.owner import check_owner
 from solar_pipeline.lake.records import drop_records, read_record
+from solar_pipeline.library.forecaster import FleetForecaster
 from solar_pipeline.monitoring.alerts import send_alerts
 from solar_pipeline.report.notebook import plot_backtest, plot_forecast
 from solar_pipeline.service.issue_times import NOW, parse_issue_time
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
     from dagster import Definitions
 
 __all__ = [
+    "FleetForecaster",
     "Pipeline",
     "UserError",
     "build_definitions",

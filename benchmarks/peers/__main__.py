@@ -33,6 +33,7 @@ PEERS = {
     "nixtla_tft": ("neuralforecast's TFT", "nixtla"),
     "openstef_ensemble": ("OpenSTEF's ensemble", "openstef"),
     "nixtla_trees": ("mlforecast", "nixtla"),
+    "frames": ("`FleetForecaster` with `lightgbm`", None),
 }
 LEVELS = ["p10", "p50", "p90"]
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")

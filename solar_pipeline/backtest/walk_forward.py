@@ -141,7 +141,8 @@ def _aligned(
     """The samples that the folds forecast, and each fit's forecast for them."""
     stored = stored.merge(samples[KEYS].reset_index(names="sample"), on=KEYS)
     positions, first, row = np.unique(stored["sample"], return_index=True, return_inverse=True)
-    rows = samples.loc[positions].reset_index(drop=True).assign(fold=stored["fold"].array[first])
+    folds = stored["fold"].iloc[first].reset_index(drop=True)
+    rows = pd.concat([samples.loc[positions].reset_index(drop=True), folds], axis="columns")
     values = stored.reindex(columns=quantile_columns(task.settings.quantiles)).to_numpy(float)
     raw: Forecasts = {}
     for (model, seed), own in sorted(stored.groupby(["model", "seed"]).indices.items()):

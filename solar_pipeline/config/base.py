@@ -10,6 +10,7 @@ from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
+    TypeAdapter,
     ValidationError,
     model_validator,
 )
@@ -37,8 +38,10 @@ class Section(BaseModel):
 
 
 def _parse_duration(value: object) -> timedelta:
-    if isinstance(value, timedelta):
+    if isinstance(value, timedelta) and value >= timedelta(0):
         return value
+    if isinstance(value, str) and value.startswith("P"):  # as pydantic writes one to JSON
+        return TypeAdapter(timedelta).validate_python(value)
     match = re.fullmatch(r"(\d{1,7}(?:\.\d+)?)\s*(s|min|h|d)", str(value).strip().lower())
     if match is None:
         raise ValueError(f'{value!r} is not a duration; write it like "30s", "15min", "14h", "2d"')

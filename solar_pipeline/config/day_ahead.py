@@ -6,7 +6,7 @@ from typing import Literal
 from pydantic import Field, TypeAdapter, ValidationError, field_validator
 
 from solar_pipeline.config.base import LocalTime, Section, Step
-from solar_pipeline.config.task import TaskSettings
+from solar_pipeline.config.task import PlantTaskSettings
 
 
 class ClusterSettings(Section):
@@ -28,7 +28,7 @@ class ClusterSettings(Section):
         return self.is_cut_by_hand if self.tft_per_cluster == "auto" else self.tft_per_cluster
 
 
-class DayAheadSettings(TaskSettings):
+class DayAheadSettings(PlantTaskSettings):
     """Forecasts for each site's next local `days`, issued at each local `issue_time`."""
 
     resolution: Step = timedelta(hours=1)

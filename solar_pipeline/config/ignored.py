@@ -16,6 +16,10 @@ def ignored_settings(project: Project) -> Iterator[str]:
     for name in ("day_ahead", "intraday", "nowcast"):
         if (task := getattr(project, name)) is not None:
             yield from (f"[{name}]: {text}" for text in _of_task(task))
+    tasks = filter(None, (project.day_ahead, project.intraday, project.nowcast))
+    listed = {name for t in tasks for name in (*(t.models or ()), *(t.ensemble_members or ()))}
+    for name in sorted(project.models.keys() - listed):
+        yield f"[models.{name}] has no effect until a task lists it in `models`"
     if (cut := project.day_ahead and project.day_ahead.clusters) and cut.count and cut.distance:
         yield "[day_ahead.clusters]: `distance` has no effect beside `count`"
     if (task := project.intraday) and task.is_rolling and _is_changed(task, "horizons"):

@@ -6,7 +6,7 @@ from typing import Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from solar_pipeline.config.base import STEPS, Duration, Step
-from solar_pipeline.config.task import TaskSettings
+from solar_pipeline.config.task import PlantTaskSettings
 
 _HOUR = timedelta(hours=1)
 _LONGEST_HORIZON = timedelta(hours=24)
@@ -14,7 +14,7 @@ _LONGEST_WINDOW = timedelta(days=7)
 _DEFAULT_WINDOW = timedelta(hours=6)
 
 
-class IntradaySettings(TaskSettings):
+class IntradaySettings(PlantTaskSettings):
     """Plant power from telemetry: at hourly `horizons`, or rolling over a window `ahead`."""
 
     horizons: tuple[Duration, ...] = Field(default=(_HOUR, 3 * _HOUR, 6 * _HOUR), min_length=1)

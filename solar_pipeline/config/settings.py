@@ -21,6 +21,7 @@ from solar_pipeline.config.operations import (
     ImputationSettings,
     OperationsSettings,
 )
+from solar_pipeline.config.own import ModelName, OwnModel
 from solar_pipeline.config.provider_sources import OpenMeteoSource
 from solar_pipeline.config.site import Group, Site
 from solar_pipeline.config.sky_source import CameraFolder, SkySource
@@ -39,6 +40,7 @@ class ProjectSettings(Section):
     day_ahead: DayAheadSettings | None = None
     intraday: IntradaySettings | None = None
     nowcast: NowcastSettings | None = None
+    models: dict[ModelName, OwnModel] = Field(default_factory=dict)
     imputation: ImputationSettings = ImputationSettings()
 
     @property

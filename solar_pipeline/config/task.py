@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from solar_pipeline.config.base import Section
+from solar_pipeline.config.own import Code
 
 
 class BacktestSettings(Section):
@@ -46,3 +47,10 @@ class TaskSettings(Section):
     @classmethod
     def _with_published_levels(cls, levels: tuple[float, ...]) -> tuple[float, ...]:
         return tuple(sorted({round(level, 6) for level in levels} | {0.1, 0.5, 0.9}))
+
+
+class PlantTaskSettings(TaskSettings):
+    """Those of a task that forecasts plants' power."""
+
+    # Absent from a dump when empty, as stored versions' settings are compared with new ones.
+    features: tuple[Code, ...] = Field(default=(), exclude_if=lambda given: not given)

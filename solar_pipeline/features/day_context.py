@@ -10,6 +10,7 @@ import pandas as pd
 
 from solar_pipeline.features.weather import TWILIGHT_PU
 from solar_pipeline.schema.columns import weather_columns
+from solar_pipeline.schema.samples import OWN_PREFIX
 
 _PRIOR_DAYS = 3  # days of history at which the recent peak and the clear-sky model count the same
 _MIN_WEATHER_DAYS = 30
@@ -64,6 +65,7 @@ def feature_table(samples: pd.DataFrame, weather: Sequence[str]) -> pd.DataFrame
     table = {
         name: samples[name] for name in ("cos_zenith", "solar_hour", "clear_sky", "horizon_minutes")
     }
+    table |= _own_columns(samples)
     table["envelope"] = top
     table |= {name: samples[name] / top for name in _LEVELS}
     table["lag_1_day"] = days.mean(table["lag_1"])
@@ -107,7 +109,7 @@ def weather_table(samples: pd.DataFrame, weather: Sequence[str]) -> pd.DataFrame
         "regional_clearness",
         "horizon_minutes",
     )
-    table = {name: samples[name] for name in own}
+    table = {name: samples[name] for name in own} | _own_columns(samples)
     table |= {f"{n}_day": days.mean(samples[n]) for n in samples.filter(["feed_spread"])}
     table |= {"sun_east": np.sin(azimuth), "sun_north": np.cos(azimuth)}
     table |= {f"clearness_{hours:+}h": days.shift(samples["clearness"], hours) for hours in (-2, 2)}
@@ -132,6 +134,10 @@ def smoothed(samples: pd.DataFrame, forecast: np.ndarray) -> np.ndarray:
         weight = (per_hour - abs(steps)).clip(min=0) / per_hour**2  # a triangle, which sums to 1
         total += weight * days.shift(steps).fillna(shares).to_numpy()
     return np.asarray(total * sun)
+
+
+def _own_columns(samples: pd.DataFrame) -> dict[str, pd.Series]:
+    return {name: samples[name] for name in samples if name.startswith(OWN_PREFIX)}
 
 
 def _wider(days: "Days", name: str, values: pd.Series) -> dict[str, pd.Series]:

@@ -1,8 +1,8 @@
 """Past samples, kept by month, weather basis and batch, and extended with the clean series.
 
 A dense schedule has too many rows to train on, so `TASK_samples` holds only the sampled ones. A
-backtest's days are kept whole in `TASK_test_samples`. Sky frames are tied to the rows when they are
-read, so that a new frame outdates none.
+backtest's days are kept whole in `TASK_test_samples`. Sky frames and a user's features are added
+when the rows are read, so that neither a new frame nor an edit outdates any.
 """
 
 from collections.abc import Collection, Sequence
@@ -93,7 +93,7 @@ def past_samples(
     samples = _read(_files(task, basis), dense, tested, since)
     if since is None:
         task.check_samples(samples)
-    return task.with_frames(samples)
+    return task.completed(samples)
 
 
 def known_samples(task: Task[Project], as_of: pd.Timestamp, whole: Days) -> pd.DataFrame:
@@ -114,7 +114,7 @@ def known_samples(task: Task[Project], as_of: pd.Timestamp, whole: Days) -> pd.D
             samples = samples[known_by(samples, as_of)]
         else:
             samples = _thinned(task, sampled, dense, whole, as_of)
-    return as_known(task.with_frames(samples), as_of)
+    return as_known(task.completed(samples), as_of)
 
 
 def issue_samples(

@@ -65,6 +65,9 @@ class Forecaster(ABC):
     def load(self, folder: Path) -> None:
         """Restore what `save` wrote."""
 
+    def check(self) -> None:  # noqa: B027
+        """Raise `UserError` for a fault in the settings that would otherwise show only in `fit`."""
+
     def warm_start(self, folder: Path) -> None:  # noqa: B027
         """Offer an earlier saved fit for the next `fit` to start from. Most models ignore it."""
 

@@ -23,12 +23,13 @@ SENSOR_MISSING = "sensor_missing"
 FRAMES_MISSING = "frames_missing"
 HISTORY_STALE = "history_stale"
 TELEMETRY_STALE = "telemetry_stale"
+FEATURE_FAILED = "feature_failed"
 NEW_SITE = "new_site"
 FIT_FAILED = "fit_failed"
 MEMBER_MISSING = "member_missing"
 MODEL_STALE = "model_stale"
 # With these, the members that did forecast had sound inputs.
-WITH_SOUND_INPUTS = (FEED_LEFT_OUT, MEMBER_MISSING, MODEL_STALE)
+WITH_SOUND_INPUTS = (FEED_LEFT_OUT, FEATURE_FAILED, MEMBER_MISSING, MODEL_STALE)
 
 
 def first_reason(reasons: Mapping[str, np.ndarray]) -> np.ndarray:

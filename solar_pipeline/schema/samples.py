@@ -49,6 +49,7 @@ OUTCOMES = [
     *("actual", "actual_available_at", "is_daylight", "is_trained", "is_scored", "sky_condition"),
     *("revised_at", "first_actual"),
 ]
+OWN_PREFIX = "own_"  # of the features that a user's functions add
 LIMITS = ["is_announced", "likely_limit"]
 SHARED_COLUMNS = [*LOGGED_COLUMNS, "is_sampled", *OUTCOMES]
 

@@ -37,8 +37,7 @@ def check_project(project: Project) -> CheckReport:
     check_owner(project)
     report, tasks = CheckReport(), configured_tasks(project)
     for task in tasks:
-        for model in task.settings.options.keys() & task.models.keys():
-            task.models[model].build(task.model_context(model, 0))
+        task.check_models()
     report.warnings += ignored_settings(project)
     rows = _read_sources(project, report)
     for finding in unaccepted(project, rows):

@@ -53,7 +53,7 @@ def samples(task: Task[Project], whole: Days | None = None) -> Table:
         settings=(
             site_settings(project),
             source_settings(project, *task.input_roles),
-            task.settings.model_dump_json(exclude=set(RECIPE)),
+            task.settings.model_dump_json(exclude={*RECIPE, "features"}),
             (task.weather_bases(), project.forecast_days, project.operations.stale_after, whole),
         ),
         libraries=SERIES_LIBRARIES,
@@ -113,7 +113,13 @@ def _folds(task: Task[Project], rows: tuple[str, ...], request: Request) -> Tabl
         alone(functools.partial(store_folds, task)),
         in_lake(task.project, folds_table(task), "fold"),
         inputs=(*rows, "sky_frames"),
-        settings=(task.settings, task_folds(task), task.listed_models(), task.model_settings()),
+        settings=(
+            task.settings,
+            task_folds(task),
+            task.listed_models(),
+            task.model_settings(),
+            *task.own_code((*task.listed_models(), *task.members())),
+        ),
         version=FIT_VERSION,
         libraries=MODEL_LIBRARIES,
         checks=(Check("history_allows_a_backtest", text, too_short, is_required),),

@@ -3,7 +3,7 @@
 import functools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from datetime import date, datetime, time
 from typing import ClassVar, Generic
 
@@ -17,8 +17,11 @@ from solar_pipeline.config.site import Site
 from solar_pipeline.config.source import Role, WeatherBasis
 from solar_pipeline.config.task import TaskSettings
 from solar_pipeline.errors import NoHistoryError, UserError
+from solar_pipeline.features.own import with_own_features
 from solar_pipeline.lake.fingerprints import digest_of
 from solar_pipeline.models.forecaster import ModelContext, ModelSpec
+from solar_pipeline.own_code import Reference, resolve, source_digest
+from solar_pipeline.schema.flags import FEATURE_FAILED
 from solar_pipeline.solar.grid import DAY, from_local, local_day
 
 ENSEMBLE = "ensemble"
@@ -42,6 +45,7 @@ class Task(ABC, Generic[Settings]):
     target_role: ClassVar[Role]
     input_roles: ClassVar[tuple[Role, ...]] = ("weather_observed", "weather_forecast")
     models: Mapping[str, ModelSpec]
+    own_learner: ClassVar[str]  # the `ModelSpec.path` that makes a model of a user's estimator
     default_models: tuple[str, ...]  # includes `ensemble`
     reference_model: ClassVar[str]  # skill is measured against it
     min_training_days: ClassVar[int] = 14
@@ -54,6 +58,13 @@ class Task(ABC, Generic[Settings]):
     def __init__(self, project: Settings) -> None:
         self.project = project
         self.settings: TaskSettings = getattr(project, self.name)
+        if taken := sorted(project.models.keys() & {*self.models, ENSEMBLE}):
+            raise UserError(
+                f"{project.origin}: [{self.name}] already has a model named {taken[0]!r}; "
+                "give your own another name"
+            )
+        own = ModelSpec(self.own_learner, is_seeded=True)
+        self.models = {**self.models, **dict.fromkeys(project.models, own)}
         named = (*self.listed_models(), *self.members(), *self.settings.options)
         if unknown := [name for name in named if name not in self.models and name != ENSEMBLE]:
             raise UserError(
@@ -95,7 +106,7 @@ class Task(ABC, Generic[Settings]):
         self, inputs: Inputs, basis: WeatherBasis, whole: Days | None = None
     ) -> pd.DataFrame:
         """The sample table of the regular past issues: the sampled rows, and all in `whole`."""
-        samples = self.with_frames(self.in_service(self.past_rows(inputs, basis, whole)))
+        samples = self.completed(self.in_service(self.past_rows(inputs, basis, whole)))
         self.check_samples(samples)
         return samples
 
@@ -142,6 +153,15 @@ class Task(ABC, Generic[Settings]):
     def last_resort(self, samples: pd.DataFrame) -> np.ndarray:
         """Shape (rows, quantiles), never NaN: the best forecast without any fitted model."""
 
+    @property
+    def features(self) -> tuple[Reference, ...]:
+        """The user's functions that add columns."""
+        return getattr(self.settings, "features", ())
+
+    def completed(self, samples: pd.DataFrame) -> pd.DataFrame:
+        """The samples with what is never stored with them: sky frames, and the user's features."""
+        return with_own_features(self.with_frames(samples), self.features, self.project.folder)
+
     def with_frames(self, samples: pd.DataFrame) -> pd.DataFrame:
         """The samples, tied to the sky frames that their issues knew, if the task reads any."""
         return samples
@@ -156,7 +176,8 @@ class Task(ABC, Generic[Settings]):
 
     def has_fresh_inputs(self, samples: pd.DataFrame) -> bool:
         """Whether an issue with these rows is worth making now, rather than at the data's end."""
-        return bool(samples["fallback_reason"].isna().any())
+        reasons = samples["fallback_reason"]
+        return bool((reasons.isna() | (reasons == FEATURE_FAILED)).any())
 
     def weather_advice(self) -> str | None:
         """What it costs the task that the project lacks a weather forecast, if it does."""
@@ -218,7 +239,27 @@ class Task(ABC, Generic[Settings]):
     def definition(self) -> str:
         """A digest of what is forecast. Only versions that share it can stand in for another."""
         settings = self.settings.model_dump_json(exclude=set(RECIPE), exclude_defaults=True)
-        return digest_of(settings, self.live_model(), self.weather_bases()[0])[:12]
+        own = self.own_code(self.live_members())
+        return digest_of(settings, self.live_model(), self.weather_bases()[0], *own)[:12]
+
+    def own_code(self, models: Iterable[str]) -> list[str]:
+        """A digest for each of the user's features, and for each of these models that is theirs."""
+        features = [source_digest(feature, self.project.folder) for feature in self.features]
+        own = sorted(self.project.models.keys() & models)
+        return [*features, *(digest_of(name, self.model_context(name, 0).options) for name in own)]
+
+    def check_models(self) -> None:
+        """Raise `UserError` for a wrong option, or code of the user's that cannot be imported."""
+        own = self.project.models.keys() & {*self.listed_models(), *self.members()}
+        for name in sorted(own | (self.settings.options.keys() & self.models.keys())):
+            self.models[name].build(self.model_context(name, 0)).check()
+        for feature in self.features:
+            try:
+                resolve(feature, self.project.folder)
+            except (Exception, SystemExit) as error:
+                raise UserError(
+                    f"{self.project.origin}: the feature {feature} could not be imported: {error!r}"
+                ) from error
 
     @property
     def has_measurements(self) -> bool:
@@ -267,6 +308,9 @@ class Task(ABC, Generic[Settings]):
     def model_context(self, model: str, seed: int) -> ModelContext:
         """The context to build one of this task's models with."""
         options = self.settings.options.get(model, {})
+        if own := self.project.models.get(model):
+            own = own.model_copy(update={"options": own.options | options})
+            options = {"own": own, "code": source_digest(own.estimator, self.project.folder)}
         return ModelContext(self.project, self.settings.quantiles, seed, options)
 
     def model_settings(self) -> str:

@@ -64,6 +64,7 @@ class NowcastTask(Task):
         "lstm",
         ENSEMBLE,
     )
+    own_learner = "solar_pipeline.models.own_nowcast:OwnNowcast"
     reference_model = "smart_persistence"
     fallbacks: ClassVar[Mapping[str, tuple[str, ...]]] = {TELEMETRY_STALE: ("climatology",)}
     analyses = (*ANALYSES, *SKY_ANALYSES)

@@ -75,6 +75,7 @@ class DayAheadTask(PlantPowerTask):
         *("persistence", "climatology", "physical", "lightgbm", "mlp", "lstm", "tft"),
         ENSEMBLE,
     )
+    own_learner = f"{_MODELS}.own:OwnDayAhead"
     reference_model = "persistence"
     fallbacks: ClassVar[Mapping[str, tuple[str, ...]]] = {
         WEATHER_MISSING: (_WEATHERLESS, "climatology", "physical"),

@@ -78,6 +78,7 @@ class IntradayTask(PlantPowerTask):
         "quantile_mlp",
         ENSEMBLE,
     )
+    own_learner = "solar_pipeline.models.own:OwnIntraday"
     reference_model = "smart_persistence"
     fallbacks: ClassVar[Mapping[str, tuple[str, ...]]] = {
         TELEMETRY_STALE: (),

@@ -125,7 +125,7 @@ class PlantPowerTask(Task):
         for site in self._plants(site_ids):
             rows = self.schedule.rows(fleet, site, pd.DatetimeIndex([issued_at]))
             tables.append(self._table(self._rows_of(fleet, site), rows))
-        return self.with_frames(self._with_outcomes(inputs, tables))
+        return self.completed(self._with_outcomes(inputs, tables))
 
     def regular_issues(
         self, inputs: Inputs, first: pd.Timestamp, last: pd.Timestamp
