@@ -158,7 +158,7 @@ class ProjectSettings(Section):
         return self
 
 
-Settings = TypeVar("Settings", bound=ProjectSettings, covariant=True)
+Settings = TypeVar("Settings", bound=ProjectSettings)
 _indexed: tuple[tuple[Site, ...], dict[str, Site]] = ((), {})
 
 

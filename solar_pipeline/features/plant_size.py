@@ -35,7 +35,7 @@ def at_known_size(samples: pd.DataFrame, sizes: Sizes) -> pd.DataFrame:
     usual = pd.DataFrame(list(sizes.values()), list(sizes), ["gain", "peak"], float)
     moved = np.log(_levels(samples) / usual.reindex(samples["site_id"]).to_numpy())
     # The smaller move, or none if they go opposite ways.
-    change = moved.assign(none=0.0).median(axis="columns", skipna=False).fillna(0)
+    change = pd.Series(np.median(moved.assign(none=0.0).to_numpy(), axis=1), moved.index).fillna(0)
     # Seasons move both a little. Where a change has just been found, even a little is real.
     is_found = samples.filter(["level_change"]).ne(1).any(axis="columns")
     return _resized(samples, _as_size(change).mask(is_found, np.exp(change)))

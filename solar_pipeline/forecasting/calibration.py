@@ -34,17 +34,18 @@ def fit_shift(
     `miss` is the outcome less the median, over the error scale, and any measure of the sun's
     `height` will do. One shift for the whole day would mend dawn at the cost of noon.
     """
-    rows = pd.DataFrame({"miss": miss, "site": site, "day": day})[np.isfinite(miss)]
-    if len(rows) < MIN_ROWS:
+    by_site, is_known = np.zeros((site.max(initial=0) + 2, 3)), np.isfinite(miss)
+    miss, height, site, day = miss[is_known], height[is_known], site[is_known], day[is_known]
+    if len(miss) < MIN_ROWS:
         return None
-    heights = np.quantile(height[rows.index], (1 / 6, 1 / 2, 5 / 6))
-    edges = (heights[1:] + heights[:-1]) / 2
-    rows["third"] = np.searchsorted(edges, height[rows.index], side="right")
-    found = rows.groupby(["site", "third"]).agg(miss=("miss", "median"), days=("day", "nunique"))
-    by_site = np.zeros((site.max() + 2, 3))
-    by_site[tuple(map(found.index.get_level_values, (0, 1)))] = (
-        found["miss"] * found["days"] / (found["days"] + _SHIFT_PRIOR_DAYS)
-    )
+    heights = np.quantile(height, (1 / 6, 1 / 2, 5 / 6))
+    cell = 3 * site + np.searchsorted((heights[1:] + heights[:-1]) / 2, height, side="right")
+    # Sorted by cell, each one's median lies in its middle. A frame's groups take far longer.
+    cells, counts = np.unique(cell, return_counts=True)
+    ordered, starts = miss[np.lexsort((miss, cell))], np.cumsum(counts) - counts
+    medians = (ordered[starts + (counts - 1) // 2] + ordered[starts + counts // 2]) / 2
+    days = np.bincount(np.unique(pd.factorize(day)[0] * by_site.size + cell) % by_site.size)[cells]
+    by_site.flat[cells] = medians * days / (days + _SHIFT_PRIOR_DAYS)
     return Shift(heights, by_site)
 
 

@@ -4,7 +4,7 @@ import difflib
 import logging
 from collections.abc import Mapping
 from datetime import timedelta
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -84,8 +84,7 @@ def sources_of(frames: Frames) -> tuple[FrameSource, ...]:
 def clean_frames(project: ProjectSettings, frames: Frames, timing: Timing) -> Inputs:
     """What the pipeline's `clean_*` tables would hold. The project has the frames' sources."""
     generation, observed, forecast = (
-        _staged(project, role, frames.get(role), timing)
-        for role in ("generation", "weather_observed", "weather_forecast")
+        _staged(project, role, frames.get(role), timing) for role in get_args(FrameRole)
     )
     own = series.own_steps(project, generation)
     steps = series.weather_steps(project, set(own.values()))

@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -38,7 +38,7 @@ class OwnLearner(Learner):
     Its module is first imported by `fit` or `load`, so that a broken one costs only this model.
     """
 
-    Options: Any = OwnOptions
+    Options: ClassVar[type[Section]] = OwnOptions
 
     def check(self) -> None:
         """Raise `UserError` unless the estimator can be made."""

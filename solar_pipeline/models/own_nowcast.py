@@ -1,7 +1,5 @@
 """A user's regressor as a model of the nowcast, whose libraries a plant's models do not import."""
 
-from typing import Any
-
 from solar_pipeline.models.irradiance.station_learner import LearnerOptions, StationLearner
 from solar_pipeline.models.own import OwnLearner, OwnOptions
 
@@ -13,4 +11,4 @@ class _Options(OwnOptions, LearnerOptions):
 class OwnNowcast(StationLearner, OwnLearner):
     """Learns what persistence misses."""
 
-    Options: Any = _Options
+    Options = _Options

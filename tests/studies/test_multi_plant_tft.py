@@ -31,7 +31,7 @@ def test_the_study_writes_its_tables_and_resumes(inputs, tmp_path, monkeypatch):
     assert {"encoder", "decoder", "attention"} <= set(tables["importances"]["method"])
     assert any("hindcast" in note for note in result.notes)
 
-    monkeypatch.setattr(fits, "_run", None)
+    monkeypatch.setattr(fits, "run_fit", None)
     pd.testing.assert_frame_equal(run(inputs, "quick", tmp_path).tables["runs"], tables["runs"])
 
 

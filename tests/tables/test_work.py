@@ -32,14 +32,14 @@ NEXT_DAY = "2024-04-11"
 @pytest.fixture
 def built(monkeypatch):
     """The derived tables that jobs build, and the models that they fit."""
-    names, build, fit = set(), updating._build, fits._run
+    names, build, fit = set(), updating._build, fits.run_fit
 
     def noting_build(step, changes):
         names.update(own.name for own in step if own.name in changes and own.is_derived)
         return build(step, changes)
 
     monkeypatch.setattr(updating, "_build", noting_build)
-    monkeypatch.setattr(fits, "_run", lambda own: names.add("a fit") or fit(own))
+    monkeypatch.setattr(fits, "run_fit", lambda own: names.add("a fit") or fit(own))
     return names
 
 
@@ -72,8 +72,8 @@ def test_an_edit_to_operations_refits_nothing(served, without_marts, built, edit
 
 
 def test_another_models_options_refit_only_that_model(served, without_marts, monkeypatch):
-    fitted, fit = set(), fits._run
-    monkeypatch.setattr(fits, "_run", lambda own: fitted.add(own.model) or fit(own))
+    fitted, fit = set(), fits.run_fit
+    monkeypatch.setattr(fits, "run_fit", lambda own: fitted.add(own.model) or fit(own))
     project = builders.edited(served, "trees = 15", "trees = 5").project
     graph = project_graph(project)
     assert updating.stale(graph, graph.in_stages("clean", "samples")) == []

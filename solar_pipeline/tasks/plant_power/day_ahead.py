@@ -183,7 +183,7 @@ class DayAheadTask(PlantPowerTask):
 
     def weather_bases(self) -> tuple[WeatherBasis, ...]:
         wanted = self.settings.weather
-        live = "none" if wanted == "none" else self.project.forecast_basis
+        live: WeatherBasis = "none" if wanted == "none" else self.project.forecast_basis
         is_all_there_is = wanted == "auto" and live == "none" and self._has_role("weather_observed")
         return (live, "observed") if wanted == "observed" or is_all_there_is else (live,)
 
