@@ -11,7 +11,7 @@ import dagster as dg
 
 from solar_pipeline.lake.records import read_record
 from solar_pipeline.lake.table import Graph, Table
-from solar_pipeline.orchestration.instance import COMMAND_TAG, QUIET
+from solar_pipeline.orchestration.instance import COMMAND_TAG, JOB_TAG, QUIET
 from solar_pipeline.orchestration.metadata import UPDATED_AT, data_version, partition_metadata
 from solar_pipeline.orchestration.names import Names
 from solar_pipeline.orchestration.partitions import Partitions, dagster_key
@@ -74,7 +74,7 @@ def show_as_failed(
         by_keys.setdefault(keys, []).append(failing(table))
     job = dg.define_asset_job(names.of(FAILURES_JOB), executor_def=dg.in_process_executor)
     for keys, assets in by_keys.items():
-        tags = {COMMAND_TAG: FAILURES_JOB}
+        tags = {COMMAND_TAG: FAILURES_JOB, JOB_TAG: job.name}
         if keys:
             tags |= {f"{_RANGE_TAG}_start": keys[0], f"{_RANGE_TAG}_end": keys[-1]}
         definition = dg.Definitions(assets, jobs=[job]).resolve_job_def(job.name)

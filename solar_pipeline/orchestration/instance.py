@@ -13,6 +13,7 @@ from solar_pipeline.lake.data_dir import open_data_dir
 PROJECT_VARIABLE = "SOLAR_PIPELINE_PROJECT"
 DATA_DIR_VARIABLE = "SOLAR_PIPELINE_DATA_DIR"
 COMMAND_TAG = "solar-pipeline/command"
+JOB_TAG = "solar-pipeline/job"  # an instance may have others' jobs of the same names
 PROJECT_TAG = "solar-pipeline/project"
 SCHEDULE_TAG = "dagster/schedule_name"
 LOCATION = "solar_pipeline.orchestration.definitions"
@@ -31,6 +32,9 @@ compute_logs:
 python_logs:
   managed_python_loggers: [solar_pipeline]
   python_log_level: INFO
+retention:
+  schedule: {purge_after_days: 30}
+  sensor: {purge_after_days: 30}
 # A run whose machine went down would otherwise keep its place in the queue for good.
 run_monitoring:
   enabled: true

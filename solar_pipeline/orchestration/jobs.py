@@ -10,7 +10,7 @@ from solar_pipeline.config.project import Project
 from solar_pipeline.errors import TablesFailedError
 from solar_pipeline.lake.locks import lock_released
 from solar_pipeline.orchestration.events import FAILURES_JOB, materializations, show_as_failed
-from solar_pipeline.orchestration.instance import COMMAND_TAG, PROJECT_TAG
+from solar_pipeline.orchestration.instance import COMMAND_TAG, JOB_TAG, PROJECT_TAG
 from solar_pipeline.orchestration.metadata import check_fields
 from solar_pipeline.orchestration.names import Names
 from solar_pipeline.orchestration.run_history import prune_runs
@@ -69,7 +69,7 @@ def project_job(project: Project, name: str, names: Names) -> dg.JobDefinition:
     @dg.job(
         name=names.of(name),
         description=JOBS[name].__doc__ if name in JOBS else step.description,
-        run_tags={PROJECT_TAG: project_tag(project), **priority},
+        run_tags={PROJECT_TAG: project_tag(project), JOB_TAG: names.of(name), **priority},
         executor_def=dg.in_process_executor,
         resource_defs={"io_manager": dg.mem_io_manager},
     )
@@ -101,7 +101,7 @@ def _update_tables(project: Project, name: str, names: Names) -> dg.OpDefinition
             errors = yield from _tell(context, run, names, with_plots=not request.is_urgent)
             if stopped_by:
                 raise stopped_by
-            prune_runs(project, context.instance, names.of(name), with_ticks=name == "nightly")
+            prune_runs(project, context.instance, names.of(name))
         if run.failures:
             raise TablesFailedError("\n".join(dict.fromkeys([*errors, *run.failures.values()])))
         yield dg.Output(errors)
@@ -123,7 +123,7 @@ def _tell(
             fields = check_fields(check, problems)
             yield dg.AssetCheckEvaluation(asset_key=names.asset(table.name), **fields)
     if run.failures:
-        prune_runs(run.project, context.instance, names.of(FAILURES_JOB), with_ticks=False)
+        prune_runs(run.project, context.instance, names.of(FAILURES_JOB))
         show_as_failed(context.instance, run.graph, run.failures, names)
     return [text for _, check, found in checks if check.is_error for text in found.values()]
 

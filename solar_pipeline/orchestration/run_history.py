@@ -1,7 +1,6 @@
-"""Keeping Dagster's history of runs and ticks to a fixed size."""
+"""Keeping Dagster's history of runs to a fixed size."""
 
 import itertools
-import time
 from pathlib import Path
 
 import dagster as dg
@@ -10,28 +9,24 @@ from dagster._core.storage.event_log.sql_event_log import SqlEventLogStorage
 from dagster._core.storage.event_log.sqlite.sqlite_event_log import SqliteEventLogStorage
 
 from solar_pipeline.config.project import Project
+from solar_pipeline.orchestration.instance import JOB_TAG
 
 _Status = dg.DagsterRunStatus
 _FINISHED = [_Status.SUCCESS, _Status.FAILURE, _Status.CANCELED]
 _AT_ONCE = 10  # a long history is worked off over several runs, none of which it holds up
-_TICKS_KEPT_S = 30 * 86_400
 
 
-def prune_runs(project: Project, instance: dg.DagsterInstance, job: str, with_ticks: bool) -> None:
+def prune_runs(project: Project, instance: dg.DagsterInstance, job: str) -> None:
     """Delete the job's oldest runs beyond `keep_runs`, which counts the one that is ending.
 
     A run stays while it is the last to have written some partition, or the UI would miss that.
     """
-    newest_first = instance.get_run_ids(dg.RunsFilter(job_name=job, statuses=_FINISHED))
+    newest_first = instance.get_run_ids(dg.RunsFilter(tags={JOB_TAG: job}, statuses=_FINISHED))
     old = newest_first[project.operations.keep_runs - 1 :]
     spare = (run_id for run_id in old if not _wrote_last(instance, run_id))
     for run_id in itertools.islice(spare, _AT_ONCE):
         instance.delete_run(run_id)
         _delete_leftovers(instance, run_id)
-    if with_ticks and not instance.is_ephemeral:
-        for state in instance.all_instigator_state():
-            before = time.time() - _TICKS_KEPT_S
-            instance.purge_ticks(state.instigator_origin_id, state.selector_id, before)
 
 
 def _wrote_last(instance: dg.DagsterInstance, run_id: str) -> bool:
