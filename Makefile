@@ -2,12 +2,15 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(PYTHON) scripts/install.py $(if $(filter-out 0,$(GPU)),--gpu)
 
-.PHONY: run test lint ui install install-dev
+.PHONY: run test test-all lint ui install install-dev
 
 run: demo/solar.toml ## Forecast the simulated demo fleet, end to end
 	$(BIN)/solar-pipeline run --project demo/solar.toml
 
-test: install-dev
+test: install-dev ## All but the long runs
+	$(BIN)/pytest -q -n 2 --dist loadgroup -m "not slow"
+
+test-all: install-dev
 	$(BIN)/pytest -q -n 2 --dist loadgroup
 
 lint: install-dev

@@ -49,9 +49,10 @@ def copied(finished, tmp_path):
 def _served(tmp_path_factory):
     file = builders.write_project(tmp_path_factory.mktemp("served"), builders.SERVICE)
     pipeline = open_project(file)
+    first, second = builders.ISSUE_DAYS
     assert run_job(pipeline.project, "backtest").failures == {}
-    for day in builders.ISSUE_DAYS:
-        assert run_job(pipeline.project, "forecast", issue_time=day).failures == {}
+    assert run_job(pipeline.project, "forecast", issue_time=first).failures == {}
+    pipeline.forecast(second)  # so that no copy has to set up Dagster's storage
     return pipeline
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from solar_pipeline.service.checking import check_project
-from solar_pipeline.sources.ingestion import ingest
 from tests.sources.user_files import project_in
+from tests.stages import ingest
 
 TIMES = pd.date_range("2024-06-12", periods=24 * 5, freq="h")
 SUN = np.sin((TIMES.hour.to_numpy() - 4.5) * np.pi / 12).clip(0)

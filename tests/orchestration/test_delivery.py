@@ -1,9 +1,11 @@
+import shutil
+
 import pandas as pd
 import pytest
-from solar_pipeline.orchestration.graph import build_definitions
 
-from solar_pipeline.api import UserError, open_project
+from solar_pipeline.api import UserError
 from solar_pipeline.monitoring.status import read_status
+from solar_pipeline.orchestration.project_definitions import project_definitions
 
 MODELS = {
     "issue_count.sql": "select count(distinct issued_at) n from {{ ref('day_ahead_forecasts') }}",
@@ -18,25 +20,27 @@ MODELS = {
 }
 
 
-def test_own_models_and_issue_files_follow_a_forecast_that_broken_models_do_not_hold_up(copied):
-    file = copied.project.file
-    file.write_text(f'{file.read_text()}\n[operations]\nissue_folder = "out"\n')
+def failed_tables(project):
+    keys = (key.partition(":") for key in read_status(project).problems)
+    return {name for topic, _, name in keys if topic in ("table", "own_models")}
+
+
+@pytest.mark.slow
+def test_own_models_and_issue_files_follow_a_forecast_that_broken_models_do_not_hold_up(served):
+    pipeline, file = served, served.project.file
+    shutil.rmtree(file.parent / "out")  # collected
     for name, text in MODELS.items():
         (path := file.parent / "dbt_models" / name).parent.mkdir(exist_ok=True)
         path.write_text(text)
-    pipeline = open_project(file)
     newest = pipeline.query("select max(issued_at) as at from day_ahead_forecasts")["at"][0]
     later = newest + pd.Timedelta(hours=1)
     with pytest.raises(UserError, match="bad_sql was not built"):
         pipeline.forecast(later)
 
-    assert pipeline.query("from doubled")["n"][0] == 4
+    assert pipeline.query("from doubled")["n"][0] == 6
     assert len(pipeline.query("from sites")) == 3
-    failed = {key for key in read_status(pipeline.project).problems if key.startswith("own_models")}
-    assert failed == {
-        f"own_models:{n}" for n in ("bad_sql", "bad_ref", "sites", "output", "untrue")
-    }
-    graph = build_definitions(pipeline.project).resolve_asset_graph()
+    assert failed_tables(pipeline.project) == {"bad_sql", "bad_ref", "sites", "output", "untrue"}
+    graph = project_definitions(pipeline.project).resolve_asset_graph()
     parents = {
         n.key.to_user_string(): {k.to_user_string() for k in n.parent_keys}
         for n in graph.asset_nodes
@@ -54,4 +58,4 @@ def test_own_models_and_issue_files_follow_a_forecast_that_broken_models_do_not_
         f"{later + pd.Timedelta(hours=1):%Y%m%dT%H%M%SZ}.csv"
     ]
     assert pipeline.query("from duckdb_tables() where table_name = 'doubled'").empty
-    assert not any(key.startswith("own_models") for key in read_status(pipeline.project).problems)
+    assert failed_tables(pipeline.project) == set()

@@ -117,7 +117,10 @@ def test_a_failing_mart_and_a_held_warehouse_withhold_no_forecast(pipeline):
     pipeline.forecast("2024-04-12")
     assert not [key for key in read_status(project).problems if key.startswith("table")]
     with dg.DagsterInstance.from_config(str(instance_home(project))) as instance:
-        assert instance.get_runs_count(dg.RunsFilter(job_name="forecast")) == 2
+        needed = set(instance.get_run_ids())  # each was the last to write something
+        for _ in range(3):
+            pipeline.forecast("2024-04-12")
+        assert len(set(instance.get_run_ids()) - needed) == 2
         files = instance_home(project).glob("history/runs/*-*.db")
         assert {path.stem for path in files} == set(instance.get_run_ids())
 
