@@ -8,7 +8,7 @@ from solar_pipeline import clock
 from solar_pipeline.api import open_project
 from solar_pipeline.config.intraday import IntradaySettings
 from solar_pipeline.lake.partitions import read_partitions
-from solar_pipeline.lake.watermark import watermark_record
+from solar_pipeline.lake.watermark import Change
 from solar_pipeline.monitoring.status import read_status
 from solar_pipeline.service.conditions import store_conditions
 from solar_pipeline.service.live_model import LiveModel
@@ -204,8 +204,7 @@ def test_what_was_extended_is_what_the_whole_history_gives(pipeline):
     assert not whole.loc[is_held, "is_trained"].any()
 
     extended = read_partitions(pipeline.project, "plant_conditions")
-    watermark_record(pipeline.project, "plant_conditions").unlink()
-    store_conditions(pipeline.project)
+    store_conditions(pipeline.project, Change())
     pd.testing.assert_frame_equal(read_partitions(pipeline.project, "plant_conditions"), extended)
 
 
