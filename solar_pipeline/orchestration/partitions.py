@@ -3,11 +3,12 @@
 import dagster as dg
 import pandas as pd
 
+from solar_pipeline import clock
 from solar_pipeline.backtest.stored import folds_table, task_folds
 from solar_pipeline.lake.partitions import partition_files
 from solar_pipeline.lake.table import Graph, Table
 from solar_pipeline.lake.watermark import Change
-from solar_pipeline.sources.ingestion import whole_window
+from solar_pipeline.sources.ingestion import data_spans, whole_window
 from solar_pipeline.tasks.configured import configured_tasks
 
 _LIVE_MONTHS = 2
@@ -65,7 +66,8 @@ def _months(graph: Graph) -> dg.MonthlyPartitionsDefinition:
     """Open-ended for live data. Old data gets an end, or the UI would offer only empty months."""
     window = whole_window(graph.project)
     issues = {path.stem[:7] for path in partition_files(graph.project, "forecasts", "*/*")}
-    first = f"{window.start:%Y-%m-%d}"
+    starts = [start for start, _ in data_spans(graph.project).values()]
+    first = f"{min(starts, default=clock.now()):%Y-%m}-01"
     last = max([pd.Period(f"{window.end:%Y-%m}") - 1, *map(pd.Period, issues)])
     ahead = (last - pd.Timestamp.now().to_period("M")).n
     if ahead < -_LIVE_MONTHS:

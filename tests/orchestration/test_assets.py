@@ -113,7 +113,7 @@ def test_after_a_command_the_ui_has_each_partitions_own_rows_and_nothing_is_stal
 
 def test_a_backfill_writes_its_months_alone_and_what_follows_is_stale_until_a_run(ui):
     halve_power(ui)
-    ui.materialize("raw_files", "raw_generation", months=("2024-02", "2024-05"))
+    ui.materialize("raw_files", "raw_generation", months=("2024-03", "2024-05"))
     result, written = ui.materialize("clean_generation", months=("2024-03", "2024-04"))
     assert result.success
     assert written == {"lake/clean_generation/2024-03", "lake/clean_generation/2024-04"}

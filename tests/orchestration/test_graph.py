@@ -63,7 +63,7 @@ def test_timed_tables_are_partitioned_by_month_and_backtests_by_fold(definitions
         return graph.get(dg.AssetKey(name)).partitions_def.get_partition_keys()
 
     for name in ("raw_generation", "clean_generation", "intraday_samples", "forecasts"):
-        assert keys(name) == ["2024-02-01", "2024-03-01", "2024-04-01"]
+        assert keys(name) == ["2024-03-01", "2024-04-01"]
     assert keys("day_ahead_folds") == ["warm-up", "2024-03-27"]
     assert definitions.resolve_job_def("forecast").partitions_def is None
 
