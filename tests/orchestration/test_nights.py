@@ -62,7 +62,9 @@ def test_every_plant_has_a_forecast_every_day_and_every_fault_shows(tmp_path, mo
 
     rows = query("from day_ahead_forecasts")
     stored = pd.concat(map(pd.read_parquet, tmp_path.glob("data/lake/forecasts/*/*.parquet")))
-    assert len(stored) == len(rows)
+    # Only the issue that the added plant was owed is made twice.
+    assert set(stored.query("revision > 1")["issued_at"]) == {rows["issued_at"].min()}
+    assert len(stored) == len(rows) + 3 * 24
     reasons = rows.query("site_id == 'kept'").groupby("issued_at")["fallback_reason"].first()
     marks = dict(enumerate(reasons.fillna("none"), start=1))
     assert [marks[night] for night in (1, 2, 3, 8, 9)] == [
