@@ -30,7 +30,7 @@ _ISSUE_FIELDS = {
 
 def table_assets(graph: Graph, names: Names) -> list[dg.AssetsDefinition]:
     """One definition for each step of the graph."""
-    partitions = Partitions(graph)
+    partitions = Partitions(graph.project)
     steps = graph.steps(graph.tables)
     return [_step(graph, name, tables, partitions, names) for name, tables in steps.items()]
 

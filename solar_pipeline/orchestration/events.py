@@ -59,7 +59,7 @@ def show_as_failed(
     instance: dg.DagsterInstance, graph: Graph, failures: Mapping[str, str], names: Names
 ) -> None:
     """Dagster shows an asset as failed only after an asset run that failed to make it."""
-    partitions = Partitions(graph)
+    partitions = Partitions(graph.project)
 
     def failing(table: Table) -> dg.AssetsDefinition:
         @dg.asset(key=names.asset(table.name), partitions_def=partitions.of(table))

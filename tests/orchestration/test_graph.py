@@ -9,7 +9,6 @@ from solar_pipeline.orchestration.definitions import defs
 from solar_pipeline.orchestration.instance import PROJECT_VARIABLE
 from solar_pipeline.orchestration.metadata import preview_text
 from solar_pipeline.orchestration.project_definitions import project_definitions
-from solar_pipeline.sources.ingestion import survey
 from tests import builders
 
 
@@ -20,7 +19,6 @@ def project(tmp_path):
 
 @pytest.fixture
 def definitions(project, monkeypatch):
-    survey(project)
     monkeypatch.setenv(PROJECT_VARIABLE, str(project.file))
     return defs()
 
