@@ -106,6 +106,7 @@ def test_gaps_are_imputed_and_curtailment_is_counted(finished):
     assert loss.curtailed_mwh == pytest.approx((sky["ghi"] / 107.7 - 1).sum(), rel=0.05)
 
 
+@pytest.mark.slow
 def test_nothing_available_after_the_issue_time_reaches_any_forecast(finished, copied, tmp_path):
     """Every task, through the readers, dbt, flags, imputation, clusters, fits and calibration."""
     issue = pd.Timestamp("2024-04-09 16:00", tz="UTC")

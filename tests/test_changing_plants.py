@@ -18,7 +18,7 @@ from tests import changing_plants as plants
 from tests.changing_plants import day
 from tests.stages import past_samples
 
-pytestmark = pytest.mark.xdist_group("changing")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("changing")]
 NAMES = ("calm", "halved", "doubled", "snowed", "capped", "announced")
 SITES = [plants.plant(number, name) for number, name in enumerate(NAMES)]
 DAYS, CHANGE = 90, 62

@@ -22,6 +22,7 @@ from tests.providers import Providers
 PLACE = ["--latitude", "48.1", "--longitude", "11.6", "--capacity-mw", "2"]
 
 
+@pytest.mark.slow
 def test_two_commands_lead_from_coordinates_to_tomorrow(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     with Providers(monkeypatch, now="2026-06-10 09:00") as providers:
@@ -44,6 +45,7 @@ def test_two_commands_lead_from_coordinates_to_tomorrow(tmp_path, monkeypatch, c
     assert len({request.query["models"] for request in providers.requests}) == 3
 
 
+@pytest.mark.slow
 def test_twelve_days_give_a_forecast_and_are_told_what_weather_would_add(tmp_path, capsys):
     file = builders.write_project(tmp_path, "[day_ahead]", builders.simulate(days=12))
     head, power, *_ = file.read_text().split("[[sources]]")

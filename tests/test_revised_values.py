@@ -69,5 +69,7 @@ def test_fits_and_calibration_learn_what_was_known_and_scores_use_the_newest(ver
         fold, as_of = Fold("", date(2024, 3, day), date(2024, 3, 31)), utc(f"2024-03-{day}")
         learnt = [t["actual"][t["is_trained"]] for t, _ in map(fold.split, (then, alike))]
         pd.testing.assert_series_equal(*learnt)
+        # Weather that had always been zero would have been refused, which is no matter of outcomes.
+        alike = alike.assign(fallback_reason=then["fallback_reason"])
         scored = [past_forecasts(rows, {})(as_of).actual for rows in (then, alike)]
         np.testing.assert_array_equal(*scored)

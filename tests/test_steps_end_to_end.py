@@ -24,6 +24,7 @@ backtest = { start = 2024-04-10, refit = "never" }
 """
 
 
+@pytest.mark.slow
 def test_a_fleet_with_a_quarter_hourly_and_an_hourly_meter(tmp_path, capsys):
     tables = builders.simulate()
     hourly = tables["power"].query("site != 'north'")

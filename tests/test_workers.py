@@ -67,6 +67,7 @@ def backtested(project):
     return backtest(task, past_samples(task), folds, "none").by_model
 
 
+@pytest.mark.slow
 def test_local_processes_and_dask_workers_agree_even_when_one_is_killed(
     work, tmp_path, monkeypatch
 ):

@@ -1,3 +1,5 @@
+import pytest
+
 from solar_pipeline.api import open_project
 from solar_pipeline.cli.main import main
 from tests import builders
@@ -5,6 +7,7 @@ from tests import builders
 TASK = '[day_ahead]\nmodels = ["persistence", "climatology"]\n'
 
 
+@pytest.mark.slow
 def test_a_skipped_backtest_leaves_no_earlier_scores_published(tmp_path):
     file = builders.write_project(tmp_path, TASK, builders.simulate(days=40))
     command = ["run", "--project", str(file)]

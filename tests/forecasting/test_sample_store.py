@@ -17,7 +17,9 @@ def test_late_frames_reach_the_stored_samples_without_rebuilding_them(tmp_path, 
     store_clean(project, {"clean_station": inputs.station})
 
     def stored():
-        return {p: file_state(p) for p in project.data_dir.glob("cache/samples/**/*.parquet")}
+        return {
+            p: file_state(p) for p in project.data_dir.glob("lake/nowcast_samples/**/*.parquet")
+        }
 
     before, files = past_samples(task), stored()
     for time in minutes(day * 1440 - at for day in range(10) for at in range(1, 16)):

@@ -24,7 +24,7 @@ from solar_pipeline.orchestration.instance import instance_home
 from solar_pipeline.warehouse.reading import warehouse_path
 from tests import builders
 
-pytestmark = pytest.mark.xdist_group("whole runs")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("whole runs")]
 ANALYST = "import duckdb, sys; db = duckdb.connect(sys.argv[1]); print(flush=True); input()"
 ISSUES = "select count(distinct issued_at) from day_ahead_forecasts"
 

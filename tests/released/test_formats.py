@@ -69,6 +69,7 @@ def edited(folder, old, new):
     return open_project(file)
 
 
+@pytest.mark.slow
 def test_a_migration_that_is_killed_again_and_again_ends_like_an_undisturbed_one(tmp_path):
     calm, disturbed = (unpacked(tmp_path / name, 1).project for name in ("calm", "disturbed"))
     upgrade(calm)
@@ -159,6 +160,7 @@ def test_a_champion_that_goes_on_repeats_its_forecast(tmp_path, name, version):
 
 
 @pytest.mark.parametrize("version", FORMATS)
+@pytest.mark.slow
 def test_every_table_is_still_there_after_a_command(tmp_path, version):
     unpacked(tmp_path, version)
     pipeline = archive_power(tmp_path)

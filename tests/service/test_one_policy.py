@@ -105,6 +105,7 @@ def play(task, rows, start, end, monkeypatch):
         yield now, issue(task, *due)
 
 
+@pytest.mark.slow
 def test_live_issues_get_the_backtests_forecasts(preset, replayed, tmp_path, monkeypatch):
     folder, rows, (result, expected, trained_at) = replayed
     task = task_of(shutil.copytree(folder, tmp_path / "live"), preset)
@@ -136,6 +137,7 @@ def test_live_issues_get_the_backtests_forecasts(preset, replayed, tmp_path, mon
         assert set(served["fallback_reason"].fillna("none")) == {"none", "weather_missing"}
 
 
+@pytest.mark.slow
 def test_nothing_that_arrives_after_an_issue_reaches_it(preset, replayed, tmp_path):
     cut = utc("2024-04-01 15:20")
     folder, rows, (_, true, _) = replayed

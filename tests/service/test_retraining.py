@@ -13,6 +13,7 @@ from solar_pipeline.models.plant.quantile_trees import QuantileTrees
 from solar_pipeline.service.contest import is_clearly_worse
 from solar_pipeline.service.promotion import release, roll_back
 from solar_pipeline.service.registry import read_registry, version_folder
+from solar_pipeline.service.registry_tables import version_rows
 from solar_pipeline.tasks.configured import load_task
 from solar_pipeline.tasks.folds import Fold
 from tests import builders
@@ -141,7 +142,7 @@ def test_a_rollback_holds_until_it_is_released_and_keeps_the_history(project):
     roll_back(task(project, 60))
     retrain(task(project, 60), APRIL_12 + DAY)
     assert champions(project) == [weak.version, strong.version, weak.version]
-    assert list(read_partitions(project, "model_versions")["is_held"]) == [True, False]
+    assert list(version_rows(project)["is_held"]) == [True, False]
     assert release(task(project, 60))
     assert not release(task(project, 60))
     assert champions(project)[-1] == weak.version
@@ -154,7 +155,7 @@ def test_a_failed_version_is_recorded_and_tried_again(project, monkeypatch):
         patch.setattr(QuantileTrees, "fit", diverging)
         failed = retrain(task(project, 1), APRIL_12)
     assert (failed.decision, champions(project)) == ("failed", [first.version])
-    assert "diverged" in read_partitions(project, "model_versions")["error"].iloc[-1]
+    assert "diverged" in version_rows(project)["error"].iloc[-1]
     assert not version_folder(project, "day_ahead", failed.version).exists()
     assert retrain(task(project, 1), APRIL_12).decision == "promoted"
 

@@ -92,6 +92,7 @@ def test_a_file_that_cannot_be_derived_is_named_and_a_forecast_still_goes_out(
     assert f"{path} is damaged" in "".join(capsys.readouterr())
 
 
+@pytest.mark.slow
 def test_damaged_kept_rows_are_named_once_they_are_needed(served, without_marts, capsys):
     path = cut(served, "lake/kept/*/rows/*")
     assert command(served, "ingest", "--rebuild") == 1
@@ -100,6 +101,7 @@ def test_damaged_kept_rows_are_named_once_they_are_needed(served, without_marts,
     assert list(issued(served)["is_fallback"]) == [False] * 48
 
 
+@pytest.mark.slow
 def test_the_remedy_for_a_damaged_day_of_issues_works(served, capsys):
     path = cut(served, "lake/forecasts/*/*")
     assert command(served, "ingest", "--rebuild") == 1
