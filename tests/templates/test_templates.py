@@ -109,6 +109,8 @@ def test_brazil_gets_every_role_for_every_plant(tmp_path, monkeypatch):
         text = re.sub(r"start = \S+\n", keys, template_text("brazil"))
         project = project_from(tmp_path, text)
         assert ingest_all(project).errors == []
-    for role in ("generation", "weather_observed", "weather_forecast"):
+    for role in ("generation", "weather_observed"):
         assert stored(project, role)["site_id"].nunique() == 10
+    in_service = {plant.id for plant in plants} - {"CSG"}  # no call is spent on a retired plant
+    assert set(stored(project, "weather_forecast")["site_id"]) == in_service
     assert stored(project, "weather_forecast")["issued_at"].max() == providers.now
