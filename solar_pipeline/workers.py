@@ -12,6 +12,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future
 from contextlib import suppress
 from logging.handlers import QueueHandler
 from typing import Any, TypeVar
@@ -30,6 +31,7 @@ _DEFAULT_WORKER_LIMIT = 4  # each process holds its own copy of torch and of the
 _WORKER_WAIT_S = 60
 _IDLE_S = 2 * 3600  # an open pipeline's helper keeps the models from one issue to the next
 _WATCH_S = 0.2
+_preparations: list[Future[None]] = []
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -73,7 +75,12 @@ def map_all(
 def prepare_helper(project: Project, steps: Sequence[Callable[[], object]]) -> None:
     """Have a helper take these steps, such as slow imports, while this process does other work."""
     if steps and not project.compute.scheduler and (count := _helper_count(project)):
-        _helpers(count).submit(_take, steps)
+        _preparations[:] = [_helpers(count).submit(_take, steps)]
+
+
+def is_helper_preparing() -> bool:
+    """Whether a job for the helper would have to wait for `prepare_helper`'s steps."""
+    return not all(preparation.done() for preparation in _preparations)
 
 
 def has_other_workers(project: Project) -> bool:

@@ -54,7 +54,12 @@ def write_parquet(path: Path, frame: pd.DataFrame, notes: dict[bytes, bytes] | N
     encodings |= {f.name: "BYTE_STREAM_SPLIT" for f in table.schema if pa.types.is_floating(f.type)}
     others = [name for name in table.column_names if name not in encodings]
     pq.write_table(
-        table, content, compression="zstd", use_dictionary=others, column_encoding=encodings
+        table,
+        content,
+        compression="zstd",
+        compression_level=3,
+        use_dictionary=others,
+        column_encoding=encodings,
     )
     return write_bytes(path, content.getvalue())
 

@@ -103,7 +103,7 @@ def _result(
 ) -> dg.MaterializeResult[None]:
     record, asset = read_record(project, table.name), names.asset(table.name)
     for key in keys:
-        own = partition_metadata(project, table, record, key, with_plot=key == keys[-1])
+        own = partition_metadata(project, table, record, key, is_last=key == keys[-1])
         context.add_asset_metadata(own, asset, partition_key=dagster_key(table, key))
     return dg.MaterializeResult(
         asset_key=asset,

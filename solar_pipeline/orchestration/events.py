@@ -46,11 +46,11 @@ def materializations(
             tags[f"dagster/input_event_pointer/{asset}"] = str(last_event or "NULL")
         for at, key in news:
             versions[table.name] = data_version(record, [key])
-            with_plot = with_plots and at == news[-1][0]
+            is_last = at == news[-1][0]
             yield dg.AssetMaterialization(
                 names.asset(table.name),
                 partition=dagster_key(table, key),
-                metadata=partition_metadata(project, table, record, key, with_plot),
+                metadata=partition_metadata(project, table, record, key, is_last, with_plots),
                 tags=tags | {_VERSION_TAG: versions[table.name]},
             )
 

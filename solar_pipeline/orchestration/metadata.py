@@ -30,9 +30,14 @@ def data_version(record: Record, partitions: Collection[str]) -> str:
 
 
 def partition_metadata(
-    project: Project, table: Table, record: Record, partition: str, with_plot: bool = False
+    project: Project,
+    table: Table,
+    record: Record,
+    partition: str,
+    is_last: bool,
+    with_plot: bool = True,
 ) -> dict[str, Any]:
-    """Its own row count, first rows and columns."""
+    """Its own row count and first rows. The last of a run has the columns too, and any plot."""
     files = _files(record, [partition])
     metadata: dict[str, Any] = {
         "dagster/row_count": sum(file["rows"] for file in files.values()),
@@ -42,11 +47,12 @@ def partition_metadata(
         metadata["data"] = "simulated"
     try:
         rows = table.storage.preview(files, _PREVIEW_ROWS)
-        figure = plot(project, table.name, files) if with_plot else None
+        figure = plot(project, table.name, files) if is_last and with_plot else None
     except UserError:  # the table's check or its next build names the file
         return metadata
     if len(rows):
         metadata["preview"] = dg.MetadataValue.md(preview_text(rows))
+    if len(rows) and is_last:
         metadata["dagster/column_schema"] = dg.TableSchema(
             [
                 dg.TableColumn(name, str(kind), description_of(table.name, name))

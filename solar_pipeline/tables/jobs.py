@@ -29,6 +29,8 @@ from solar_pipeline.tables.marts import OWN_MODELS, REPORT
 from solar_pipeline.tables.raw import implausible
 from solar_pipeline.tables.request import Request
 from solar_pipeline.tasks.configured import configured_tasks
+from solar_pipeline.warehouse.dbt_workspace import import_dbt
+from solar_pipeline.workers import is_helper_preparing
 
 logger = logging.getLogger(__name__)
 _ANALYSES_LAG = pd.Timedelta(days=7)
@@ -96,6 +98,8 @@ def backtest(run: Run) -> None:
 def forecast(run: Run) -> None:
     """Ingest, then forecast with the champions."""
     _clean(run)
+    if is_helper_preparing():
+        import_dbt()  # the marts need it, and the issue has to wait anyway
     _issue(run)
     _examine(run, may_lag=None if implausible(run.project) else _FINDINGS_LAG)
     _publish(run, may_repair=not is_work_under_way(run.project))

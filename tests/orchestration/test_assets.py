@@ -102,7 +102,8 @@ def test_after_a_command_the_ui_has_each_partitions_own_rows_and_nothing_is_stal
     shown = ui.metadata("raw_generation", "2024-04")
     assert shown["dagster/row_count"].value == len(april) == 2 * 30 * 24
     assert "2024-04-01 00:00" in shown["preview"].value
-    assert "power_mw" in [column.name for column in shown["dagster/column_schema"].value.columns]
+    columns = ui.metadata("raw_generation", "2024-05")["dagster/column_schema"].value.columns
+    assert "power_mw" in [column.name for column in columns]
     assert "plot" in ui.metadata("clean_generation", "2024-05")
     of_page = dg.RunsFilter(
         job_name="run", tags={".dagster/repository": f"__repository__@{LOCATION}"}
