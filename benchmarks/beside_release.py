@@ -1,6 +1,6 @@
 """Time and memory of whole commands, beside an earlier commit's in the same environment.
 
-python -m benchmarks.beside_release [CASE ...] [--commit 09017de] [--plants 1000] [--days 90]
+python -m benchmarks.beside_release [CASE ...] [--commit 09017de] [--plants 1000] [--days 45]
 
 A forecast counts as out when its file is in `operations.issue_folder`.
 """
@@ -110,7 +110,7 @@ def main() -> None:
     parser.add_argument("cases", nargs="*", metavar="CASE", help=f"of {', '.join(CASES)}")
     parser.add_argument("--commit", default="09017de")
     parser.add_argument("--plants", type=int, default=1000)
-    parser.add_argument("--days", type=int, default=90, help="of the large fleet's history")
+    parser.add_argument("--days", type=int, default=45, help="of the large fleet's history")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         archive, earlier = Path(scratch, "code.tar"), Path(scratch, "code")

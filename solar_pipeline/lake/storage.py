@@ -1,5 +1,6 @@
 """What a table has on disk: its files, each with its digests and its number of rows."""
 
+import functools
 import json
 import re
 from abc import ABC, abstractmethod
@@ -62,8 +63,10 @@ class OnDisk(Storage):
         project: Project,
         paths: Callable[[], Iterable[Path]],
         partitioning: Partitioning = None,
+        keeps_files: bool = True,
     ) -> None:
-        self._folder, self._paths, self.partitioning = project.data_dir, paths, partitioning
+        self._folder, self._paths = project.data_dir, paths
+        self.partitioning, self.keeps_files = partitioning, keeps_files
 
     def scan(self, known: Mapping[str, File]) -> Files:
         files, prefix = {}, len(self._folder.parts)
@@ -108,6 +111,9 @@ class OnDisk(Storage):
         return file
 
 
-def in_lake(project: Project, table: str, partitioning: Partitioning = None) -> OnDisk:
+def in_lake(
+    project: Project, table: str, partitioning: Partitioning = None, keeps_files: bool = True
+) -> OnDisk:
     """The table's folder of Parquet files."""
-    return OnDisk(project, lambda: partition_files(project, table, "**/[!_]*"), partitioning)
+    paths = functools.partial(partition_files, project, table, "**/[!_]*")
+    return OnDisk(project, paths, partitioning, keeps_files)

@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from solar_pipeline.config.project import Project
 from solar_pipeline.errors import UserError
+from solar_pipeline.forecasting.member_log import LIVE_LOG
 from solar_pipeline.forecasting.sample_store import samples_table
 from solar_pipeline.lake.partitions import partition_files, read_files
 from solar_pipeline.lake.storage import OnDisk, in_lake
@@ -84,7 +85,7 @@ def forecast_stage(project: Project, tasks: Sequence[Task], request: Request) ->
             "forecasts",
             text,
             build,
-            in_lake(project, name, "month"),
+            in_lake(project, name, "month", keeps_files=name != LIVE_LOG),  # which is pruned
             inputs=(*map(model_of, tasks), *series, "sky_frames", "member_backtests")
             if name == "forecasts"
             else ("forecasts",),
@@ -129,8 +130,8 @@ def _model(task: Task, request: Request) -> Table:
         newest = next(reversed(read_registry(project, task.name).versions.values()), None)
         return {task.name: f"{task.name}: {newest.error}"} if newest and newest.error else {}
 
-    storage = OnDisk(project, lambda: [registry_path(project, task.name)])
-    storage.keeps_files = False  # reading the registry tells whether it was lost
+    # Reading the registry tells whether it was lost.
+    storage = OnDisk(project, lambda: [registry_path(project, task.name)], keeps_files=False)
     text = "Every model of the newest version could be fitted."
     return Table(
         model_of(task),
@@ -207,8 +208,7 @@ def _issue_files(project: Project, folder: str) -> Table:
         except OSError as error:
             raise UserError(f"Issues cannot be written to {folder}: {error.strerror}") from None
 
-    storage = OnDisk(project, lambda: [issue_files_record(project)])
-    storage.keeps_files = False
+    storage = OnDisk(project, lambda: [issue_files_record(project)], keeps_files=False)
     return Table(
         ISSUE_FILES,
         "forecasts",

@@ -54,8 +54,7 @@ def mart_stage(
     refused = {p.stem for p in own_files(project) if is_model(p) and p.stem not in lineage}
     if partition_files(project, STUDIES):
         text = "The results of the papers' experiments, which the job `study` runs."
-        storage = in_lake(project, STUDIES)
-        storage.keeps_files = False
+        storage = in_lake(project, STUDIES, keeps_files=False)
         tables.append(Table(STUDIES, "marts", text, lambda _: None, storage, is_derived=False))
     return [
         *tables,
@@ -121,8 +120,9 @@ def _report(project: Project) -> Table:
         logger.info("Writing the report")
         write_report(project)
 
-    storage = OnDisk(project, lambda: [project.data_dir / "report" / "index.html"])
-    storage.keeps_files = False
+    storage = OnDisk(
+        project, lambda: [project.data_dir / "report" / "index.html"], keeps_files=False
+    )
     return Table(
         REPORT,
         "marts",

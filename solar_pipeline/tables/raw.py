@@ -9,8 +9,7 @@ import pandas as pd
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.source import Role
 from solar_pipeline.errors import ProviderError
-from solar_pipeline.lake.partitions import partition_files
-from solar_pipeline.lake.storage import OnDisk, in_lake
+from solar_pipeline.lake.storage import in_lake
 from solar_pipeline.lake.table import Check, Table, alone
 from solar_pipeline.lake.watermark import Change
 from solar_pipeline.monitoring.journal import Problems, note, noted_under
@@ -102,7 +101,7 @@ def _frames(project: Project, request: Request) -> Table:
         "raw",
         "All-sky frames, cropped and reduced.",
         alone(ingest),
-        OnDisk(project, lambda: partition_files(project, SKY_FRAMES, "*/*/*"), "month"),
+        in_lake(project, SKY_FRAMES, "month", keeps_files=False),  # deleting them is how to forget
         checks=(Check("camera_clocks_agree", "A frame's name and file time agree.", drifting),),
         is_derived=False,
     )
