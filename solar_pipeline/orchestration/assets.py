@@ -30,7 +30,7 @@ _ISSUE_FIELDS = {
 
 def table_assets(graph: Graph, names: Names) -> list[dg.AssetsDefinition]:
     """One definition for each step of the graph."""
-    partitions = Partitions(graph)
+    partitions = Partitions(graph.project)
     steps = graph.steps(graph.tables)
     return [_step(graph, name, tables, partitions, names) for name, tables in steps.items()]
 
@@ -108,7 +108,7 @@ def _result(
 ) -> dg.MaterializeResult[None]:
     record, asset = read_record(project, table.name), names.asset(table.name)
     for key in keys:
-        own = partition_metadata(project, table, record, key, with_plot=key == keys[-1])
+        own = partition_metadata(project, table, record, key, is_last=key == keys[-1])
         context.add_asset_metadata(own, asset, partition_key=dagster_key(table, key))
     return dg.MaterializeResult(
         asset_key=asset,

@@ -11,7 +11,7 @@ import dagster as dg
 
 from solar_pipeline.lake.records import read_record
 from solar_pipeline.lake.table import Graph, Table
-from solar_pipeline.orchestration.instance import COMMAND_TAG, QUIET
+from solar_pipeline.orchestration.instance import COMMAND_TAG, JOB_TAG, QUIET
 from solar_pipeline.orchestration.metadata import UPDATED_AT, data_version, partition_metadata
 from solar_pipeline.orchestration.names import Names, upstream_of
 from solar_pipeline.orchestration.partitions import Partitions, dagster_key
@@ -47,11 +47,11 @@ def materializations(
             tags[f"dagster/input_event_pointer/{own.to_user_string()}"] = str(last_event or "NULL")
         for at, key in news:
             versions[asset] = data_version(record, [key])
-            with_plot = with_plots and at == news[-1][0]
+            is_last = at == news[-1][0]
             yield dg.AssetMaterialization(
                 asset,
                 partition=dagster_key(table, key),
-                metadata=partition_metadata(project, table, record, key, with_plot),
+                metadata=partition_metadata(project, table, record, key, is_last, with_plots),
                 tags=tags | {_VERSION_TAG: versions[asset]},
             )
 
@@ -60,7 +60,7 @@ def show_as_failed(
     instance: dg.DagsterInstance, graph: Graph, failures: Mapping[str, str], names: Names
 ) -> None:
     """Dagster shows an asset as failed only after an asset run that failed to make it."""
-    partitions = Partitions(graph)
+    partitions = Partitions(graph.project)
 
     def failing(table: Table) -> dg.AssetsDefinition:
         @dg.asset(key=names.asset(table.name), partitions_def=partitions.of(table))
@@ -75,7 +75,7 @@ def show_as_failed(
         by_keys.setdefault(keys, []).append(failing(table))
     job = dg.define_asset_job(names.of(FAILURES_JOB), executor_def=dg.in_process_executor)
     for keys, assets in by_keys.items():
-        tags = {COMMAND_TAG: FAILURES_JOB}
+        tags = {COMMAND_TAG: FAILURES_JOB, JOB_TAG: job.name}
         if keys:
             tags |= {f"{_RANGE_TAG}_start": keys[0], f"{_RANGE_TAG}_end": keys[-1]}
         definition = dg.Definitions(assets, jobs=[job]).resolve_job_def(job.name)
