@@ -34,7 +34,7 @@ from solar_pipeline.warehouse.reading import query
 from solar_pipeline.workers import prepare_helper, release_workers
 
 if TYPE_CHECKING:
-    from dagster import Definitions
+    from solar_pipeline.orchestration.project_definitions import dg
 
 __all__ = [
     "FleetForecaster",
@@ -149,7 +149,7 @@ def open_project(file: str | Path = "solar.toml", data_dir: str | Path | None = 
 
 def build_definitions(
     file: str | Path = "solar.toml", prefix: str | None = None, data_dir: str | Path | None = None
-) -> "Definitions":
+) -> "dg.Definitions":
     """The project's assets, checks, jobs, schedules and sensors, to merge with your own.
 
     With a `prefix`, an asset's key is `[prefix, table]`, and every other name starts with it.

@@ -28,7 +28,7 @@ def test_only_orchestration_imports_dagster():
 def test_the_layers_hold_and_have_no_cycles():
     line = [Path(sys.executable).with_name("lint-imports"), "--no-cache"]
     done = subprocess.run(line, cwd=PACKAGE.parent, capture_output=True, text=True)
-    assert "2 kept, 0 broken" in done.stdout, done.stdout
+    assert "3 kept, 0 broken" in done.stdout, done.stdout
 
 
 def test_nothing_is_pickled():

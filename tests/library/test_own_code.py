@@ -7,9 +7,11 @@ import pytest
 import skops.io
 from sklearn.preprocessing import FunctionTransformer
 
+from solar_pipeline.config.operations import ComputeSettings
+from solar_pipeline.config.own import OwnModel
 from solar_pipeline.errors import UserError
 from solar_pipeline.features.own import with_own_features
-from solar_pipeline.forecasting.fits import cache_path
+from solar_pipeline.forecasting.fits import cache_path, run_fits
 from solar_pipeline.forecasting.fitting import fit_model, forecast_with
 from solar_pipeline.forecasting.parts import Part
 from solar_pipeline.models.own_storage import load_object
@@ -18,8 +20,10 @@ from solar_pipeline.schema.samples import OUTCOMES
 from solar_pipeline.tables.graph import project_graph
 from solar_pipeline.tasks.configured import load_task
 from solar_pipeline.tasks.folds import Fold
+from solar_pipeline.workers import release_workers
 from tests import builders
 from tests.stages import issue, past_samples
+from tests.station_builders import station_inputs
 
 TASK = """
 [models.mine]
@@ -200,3 +204,26 @@ def test_the_forecast_goes_out_when_a_feature_fails(tmp_path, monkeypatch):
     assert broken["p50"].max() > 3
     with pytest.raises(UserError, match=r"my_features:weekend could not be imported: SyntaxError"):
         task.check_models()
+
+
+def test_an_own_model_nowcasts_better_than_persistence():
+    inputs = station_inputs(days=24)
+    own = {"line": OwnModel(estimator="sklearn.linear_model:Ridge")}
+    task = load_task(inputs.project.model_copy(update={"models": own}), "nowcast")
+    days = pd.to_datetime(["2021-05-20", "2021-05-24"]).date
+    train, test = Fold("", *days).split(task.past_samples(inputs, "none"))
+    test = test[test["is_scored"]]
+    errors = [
+        np.abs(fit_model(Part(name, 0).fit(task, train, test))[1].forecast[:, 1] - test["actual"])
+        for name in ("line", "smart_persistence")
+    ]
+    assert errors[0].mean(skipna=False) < errors[1].mean()
+
+
+def test_a_helper_process_finds_a_module_beside_the_project_file(task, rows):
+    fits = [Part("mine", seed).fit(task, *rows) for seed in range(2)]
+    project = task.project.model_copy(update={"compute": ComputeSettings(workers=2)})
+    try:
+        assert [result.error for result in run_fits(project, fits)] == [None, None]
+    finally:
+        release_workers()

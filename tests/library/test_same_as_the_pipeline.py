@@ -92,8 +92,9 @@ def test_a_forecast_gives_the_pipelines_rows(pipeline, made, task, issue, monkey
     assert_same(model.predict(ISSUES[issue], **frames), theirs, ["model_version", "created_at"])
 
 
-def test_an_own_model_and_feature_are_in_the_registry(pipeline):
+def test_an_own_model_and_feature_are_in_the_registry_and_the_report(pipeline):
     champion = read_registry(pipeline.project, "day_ahead").champion
     assert "forest" in {part.model for part in champion.parts}
     found = pipeline.query("from feature_importances where task = 'day_ahead' and model = 'forest'")
     assert "own_weekday" in set(found["feature"])
+    assert "forest" in pipeline.report().read_text()
