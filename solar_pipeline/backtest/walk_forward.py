@@ -5,7 +5,7 @@ raw forecasts. `combine_folds` then walks through them in time to blend and cali
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -119,26 +119,8 @@ def backtest(
     run: Runner = run_here,
 ) -> Replay:
     """Run and combine folds, without storing them."""
-    tables = [_run_fold(task, samples, fold, run) for fold in folds]
+    tables = [next(run_folds(task, [plan_fold(task, samples, fold)], run)) for fold in folds]
     return combine_folds(task, samples, tables, basis)
-
-
-def _run_fold(task: Task, samples: pd.DataFrame, fold: Fold, run: Runner) -> pd.DataFrame:
-    """A model that only stands in for others is fitted if a row of the fold may need it."""
-    plan, published = plan_fold(task, samples, fold), {*task.listed_models(), *task.members()}
-
-    def forecasts(are_published: bool) -> pd.DataFrame:
-        at = [n for n, part in enumerate(plan.parts) if (part.model in published) == are_published]
-        own = replace(plan, parts=[plan.parts[n] for n in at], fits=[plan.fits[n] for n in at])
-        return next(run_folds(task, [own], run))
-
-    table = forecasts(are_published=True)
-    reasons = samples[[*KEYS, "fallback_reason"]].merge(plan.keys)["fallback_reason"]
-    has_gap = table.filter(["p50"]).isna().any(axis=None)
-    if plan.parts and (has_gap or reasons.isin(list(task.fallbacks)).any()):
-        spare = forecasts(are_published=False)
-        return pd.concat([table, spare]) if len(spare) else table
-    return table
 
 
 def require_test_days(task: Task, samples: pd.DataFrame, folds: Sequence[Fold]) -> None:
