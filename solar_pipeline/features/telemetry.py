@@ -9,7 +9,6 @@ import functools
 
 import numpy as np
 import pandas as pd
-import pvlib
 
 from solar_pipeline.features.as_of import NEVER, PlantHistory, first_arrivals, take, ticks
 from solar_pipeline.features.columns import Columns, first_known, lag_columns, sorted_quantile
@@ -48,6 +47,8 @@ class Telemetry:
     """
 
     def __init__(self, history: PlantHistory, sun: SunTable, target: str) -> None:
+        import pvlib
+
         self._skips_curtailed = target == "available"
         self._history, self._sun, self._step = history, sun, history.step
         self._news, self._arrived = arrivals(history)

@@ -5,7 +5,6 @@ from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
-import pvlib
 
 from solar_pipeline.config.site import Site
 from solar_pipeline.solar.grid import HOUR
@@ -51,6 +50,8 @@ def reference_ghi_over(
 
 def extraterrestrial_normal(times: pd.DatetimeIndex) -> np.ndarray:
     """Irradiance in W/m2 on a plane facing the sun, above the atmosphere."""
+    import pvlib
+
     return np.asarray(pvlib.irradiance.get_extra_radiation(times.dayofyear.to_numpy()))
 
 
@@ -61,6 +62,8 @@ def _means(values: np.ndarray, count: int) -> np.ndarray:
 def _clear_sky_at(
     site: Site, times: pd.DatetimeIndex, sun: pd.DataFrame, model: ClearSkyModel
 ) -> dict[str, np.ndarray]:
+    import pvlib
+
     zenith = sun["apparent_zenith"].to_numpy()
     if model == "haurwitz":
         return {"ghi": pvlib.clearsky.haurwitz(pd.Series(zenith))["ghi"].to_numpy()}
@@ -78,5 +81,7 @@ def _clear_sky_at(
 @functools.cache
 def _turbidity_by_day(latitude: float, longitude: float) -> np.ndarray:
     """Cached, because pvlib opens its world map on every call."""
+    import pvlib
+
     leap_year = pd.date_range("2020-01-01", "2020-12-31", tz="UTC")
     return pvlib.clearsky.lookup_linke_turbidity(leap_year, latitude, longitude).to_numpy()

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-import pvlib
 from numpy.typing import ArrayLike
 
 from solar_pipeline.config.site import Site
@@ -36,6 +35,8 @@ def _ephemeris(times: pd.DatetimeIndex, latitude: float, longitude: float) -> pd
 
     pvlib solves Kepler's equation until all instants have converged, so the slowest is added.
     """
+    import pvlib
+
     instants = pd.DatetimeIndex(np.append(times.values, _SLOWEST_INSTANT), tz="UTC")
     return pvlib.solarposition.ephemeris(instants, latitude, longitude).iloc[:-1].set_axis(times)
 
@@ -67,6 +68,8 @@ def elevation_at_sites(sites: Sequence[Site], site_ids: pd.Series, times: Times)
 
     By Spencer's formulas: good to a degree, and fast enough for every raw row of a fleet.
     """
+    import pvlib
+
     number = pd.Index([site.id for site in sites]).get_indexer(site_ids)
     latitude, longitude = np.radians([(site.latitude, site.longitude) for site in sites])[number].T
     instants = times.to_numpy("M8[s]")

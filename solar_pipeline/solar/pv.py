@@ -6,7 +6,6 @@ from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
-import pvlib
 
 from solar_pipeline.config.site import Site
 
@@ -50,6 +49,8 @@ def possible_mounts(site: Site) -> list[Mount]:
 
 def clear_sky_ghi(cos_zenith: np.ndarray) -> np.ndarray:
     """Cloudless global irradiance in W/m2, by the simplified Solis model (Ineichen 2008)."""
+    import pvlib
+
     elevation = np.degrees(np.arcsin(cos_zenith))
     return np.asarray(pvlib.clearsky.simplified_solis(elevation)["ghi"])
 
@@ -59,6 +60,8 @@ def plane_irradiance(mount: Mount, sun: Rows, ghi_wm2: np.ndarray) -> np.ndarray
 
     `sun` has the `cos_zenith` and `azimuth_deg` of `position.sun_over`.
     """
+    import pvlib
+
     zenith = np.degrees(np.arccos(np.asarray(sun["cos_zenith"], float))).clip(max=_MAX_ZENITH_DEG)
     azimuth = np.asarray(sun["azimuth_deg"], float)
     tilt, facing = mount.tilt_deg, mount.azimuth_deg
@@ -90,6 +93,8 @@ def dc_output(
 
     Unknown air is taken as 20 degrees C and 2 m/s.
     """
+    import pvlib
+
     air, wind = np.nan_to_num(temp_air_c, nan=20.0), np.nan_to_num(wind_speed_ms, nan=2.0)
     cell = pvlib.temperature.faiman(poa_wm2, air, np.abs(wind))
     return np.asarray(pvlib.pvsystem.pvwatts_dc(poa_wm2, cell, 1.0, _POWER_PER_KELVIN))

@@ -4,14 +4,12 @@ The checks try several places and clocks for every site, so they use Spencer's d
 which are good to a few minutes, rather than the ephemeris.
 """
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
-from pvlib import solarposition
 
 _SUNSET_ELEVATION = np.radians(-1.5)  # refraction, and the formulas' own error
-_DAYS_OF_YEAR = np.arange(1, 367)
-_DECLINATION = solarposition.declination_spencer71(_DAYS_OF_YEAR)
-_EQUATION_OF_TIME_H = solarposition.equation_of_time_spencer71(_DAYS_OF_YEAR) / 60
 
 
 def hourly(rows: pd.DataFrame, column: str) -> pd.DataFrame:
@@ -44,14 +42,23 @@ def with_sun(hours: pd.DataFrame, latitude: float, longitude: float) -> pd.DataF
     day = np.floor(mean_time / 24).astype(np.int64)
     dates = day.astype("datetime64[D]")
     of_year = (dates - dates.astype("datetime64[Y]")).astype(int)
-    from_noon = wrap(mean_time + _EQUATION_OF_TIME_H[of_year] - 12)
-    level = np.sin(np.radians(latitude)) * np.sin(_DECLINATION)
-    swing = np.cos(np.radians(latitude)) * np.cos(_DECLINATION)
+    declination, equation_of_time_h = _by_day_of_year()
+    from_noon = wrap(mean_time + equation_of_time_h[of_year] - 12)
+    level = np.sin(np.radians(latitude)) * np.sin(declination)
+    swing = np.cos(np.radians(latitude)) * np.cos(declination)
     half_day = np.arccos(np.clip((np.sin(_SUNSET_ELEVATION) - level) / swing, -1, 1)) * 12 / np.pi
     height = level[of_year] + swing[of_year] * np.cos(from_noon * np.pi / 12)
     return hours.assign(
         day=day, from_noon=from_noon, half_day=half_day[of_year], height=height.clip(min=0)
     )
+
+
+@cache
+def _by_day_of_year() -> tuple[np.ndarray, np.ndarray]:
+    from pvlib.solarposition import declination_spencer71, equation_of_time_spencer71
+
+    days = np.arange(1, 367)
+    return declination_spencer71(days), equation_of_time_spencer71(days) / 60
 
 
 def wrap(hours: np.ndarray | float) -> np.ndarray:
