@@ -84,7 +84,9 @@ class Learner(Forecaster):
 
     def load(self, folder: Path) -> None:
         self.state = json.loads((folder / STATE_FILE).read_text())
-        self.options = self.options.model_copy(update=self.state.get("options", {}))
+        stored = self.state.get("options", {}).items()
+        options = {key: tuple(own) if isinstance(own, list) else own for key, own in stored}
+        self.options = self.options.model_copy(update=options)
         self._load_weights(folder)
 
     def explain(self, samples: pd.DataFrame) -> pd.DataFrame:

@@ -32,8 +32,9 @@ def test_a_silent_inverter_is_no_drop_in_output_and_a_stopped_one_is(tmp_path):
 
 
 def test_a_file_without_one_of_the_stated_devices_is_a_gap(tmp_path):
-    rows = read(tmp_path, inverters(a=[3, 6, 6, 0]), sum_over="inverter", devices=2)
-    np.testing.assert_allclose(rows["power_mw"], [np.nan, np.nan, np.nan, 0])
+    text = inverters(a=[3, 6, 6, 0]) + "\n2024-06-10 23:00,a,0"
+    power = read(tmp_path, text, sum_over="inverter", devices=2)["power_mw"]
+    np.testing.assert_allclose(power, [np.nan] * 4 + [0])  # only at night does a speak for both
 
 
 def test_inverters_in_columns_are_added_up_alike(tmp_path):
