@@ -8,7 +8,7 @@ from solar_pipeline.api import open_project
 from solar_pipeline.monitoring.status import read_status
 from tests import builders
 
-pytestmark = pytest.mark.xdist_group("faulty_inputs")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("faulty_inputs")]
 AT = "2024-04-14T13:00"
 OTHER = list(builders.PLANTS)[1]
 VENDOR = """

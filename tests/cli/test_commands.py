@@ -159,6 +159,7 @@ def test_a_site_can_accept_a_finding(tmp_path, capsys):
     assert call(capsys, "check", "--project", file)[0] == 0
 
 
+@pytest.mark.slow
 def test_a_wrong_file_is_forgotten_and_then_nothing_is_left_to_do(copied, capsys):
     project, folder = ["--project", copied.project.file], copied.project.file.parent
     sql = "select * exclude (available_at) from generation_hourly order by all"

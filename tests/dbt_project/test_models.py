@@ -1,4 +1,8 @@
+import pytest
+
 from solar_pipeline.warehouse.dbt_workspace import call_dbt
+
+pytestmark = pytest.mark.slow
 
 
 def test_the_sql_unit_tests_pass(served):

@@ -37,6 +37,7 @@ def outcome(folder, style):
     return found[0].message
 
 
+@pytest.mark.slow
 def test_a_known_plant_in_any_layout_is_read_right_or_the_user_is_told_why_not(tmp_path):
     outcomes = {style: outcome(tmp_path, style) for style in map(random_style, range(50))}
     told = {style: text for style, text in outcomes.items() if text != "right"}

@@ -123,6 +123,7 @@ def test_a_wrong_call_is_named_with_its_fault(call, cause):
 @pytest.mark.parametrize(
     ("name", "written"), [("frames_to_forecast", ["forecast.html"]), ("own_model_and_feature", [])]
 )
+@pytest.mark.slow
 def test_an_example_runs_without_heavy_libraries_or_stray_files(name, written, tmp_path):
     script = (
         f"import runpy, sys; runpy.run_path({str(EXAMPLES / f'{name}.py')!r}, run_name='__main__');"

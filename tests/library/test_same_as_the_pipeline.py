@@ -9,6 +9,8 @@ from tests import builders
 from tests.library import fleet
 from tests.stages import run_job
 
+pytestmark = pytest.mark.slow
+
 TASKS = """
 [models.forest]
 estimator = "sklearn.ensemble:ExtraTreesRegressor"

@@ -16,7 +16,7 @@ from solar_pipeline.orchestration.launch import launch
 from solar_pipeline.orchestration.project_definitions import project_definitions
 from tests import builders
 
-pytestmark = pytest.mark.xdist_group("assets")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("assets")]
 TASK = """
 [day_ahead]
 models = ["persistence", "climatology"]

@@ -11,6 +11,7 @@ from tests import builders
 EXAMPLE = Path(__file__).parents[2] / "examples" / "own_definitions.py"
 
 
+@pytest.mark.slow
 def test_the_example_runs_from_the_teams_export_through_both_projects(tmp_path, monkeypatch):
     monkeypatch.setenv("SOLAR_EXAMPLE", str(tmp_path))
     definitions = runpy.run_path(str(EXAMPLE))["defs"]()

@@ -121,6 +121,7 @@ def test_a_directory_that_has_lost_its_marker_is_upgraded_from_what_it_is(tmp_pa
 
 
 @pytest.mark.parametrize("version", FORMATS)
+@pytest.mark.slow
 def test_the_next_forecast_is_a_regular_one(tmp_path, version):
     """Day-ahead learners have another design now, and format 1 logged nothing to calibrate on."""
     pipeline = unpacked(tmp_path, version)

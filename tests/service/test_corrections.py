@@ -7,6 +7,8 @@ from solar_pipeline.tasks.configured import load_task
 from tests import builders
 from tests.stages import issue
 
+pytestmark = pytest.mark.slow
+
 AT = pd.Timestamp("2024-04-10 16:00", tz="UTC")
 DAY = pd.Timedelta(days=1)
 METER, RUNS = 'path = "power.csv"', 'path = "forecast.csv"'

@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import pandas as pd
+import pytest
 
 from solar_pipeline.studies.ftdnn_swarm import run
 from solar_pipeline.studies.ftdnn_swarm.cases import EFFORTS, variants
@@ -10,6 +11,7 @@ from tests.telemetry import simulate
 SWARM = {"particles": 4, "generations": 3}
 
 
+@pytest.mark.slow
 def test_runs_all_five_cases_and_resumes(monkeypatch, tmp_path):
     tiny = replace(
         EFFORTS["quick"],

@@ -19,6 +19,7 @@ def test_5min_prints_the_papers_figures_only_at_its_site(tmp_path):
     assert scores.loc[("mast", "ridge"), "rmse_skill_pct"] > 0
 
 
+@pytest.mark.slow
 def test_1min_adapts_to_a_coarser_station_and_splits_by_sky(tmp_path):
     result = ghi_1min.run(station_inputs(days=22, step="30min", sites=(FOLSOM,)), "quick", tmp_path)
     scores = result.tables["ghi_1min_scores"].query("model == 'lstm_l1'").set_index("sky_condition")
@@ -27,6 +28,7 @@ def test_1min_adapts_to_a_coarser_station_and_splits_by_sky(tmp_path):
     assert "30-minute means, 30 minutes ahead" in result.notes[-1]
 
 
+@pytest.mark.slow
 def test_multiscale_labels_its_protocols_and_says_what_it_left_out(tmp_path, monkeypatch):
     scales = dict(ghi_multiscale._SCALES)
     scales |= dict.fromkeys(["6x1h", "3x1d"], (3, pd.Timedelta("5min")))  # spares their fits

@@ -16,6 +16,7 @@ def inputs():
     return simulate(project_of(3, ("weather_observed", "weather_forecast")), days=50)
 
 
+@pytest.mark.slow
 def test_the_study_writes_its_tables_and_resumes(inputs, tmp_path, monkeypatch):
     monkeypatch.setitem(presets.SEEDS, "quick", range(1))
     for options in presets.TRAINING["quick"].values():

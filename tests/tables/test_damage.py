@@ -44,6 +44,7 @@ def test_a_deleted_month_is_derived_again_and_never_published_as_a_hole(served, 
     assert not has_nothing_new(served.project)
 
 
+@pytest.mark.slow
 def test_a_forecast_mends_all_that_can_be_derived_again(served):
     stored = (
         "lake/raw_*/*/* lake/clean_*/*/* lake/*_samples/*/* lake/*_folds/*/*/* lake/backtests/*"

@@ -26,6 +26,8 @@ from tests.exports import hours, readings
 from tests.fleets import utc
 from tests.stages import retrain, run_job
 
+pytestmark = pytest.mark.slow
+
 NEXT_DAY = "2024-04-11"
 
 

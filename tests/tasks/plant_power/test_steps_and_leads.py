@@ -52,6 +52,7 @@ def test_every_model_learns_at_any_step(periods, name):
     assert errors[name] < 0.8 * errors["persistence"]
 
 
+@pytest.mark.slow
 def test_a_weeks_intervals_widen_with_the_lead(tmp_path):
     models = {"models": ["physical", "lightgbm", "ensemble"], "options": SMALL}
     task = task_of(tmp_path, "day_ahead", {"step": HOUR, "days": 150}, days=7, **models)
