@@ -1,4 +1,5 @@
 import functools
+import os
 import subprocess
 import sys
 import time
@@ -77,7 +78,7 @@ def test_local_processes_and_dask_workers_agree_even_when_one_is_killed(
     np.testing.assert_array_equal(run_on(project, fits, workers=2), local)
 
     (tmp_path / "mortal.py").write_text(MORTAL)
-    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_port": 0}
     with LocalCluster(n_workers=0, **options) as cluster:
         address = cluster.scheduler_address
