@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from pvanalytics.quality import irradiance as qcrad
 
 from solar_pipeline.config.site import Site
 from solar_pipeline.solar.clear_sky import extraterrestrial_normal
@@ -68,6 +67,8 @@ class Readings:
         return np.where(self.flags[name] == _OK, self._values[name], np.nan)
 
     def _flag_irradiance(self) -> dict[str, np.ndarray]:
+        from pvanalytics.quality import irradiance as qcrad  # it imports pvlib, which is slow
+
         leeway = _DEGREES_PER_SECOND * self._step_s / 2
         is_high = self.zenith + leeway < _HIGH_SUN_ZENITH_DEG
         # Lifting small offsets to zero leaves QCRad's lower limit to catch only the rest.
