@@ -41,7 +41,7 @@ class Fitted:
     task: Task
     version: str
     as_of: pd.Timestamp
-    learnt_until: pd.Timestamp  # the start of the newest interval that it has learnt
+    learnt_until: pd.Timestamp  # when the last of the measurements that it was given arrived
     models: Models
     held_out: pd.DataFrame
 
@@ -89,7 +89,8 @@ def fit(task: Task, inputs: Inputs, as_of: pd.Timestamp) -> Fitted:
     known = in_training_window(task, known[known["is_sampled"]], as_of)
     models = _fit_all(task, fitted_models(task, [task.live_model()]), known)
     version = f"{as_of:%Y%m%d}-{fingerprint(held_out)[:6]}"
-    learnt_until = known.loc[known["actual"].notna(), "valid_at"].max()
+    arrivals = inputs.generation["available_at"]
+    learnt_until = arrivals[arrivals <= as_of].max()
     return Fitted(task, version, as_of, learnt_until, models, held_out)
 
 

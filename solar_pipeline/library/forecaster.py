@@ -96,12 +96,12 @@ class FleetForecaster:
     ) -> pd.DataFrame:
         """The forecast from what was known at `issued_at`, with the columns of `TASK_forecasts`.
 
-        If the fit has learnt what happened after that time, these frames are fitted as of then.
+        If the fit has learnt what arrived after that time, these frames are fitted as of then.
         """
         fitted, at = self._require_fit(), _instant("issued_at", issued_at)
         frames = given_frames(generation, weather_forecast, weather_observed)
         inputs = clean_frames(_with_timing_of(fitted.task.project, frames), frames, self._timing)
-        if at <= fitted.learnt_until:
+        if at < fitted.learnt_until:
             logger.warning("The fit has seen data after %s, so this forecast gets its own", at)
             fitted = fit(fitted.task, inputs, at)
         return forecast_table(fitted.task, fitted.issue(inputs, at), fitted.version)

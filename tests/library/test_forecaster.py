@@ -41,6 +41,15 @@ def test_a_forecast_reads_nothing_from_after_its_issue(model):
     pd.testing.assert_frame_equal(seen_all.predict(AT, **FRAMES)[LEVELS], expected)
 
 
+def test_a_fit_lends_no_measurement_that_arrived_after_the_issue():
+    power = FRAMES["generation"].query("valid_at < @AT")
+    power = power.assign(available_at=power["valid_at"] + pd.Timedelta("12h"))
+    frames = FRAMES | {"generation": power}
+    expected = fleet.forecaster().fit(**frames, as_of=AT).predict(AT, **frames)
+    found = fleet.forecaster().fit(**frames).predict(AT, **frames)
+    pd.testing.assert_frame_equal(found[LEVELS], expected[LEVELS])
+
+
 def test_missing_inputs_give_a_marked_forecast(model):
     rows = model.predict(AT, FRAMES["generation"])
     assert set(rows["fallback_reason"]) == {"weather_missing"}
