@@ -17,6 +17,7 @@ from typing import List, Optional
 ROOT = Path(__file__).resolve().parents[1]
 VERSIONS = ("3.11", "3.12", "3.13")  # dagster-dbt stops at 3.13
 CPU_INDEX = "https://download.pytorch.org/whl/cpu"
+DEV_INSTALL = ".[dev,grids,s3,sky,sql]"  # the tests use these extras
 _VERSION = "import sys; print('%d.%d' % sys.version_info[:2])"
 
 
@@ -87,7 +88,7 @@ def install(venv: Path, is_dev: bool, has_gpu: bool) -> None:
         arguments = [f"torch==={version}"] if has_gpu else torch_arguments(pip, version)
         run(*pip, "install", "--no-deps", *arguments)
     print("Installing solar-pipeline; the first time takes a few minutes", flush=True)
-    run(*pip, "install", "-c", "constraints.txt", "-e", ".[dev,sky]" if is_dev else ".")
+    run(*pip, "install", "-c", "constraints.txt", "-e", DEV_INSTALL if is_dev else ".")
     if sys.platform == "darwin" and output_of(pip[0], "-c", "import lightgbm") is None:
         sys.exit("LightGBM needs OpenMP. Run `brew install libomp`, and then make again")
 
