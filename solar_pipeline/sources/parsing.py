@@ -19,6 +19,7 @@ from solar_pipeline.sources.base import RawFile, Window
 
 ALL_TIME = Window(pd.Timestamp("1900", tz="UTC"), pd.Timestamp("2200", tz="UTC"))
 _PARSER_VERSION = 2  # raise it when a parser's output changes, to read files again
+_READERS = {"file": "files.reader", "grid": "grids.reader"}
 
 
 def table_sources(project: Project) -> list[Source]:
@@ -80,7 +81,7 @@ def empty_source_error(project: Project, source: Source) -> UserError:
 
 
 def _module(source: Source) -> Any:
-    name = "files.reader" if source.kind == "file" else f"providers.{source.kind}"
+    name = _READERS.get(source.kind, f"providers.{source.kind}")
     return importlib.import_module(f"solar_pipeline.sources.{name}")
 
 
