@@ -70,7 +70,7 @@ WEATHER_UNITS: dict[str, dict[str, Unit]] = {
 }
 UNITS_BY_ROLE: dict[Role, dict[str, dict[str, Unit]]] = {
     "generation": GENERATION_UNITS,
-    "weather_observed": WEATHER_UNITS,
+    "weather_observed": {**WEATHER_UNITS, "cloud_index": {"fraction": Unit(), "%": Unit(0.01)}},
     "weather_forecast": WEATHER_UNITS,
     "power_forecast": {"power_mw": _POWER},
     "availability": {"available_mw": {n: u for n, u in _POWER.items() if not u.is_amount}},

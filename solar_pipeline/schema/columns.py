@@ -26,6 +26,8 @@ WEATHER_COLUMNS = (
     "snow_depth_cm",
     "snowfall_cmh",
 )
+# A satellite's view of the site. It is only ever observed, and keeps its own time of arrival.
+CLOUD_INDEX, CLOUD_INDEX_KNOWN_AT = "cloud_index", "cloud_index_known_at"
 # What a plant's own mast measures.
 STATION_COLUMNS = ("ghi_wm2", "poa_wm2", "temp_air_c", "relative_humidity_pct", "wind_speed_ms")
 GENERATION_COLUMNS = (
@@ -51,7 +53,8 @@ _DTYPES = {
 
 def weather_columns(names: Iterable[str]) -> list[str]:
     """Those of these columns that hold a source's weather."""
-    return [name for name in names if name in WEATHER_COLUMNS or name.startswith("extra_")]
+    known = (*WEATHER_COLUMNS, CLOUD_INDEX)
+    return [name for name in names if name in known or name.startswith("extra_")]
 
 
 def value_columns(names: Iterable[str]) -> list[str]:

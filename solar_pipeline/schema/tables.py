@@ -29,7 +29,7 @@ TABLES: dict[str, tuple[str, ...]] = {
     "project_sources": ("source_id", "kind", "priority", "vendor"),
     "project_tasks": ("task", "reference_model", "live_model", "drift_ratio"),
     "raw_generation": (*_RAW, *GENERATION_COLUMNS),
-    "raw_weather_observed": (*_RAW, *WEATHER_COLUMNS),
+    "raw_weather_observed": (*_RAW, *WEATHER_COLUMNS, "cloud_index"),
     "raw_weather_forecast": (*_RAW, "issued_at", *WEATHER_COLUMNS),
     "raw_power_forecast": (*_RAW, "issued_at", "power_mw"),
     "raw_availability": (*_RAW, "issued_at", "available_mw"),
@@ -40,7 +40,10 @@ TABLES: dict[str, tuple[str, ...]] = {
         *("is_curtailed", "curtailment_known_at"),
         *("filled_mw", "uncurtailed_mw", "is_daylight", "duplicate_rows"),
     ),
-    "clean_weather_observed": (*_CLEAN, "step_minutes", *WEATHER_COLUMNS),
+    "clean_weather_observed": (
+        *(*_CLEAN, "step_minutes", *WEATHER_COLUMNS),
+        *("cloud_index", "cloud_index_known_at"),
+    ),
     "clean_weather_forecast": (*_CLEAN, "issued_at", "step_minutes", *WEATHER_COLUMNS, "feed"),
     "clean_power_forecast": (*_CLEAN, "issued_at", "step_minutes", "power_mw", "feed"),
     "plant_conditions": (
