@@ -38,10 +38,23 @@ def blend(
     past: KnownAt,
     recentres: bool = False,
 ) -> np.ndarray:
+    """`blend_and_weights`, for the forecast alone."""
+    return blend_and_weights(settings, rows, members, past, recentres)[0]
+
+
+def blend_and_weights(
+    settings: TaskSettings,
+    rows: pd.DataFrame,
+    members: Mapping[str, np.ndarray],
+    past: KnownAt,
+    recentres: bool = False,
+) -> tuple[np.ndarray, np.ndarray]:
     """Weigh and calibrate the members' forecasts by lead, each with what its issue could know.
 
     A blend of one member only calibrates. `recentres` calibrates the median too.
+    The weights have the shape (rows, members). Those of a row's members need not add up to 1.
     """
+    used = np.zeros((len(rows), len(members)), np.float32)
     quantiles = settings.quantiles
     result = np.full((len(rows), len(quantiles)), np.nan)
     buckets, error_scale = rows["lead_bucket"].to_numpy(), rows["error_scale"].to_numpy(float)
@@ -52,6 +65,7 @@ def blend(
             earlier = known.take(np.flatnonzero(known.lead_bucket == bucket))
             weights = fit_weights(settings, earlier)
             at = of_day[buckets[of_day] == bucket]
+            used[at] = [max(weights.get(name, 0.0), _MIN_WEIGHT) for name in members]
             result[at] = _average({name: values[at] for name, values in members.items()}, weights)
             blended, actual = _average(earlier.members, weights), earlier.actual.clip(min=0)
             site = known.sites.get_indexer(sites_of(rows).iloc[at])
@@ -67,7 +81,7 @@ def blend(
             )
             if stretch is not None:
                 result[at] = apply_stretch(result[at], stretch, error_scale[at], quantiles, site)
-    return bounded(result, rows, quantiles)
+    return bounded(result, rows, quantiles), used
 
 
 def mean_over_seeds(forecasts: Sequence[np.ndarray]) -> np.ndarray:

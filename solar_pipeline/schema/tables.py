@@ -60,6 +60,16 @@ TABLES: dict[str, tuple[str, ...]] = {
     "group_totals": (*_OF_FLEET, *_ISSUED, "group_id"),
     "energy_forecasts": (*_OF_DAY, *_ISSUED),
     "member_forecasts": (*LOGGED_COLUMNS, "model", "is_final", *_QUANTILES),
+    "issued_members": (
+        *("task", "site_id", "issued_at", "revision", "valid_at", "step_minutes", "target_day"),
+        *("member", "weight", *_QUANTILES),
+    ),
+    "issued_reasons": (
+        *("task", "site_id", "issued_at", "revision", "target_day"),
+        *("clear_day_mwh", "weather_mwh", "level_mwh", "outage_mwh", "cap_mwh"),
+        *("level_change", "outage_origin", "outage_hours", "cap_origin", "cap_mw"),
+        *("weather_runs", "vendor_runs", "newest_measured_at"),
+    ),
     "outcomes": (
         *("task", "site_id", "valid_at", "step_minutes"),
         *("measured_at", "measured_minutes", "actual"),
@@ -89,6 +99,8 @@ TIME_COLUMNS = {
     ),
     "outcomes": "valid_at",
     "plant_conditions": "valid_at",
+    "issued_members": "issued_at",
+    "issued_reasons": "issued_at",
 }
 
 

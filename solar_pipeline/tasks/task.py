@@ -135,6 +135,16 @@ class Task(ABC, Generic[Settings]):
     ) -> pd.DataFrame:
         """The rows of one issue at any instant, by default for every site, however little data."""
 
+    def explained_samples(
+        self,
+        inputs: Inputs,
+        basis: WeatherBasis,
+        issued_at: pd.Timestamp,
+        site_ids: Collection[str] | None = None,
+    ) -> pd.DataFrame:
+        """`issue_samples`, with `why_*` columns for what the issue knew. No model reads those."""
+        return self.issue_samples(inputs, basis, issued_at, site_ids)
+
     @abstractmethod
     def regular_issues(
         self, inputs: Inputs, first: pd.Timestamp, last: pd.Timestamp

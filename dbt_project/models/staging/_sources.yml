@@ -19,6 +19,12 @@ sources:
         description: Observed weather at those steps.
       - name: clean_weather_forecast
         description: Weather runs at those steps.
+      - name: clean_power_forecast
+        description: Vendors' forecasts at those steps.
+      - name: issued_members
+        description: The members' forecasts and weights of every revision.
+      - name: issued_reasons
+        description: What every revision knew, and its steps from a clear day.
       - name: plant_conditions
         description: What each plant's power showed on each day.
       - name: backtests
