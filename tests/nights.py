@@ -60,7 +60,7 @@ KILL_POINTS = {
         "solar_pipeline.warehouse.publishing:describe",
     ],
     "killed_issue": [
-        "solar_pipeline.service.issuing:final_forecast",
+        "solar_pipeline.service.issuing:made_forecast",
         "solar_pipeline.warehouse.publishing:describe",
     ],
 }

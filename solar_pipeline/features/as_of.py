@@ -236,6 +236,17 @@ class WeatherHistory:
             found[name] = values[positions[index]]
         return found
 
+    def runs(
+        self, valid_at: np.ndarray, issued_at: np.ndarray, columns: Sequence[str]
+    ) -> np.ndarray:
+        """In ticks, the run that `as_of` reads for the first of these columns with a value."""
+        position = np.full(len(valid_at), -1)
+        for name in columns:
+            if (is_open := position < 0).any():
+                index = self._column(name)[1]
+                position[is_open] = index.newest(valid_at[is_open], issued_at[is_open])
+        return take(self._times[2], position, NEVER)
+
     def has_stopped(
         self, columns: Sequence[str], now: np.ndarray, pause: pd.Timedelta, prompt: pd.Timedelta
     ) -> np.ndarray:

@@ -83,6 +83,11 @@ class Changes:
         is_held &= (is_sound.sum(axis=1) >= _FEWEST_SOUND_DAYS)[issue]
         return np.where(is_held, np.nan, output * self.to_present[at])
 
+    def is_in_outage(self, issue: int) -> bool:
+        """Whether the issue's `likely_limit_pu` is that of an outage, and not of a cap."""
+        last = self._judged_days(issue)[-_OUTAGE_DAYS:]
+        return len(last) == _OUTAGE_DAYS and bool(self.is_out[issue, last].all())
+
     def _steadiest(self, options: Sequence[np.ndarray]) -> np.ndarray:
         """For each issue, the one whose ratio to the output changes least from day to day."""
         unrest = []
@@ -127,11 +132,13 @@ class Changes:
         """Sums over the three parts of each day that have the same clear-sky energy."""
         return np.stack([(values * (self._third == n)).sum(axis=2) for n in range(3)], axis=2)
 
+    def _judged_days(self, issue: int) -> np.ndarray:
+        return np.flatnonzero(self.is_judged[issue] | self.is_out[issue])
+
     def _limit(self, issue: int) -> float:
-        judged = np.flatnonzero(self.is_judged[issue] | self.is_out[issue])
-        last = judged[-_OUTAGE_DAYS:]
-        if len(last) == _OUTAGE_DAYS and self.is_out[issue, last].all():
-            return float(self.peak_pu[issue, last].max())
+        judged = self._judged_days(issue)
+        if self.is_in_outage(issue):
+            return float(self.peak_pu[issue, judged[-_OUTAGE_DAYS:]].max())
         caps, peaks = self.cap_pu[issue, judged], self.peak_pu[issue, judged]
         if np.isnan(caps).all():
             return np.nan

@@ -75,6 +75,11 @@ class Feeds:
         feeds = self._in_use(valid_at, issued_at)
         return mean_of_known([feed.ghi(valid_at, at) for feed, at in feeds])
 
+    def runs(self, valid_at: np.ndarray, issued_at: np.ndarray) -> Columns:
+        """By feed, the run that each row reads."""
+        feeds = zip(self._names, self._in_use(valid_at, issued_at), strict=True)
+        return {name: feed.runs(valid_at, at) for name, (feed, at) in feeds}
+
     def _in_use(
         self, valid_at: np.ndarray, issued_at: np.ndarray
     ) -> list[tuple[PlantWeather, np.ndarray]]:

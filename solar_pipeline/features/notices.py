@@ -10,6 +10,7 @@ from solar_pipeline.solar.grid import enumerate_repeats
 
 _STANDING = pd.Timedelta(days=30)  # a limit that lasts this long is part of the plant
 _CLEAR_DAY_MARGIN = 1.1  # a plant can beat the clear-sky model by about this much
+_OUTAGE = 0.01  # of the usual ceiling: a notice that leaves more is a cap
 _COLUMNS = ("available_mw", "covered", "is_standing")
 
 
@@ -26,11 +27,20 @@ class Notices:
             WeatherHistory(_by_interval(notice_versions(own), sun)) for _, own in sources
         ]
 
-    def ceiling(self, valid_at: np.ndarray, issued_at: np.ndarray, usual: np.ndarray) -> np.ndarray:
+    def ceiling(
+        self,
+        valid_at: np.ndarray,
+        issued_at: np.ndarray,
+        usual: np.ndarray,
+        only_outages: bool = False,
+    ) -> np.ndarray:
         """The `usual` ceiling in MW, lowered for the part of each interval that a notice covers."""
         lowest = usual
         for source in self._sources:
             found = source.as_of(valid_at, issued_at, _COLUMNS)
+            if only_outages:
+                least = source.as_of(valid_at, issued_at, ["lowest_mw"])["lowest_mw"]
+                found["covered"] = found["covered"] * (least <= _OUTAGE * usual)
             lowest = np.fmin(lowest, usual - found["covered"] * (usual - found["available_mw"]))
         return lowest
 

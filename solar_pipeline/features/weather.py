@@ -113,6 +113,11 @@ class PlantWeather:
         issued_at = self.check.trusted_at(valid_at, issued_at)
         return self._history.as_of(valid_at, issued_at, ["ghi_wm2"])["ghi_wm2"]
 
+    def runs(self, valid_at: np.ndarray, issued_at: np.ndarray) -> np.ndarray:
+        """In ticks, the run that each row's irradiance is from, or else its other weather."""
+        names = sorted(self._given, key=lambda name: not name.endswith("_wm2"))
+        return self._history.runs(valid_at, self.check.trusted_at(valid_at, issued_at), names)
+
     @functools.cached_property
     def _clearness(self) -> WeatherHistory:
         implied = self._implied(self._runs, self._sun.at(self._runs["valid_at"]))

@@ -1,13 +1,14 @@
 """From the models' raw forecasts to the one that is issued, alike in a backtest and live."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from solar_pipeline.features.columns import mean_of_known
 from solar_pipeline.features.day_context import day_numbers
-from solar_pipeline.forecasting.blending import blend
+from solar_pipeline.forecasting.blending import blend, blend_and_weights
 from solar_pipeline.forecasting.calibration_rows import KnownAt, past_forecasts
 from solar_pipeline.forecasting.fallback import (
     fallback_reasons,
@@ -21,8 +22,38 @@ from solar_pipeline.schema.columns import quantile_columns
 from solar_pipeline.schema.samples import LIMITS, SHARED_COLUMNS
 from solar_pipeline.tasks.task import ENSEMBLE, Task
 
+LAST_RESORT = "last_resort"
 _FAR_APART = 1.35  # as a ratio of a day's energies
 _DULL_DAY_MARGIN = 0.03  # of a clear day's: under thick cloud, sound members differ by more
+
+
+@dataclass(frozen=True)
+class Made:
+    """The live model's rows, and the forecasts of shape (rows, quantiles) that they are made of."""
+
+    final: pd.DataFrame
+    models: Mapping[str, np.ndarray]  # every fitted model's own forecast
+    blended: Mapping[str, np.ndarray]  # the members', as they went into the blend
+    weights: np.ndarray  # shape (rows, members)
+    blend: np.ndarray
+    chosen: np.ndarray  # the blend, or what stood in for it
+
+    def members(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        """Each member's and each stand-in's own forecast, and its share of every row."""
+        is_blend = (self.chosen == self.blend).all(axis=1)
+        shares = {
+            name: weight.astype(float) * (is_blend & ~np.isnan(values[:, 0]))
+            for (name, values), weight in zip(self.blended.items(), self.weights.T, strict=True)
+        }
+        total = np.where(is_blend, sum(shares.values()), 1)
+        found = {name: (self.models[name], share / total) for name, share in shares.items()}
+        is_open = ~is_blend
+        for name, values in {**self.models, LAST_RESORT: self.chosen}.items():
+            if (stands_in := is_open & (self.chosen == values).all(axis=1)).any():
+                unused = np.where(stands_in[:, None], values, np.nan), 0
+                own, share = found.get(name, unused)
+                found[name], is_open = (own, share + stands_in), is_open & ~stands_in
+        return found
 
 
 def final_forecast(
@@ -36,16 +67,28 @@ def final_forecast(
 
     Without `past`, the samples are a run of issues, and each learns from those before it.
     """
+    return made_forecast(task, samples, raw, past, is_too_old).final
+
+
+def made_forecast(
+    task: Task, samples: pd.DataFrame, raw: Forecasts, past: KnownAt | None, is_too_old: bool
+) -> Made:
+    """`final_forecast`, with what it is made of."""
     rows = _shared(samples, task.missing_inputs(samples, task.live_members()))
     main = np.full((len(rows), len(task.settings.quantiles)), np.nan)
-    if members := by_model(raw, task.live_members()):
+    weights = np.empty((len(rows), 0))
+    members: Mapping[str, np.ndarray] = by_model(raw, task.live_members())
+    if members:
         past = past or past_forecasts(rows, members, task.fleet_stride)
         live = task.live_model()
         recentres = task.is_daily and (live == ENSEMBLE or not task.models[live].is_baseline)
-        main = blend(task.settings, rows, _without_the_misled(task, rows, members), past, recentres)
+        members = _without_the_misled(task, rows, members)
+        main, weights = blend_and_weights(task.settings, rows, members, past, recentres)
     reasons = fallback_reasons(task, samples, rows, main, raw, is_too_old)
-    forecast = with_stand_ins(task, samples, reasons, main, by_model(raw, task.models))
-    return _marked_table(task, rows, under_likely_limit(task, rows, forecast), reasons)
+    models = by_model(raw, task.models)
+    chosen = with_stand_ins(task, samples, reasons, main, models)
+    final = _marked_table(task, rows, under_likely_limit(task, rows, chosen), reasons)
+    return Made(final, models, members, weights, main, chosen)
 
 
 def own_forecast(task: Task, samples: pd.DataFrame, model: str, raw: np.ndarray) -> pd.DataFrame:

@@ -118,22 +118,26 @@ def known_samples(task: Task[Project], as_of: pd.Timestamp, whole: Days) -> pd.D
 
 
 def issue_samples(
-    task: Task[Project], issued_at: pd.Timestamp, site_ids: Collection[str] | None = None
+    task: Task[Project],
+    issued_at: pd.Timestamp,
+    site_ids: Collection[str] | None = None,
+    explained: bool = False,
 ) -> pd.DataFrame:
-    """`Task.issue_samples` of the lake, on the live basis."""
+    """`Task.issue_samples` of the lake, or its `explained_samples`, on the live basis."""
     jobs = []
     for own in task_batches(task).values():
         wanted = own if site_ids is None else sorted(set(site_ids) & set(own or site_ids))
         if wanted != []:
-            jobs.append((task, issued_at, wanted))
+            jobs.append((task, issued_at, wanted, explained))
     return _in_order(map_all(task.project, _issue_rows, jobs, inline=len(jobs) < 2))
 
 
-def _issue_rows(job: tuple[Task, pd.Timestamp, list[str] | None]) -> pd.DataFrame:
-    task, issued_at, site_ids = job
+def _issue_rows(job: tuple[Task, pd.Timestamp, list[str] | None, bool]) -> pd.DataFrame:
+    task, issued_at, site_ids, explained = job
     excerpt = replace(task.excerpt(issued_at, site_ids), until=issued_at + task.reach + _MARGIN)
     inputs = load_inputs(task.project, excerpt)
-    return task.in_service(task.issue_samples(inputs, task.weather_bases()[0], issued_at, site_ids))
+    rows_of = task.explained_samples if explained else task.issue_samples
+    return task.in_service(rows_of(inputs, task.weather_bases()[0], issued_at, site_ids))
 
 
 def _files(task: Task[Project], basis: WeatherBasis, is_for_test: bool = False) -> list[Path]:

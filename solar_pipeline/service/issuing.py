@@ -1,33 +1,44 @@
 """Issuing a forecast and storing it for good."""
 
+import logging
 from collections.abc import Collection
 from contextlib import suppress
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
 from solar_pipeline import clock
 from solar_pipeline.config.project import Project
-from solar_pipeline.errors import UserError
+from solar_pipeline.errors import DamagedFileError, UserError
 from solar_pipeline.forecasting.member_log import LIVE_LOG, log_issue, log_rows, read_log
-from solar_pipeline.forecasting.policy import final_forecast
+from solar_pipeline.forecasting.policy import made_forecast
 from solar_pipeline.forecasting.sample_store import issue_samples
 from solar_pipeline.forecasting.totals import totals
-from solar_pipeline.lake.partitions import read_partitions, write_partition
+from solar_pipeline.lake.partitions import (
+    partition_files,
+    read_files,
+    read_partitions,
+    write_partition,
+)
 from solar_pipeline.schema.flags import WEATHER_MISSING
 from solar_pipeline.schema.tables import conform
 from solar_pipeline.service.live_model import LiveModel, serving_version
 from solar_pipeline.service.promotion import is_too_old
 from solar_pipeline.service.pruning import kept_for
+from solar_pipeline.service.reasons import issued_members, issued_reasons
 from solar_pipeline.service.registry import read_registry
 from solar_pipeline.tasks.assumptions import assumptions_by_row
 from solar_pipeline.tasks.task import Task
 
+logger = logging.getLogger(__name__)
 ISSUE_TABLES = {
     "forecasts": "The champions' forecasts, with a marked fallback where inputs are missing.",
     "fleet_forecasts": "The fleet's total of each issue.",
     "group_totals": "Each group's total of each issue.",
     "energy_forecasts": "Each plant's energy by day, of each issue.",
+    "issued_members": "Each member's own forecast and its weight, of each revision of an issue.",
+    "issued_reasons": "What each revision knew, and the steps from a clear day to its energy.",
     LIVE_LOG: "Each member's own forecast, which later issues are blended and calibrated on.",
 }
 _TOTAL_TABLES = {"energy": "energy_forecasts", "fleet": "fleet_forecasts", "group": "group_totals"}
@@ -43,9 +54,10 @@ def issue(
 
     They are stored in these `tables`. Without `forecasts` among them, no stored row is revised.
     """
-    samples = issue_samples(task, issued_at, site_ids)
-    if samples.empty:  # they are all retired
+    explained = issue_samples(task, issued_at, site_ids, explained=True)
+    if explained.empty:  # they are all retired
         return {}
+    samples = explained.filter(regex="^(?!why_)")
     version = None
     with suppress(UserError):  # a fallback is still owed, and the run goes on to name the registry
         version = serving_version(task, read_registry(task.project, task.name), issued_at)
@@ -56,7 +68,8 @@ def issue(
     logged = read_log(task, name, issued_at)
     raw = model.raw_forecasts(samples) if model else {}
     is_old = version is not None and is_too_old(task, version, issued_at)
-    final = final_forecast(task, samples, raw, logged.members, is_old)
+    forecast = made_forecast(task, samples, raw, logged.members, is_old)
+    final = forecast.final
 
     made = {_TOTAL_TABLES[kind]: rows for kind, rows in totals(task, final, logged.final).items()}
     basis, by_site = (
@@ -74,23 +87,61 @@ def issue(
         made[table] = conform(
             table, rows.assign(**labels, weather_basis=seen).reset_index(drop=True)
         )
+    revision, is_repeat = _revision(task.project, "forecasts", partition, made["forecasts"])
+    if is_repeat or "forecasts" in tables:  # else they would explain a forecast that is not stored
+        explaining = {
+            "issued_members": issued_members(task, explained, forecast),
+            "issued_reasons": issued_reasons(task, explained, final),
+        }
+        for table, rows in explaining.items():
+            if table in tables:
+                rows = conform(table, rows.assign(task=task.name, revision=revision))
+                _attach(task.project, table, partition, rows, is_repeat)
+    for table, rows in made.items():
         if table in tables:
-            _append(task.project, table, partition, made[table], "forecasts" in tables)
+            _append(task.project, table, partition, rows, "forecasts" in tables)
     if LIVE_LOG in tables:
         log_issue(task, log_rows(task, raw, final), kept_for(task))
     return made
+
+
+def _revision(project: Project, table: str, partition: str, rows: pd.DataFrame) -> tuple[int, bool]:
+    """The number of an issue's rows, and whether they repeat its newest revision."""
+    paths = partition_files(project, table, partition)
+    if not paths or rows.empty:
+        return 1, False
+    earlier = read_files(paths, pc.field("issued_at") == rows["issued_at"].iloc[0])
+    revision = int(earlier["revision"].max()) if len(earlier) else 0
+    newest = earlier[earlier["revision"] == revision].reindex(columns=rows.columns)
+    is_repeat = newest.reset_index(drop=True).equals(rows)
+    return revision + (not is_repeat), is_repeat
 
 
 def _append(
     project: Project, table: str, partition: str, rows: pd.DataFrame, may_revise: bool
 ) -> None:
     """Add an issue's rows as a new revision, unless they repeat its newest one."""
+    revision, is_repeat = _revision(project, table, partition, rows)
+    if len(rows) and (may_revise or revision == 1) and not is_repeat:
+        rows = conform(table, rows.assign(created_at=clock.now(), revision=revision))
+        stored = read_partitions(project, table, partition)
+        write_partition(project, table, pd.concat([stored, rows]), partition)
+
+
+def _attach(
+    project: Project, table: str, partition: str, rows: pd.DataFrame, is_repeat: bool
+) -> None:
+    """Store what explains a revision, once. What a killed run left under its number is replaced."""
     if rows.empty:
         return
-    stored = read_partitions(project, table, partition)
-    earlier = stored[stored["issued_at"] == rows["issued_at"].iloc[0]]
-    revision = earlier["revision"].max() if len(earlier) else 0
-    newest = earlier[earlier["revision"] == revision].reindex(columns=rows.columns)
-    if (may_revise or earlier.empty) and not newest.reset_index(drop=True).equals(rows):
-        rows = conform(table, rows.assign(created_at=clock.now(), revision=revision + 1))
-        write_partition(project, table, pd.concat([stored, rows]), partition)
+    try:
+        stored = read_partitions(project, table, partition)
+    except DamagedFileError as error:  # the forecast is still owed
+        logger.warning("%s", error)
+        return
+    first = rows.iloc[0]
+    is_same = (stored["issued_at"] == first["issued_at"]) & (
+        stored["revision"] == first["revision"]
+    )
+    if not (is_repeat and is_same.any()):
+        write_partition(project, table, pd.concat([stored[~is_same], rows]), partition)

@@ -12,8 +12,9 @@ from solar_pipeline.cleaning.inputs import Excerpt, Inputs
 from solar_pipeline.config.settings import ProjectSettings
 from solar_pipeline.config.source import WeatherBasis
 from solar_pipeline.errors import UserError
+from solar_pipeline.features.as_of import ticks
 from solar_pipeline.features.irradiance.channels import TYPICAL_INDEX
-from solar_pipeline.features.irradiance.stations import nowcast_settings
+from solar_pipeline.features.irradiance.stations import nowcast_settings, stations
 from solar_pipeline.models.forecaster import ModelSpec
 from solar_pipeline.schema.flags import TELEMETRY_STALE
 from solar_pipeline.solar.grid import DAY, times_of_day
@@ -129,6 +130,21 @@ class NowcastTask(Task):
         if site_ids is not None:
             samples = samples[samples["site_id"].isin(site_ids)].reset_index(drop=True)
         return self.with_frames(samples)
+
+    def explained_samples(
+        self,
+        inputs: Inputs,
+        basis: WeatherBasis,
+        issued_at: pd.Timestamp,
+        site_ids: Collection[str] | None = None,
+    ) -> pd.DataFrame:
+        samples = self.issue_samples(inputs, basis, issued_at, site_ids)
+        newest = {}
+        for site, rows in stations(self._own(inputs)):
+            is_known = (rows["available_at"] <= issued_at) & rows["ghi_wm2"].notna()
+            newest[site.id] = rows.loc[is_known, "valid_at"].max()
+        times = pd.to_datetime([newest[site_id] for site_id in samples["site_id"]], utc=True)
+        return samples.assign(why_measured_at=ticks(times))
 
     def with_frames(self, samples: pd.DataFrame) -> pd.DataFrame:
         return with_frames(self.project, samples)

@@ -14,7 +14,7 @@ from solar_pipeline.config.site import Site
 from solar_pipeline.config.source import WeatherBasis
 from solar_pipeline.errors import NoHistoryError, UserError
 from solar_pipeline.features.as_of import PlantHistory
-from solar_pipeline.features.columns import Columns, as_features
+from solar_pipeline.features.columns import Columns, as_features, stacked
 from solar_pipeline.features.feed_checks import described
 from solar_pipeline.features.fleet import LOOK_BACK, Fleet
 from solar_pipeline.features.neighbours import Neighbours
@@ -25,6 +25,7 @@ from solar_pipeline.schema.samples import OUTCOMES
 from solar_pipeline.solar import grid
 from solar_pipeline.solar.grid import DAY, EPOCH, MINUTE
 from solar_pipeline.solar.position import sun_over_sites
+from solar_pipeline.tasks.plant_power.explaining import why_columns
 from solar_pipeline.tasks.plant_power.rows import PlantRows, as_table
 from solar_pipeline.tasks.plant_power.shaping import shaped
 from solar_pipeline.tasks.schedule import Schedule
@@ -120,12 +121,22 @@ class PlantPowerTask(Task):
         issued_at: pd.Timestamp,
         site_ids: Collection[str] | None = None,
     ) -> pd.DataFrame:
-        issued_at = issued_at.tz_convert("UTC").as_unit("us")
-        fleet, tables = Fleet(inputs, basis, self.step, issued_at, issued_at, self.target), []
-        for site in self._plants(site_ids):
-            rows = self.schedule.rows(fleet, site, pd.DatetimeIndex([issued_at]))
-            tables.append(self._table(self._rows_of(fleet, site), rows))
+        tables = [table for _, table in self._issue_rows(inputs, basis, issued_at, site_ids)]
         return self.completed(self._with_outcomes(inputs, tables))
+
+    def explained_samples(
+        self,
+        inputs: Inputs,
+        basis: WeatherBasis,
+        issued_at: pd.Timestamp,
+        site_ids: Collection[str] | None = None,
+    ) -> pd.DataFrame:
+        tables, whys = [], []
+        for plant, table in self._issue_rows(inputs, basis, issued_at, site_ids):
+            tables.append(table)
+            whys.append(why_columns(plant, table, issued_at))
+        samples = self.completed(self._with_outcomes(inputs, tables))
+        return samples.join(pd.DataFrame(stacked(whys)))
 
     def regular_issues(
         self, inputs: Inputs, first: pd.Timestamp, last: pd.Timestamp
@@ -198,6 +209,20 @@ class PlantPowerTask(Task):
 
     def _rows_of(self, fleet: Fleet, site: Site) -> PlantRows:
         return PlantRows(fleet, site, self.schedule, self.target, self.follows_changes)
+
+    def _issue_rows(
+        self,
+        inputs: Inputs,
+        basis: WeatherBasis,
+        issued_at: pd.Timestamp,
+        site_ids: Collection[str] | None,
+    ) -> Iterator[tuple[PlantRows, Columns]]:
+        issued_at = issued_at.tz_convert("UTC").as_unit("us")
+        fleet = Fleet(inputs, basis, self.step, issued_at, issued_at, self.target)
+        for site in self._plants(site_ids):
+            rows = self.schedule.rows(fleet, site, pd.DatetimeIndex([issued_at]))
+            plant = self._rows_of(fleet, site)
+            yield plant, self._table(plant, rows)
 
     def _sites_read_by(self, site_ids: Collection[str]) -> set[str]:
         neighbours = Neighbours(self.project)
