@@ -74,6 +74,16 @@ def build_parser() -> argparse.ArgumentParser:
     export.add_argument("--local-time", action="store_true", help="each site's time, not UTC")
     export.add_argument("--all", action="store_true", help="every issue, not just the newest")
 
+    explain = command("explain", "say why a day's forecast is what it is, and what it knew")
+    explain.add_argument("site", metavar="SITE", help="a site, a group, or `all` for the fleet")
+    explain.add_argument("--day", metavar="D", help="a local day; default: the issue's first")
+    explain.add_argument(
+        "--issue-time", metavar="T", help="the last issue up to then; default: the day's newest"
+    )
+    explain.add_argument("--revision", type=int, metavar="N", help="default: the published one")
+    explain.add_argument("--task", choices=_TASKS, help="default: the site's first")
+    _add_formats(explain)
+
     models = command("models", "list trained versions, or roll back to an earlier champion")
     models.add_argument("--task", choices=_TASKS, help="default: all; for --rollback, the first")
     change = models.add_mutually_exclusive_group()
@@ -82,11 +92,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     change.add_argument("--release", action="store_true", help="end a rollback, and train again")
 
-    status = command("status", "show the service's health; exits with 1 if it needs a person")
-    status.add_argument("--format", choices=("text", "json"), default="text")
-    status.add_argument(
-        "--json", dest="format", action="store_const", const="json", help="short for --format json"
-    )
+    _add_formats(command("status", "show the service's health; exits with 1 if it needs a person"))
 
     plants = command("plants", "list ONS's solar plants, or add some to the project")
     plants.add_argument("--from", dest="file", type=Path, help="a capacity-factor file on disk")
@@ -100,6 +106,13 @@ def build_parser() -> argparse.ArgumentParser:
     tune.add_argument("model", metavar="MODEL")
     tune.add_argument("--trials", type=int, default=20, help="in all, counting earlier runs'")
     return parser
+
+
+def _add_formats(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--format", choices=("text", "json"), default="text")
+    command.add_argument(
+        "--json", dest="format", action="store_const", const="json", help="short for --format json"
+    )
 
 
 def _names(text: str) -> tuple[str, ...]:

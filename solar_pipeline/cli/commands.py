@@ -161,6 +161,18 @@ def export(arguments: Namespace) -> None:
     print(f"Wrote {count} rows to {arguments.file}")
 
 
+def explain(arguments: Namespace) -> None:
+    from solar_pipeline.cli.explanation_text import print_explanation
+    from solar_pipeline.warehouse import explanation
+
+    choice = {key: getattr(arguments, key) for key in ("day", "issue_time", "revision", "task")}
+    found = explanation.explain(_upgraded(arguments), arguments.site, **choice)
+    if arguments.format == "json":
+        print(found.model_dump_json(indent=1))
+    else:
+        print_explanation(found)
+
+
 def models(arguments: Namespace) -> None:
     project = _upgraded(arguments)
     if arguments.rollback is not None or arguments.release:
