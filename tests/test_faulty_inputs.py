@@ -84,7 +84,7 @@ def test_each_score_names_what_it_assumes(pipeline, table):
 
 def test_the_report_opens_with_every_problem_and_does_not_vouch_for_a_fallback(pipeline):
     page = pipeline.report().read_text()
-    top = page[page.index("<main>") : page.index('id="section-2"')]
+    top = page[page.index("<main>") : page.index('id="details"')]
     assert top.count("<li>") == len(read_status(pipeline.project).problems) > 2
     assert "zero or near it" in top
     assert "<b>=O" not in top

@@ -14,6 +14,7 @@ from solar_pipeline.report.reading import (
     pooled_scores,
     quantiles,
 )
+from solar_pipeline.report.verdicts import verdicts
 from solar_pipeline.tasks.assumptions import explained
 from solar_pipeline.tasks.task import Task
 
@@ -60,10 +61,12 @@ def backtest(read: Reader, task: Task) -> Section:
     scores = scores[
         ~scores["model"].isin([name for name, spec in task.models.items() if spec.feed])
     ]
+    found = verdicts(read, task)
     blocks: list[Block] = [
+        *found,
         Table("Scores", scores.filter(names).rename(columns=names)),
         _vendors(read, task),
-        _against_actual(read, task),
+        against_actual(read, task),
         *_by_lead(read, task),
         *(_split(read, task, *split) for split in _SPLITS),
         _totals(read, task),
@@ -72,7 +75,8 @@ def backtest(read: Reader, task: Task) -> Section:
         Table("nMAE by site, %", _by_site(read, task)),
         Table("Is the difference real?", _comparisons(read, task), "Negative favours the first."),
     ]
-    return Section(f"{TITLES[task.name]} backtest", blocks, notes)
+    summary = "; ".join(verdict.headline for verdict in found)
+    return Section(f"{TITLES[task.name]} backtest", blocks, notes, summary)
 
 
 def _vendors(read: Reader, task: Task) -> Table:
@@ -99,7 +103,8 @@ def _by_site(read: Reader, task: Task) -> pd.DataFrame:
     return table if len(table) > 1 else table.iloc[:0]
 
 
-def _against_actual(read: Reader, task: Task) -> Chart:
+def against_actual(read: Reader, task: Task, days: int | None = None) -> Chart:
+    """The live model in the backtest's last days."""
     suffix, unit = UNITS[task.name]
     rows = read(
         f"""select site_id, {LOCAL_TIME}, {quantiles(task.name)}, actual_{suffix} as actual
@@ -109,7 +114,7 @@ def _against_actual(read: Reader, task: Task) -> Chart:
             and row_number() over (partition by site_id, valid_at order by issued_at desc, seed) = 1
         order by site_id, valid_at""",
         task.live_model(),
-        _SHOWN_DAYS[task.name],
+        days or _SHOWN_DAYS[task.name],
     )
     plots = figures.for_each(rows, "site_id", lambda site: figures.interval(site, unit))
     note = f"The newest {task.live_model()} forecast for each time, in the test's last days."

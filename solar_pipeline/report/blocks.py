@@ -48,6 +48,8 @@ class Table:
     rows: pd.DataFrame
     note: str = ""
     is_wide: bool = True
+    numbers: tuple[str, ...] = ()  # columns of text that are aligned as numbers
+    stacks_last: bool = False  # of four columns: on a phone, the last gets a line of its own
     kind: str = "table"
 
     def __bool__(self) -> bool:
@@ -56,7 +58,7 @@ class Table:
     @property
     def is_numeric(self) -> list[bool]:
         """Which columns to align right."""
-        return [dtype.kind in "iuf" for dtype in self.rows.dtypes]
+        return [t.kind in "iuf" or name in self.numbers for name, t in self.rows.dtypes.items()]
 
     @property
     def cells(self) -> list[list[str]]:
@@ -76,6 +78,8 @@ class Section:
     title: str
     blocks: list[Block]
     notes: list[str] = field(default_factory=list)
+    summary: str = ""  # stands beside the heading while the section is folded
+    when: str = ""  # its day as seen from today, such as "tomorrow"
 
 
 def _text(value: Any) -> str:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from solar_pipeline.report.blocks import MAX_FIGURES, Figure
+from solar_pipeline.warehouse.steps import Step, decimals_for, rounded
 
 _ACCENT, _BAND, _INK = "#c2570c", "rgba(234, 138, 30, 0.25)", "#1f2933"
 
@@ -23,25 +24,21 @@ def for_each(
 
 
 def interval(rows: pd.DataFrame, unit: str) -> Figure:
-    """`p50` in its 10-90 % band over `time`, beside `actual` where that is given."""
+    """`p50` over `time`, with its 10-90 % band and `actual` where those are given."""
     time = _values(rows["time"])
-    edge = {"x": time, "mode": "lines", "line": {"width": 0, "color": _BAND}}
-    traces: list[dict[str, Any]] = [
-        {**edge, "y": _values(rows["p90"]), "name": "90 %", "showlegend": False},
-        {
-            **edge,
-            "y": _values(rows["p10"]),
-            "name": "10-90 %",
-            "fill": "tonexty",
-            "fillcolor": _BAND,
-        },
-        {"x": time, "y": _values(rows["p50"]), "name": "Forecast", "line": {"color": _ACCENT}},
-    ]
+    traces: list[dict[str, Any]] = []
+    if "p90" in rows:
+        edge = {"x": time, "mode": "lines", "line": {"width": 0, "color": _BAND}}
+        fill = {"fill": "tonexty", "fillcolor": _BAND}
+        traces.append({**edge, "y": _values(rows["p90"]), "name": "90 %", "showlegend": False})
+        traces.append({**edge, **fill, "y": _values(rows["p10"]), "name": "10-90 %"})
+    line: dict[str, Any] = {"color": _ACCENT}
+    traces.append({"x": time, "y": _values(rows["p50"]), "name": "Forecast", "line": line})
     if "actual" in rows:
         line = {"color": _INK, "width": 1.2}
         traces.append({"x": time, "y": _values(rows["actual"]), "name": "Measured", "line": line})
     figure = _figure(traces, "Local time", unit, hovermode="x unified")
-    lit = np.flatnonzero(rows.filter(["p90", "actual"]).max(axis="columns") > 0)
+    lit = np.flatnonzero(rows.filter(["p50", "p90", "actual"]).max(axis="columns") > 0)
     if len(lit):  # the view leaves out the first and the last night
         ends = max(lit[0] - 1, 0), min(lit[-1] + 1, len(time) - 1)
         figure["layout"]["xaxis"]["range"] = [time[end] for end in ends]
@@ -69,6 +66,31 @@ def ranking(rows: pd.DataFrame, name: str, value: str) -> Figure:
     bars = {"type": "bar", "orientation": "h", "marker": {"color": _ACCENT}}
     figure = _figure([{**bars, "x": _values(rows[value]), "y": _values(rows[name])}], value, "")
     figure["layout"]["yaxis"] |= {"autorange": "reversed", "type": "category", "dtick": 1}
+    return figure
+
+
+def waterfall(steps: list[Step]) -> Figure:
+    """From a clear day's energy down to the forecast's."""
+    highest = max(np.cumsum([step.mwh for step in steps]))
+    mwh = rounded(steps, digits := decimals_for(highest))
+    bars: dict[str, Any] = {
+        "type": "waterfall",
+        "x": [*(step.label for step in steps), "Forecast"],
+        "y": mwh,
+        "measure": ["absolute", *["relative"] * (len(steps) - 1), "total"],
+        "text": [f"{value:,.{digits}f}" if value else "0" for value in mwh],
+        "textposition": "outside",
+        "hoverinfo": "skip",
+        "connector": {"line": {"color": "#9aa5b1", "width": 1}},
+    }
+    for kind, color in {
+        "totals": _ACCENT,
+        "decreasing": "#52606d",
+        "increasing": "#2f855a",
+    }.items():
+        bars[kind] = {"marker": {"color": color}}
+    figure = _figure([bars], "", "MWh")
+    figure["layout"]["yaxis"]["range"] = [0, round(1.12 * highest, 6)]  # room for the top label
     return figure
 
 

@@ -21,9 +21,13 @@ def section_of(power_by_issue):
         select *, p50_mw / 2 as p10_mw, p50_mw * 2 as p90_mw, 'plant' as site_id,
             'ensemble' as model, 'v1' as model_version, false as is_replay,
             null::varchar as fallback_reason
-        from rows"""
+        from rows;
+        create table intraday_backtest as
+        select * replace (issued_at - interval 12 hours as issued_at, p50_mw + 3 as p50_mw),
+            4.0 as actual_mw, 'none' as weather_basis, true as is_scored, 0 as seed
+        from intraday_forecasts"""
     )
-    return newest_forecast(Reader(project, db), load_task(project, "intraday"), [])
+    return newest_forecast(Reader(project, db), load_task(project, "intraday"))
 
 
 def test_at_night_the_last_issue_with_daylight_is_shown():
@@ -35,10 +39,11 @@ def test_at_night_the_last_issue_with_daylight_is_shown():
     assert section.blocks[0].rows["Forecast, MW"].tolist() == [1, 0]
 
 
-def test_zeros_alone_are_not_listed():
+def test_after_nothing_but_nights_the_backtest_is_shown_as_such():
     section = section_of({"2024-03-01 23:00": [0, 0]})
-    assert section.blocks == []
-    assert "only the night" in section.notes[0]
+    [chart] = section.blocks
+    assert chart.figures["plant"]["data"][2]["y"] == [3, 3]
+    assert "only the night. This is the backtest's last day" in section.notes[0]
 
 
 def test_a_plot_opens_on_the_daylight():

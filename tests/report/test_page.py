@@ -26,7 +26,14 @@ def test_the_report_draws_every_chart_offline_without_an_error(finished):
         assert headings[0] == "Needs attention"  # its data ended long ago
         assert headings[1].startswith("Forecast for")
         assert page.locator(".badge").first.inner_text() == "Simulated data"
-        assert "Diebold-Mariano" in page.locator(".verdict").nth(1).inner_text()
+        assert headings[2].startswith("Measured on")
+        assert "tomorrow" not in page.locator("main").inner_text().lower()
+        assert "% covered" not in page.locator("#forecast").inner_text()
+        assert page.locator("details.folded[open]").count() == 0
+        for folded in page.locator(".folded > summary").all():
+            folded.click()
+        assert "Diebold-Mariano" in page.locator("#details").inner_text()
+        assert "`" not in page.locator("main").inner_text()
         for title in ("Day-ahead backtest", "Clusters", "Curtailment", "Nowcast backtest"):
             assert title in headings
         for chart in page.locator(".chart").all():
@@ -34,8 +41,9 @@ def test_the_report_draws_every_chart_offline_without_an_error(finished):
             chart.locator(".main-svg").first.wait_for()
 
         odd_name = list(builders.PLANTS)[1]
-        page.locator("select").first.select_option(label=odd_name)
-        drawn = page.evaluate("document.querySelector('.plot').data[2].y")
+        curve = page.locator(".folded .chart").first
+        curve.locator("select").select_option(label=odd_name)
+        drawn = curve.locator(".plot").evaluate("plot => plot.data[2].y")
         expected = finished.query(
             "select p50_mw from day_ahead_forecasts where site_id = ? order by valid_at", odd_name
         )
