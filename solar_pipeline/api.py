@@ -8,7 +8,7 @@ tomorrow = pipeline.forecast()
 """
 
 import logging
-from datetime import datetime
+from datetime import date, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -30,6 +30,7 @@ from solar_pipeline.sources.kept.forgetting import forget
 from solar_pipeline.tables.jobs import has_nothing_new
 from solar_pipeline.tasks.configured import configured_tasks, required_tasks
 from solar_pipeline.tasks.task import Task
+from solar_pipeline.warehouse.explanation import Explanation, explain
 from solar_pipeline.warehouse.reading import query
 from solar_pipeline.workers import prepare_helper, release_workers
 
@@ -118,6 +119,21 @@ class Pipeline:
         is_built = read_record(self.project, "scores").recipe  # else its tables are of unknown age
         self._launch("write_report" if is_built else "publish", "report")
         return self.project.data_dir / "report" / "index.html"
+
+    def explain(
+        self,
+        site: str,
+        day: str | date | None = None,
+        issue_time: str | datetime | None = None,
+        revision: int | None = None,
+        task: str | None = None,
+    ) -> Explanation:
+        """Why a day's forecast for a site, a group or `all` is what it is, and what it knew.
+
+        By default it is the newest issue's first day. `issue_time` picks the last one up to then.
+        """
+        upgrade(self.project)
+        return explain(self.project, site, day, issue_time, revision, task)
 
     def query(self, sql: str, *parameters: object) -> pd.DataFrame:
         """Run a read-only query on the warehouse. `?` marks stand for the parameters."""
