@@ -32,6 +32,7 @@ from solar_pipeline.tasks.configured import configured_tasks, required_tasks
 from solar_pipeline.tasks.task import Task
 from solar_pipeline.warehouse.explanation import Explanation, explain
 from solar_pipeline.warehouse.reading import query
+from solar_pipeline.warehouse.scenarios import read_scenarios
 from solar_pipeline.workers import prepare_helper, release_workers
 
 if TYPE_CHECKING:
@@ -106,6 +107,13 @@ class Pipeline:
         return self.query(
             f"from {table} where issued_at = coalesce(?, (select max(issued_at) from {table}))", at
         )
+
+    def scenarios(self, count: int, seed: int = 0) -> pd.DataFrame:
+        """Equally likely paths through the newest day-ahead issue, over all its plants and hours.
+
+        The columns are `scenario`, `site_id`, `valid_at` and `power_mw`.
+        """
+        return read_scenarios(self.project, count, seed)
 
     def run(self) -> pd.DataFrame:
         """Backtest, retrain, forecast, publish and write the report. Returns `scores`."""
