@@ -11,11 +11,12 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Self, TypeVar
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from solar_pipeline.config.base import Section, Zone
 from solar_pipeline.config.day_ahead import DayAheadSettings
 from solar_pipeline.config.intraday import IntradaySettings
+from solar_pipeline.config.market import BID, MARKET_QUANTILES, MEDIAN, PERFECT, MarketSettings
 from solar_pipeline.config.nowcast import NowcastSettings
 from solar_pipeline.config.operations import (
     ImputationSettings,
@@ -23,7 +24,7 @@ from solar_pipeline.config.operations import (
 )
 from solar_pipeline.config.own import ModelName, OwnModel
 from solar_pipeline.config.provider_sources import OpenMeteoSource
-from solar_pipeline.config.site import Group, Site
+from solar_pipeline.config.site import POOLED_SITE_ID, Group, Site
 from solar_pipeline.config.sky_source import CameraFolder, SkySource
 from solar_pipeline.config.source import DEFAULT_FEED, Role, Source, WeatherBasis
 
@@ -37,6 +38,8 @@ class ProjectSettings(Section):
     sites: tuple[Site, ...] = Field(min_length=1)
     sources: tuple[Source, ...] = ()
     groups: tuple[Group, ...] = ()
+    # It stands before `day_ahead`, whose validation reads it.
+    market: MarketSettings | None = Field(default=None, exclude_if=lambda given: given is None)
     day_ahead: DayAheadSettings | None = None
     intraday: IntradaySettings | None = None
     nowcast: NowcastSettings | None = None
@@ -111,9 +114,15 @@ class ProjectSettings(Section):
 
     @property
     def plant_steps(self) -> set[timedelta]:
-        """The steps that plant power is forecast at."""
-        steps = {self.day_ahead.resolution} if self.day_ahead else set()
+        """The steps that plant power is forecast or settled at."""
+        steps = {self.day_ahead.resolution, self.market_step} if self.day_ahead else set()
         return steps | {self.intraday.step} if self.intraday else steps
+
+    @property
+    def market_step(self) -> timedelta:
+        """The length of a bid's interval."""
+        stated = self.market.step if self.market else None
+        return stated or (self.day_ahead or DayAheadSettings()).resolution
 
     @property
     def forecast_days(self) -> int:
@@ -129,6 +138,56 @@ class ProjectSettings(Section):
     def resolve(self, path: str) -> Path:
         """A path from the settings."""
         return self.folder / Path(path).expanduser()
+
+    @field_validator("day_ahead")
+    @classmethod
+    def _with_the_markets_quantiles(
+        cls, given: DayAheadSettings | None, info: ValidationInfo
+    ) -> DayAheadSettings | None:
+        if not (given and info.data.get("market")):
+            return given
+        quantiles = tuple(sorted({*given.quantiles, *MARKET_QUANTILES}))
+        return given.model_copy(update={"quantiles": quantiles})
+
+    @model_validator(mode="after")
+    def _market_suits_the_forecast(self) -> Self:
+        if not (market := self.market):
+            return self
+        if not (day_ahead := self.day_ahead):
+            raise ValueError("[market] bids the day-ahead forecast; add a [day_ahead] section")
+        shorter, longer = sorted((self.market_step, day_ahead.resolution))
+        if longer % shorter:
+            raise ValueError(
+                "market.step and day_ahead.resolution do not fit into each other; "
+                "make one a multiple of the other"
+            )
+        gate = market.gate_closure
+        if gate is not None and day_ahead.days == 1 and gate < day_ahead.issue_times[0]:
+            raise ValueError(
+                f"the market closes at {gate:%H:%M}, before any forecast is issued; "
+                "set an earlier day_ahead.issue_time"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _market_has_its_prices_and_names(self) -> Self:
+        if not (market := self.market):
+            return self
+        given = {name for source in self.sources for name in getattr(source, "columns", ())}
+        if lacking := [name for name in dict.fromkeys(market.prices) if name not in given]:
+            raise ValueError(
+                f'[market] has rule = "{market.rule}", which needs {" and ".join(lacking)}; '
+                'map each in the `columns` of a source with role = "price"'
+            )
+        taken = {POOLED_SITE_ID, *(site.id for site in self.sites)}
+        if shared := [group.id for group in self.groups if group.id in taken]:
+            raise ValueError(
+                f"groups and sites bid side by side, so {shared[0]!r} cannot be a group's id; "
+                "rename the group"
+            )
+        if shared := [f for f in self.feeds("power_forecast") if f in (BID, MEDIAN, PERFECT)]:
+            raise ValueError(f"{shared[0]!r} names a bidding strategy; rename that feed")
+        return self
 
     @model_validator(mode="after")
     def _sites_suit_tasks(self) -> Self:

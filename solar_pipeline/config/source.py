@@ -10,7 +10,7 @@ from pydantic import AfterValidator, Field
 from solar_pipeline.config.base import Section
 
 Role = Literal[
-    "generation", "weather_observed", "weather_forecast", "power_forecast", "availability"
+    "generation", "weather_observed", "weather_forecast", "power_forecast", "availability", "price"
 ]
 WeatherBasis = Literal["none", "forecast", "forecast_assumed", "observed"]
 DEFAULT_FEED = "default"  # of the weather forecasts that name none

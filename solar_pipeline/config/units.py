@@ -74,6 +74,10 @@ UNITS_BY_ROLE: dict[Role, dict[str, dict[str, Unit]]] = {
     "weather_forecast": WEATHER_UNITS,
     "power_forecast": {"power_mw": _POWER},
     "availability": {"available_mw": {n: u for n, u in _POWER.items() if not u.is_amount}},
+    "price": {
+        f"{kind}_price": {"/MWh": Unit(), "/kWh": Unit(1e3)}
+        for kind in ("day_ahead", "imbalance", "shortfall", "surplus")
+    },
 }
 # An `extra_*` column keeps its own unit, unless it is one more kind of radiation.
 _EXTRA = {"as is": Unit(), **_IRRADIANCE}

@@ -41,6 +41,7 @@ GENERATION_COLUMNS = (
     "is_estimated",
     "device_count",
 )
+PRICE_COLUMNS = ("day_ahead_price", "imbalance_price", "shortfall_price", "surplus_price")
 _DTYPES = {
     "time": "datetime64[us, UTC]",
     "day": "datetime64[us]",

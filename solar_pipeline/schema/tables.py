@@ -4,7 +4,12 @@ import functools
 
 import pandas as pd
 
-from solar_pipeline.schema.columns import GENERATION_COLUMNS, WEATHER_COLUMNS, dtype_of
+from solar_pipeline.schema.columns import (
+    GENERATION_COLUMNS,
+    PRICE_COLUMNS,
+    WEATHER_COLUMNS,
+    dtype_of,
+)
 from solar_pipeline.schema.samples import LOGGED_COLUMNS
 
 _RAW = (
@@ -15,11 +20,16 @@ _CLEAN = ("site_id", "valid_at", "available_at")
 _QUANTILES = ("p10", "p50", "p90")
 _FORECAST = ("task", "model", "weather_basis", "issued_at", *_QUANTILES)
 _INTERVAL = (*_FORECAST, "valid_at", "step_minutes", "capacity")
-_OF_SITE = (*_INTERVAL, "site_id", "horizon_minutes", "is_fallback")
+_OF_SITE = (*_INTERVAL, "site_id", "horizon_minutes", "is_fallback", "ceiling")
 _OF_FLEET = (*_INTERVAL, "site_count", "is_fallback")
 _OF_DAY = (*_FORECAST, "site_id", "target_day", "is_fallback")
 _ISSUED = ("model_version", "created_at", "revision")
 _TESTED = ("fold", "actual", "is_scored")
+_BID = (
+    *("site_id", "strategy", "issued_at", "valid_at", "step_minutes", "bid_mw"),
+    *("capacity", "is_group", "is_filled", "assumptions"),
+)
+_SETTLED = (*_BID, "actual_mw", "imbalance_cost", "revenue", "currency")
 
 TABLES: dict[str, tuple[str, ...]] = {
     "project_sites": (
@@ -33,6 +43,7 @@ TABLES: dict[str, tuple[str, ...]] = {
     "raw_weather_forecast": (*_RAW, "issued_at", *WEATHER_COLUMNS),
     "raw_power_forecast": (*_RAW, "issued_at", "power_mw"),
     "raw_availability": (*_RAW, "issued_at", "available_mw"),
+    "raw_price": (*_RAW, *PRICE_COLUMNS),
     "plant_steps": ("site_id", "step_minutes"),
     "clean_generation": (
         *(*_CLEAN, "step_minutes", "measured_mw", "capacity_mw", "scheduled_mw", "reported_step_s"),
@@ -51,7 +62,13 @@ TABLES: dict[str, tuple[str, ...]] = {
         *("output_share", "limit_mw", "is_followed"),
     ),
     "clean_station": (*_CLEAN, "step_s", *WEATHER_COLUMNS),
-    "backtests": (*_OF_SITE, *_TESTED, "seed", "sky_condition", "is_baseline", "assumptions"),
+    "backtests": (
+        *(*_OF_SITE, *_TESTED, "seed", "sky_condition"),
+        *("is_baseline", "assumptions", "likely_limit"),
+    ),
+    "bid_backtests": _SETTLED,
+    "issued_bids": (*_BID, "task", "timezone", "is_fallback", "created_at", "revision"),
+    "settled_bids": (*_SETTLED, "is_replay"),
     "fleet_backtests": (*_OF_FLEET, *_TESTED),
     "group_backtests": (*_OF_FLEET, *_TESTED, "group_id"),
     "energy_backtests": (*_OF_DAY, *_TESTED),
@@ -98,6 +115,8 @@ TIME_COLUMNS = {
         ("forecasts", "fleet_forecasts", "group_totals", "energy_forecasts"), "issued_at"
     ),
     "outcomes": "valid_at",
+    "issued_bids": "issued_at",
+    "settled_bids": "valid_at",
     "plant_conditions": "valid_at",
     "issued_members": "issued_at",
     "issued_reasons": "issued_at",

@@ -56,6 +56,23 @@ def _published(request: Request) -> Snapshot:
     return snapshot
 
 
+def _require_site_or_group(
+    project: Project, snapshot: Snapshot, site: str | None, group: str | None
+) -> None:
+    if site is not None and group is not None:
+        raise HTTPException(422, "Give `site` or `group`, not both")
+    if group is not None and all(own.id != group for own in project.groups):
+        raise HTTPException(404, "There is no such group")
+    selections.require_site(snapshot, site)
+
+
+def _with_market(request: Request) -> Project:
+    project: Project = request.app.state.project
+    if project.market is None:
+        raise HTTPException(404, "The project has no [market]")
+    return project
+
+
 TaskName = Literal["day_ahead", "intraday", "nowcast"]
 Id = Annotated[str | None, Query(max_length=200)]
 IssueTime = Annotated[
@@ -83,13 +100,9 @@ def forecasts(
     project: Project = request.app.state.project
     if getattr(project, task) is None:
         raise HTTPException(404, f"The project has no [{task}]; choose another `task`")
+    _require_site_or_group(project, snapshot, site, group)
     if group is None:
-        selections.require_site(snapshot, site)
         rows = selections.of_sites(f"{task}_forecasts", site, issued_at, "valid_at")
-    elif site is not None:
-        raise HTTPException(422, "Give `site` or `group`, not both")
-    elif all(own.id != group for own in project.groups):
-        raise HTTPException(404, "There is no such group")
     else:
         rows = selections.of_group(task, group, issued_at)
     return page.reply(snapshot, "forecasts", rows)
@@ -109,6 +122,30 @@ def energy(
     selections.require_site(snapshot, site)
     rows = selections.of_sites("daily_energy_forecasts", site, issued_at, "local_day")
     return page.reply(snapshot, "energy", rows)
+
+
+@tables.get("/v1/bids", responses=page_of("bids", "Bid"))
+def bids(
+    project: Annotated[Project, Depends(_with_market)],
+    snapshot: Published,
+    page: Paged,
+    site: Id = None,
+    group: Id = None,
+    issued_at: IssueTime = None,
+) -> Response:
+    """One day-ahead issue's bids in the market's step: for a plant, for a group, or for each."""
+    _require_site_or_group(project, snapshot, site, group)
+    return page.reply(snapshot, "bids", selections.bids(site or group, issued_at))
+
+
+@tables.get(
+    "/v1/market-scores",
+    responses=page_of("scores", "MarketScore"),
+    dependencies=[Depends(_with_market)],
+)
+def market_scores(snapshot: Published, page: Paged) -> Response:
+    """What each strategy's bids cost and earned, in the backtest and live."""
+    return page.reply(snapshot, "scores", selections.market_scores())
 
 
 @tables.get("/v1/issues", responses=page_of("issues", "Issue"))

@@ -22,6 +22,8 @@ _ROWS = {
     "GroupForecast": selections.of_group(None, None, None),
     "FleetForecast": selections.of_fleet(None),
     "DailyEnergy": selections.of_sites("daily_energy_forecasts", None, None, "local_day"),
+    "Bid": selections.bids(None, None),
+    "MarketScore": selections.market_scores(),
     "Issue": selections.issues("day_ahead", None),
     "Score": selections.scores(None, None, is_live=False),
     "LiveScore": selections.scores(None, None, is_live=True),

@@ -8,7 +8,7 @@ from fastapi import HTTPException
 
 from solar_pipeline.config.site import POOLED_SITE_ID
 from solar_pipeline.server.snapshot import Snapshot
-from solar_pipeline.warehouse.export import labelled, newest_issues
+from solar_pipeline.warehouse.export import labelled, labelled_bids, newest_issues
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,18 @@ def of_fleet(issued_at: datetime | None) -> Selection:
     """One issue of the fleet's total."""
     own = {"issued_at": issued_at}
     return _matching("day_ahead_fleet_forecasts", own, "valid_at", is_newest=not issued_at)
+
+
+def bids(bidder: str | None, issued_at: datetime | None) -> Selection:
+    """One issue's bids of a plant or group, or of each; by default the newest."""
+    own, is_of_each = {"site_id": bidder, "issued_at": issued_at}, not (bidder or issued_at)
+    is_newest = not (is_of_each or issued_at)
+    return _matching("bids", own, "site_id, valid_at", labelled_bids(is_of_each), is_newest)
+
+
+def market_scores() -> Selection:
+    """The backtest's, then the live ones."""
+    return _matching("market_scores", {}, "is_live, site_id, strategy")
 
 
 def issues(task: str, site: str | None) -> Selection:

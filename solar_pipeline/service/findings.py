@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from solar_pipeline.cleaning.plausibility import Finding, findings
 from solar_pipeline.config.project import Project
+from solar_pipeline.config.site import POOLED_SITE_ID
 from solar_pipeline.config.source import Role
 from solar_pipeline.lake.batches import site_batches
 from solar_pipeline.lake.partitions import read_files, read_partitions, write_partition
@@ -54,6 +55,7 @@ def raw_rows(
     roles: Sequence[Role] = get_args(Role),
 ) -> dict[Role, pd.DataFrame]:
     """The rows that stand, and those that lost to a file which came with them, by role."""
+    site_ids = [*site_ids, POOLED_SITE_ID]  # which holds the prices of all sites
     where = pc.field("site_id").isin(site_ids) & (pc.field("valid_at") >= start)
     where &= pc.field("replaced_at").is_null() | pc.field("is_contested")
     found = {}

@@ -15,7 +15,8 @@ errors. It is called for every source before any `fetch`, and downloads what can
 (`schema/tables.py`) the file has. Weather may also carry numeric `extra_*` columns. Times are UTC,
 `valid_at` starts an interval of `step_s` seconds, and missing is null. Duplicates and implausible
 values stay in: they are flagged later. Where several sources give a value for one site and
-interval, the first listed wins, column by column.
+interval, the first listed wins, column by column. Prices that name no site are
+stored once, under the site `all`.
 """
 
 from dataclasses import dataclass
@@ -32,6 +33,7 @@ KEY_COLUMNS: dict[Role, tuple[str, ...]] = {
     "weather_forecast": (*_KEYS, "issued_at"),
     "power_forecast": (*_KEYS, "issued_at"),
     "availability": (*_KEYS, "issued_at"),
+    "price": _KEYS,
 }
 
 # A forecast without an issue time counts as issued this long before the start of the hour it is

@@ -28,6 +28,7 @@ _DESCRIPTIONS: dict[Role, str] = {
     "weather_forecast": "Weather runs as parsed, in UTC, by the month of their issue.",
     "power_forecast": "Others' power forecasts as parsed, in UTC, by the month of their issue.",
     "availability": "Notices of outages and limits as parsed, by the month of their issue.",
+    "price": "Market prices as parsed, in UTC, with the values that were replaced.",
 }
 
 

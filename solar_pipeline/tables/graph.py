@@ -7,6 +7,7 @@ from solar_pipeline.tables.backtests import backtest_stage, samples
 from solar_pipeline.tables.catalog import catalog_tables
 from solar_pipeline.tables.clean import clean_stage
 from solar_pipeline.tables.live import forecast_stage, model_stage
+from solar_pipeline.tables.market import market_tables
 from solar_pipeline.tables.marts import mart_stage
 from solar_pipeline.tables.raw import raw_stage
 from solar_pipeline.tables.request import Request
@@ -25,6 +26,7 @@ def project_graph(project: Project, request: Request | None = None) -> Graph:
         *backtest_stage(project, tasks, request),
         *model_stage(project, tasks, request),
         *forecast_stage(project, tasks, request),
+        *market_tables(project),
     ]
     marts = mart_stage(project, all_analyses(tasks), [table.name for table in tables])
     return Graph(project, [*tables, *marts])

@@ -151,7 +151,7 @@ def has_nothing_new(project: Project) -> bool:
     return not (is_damaged or _is_all_implausible(project) or noted_under(project, OWN_MODELS))
 
 
-_DESCRIBING = ("model_versions", "importances", "outcomes")
+_DESCRIBING = ("model_versions", "importances", "outcomes", "settled_bids")
 
 
 def _clean(run: Run) -> None:

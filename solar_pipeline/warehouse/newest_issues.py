@@ -15,7 +15,7 @@ from solar_pipeline.solar.grid import DAY
 from solar_pipeline.warehouse.dbt_models import select_of
 from solar_pipeline.warehouse.reading import has_table
 
-TOTAL_MARTS = ("day_ahead_fleet_forecasts", "daily_energy_forecasts", "group_forecasts")
+TOTAL_MARTS = ("day_ahead_fleet_forecasts", "daily_energy_forecasts", "group_forecasts", "bids")
 
 
 def first_day_with_news(project: Project, task: str, after: datetime | None) -> str | None:

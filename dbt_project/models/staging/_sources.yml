@@ -47,6 +47,12 @@ sources:
         description: Every day's energy ever issued.
       - name: outcomes
         description: The measurements that issued forecasts are scored against.
+      - name: bid_backtests
+        description: Each strategy's bids in the backtest, settled.
+      - name: issued_bids
+        description: Each strategy's bids of every day-ahead issue.
+      - name: settled_bids
+        description: The live bids that have been measured, settled.
       - name: model_versions
         description: The model registry.
       - name: importances

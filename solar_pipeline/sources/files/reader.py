@@ -55,6 +55,7 @@ def parse(source: FileSource, project: Project, raw: RawFile) -> dict[Role, pd.D
             return {}  # such as this month's export before its first row
         raise no_rows_error(source, project, raw)
     by_site: dict[str, list[pd.DataFrame]] = {}
+    sites = {rows.site.id: rows.site for rows in found}
     found.sort(key=lambda rows: len(rows.table))
     while found:
         rows = found.pop()
@@ -68,7 +69,7 @@ def parse(source: FileSource, project: Project, raw: RawFile) -> dict[Role, pd.D
         if gridded := on_a_grid(source, rows, times.stamps, times.steps):
             rows, times = gridded, _times(source, gridded) or times
         by_site.setdefault(rows.site.id, []).append(_canonical(source, rows, times))
-    frames = [_of_site(source, raw, project.site(key), by_site.pop(key)) for key in sorted(by_site)]
+    frames = [_of_site(source, raw, sites[key], by_site.pop(key)) for key in sorted(by_site)]
     return {source.role: pd.concat(frames, ignore_index=True)}
 
 

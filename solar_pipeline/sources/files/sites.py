@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from solar_pipeline.config.file_source import FileSource
 from solar_pipeline.config.project import Project
-from solar_pipeline.config.site import Site
+from solar_pipeline.config.site import POOLED_SITE_ID, Site
 from solar_pipeline.errors import UserError
 from solar_pipeline.solar.distance import NEAR_KM, km_from
 from solar_pipeline.sources.base import RawFile
@@ -169,6 +169,10 @@ def _candidates(source: FileSource, project: Project, raw: RawFile) -> list[Site
     is_split = source.site_column or source.has_site_in_columns
     if source.is_weather or is_split:
         return list(project.sites)  # one weather station may serve several plants
+    if source.role == "price":  # one copy serves every site
+        return [
+            project.sites[0].model_copy(update={"id": POOLED_SITE_ID, "timezone": project.zone})
+        ]
     plants = project.plants or project.sites
     if len(plants) > 1:
         raise UserError(

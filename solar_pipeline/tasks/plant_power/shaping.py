@@ -8,6 +8,7 @@ from solar_pipeline.config.site import Site
 from solar_pipeline.solar.grid import MINUTE, floor_to
 from solar_pipeline.solar.position import sun_over
 
+RIVAL = "rival_"  # starts the name of a column with another's forecast, which is shaped alike
 _FAINT = 1e-6  # of the error to expect: gives a median of zero the sun's shape
 
 
@@ -30,7 +31,7 @@ def shaped(site: Site, rows: pd.DataFrame, step: pd.Timedelta) -> pd.DataFrame:
     room = (parts["ceiling"] / parts["p50"] - 1) / (highest - 1)
     shape = 1 + room.where(highest > 1).clip(0, 1).fillna(1) * (shape - 1)
 
-    for name in parts.filter(regex=r"^p\d"):
+    for name in parts.filter(regex=rf"^(p\d|{RIVAL})"):
         parts[name] = np.minimum(parts[name] * shape, parts["ceiling"]).round(6)
     sun = sun_over(site, pd.DatetimeIndex(fine["valid_at"]), step)
     return parts.drop(columns="guide").assign(

@@ -1,0 +1,1 @@
+"""From a forecast to a bid, and what the bid cost."""

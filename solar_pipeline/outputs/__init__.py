@@ -1,1 +1,0 @@
-"""Delivering the issues and the marts to the project's `[[outputs]]`."""
