@@ -31,6 +31,7 @@ class OperationsSettings(Section):
     nightly_time: LocalTime = time(2)
     issue_lead: Duration = Field(default=timedelta(minutes=10), le=timedelta(hours=3))
     provider_wait: Duration = Field(default=timedelta(seconds=60), gt=timedelta(0))
+    store_wait: Duration = Field(default=timedelta(seconds=10), gt=timedelta(0))
     max_champion_age: Duration = Field(default=timedelta(days=30), ge=timedelta(days=1))
     keep_models: Duration = timedelta(days=30)
     keep_runs: int = Field(default=100, ge=1)

@@ -1,12 +1,13 @@
 """The project as a whole, and loading it from its file."""
 
 import difflib
+import re
 import tomllib
 from datetime import timedelta
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import Field, ValidationError, model_validator
+from pydantic import ConfigDict, Field, ValidationError, model_validator
 
 from solar_pipeline.config.base import describe_errors
 from solar_pipeline.config.file_source import FileSource
@@ -14,19 +15,27 @@ from solar_pipeline.config.operations import (
     ComputeSettings,
     OperationsSettings,
 )
+from solar_pipeline.config.outputs import Output
 from solar_pipeline.config.provider_sources import ProviderSource
 from solar_pipeline.config.settings import ProjectSettings
 from solar_pipeline.config.sky_source import CameraFolder, SkySource
+from solar_pipeline.config.sql_source import SqlSource
+from solar_pipeline.config.stores import checked_path, is_url
 from solar_pipeline.errors import UserError
 
-AnySource = Annotated[FileSource | ProviderSource | SkySource, Field(discriminator="kind")]
+AnySource = Annotated[
+    FileSource | SqlSource | ProviderSource | SkySource, Field(discriminator="kind")
+]
 
 
 class Project(ProjectSettings):
     """A validated project file, with where it lies and where its data goes."""
 
+    model_config = ConfigDict(hide_input_in_errors=True)  # a password may have been put in it
+
     name: str
     sources: tuple[AnySource, ...] = Field(min_length=1)
+    outputs: tuple[Output, ...] = ()
     compute: ComputeSettings = ComputeSettings()
     operations: OperationsSettings = OperationsSettings()
 
@@ -41,6 +50,29 @@ class Project(ProjectSettings):
     @property
     def folder(self) -> Path:
         return self.file.parent
+
+    @property
+    def store_copies(self) -> Path:
+        """Where the sources in databases and object stores have their local copies."""
+        return self.data_dir / "raw" / "stores"
+
+    def copy_of(self, url: str) -> Path:
+        """The local copy of what a URL names."""
+        return self.store_copies / url.replace("://", "/", 1)
+
+    def on_disk(self, path: str) -> tuple[Path, str]:
+        """A source's `path` as a folder, and a path from it. A URL stands for its local copy."""
+        if is_url(path):
+            return self.store_copies, str(self.copy_of(path).relative_to(self.store_copies))
+        return self.folder, path
+
+    def with_urls(self, message: str) -> str:
+        """A message that names local copies, with their URLs in place of those."""
+        return re.sub(rf"{re.escape(str(self.store_copies))}/([^/]+)/", r"\1://", message)
+
+    def label_of_output(self, output: Output) -> str:
+        """How messages name an output: by its number in the file, and where it is."""
+        return f"output {self.outputs.index(output) + 1} ({output.place})"
 
     @property
     def stale_after(self) -> timedelta:
@@ -67,8 +99,24 @@ class Project(ProjectSettings):
     @property
     def settings(self) -> str:
         """Everything in the file that can change a result, as text."""
-        keys = self.model_dump_json(exclude={"file", "data_dir", "compute"})
+        keys = self.model_dump_json(exclude={"file", "data_dir", "compute", "outputs"})
         return keys + str([source.assumption for source in self.sources])
+
+    @model_validator(mode="after")
+    def _known_stores(self) -> Self:
+        for number, source in enumerate(self.sources, start=1):
+            try:
+                checked_path(source.path or "")
+            except ValueError as error:
+                raise ValueError(f"sources[{number}].path: {error}") from None
+            if is_url(source.path) and not source.roles:
+                raise ValueError(
+                    f"sources[{number}].path: sky images must be in a folder; mount it"
+                )
+        places = [output.place for output in self.outputs]
+        if twice := [place for place in places if places.count(place) > 1]:
+            raise ValueError(f"two outputs are the same ({twice[0]}); remove one")
+        return self
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

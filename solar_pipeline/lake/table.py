@@ -13,7 +13,16 @@ from solar_pipeline.lake.storage import Storage
 from solar_pipeline.lake.watermark import Change
 
 Stage = Literal[
-    "raw", "clean", "clusters", "analyses", "samples", "backtests", "models", "forecasts", "marts"
+    "raw",
+    "clean",
+    "clusters",
+    "analyses",
+    "samples",
+    "backtests",
+    "models",
+    "forecasts",
+    "marts",
+    "outputs",
 ]
 # Gets what is out of date in each of the selected tables, and may return why some of them failed.
 Build = Callable[[Mapping[str, Change]], Mapping[str, str] | None]

@@ -5,10 +5,11 @@ import pandas as pd
 
 from solar_pipeline import clock
 from solar_pipeline.config.project import Project
+from solar_pipeline.config.stores import is_url
 from solar_pipeline.lake.data_dir import upgrade
 from solar_pipeline.lake.fingerprints import digest_of
 from solar_pipeline.monitoring.alerts import send_alerts
-from solar_pipeline.monitoring.journal import noted
+from solar_pipeline.monitoring.journal import noted, noted_under
 from solar_pipeline.monitoring.runs import SERVICE_JOBS, failure_message, note_outcome
 from solar_pipeline.monitoring.status import read_status
 from solar_pipeline.monitoring.webhook import notify
@@ -16,9 +17,12 @@ from solar_pipeline.orchestration.instance import COMMAND_TAG, PROJECT_TAG
 from solar_pipeline.orchestration.jobs import job_config
 from solar_pipeline.orchestration.names import Names
 from solar_pipeline.orchestration.supervision import is_under_way, project_tag
+from solar_pipeline.outputs.delivery import is_behind
 from solar_pipeline.service.issue_times import DUE
 from solar_pipeline.sources.ingestion import kept_state, survey
+from solar_pipeline.sources.stores.polling import glance_at_stores
 
+_STORE_RETRY_EVERY = "5min"
 _RETRY_EVERY, _RETRY_FOR = "30min", pd.Timedelta(hours=6)
 
 
@@ -31,14 +35,24 @@ def sensors(project: Project, names: Names) -> list[dg.SensorDefinition]:
         ingest, name=names.of("new_files"), minimum_interval_seconds=60, default_status=running
     )
     def new_files(context: dg.SensorEvaluationContext) -> dg.RunRequest | dg.SkipReason:
-        """Keeps new files as soon as it sees them, and then has them ingested."""
+        """Keeps new files and rows as soon as it sees them, and then has them ingested.
+
+        While a store is down, or an output is behind, it has that tried again.
+        """
         upgrade(project)
-        errors = survey(project)
+        # A store that is down is left to a run, whose end closes the connections that hang.
+        is_down = any(
+            is_url(s.path) and s.id in noted_under(project, "provider") for s in project.sources
+        )
+        unanswered = {} if is_down else glance_at_stores(project)
+        errors = [*unanswered.values(), *survey(project)]
         if is_under_way(project, context.instance, ingest):
             return dg.SkipReason("An ingestion is under way")
         seen, state = context.cursor, digest_of(kept_state(project), list(map(str, errors)))
+        if is_owed := is_down or is_behind(project):
+            state += str(clock.now().floor(_STORE_RETRY_EVERY))
         context.update_cursor(state)
-        if seen in (None, state):
+        if seen == state or (seen is None and not is_owed):
             return dg.SkipReason("No file has changed")
         return dg.RunRequest(run_config=job_config(recent_only=True))
 

@@ -16,6 +16,7 @@ from solar_pipeline.service.findings import raw_rows, unaccepted
 from solar_pipeline.service.overview import Overview, overviews
 from solar_pipeline.sources.ingestion import ledgers
 from solar_pipeline.sources.trial import trial_ingestion
+from solar_pipeline.stores.reaching import unreachable_outputs
 from solar_pipeline.tasks.configured import configured_tasks
 from solar_pipeline.tasks.folds import plan_folds
 from solar_pipeline.tasks.task import Task
@@ -32,7 +33,7 @@ class CheckReport:
 
 
 def check_project(project: Project) -> CheckReport:
-    """Judge the files on disk together with the lake's. Nothing is downloaded or stored."""
+    """Judge the files and stores along with the lake. No provider is asked; nothing is stored."""
     check_format(project)
     check_owner(project)
     report, tasks = CheckReport(), configured_tasks(project)
@@ -85,16 +86,19 @@ def stale_sites(project: Project) -> dict[str, str]:
 def _read_sources(project: Project, report: CheckReport) -> dict[Role, pd.DataFrame]:
     """What the lake would hold after an ingestion of the files on disk."""
     with trial_ingestion(project) as (trial, errors):
-        kept = ledgers(trial)
+        kept, unreached = ledgers(trial), unreachable_outputs(trial)
         rows = raw_rows(trial, [site.id for site in project.sites])
-    report.errors += map(str, errors)
+    report.errors += [*map(str, errors), *unreached]
     for number, source in enumerate(project.sources, start=1):
         own = kept[source.id].own_files if source.id in kept else []
         files = [file for file in own if file.months]
         # Of a file a day, the last few speak for all.
         remarks = [text for file in own for text in file.remarks][-10:]
         problems = [*(file.problem for file in files if file.problem), *remarks]
-        report.warnings += [p.replace(str(trial.data_dir), str(project.data_dir)) for p in problems]
+        report.warnings += [
+            project.with_urls(text.replace(str(trial.data_dir), str(project.data_dir)))
+            for text in problems
+        ]
         report.warnings += [f"{f.name}: {f.misdated}" for f in files if f.misdated and f.digest]
         if isinstance(source, OpenMeteoSource) and (advice := source.archive_advice()):
             report.warnings.append(f"source {number}: {advice}")

@@ -4,7 +4,7 @@ A file that fails to parse, or has gone, leaves its rows as they were.
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 
 import pandas as pd
@@ -12,6 +12,7 @@ import pandas as pd
 from solar_pipeline import clock
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.source import Role, Source
+from solar_pipeline.config.sql_source import SqlSource
 from solar_pipeline.errors import UserError
 from solar_pipeline.lake.fingerprints import digest_of
 from solar_pipeline.lake.ledger import Ledger, kept_folder, read_ledger
@@ -38,11 +39,13 @@ def collect(
     download: bool = True,
     is_urgent: bool = False,
     is_before_issue: bool = False,
+    unanswered: Mapping[str, UserError] | None = None,
 ) -> dict[str, list[UserError]]:
     """Keep the files on disk and the window's downloads. Returns each source's errors, by its id.
 
     With `is_urgent`, a provider that has delivered before gets only `provider_wait`. With
     `is_before_issue`, that holds for all but the weather forecasts, which are what it is for.
+    `unanswered` has the errors of `poll_stores`, whose copies count as files on disk.
     """
     follow_paths(project)
     sources = sorted(table_sources(project), key=lambda s: "weather_forecast" not in s.roles)
@@ -61,7 +64,7 @@ def collect(
     errors = {}
     for source in sources:
         if source.path:
-            errors[source.id] = _look(project, source, list(fetch(source, project, window)))
+            errors[source.id] = _look_on_disk(project, source, (unanswered or {}).get(source.id))
         elif download:
             found = downloads[source.id].run(fetch)
             errors[source.id] = _look(project, source, [*live_errors[source.id], *found])
@@ -74,7 +77,7 @@ def survey(project: Project) -> list[UserError]:
     """Keep what is new in the files on disk, without downloading anything."""
     follow_paths(project)
     on_disk = [source for source in table_sources(project) if source.path]
-    return [error for s in on_disk for error in _look(project, s, list(fetch(s, project)))]
+    return [error for s in on_disk for error in _look_on_disk(project, s)]
 
 
 def ledgers(project: Project) -> dict[str, Ledger]:
@@ -156,6 +159,19 @@ class _Downloads:
             found = list(step(self._source, self._project, self._window))
             self._seconds = seconds_left()
         return found
+
+
+def _look_on_disk(
+    project: Project, source: Source, unanswered: UserError | None = None
+) -> list[UserError]:
+    found = list(fetch(source, project))
+    if unanswered or isinstance(source, SqlSource):  # that its copy has no file is not the cause
+        found = [raw for raw in found if isinstance(raw, RawFile)]
+    errors = _look(project, source, [unanswered, *found] if unanswered else found)
+    return [
+        UserError(text) if (text := project.with_urls(str(error))) != str(error) else error
+        for error in errors
+    ]
 
 
 def _look(

@@ -11,13 +11,17 @@ from solar_pipeline.errors import UserError
 from solar_pipeline.lake.data_dir import upgrade
 from solar_pipeline.sources.ingestion import collect
 from solar_pipeline.sources.raw_tables import merge_raw_tables
+from solar_pipeline.sources.stores.polling import poll_stores
 
-_READ = ("format.json", "lake/sources.json", "lake/kept", "lake/project_sources", "lake/raw_*")
+_READ = (
+    *("format.json", "lake/sources.json", "lake/kept", "lake/project_sources", "lake/raw_*"),
+    "raw/stores",
+)
 
 
 @contextmanager
 def trial_ingestion(project: Project) -> Iterator[tuple[Project, list[UserError]]]:
-    """The project on a stand-in for its lake, with the files on disk ingested, and their errors.
+    """The project on a stand-in for its lake, with its files and stores ingested, and their errors.
 
     The stand-in is made of links. That is safe, as the lake's files are replaced and never changed.
     """
@@ -33,9 +37,15 @@ def trial_ingestion(project: Project) -> Iterator[tuple[Project, list[UserError]
             else:
                 link.symlink_to(path)
         upgrade(trial)
-        errors = collect(trial, download=False).values()
+        unanswered = poll_stores(trial)
+        by_source = collect(trial, download=False, unanswered=unanswered)
+        errors = [
+            UserError(f"{project.label_of(s)}: {error}") if error is unanswered.get(s.id) else error
+            for s in project.sources
+            for error in by_source.get(s.id, ())
+        ]
         failures = merge_raw_tables(trial).values()
-        yield trial, [*(error for own in errors for error in own), *map(UserError, failures)]
+        yield trial, [*errors, *map(UserError, failures)]
 
 
 def _link(target: str, link: str) -> None:

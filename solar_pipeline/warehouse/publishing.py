@@ -112,6 +112,16 @@ def publishing(project: Project) -> Iterator[Draft]:
         _remove_drafts(draft)
 
 
+def published_builds(project: Project) -> dict[str, str]:
+    """By table, a name that is new with each of its builds. The smallest tables come first."""
+    entries = _contents(project)["tables"]
+    if not entries:
+        return {}
+    # The analyses are loaded together, under one entry.
+    own = {n: entries.get(n, entries.get("warehouse")) for n in query(project, _TABLES).table_name}
+    return {n: own[n][0] for n in sorted(filter(own.get, own), key=lambda name: own[name][1])}
+
+
 def data_test_results(project: Project) -> TestResults:
     """How each of dbt's tests came out when its mart was last built."""
     return dict(_contents(project)["tests"])

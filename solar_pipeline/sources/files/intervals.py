@@ -1,13 +1,17 @@
-"""The interval that each stamp of a series stands for, and amounts from running totals."""
+"""The interval that each stamp stands for, and its own part of a running total or mean."""
 
 from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
+from solar_pipeline.config.quantities import Period
+
 MAX_STEP_S = 6 * 3600
 _USUAL_STEPS_S = np.array([1, 2, 5, 10, 15, 20, 30, 60, 120, 180, 300, 600, 900, 1200, 1800, 3600])
 _DAY_S = 86400
+_SERIES_S = 2**35  # longer than any period, so that all can share one time axis
+_NEVER_NEGATIVE = ("_wm2", "_mw", "_pct", "_mmh", "_cmh")
 
 
 def snap(seconds: np.ndarray) -> np.ndarray:
@@ -109,3 +113,59 @@ def amounts_from_totals(
             restarts |= clock % _DAY_S == times[counts.argmax()]
     # Rounding in the file can make a total dip slightly.
     return np.where(restarts, totals, np.clip(totals - before, 0, None))
+
+
+def period_starts(ends: np.ndarray, issues: np.ndarray | None, period: Period) -> np.ndarray:
+    """Where each value's period began: at its run's start, or at the last mark before its end.
+
+    Marks count from the run's start, or without runs from midnight UTC.
+    """
+    origin = np.zeros_like(ends) if issues is None else issues
+    if isinstance(period, str):
+        return origin
+    length = int(period.total_seconds())
+    return np.asarray(origin + (ends - origin - 1) // length * length)
+
+
+def since_previous(
+    quantity: str,
+    values: np.ndarray,
+    starts: np.ndarray,
+    ends: np.ndarray,
+    series: np.ndarray,
+    is_mean: np.ndarray | bool,
+) -> tuple[np.ndarray, np.ndarray]:
+    """From means or totals over growing periods to the part that each adds to the one before.
+
+    Returns where that part begins, and its mean or its amount. Times are in seconds.
+    """
+    totals = values * np.where(is_mean, ends - starts, 1)
+    period = pd.DataFrame({"series": series, "start": starts}).groupby(["series", "start"]).ngroup()
+    keys = period.to_numpy() * _SERIES_S + (ends - starts)
+    given = np.flatnonzero(~np.isnan(values) & (ends > starts))
+    known, first = np.unique(keys[given], return_index=True)
+    position = np.searchsorted(known, keys) - 1
+    before = np.append(given[first], 0)[position]
+    has_before = np.append(known, -1)[position] // _SERIES_S == period.to_numpy()
+    begins = np.where(has_before, ends[before], starts)
+    added = totals - np.where(has_before, totals[before], 0)
+    added = added / np.where(is_mean, (ends - begins).clip(min=1), 1)
+    # The file's rounding grows with the period, and can take a dark hour below zero.
+    is_signed = np.logical_and(is_mean, not quantity.endswith(_NEVER_NEGATIVE))
+    return begins, np.where(ends > starts, np.where(is_signed, added, added.clip(min=0)), np.nan)
+
+
+def over_own_step(
+    quantity: str,
+    values: np.ndarray,
+    ends: np.ndarray,
+    steps: np.ndarray,
+    issues: np.ndarray | None,
+    period: Period,
+    is_mean: bool,
+) -> np.ndarray:
+    """`since_previous` for a table's rows: NaN where the row before is missing."""
+    starts = period_starts(ends, issues, period)
+    runs = np.zeros_like(ends) if issues is None else issues
+    begins, added = since_previous(quantity, values, starts, ends, runs, is_mean)
+    return np.where(begins == ends - steps, added, np.nan)

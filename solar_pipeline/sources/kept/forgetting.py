@@ -7,6 +7,7 @@ from pathlib import Path
 
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.source import Source
+from solar_pipeline.config.stores import is_url
 from solar_pipeline.errors import UserError
 from solar_pipeline.lake.fingerprints import content_digest
 from solar_pipeline.lake.ledger import (
@@ -31,7 +32,7 @@ def forget(project: Project, paths: Sequence[Path], earlier: bool = False) -> li
 
     Returns a line on each for the user. If any path is unknown, nothing is dropped.
     """
-    found = [(path, _find(project, path, earlier)) for path in paths]
+    found = [(path, _find(project, _on_disk(project, path), earlier)) for path in paths]
     lines = []
     for path, matches in found:
         remaining = sum(_drop(project, *match) for match in matches)
@@ -40,6 +41,12 @@ def forget(project: Project, paths: Sequence[Path], earlier: bool = False) -> li
             line += " What it held at other times stays; see `forget --earlier`."
         lines.append(line)
     return [*lines, f"Copies are in {_set_aside(project)}."]
+
+
+def _on_disk(project: Project, path: Path) -> Path:
+    """An object's URL stands for its copy. As a path, it has lost one of its two slashes."""
+    url = str(path).replace(":/", "://", 1)
+    return project.copy_of(url) if is_url(url) else path
 
 
 def _find(project: Project, path: Path, earlier: bool) -> _Found:

@@ -11,6 +11,7 @@ import pandas as pd
 from solar_pipeline import clock
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.source import Source
+from solar_pipeline.config.stores import is_url
 from solar_pipeline.errors import UserError
 from solar_pipeline.lake.atomic import PARTIAL_SUFFIX
 from solar_pipeline.lake.fingerprints import content_digest, file_state
@@ -156,7 +157,8 @@ def _keep_copy(update: Update, raw: RawFile) -> str:
     """Put the file's content among the kept ones, and return its digest."""
     scratch = update.folder / f".{uuid.uuid4().hex}{PARTIAL_SUFFIX}"
     try:
-        if update.source.path or not _has_linked(raw.path, scratch):
+        is_users_file = update.source.path and not is_url(update.source.path)
+        if is_users_file or not _has_linked(raw.path, scratch):
             shutil.copyfile(raw.path, scratch)
             with scratch.open("rb+") as copy:
                 os.fsync(copy.fileno())

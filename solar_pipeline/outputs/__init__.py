@@ -1,0 +1,1 @@
+"""Delivering the issues and the marts to the project's `[[outputs]]`."""

@@ -1,0 +1,1 @@
+"""Reaching databases and object stores: in limited time, and without showing their secrets."""
