@@ -30,7 +30,7 @@ models = ["persistence", "climatology", "lightgbm", "ensemble"]
 options.lightgbm.trees = 15
 backtest = { start = 2024-03-27, end = 2024-04-14 }
 """
-SERVICE = f'{LIGHT_TASK}[operations]\nissue_folder = "out"\n'
+SERVICE = f'{LIGHT_TASK}[[outputs]]\nkind = "file"\npath = "out"\n'
 ISSUE_DAYS = ("2024-04-09", "2024-04-10")
 ALL_TASKS = """
 [[groups]]

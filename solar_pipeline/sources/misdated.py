@@ -25,7 +25,7 @@ def without_misdated(
     for role, rows in tables.items():
         if "issued_at" in rows:
             times = rows["issued_at"]
-            is_stated = source.kind == "file" and not source.assumes_availability
+            is_stated = source.kind in ("file", "sql") and not source.assumes_availability
             is_dropped = is_named = (times > seen_at + _RUN_SLACK) & is_stated
         else:
             times = rows["valid_at"]
@@ -53,12 +53,11 @@ def _misdated_readings(rows: pd.DataFrame, seen_at: pd.Timestamp) -> tuple[pd.Se
     is_future = (times > seen_at + _CLOCK_SLACK) & ~(is_planned & has_plan & ~has_reading)
     is_filler = is_future & is_planned & (values.fillna(0) == 0).all(axis="columns")
     # A plant that is back after months has only a few new rows at first.
-    is_stray = _is_stray(times) & (times < seen_at - _LIVE)
-    is_dropped = is_future | is_stray
+    is_dropped = is_future | (is_stray(times) & (times < seen_at - _LIVE))
     return is_dropped, is_dropped & has_reading & ~is_filler
 
 
-def _is_stray(times: pd.Series) -> pd.Series:
+def is_stray(times: pd.Series) -> pd.Series:
     """Rows of a single day that lie months from the rest, as when their year was mistyped."""
     instants = np.sort(times.to_numpy("M8[us]"))
     firsts = instants[1:][np.diff(instants) > _STRAY_GAP.to_timedelta64()]

@@ -19,7 +19,7 @@ from solar_pipeline.sources.base import RawFile, Window
 
 ALL_TIME = Window(pd.Timestamp("1900", tz="UTC"), pd.Timestamp("2200", tz="UTC"))
 _PARSER_VERSION = 2  # raise it when a parser's output changes, to read files again
-_READERS = {"file": "files.reader", "grid": "grids.reader"}
+_READERS = {"file": "files.reader", "sql": "files.reader", "grid": "grids.reader"}
 
 
 def table_sources(project: Project) -> list[Source]:

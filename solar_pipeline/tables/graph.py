@@ -9,6 +9,7 @@ from solar_pipeline.tables.clean import clean_stage
 from solar_pipeline.tables.live import forecast_stage, model_stage
 from solar_pipeline.tables.market import market_tables
 from solar_pipeline.tables.marts import mart_stage
+from solar_pipeline.tables.outputs import output_stage
 from solar_pipeline.tables.raw import raw_stage
 from solar_pipeline.tables.request import Request
 from solar_pipeline.tasks.configured import configured_tasks
@@ -29,4 +30,4 @@ def project_graph(project: Project, request: Request | None = None) -> Graph:
         *market_tables(project),
     ]
     marts = mart_stage(project, all_analyses(tasks), [table.name for table in tables])
-    return Graph(project, [*tables, *marts])
+    return Graph(project, [*tables, *marts, *output_stage(project, request, marts)])

@@ -19,13 +19,16 @@ from solar_pipeline.lake.table import Check, Table
 from solar_pipeline.lake.updating import lost_files, stale, update
 from solar_pipeline.monitoring.journal import Problems, note, noted, noted_under
 from solar_pipeline.monitoring.runs import killed_runs
+from solar_pipeline.outputs.delivery import is_behind
 from solar_pipeline.service.findings import FINDINGS, stored_findings
 from solar_pipeline.service.issuing import ISSUE_TABLES
 from solar_pipeline.sources.ingestion import ledgers, survey
+from solar_pipeline.sources.stores.polling import glance_at_stores
 from solar_pipeline.tables import analyses
 from solar_pipeline.tables.graph import project_graph
-from solar_pipeline.tables.live import ISSUE_FILES, lacks_champion, model_of
+from solar_pipeline.tables.live import lacks_champion, model_of
 from solar_pipeline.tables.marts import OWN_MODELS, REPORT
+from solar_pipeline.tables.outputs import DELIVERED_ISSUES, DELIVERED_MARTS, clear_removed_outputs
 from solar_pipeline.tables.raw import implausible
 from solar_pipeline.tables.request import Request
 from solar_pipeline.tasks.configured import configured_tasks
@@ -139,8 +142,11 @@ def has_nothing_new(project: Project) -> bool:
     """Whether `ingest` would change nothing. Of a provider or camera, only a run can tell."""
     if not all(source.path and source.roles for source in project.sources):
         return False
-    is_unfinished = any(key.startswith(("run:", "table:", "source:")) for key in noted(project))
-    if is_unfinished or killed_runs(project) or survey(project):
+    topics = ("run", "table", "source", "provider", DELIVERED_ISSUES, DELIVERED_MARTS)
+    is_unfinished = any(key.partition(":")[0] in topics for key in noted(project))
+    if is_unfinished or killed_runs(project) or is_behind(project):
+        return False
+    if glance_at_stores(project) or survey(project):
         return False
     graph = project_graph(project)
     current = [*graph.in_stages("raw", "clean", "marts"), "plant_conditions", *_DESCRIBING]
@@ -209,10 +215,12 @@ def _issue(run: Run) -> None:
         with suppress(UserError):  # issuing meets it again, and reports it
             if any(lacks_champion(task, owed.issued_at) for owed in run.request.issues_of(task)):
                 run.update([samples_table(task), model_of(task)])
-    run.update([*ISSUE_TABLES, ISSUE_FILES])
+    run.update([*ISSUE_TABLES, DELIVERED_ISSUES])
 
 
 def _publish(run: Run, with_report: bool = True, may_repair: bool = True) -> None:
+    clear_removed_outputs(run.project)
+    run.update({DELIVERED_ISSUES} - run.selected)  # a job that issues nothing still catches up
     if may_repair:
         _repair(run)
     graph = run.graph
@@ -220,6 +228,7 @@ def _publish(run: Run, with_report: bool = True, may_repair: bool = True) -> Non
     run.update({*_DESCRIBING, *graph.in_stages("marts")} - {REPORT, *own})
     run.update([REPORT] if with_report else [])
     run.update(own, force=True)  # their SQL may read any table, or the clock
+    run.update([DELIVERED_MARTS])
 
 
 def _repair(run: Run) -> None:

@@ -27,10 +27,8 @@ from solar_pipeline.tables.backtests import series_of
 from solar_pipeline.tables.request import Request
 from solar_pipeline.tables.settings import site_settings
 from solar_pipeline.tasks.task import Task
-from solar_pipeline.warehouse.issue_files import issue_files_record, write_issue_files
 
 logger = logging.getLogger(__name__)
-ISSUE_FILES = "issue_files"
 
 
 def model_of(task: Task[Project]) -> str:
@@ -63,7 +61,7 @@ def model_stage(project: Project, tasks: Sequence[Task], request: Request) -> li
 
 
 def forecast_stage(project: Project, tasks: Sequence[Task], request: Request) -> list[Table]:
-    """The issues, their files if the project asks for those, and their outcomes."""
+    """The issues, and their outcomes."""
     checks = (
         Check(
             "every_task_issued",
@@ -97,8 +95,6 @@ def forecast_stage(project: Project, tasks: Sequence[Task], request: Request) ->
         )
         for name, text in ISSUE_TABLES.items()
     ]
-    if folder := project.operations.issue_folder:
-        tables.append(_issue_files(project, folder))
     outcomes = Table(
         "outcomes",
         "forecasts",
@@ -199,23 +195,3 @@ def _fallbacks(task: Task[Project]) -> list[str]:
     marked = _newest_rows(task, ["fallback_reason"]).dropna(subset="fallback_reason")
     causes = marked[["site_id", "fallback_reason"]].drop_duplicates().itertuples(index=False)
     return [f"{task.name}: {site_id}: {reason}" for site_id, reason in causes]
-
-
-def _issue_files(project: Project, folder: str) -> Table:
-    def write(change: Change) -> None:
-        try:
-            write_issue_files(project, project.resolve(folder))
-        except OSError as error:
-            raise UserError(f"Issues cannot be written to {folder}: {error.strerror}") from None
-
-    storage = OnDisk(project, lambda: [issue_files_record(project)], keeps_files=False)
-    return Table(
-        ISSUE_FILES,
-        "forecasts",
-        "Each issue as a CSV file in `operations.issue_folder`.",
-        alone(write),
-        storage,
-        inputs=("forecasts", "project_sites"),
-        is_derived=False,
-        tolerates_damage=True,
-    )

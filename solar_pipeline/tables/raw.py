@@ -17,6 +17,7 @@ from solar_pipeline.service.findings import FINDINGS, store_findings, stored_fin
 from solar_pipeline.sources.base import Window
 from solar_pipeline.sources.ingestion import collect, recent_window, survey, whole_window
 from solar_pipeline.sources.raw_tables import kept_table, raw_tables
+from solar_pipeline.sources.stores.polling import poll_stores
 from solar_pipeline.tables.request import Request
 from solar_pipeline.tables.settings import site_settings, source_settings
 
@@ -35,7 +36,7 @@ def raw_stage(project: Project, request: Request) -> list[Table]:
         ),
         Check(
             "providers_answered",
-            "No provider was down at the last look.",
+            "No provider or store was down at the last look.",
             lambda: noted_under(project, "provider"),
         ),
     )
@@ -62,10 +63,11 @@ def _window(project: Project, request: Request, change: Change) -> Window:
 
 def _collect(project: Project, request: Request, change: Change) -> None:
     logger.info("Reading the sources")
+    unanswered = poll_stores(project, request.is_urgent or request.is_before_issue)
     if not all(source.path for source in project.sources):
         survey(project)  # what to download follows from what the files span
     window = _window(project, request, change)
-    errors = collect(project, window, True, request.is_urgent, request.is_before_issue)
+    errors = collect(project, window, True, request.is_urgent, request.is_before_issue, unanswered)
     faults, outages = Problems(), Problems()
     for source in project.sources:
         for found, is_outage in ((faults, False), (outages, True)):

@@ -19,10 +19,11 @@ def local_files(source: Source, project: Project) -> Iterator[RawFile | UserErro
     """The source's files in name order, and an error for each pattern that matches none.
 
     `path` is a file, a folder or a glob. `{site}` in it stands for the source's site, or else for
-    each of the project's.
+    each of the project's. A URL's files are the local copies of its objects.
     """
     if source.path is None:
         raise ValueError(f"source {source.id} has no path")
+    folder, written = project.on_disk(source.path)
     site_ids: list[str | None] = [source.site]
     if "{site}" in source.path and source.site is None:
         site_ids = [site.id for site in project.sites]
@@ -33,17 +34,22 @@ def local_files(source: Source, project: Project) -> Iterator[RawFile | UserErro
                 f"{source.path!r}. Rename the site, or give it a source with its own `path`"
             )
             continue
-        literal = project.resolve(source.path.replace("{site}", site_id or ""))
-        pattern = source.path.replace("{site}", glob.escape(site_id or ""))
-        paths = _matches(literal, pattern, project.file.parent)
+        literal = folder / Path(written.replace("{site}", site_id or "")).expanduser()
+        pattern = written.replace("{site}", glob.escape(site_id or ""))
+        paths = _matches(literal, pattern, folder)
         if not paths:
             yield UserError(
                 f"{os.path.normpath(literal)}: no such file. Put it there, or correct `path` in "
                 f"{project.file.name} (a relative path starts at that file's folder)"
             )
-        root = _fixed_folder(source.path, project)
+        root = _fixed_folder(Path(written).expanduser(), folder)
         for path in paths:
             yield RawFile(path, Path(os.path.relpath(path, root)).as_posix(), site_id)
+
+
+def is_data_file(name: str) -> bool:
+    """Whether a file of this name is to be read, where a folder or a glob matches it."""
+    return not (name.startswith(_SKIPPED_PREFIXES) or name.endswith(_SKIPPED_SUFFIXES))
 
 
 def _is_file_name(text: str) -> bool:
@@ -59,21 +65,15 @@ def _matches(literal: Path, pattern: str, folder: Path) -> list[Path]:
         # Unlike Path.glob, this takes absolute patterns.
         names = glob.glob(str(Path(pattern).expanduser()), root_dir=folder, recursive=True)  # noqa: PTH207
         found = [folder / name for name in names]
-    return sorted(
-        path
-        for path in found
-        if path.is_file()
-        and not path.name.startswith(_SKIPPED_PREFIXES)
-        and not path.name.endswith(_SKIPPED_SUFFIXES)
-    )
+    return sorted(path for path in found if path.is_file() and is_data_file(path.name))
 
 
-def _fixed_folder(path: str, project: Project) -> Path:
+def _fixed_folder(path: Path, folder: Path) -> Path:
     """The deepest folder that all matches share, whichever files exist today."""
     fixed = Path()
-    for part in Path(path).parts:
+    for part in path.parts:
         if "{site}" in part or set(part) & set("*?["):
-            return project.resolve(str(fixed))
+            return folder / fixed
         fixed /= part
-    whole = project.resolve(path)
+    whole = folder / path
     return whole if whole.is_dir() else whole.parent
