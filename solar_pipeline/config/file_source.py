@@ -1,6 +1,5 @@
 """`kind = "file"`: the user's own tables."""
 
-import difflib
 import re
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
@@ -9,10 +8,10 @@ from typing import Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from solar_pipeline.config.base import BLANK, Duration, Zone
+from solar_pipeline.config.quantities import Period, check_columns, check_units
 from solar_pipeline.config.source import Feed, Role, Source
 from solar_pipeline.config.units import UNITS_BY_ROLE, Unit, unit_name, units_of
 
-_EXTRA_NAME = re.compile(r"extra_[a-z0-9_]{1,50}")
 _FORECAST_ROLES = ("weather_forecast", "power_forecast")
 _Cell = str | float
 
@@ -39,6 +38,8 @@ class FileSource(Source):
     units: dict[str, str] = Field(default_factory=dict)
     scale: dict[str, float] = Field(default_factory=dict)
     accumulated: tuple[str, ...] = ()
+    # While it is empty no digest has it, so that older lakes are not read again.
+    period: dict[str, Period] = Field(default_factory=dict, exclude_if=lambda given: not given)
     site_column: str | None = None
     site_names: dict[str, str | tuple[str, ...]] = Field(default_factory=dict)
     where: dict[str, _Cell | tuple[_Cell, ...]] = Field(default_factory=dict)
@@ -155,38 +156,23 @@ class FileSource(Source):
         return value
 
     @model_validator(mode="after")
-    def _known_columns(self) -> Self:
-        if not self.columns:
-            raise ValueError(f'`columns` is empty; map one, like {self._quantities[0]} = "NAME"')
-        for key in self.columns:
-            if key in self._quantities or (self.is_weather and _EXTRA_NAME.fullmatch(key)):
-                continue
-            close = difflib.get_close_matches(key, self._quantities, n=1)
-            raise ValueError(
-                f"columns.{key} is not a quantity of role {self.role!r}"
-                + (f" (did you mean {close[0]}? Another unit goes in `units`)" if close else "")
-                + f"; use {', '.join(self._quantities)}"
-                + (" or extra_NAME in lower case" if self.is_weather else "")
-            )
-        if ("wind_u_ms" in self.columns) != ("wind_v_ms" in self.columns):
-            raise ValueError("wind components come in pairs; map both wind_u_ms and wind_v_ms")
+    def _known_periods(self) -> Self:
+        for key, period in self.period.items():
+            if period in ("instant", "step"):
+                raise ValueError(f"period.{key}: `label` says that of a table's rows; remove it")
+            if key in self.accumulated:
+                raise ValueError(f"{key} is in both `period` and `accumulated`; keep one")
+            if period == "run" and not self.issue_column:
+                raise ValueError(f'period.{key} = "run" needs the `issue_column` that it starts at')
+            if self.label != "end":
+                raise ValueError('a `period` ends at the time of its row; set label = "end"')
         return self
 
     @model_validator(mode="after")
     def _known_units(self) -> Self:
-        for key in (*self.units, *self.scale, *self.accumulated):
-            if key not in self.columns:
-                raise ValueError(
-                    f"{key!r} in `units`, `scale` or `accumulated` is not a key of `columns`; "
-                    f"use {', '.join(self.columns)}"
-                )
-        if zeroed := [key for key, factor in self.scale.items() if factor == 0]:
-            raise ValueError(f"scale.{zeroed[0]} = 0 would turn every value to zero; correct it")
-        for key, written in self.units.items():
-            if unit_name(key, written) is None:
-                choice = ", ".join(units_of(key))
-                fix = f"use {choice}" if choice else "remove it"
-                raise ValueError(f"units.{key}: {written!r} is not one of its units; {fix}")
+        check_columns(self.role, self.columns)
+        keyed = {key: getattr(self, key) for key in ("units", "scale", "accumulated", "period")}
+        check_units(self.columns, self.units, self.scale, keyed)
         for key in self.accumulated:
             if not (self.unit(key).is_amount or key.startswith("extra_")):
                 amounts = [name for name, unit in units_of(key).items() if unit.is_amount]

@@ -21,6 +21,7 @@ from solar_pipeline.sources.files.intervals import (
     MAX_STEP_S,
     amounts_from_totals,
     infer_steps,
+    over_own_step,
     snap,
 )
 from solar_pipeline.sources.files.irregular import on_a_grid
@@ -186,6 +187,10 @@ def _converted(source: FileSource, quantity: str, rows: SiteRows, times: _Times)
         is_night = functools.partial(_is_overnight, rows.site) if _is_solar(quantity) else None
         values = amounts_from_totals(
             values, times.stamps, times.steps, times.issues, clock, is_night
+        )
+    if period := source.period.get(quantity):
+        values = over_own_step(
+            quantity, values, times.stamps, times.steps, times.issues, period, not unit.is_amount
         )
     if unit.is_amount or quantity in source.accumulated:
         values = values * (3600 / times.steps)
