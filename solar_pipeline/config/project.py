@@ -11,6 +11,7 @@ from pydantic import ConfigDict, Field, ValidationError, model_validator
 
 from solar_pipeline.config.base import describe_errors
 from solar_pipeline.config.file_source import FileSource
+from solar_pipeline.config.grid_source import GridSource
 from solar_pipeline.config.operations import (
     ComputeSettings,
     OperationsSettings,
@@ -24,7 +25,7 @@ from solar_pipeline.config.stores import checked_path, is_url
 from solar_pipeline.errors import UserError
 
 AnySource = Annotated[
-    FileSource | SqlSource | ProviderSource | SkySource, Field(discriminator="kind")
+    FileSource | SqlSource | GridSource | ProviderSource | SkySource, Field(discriminator="kind")
 ]
 
 

@@ -40,6 +40,11 @@ def reporting_to(call: Call) -> Callback:
     return Callback(hooks={"progress": lambda *_, **__: call.progress()})
 
 
+def version_of(facts: dict[str, Any]) -> str:
+    """From an object's entry in a listing. It changes whenever the object is written."""
+    return digest_of([str(facts.get(name)) for name in _VERSION_FACTS])
+
+
 def list_objects(
     store: fsspec.AbstractFileSystem, pattern: str, site_ids: Collection[str]
 ) -> dict[str, str]:
@@ -56,7 +61,7 @@ def list_objects(
         for folder in [path for path, facts in found.items() if facts["type"] == "directory"]:
             found |= {facts["name"]: facts for facts in store.ls(folder, detail=True)}
     return {
-        path: digest_of([str(facts.get(name)) for name in _VERSION_FACTS])
+        path: version_of(facts)
         for path, facts in sorted(found.items())
         if facts["type"] == "file" and not path.endswith("/")
     }

@@ -20,6 +20,7 @@ from solar_pipeline.lake.ledger import (
     read_rows,
     write_rows,
 )
+from solar_pipeline.sources.grids.forgetting import find_kept_grids
 from solar_pipeline.sources.kept.looking import relative_path
 from solar_pipeline.sources.kept.reading import Update, read_again
 from solar_pipeline.sources.parsing import reading_settings, table_sources
@@ -32,10 +33,12 @@ def forget(project: Project, paths: Sequence[Path], earlier: bool = False) -> li
 
     Returns a line on each for the user. If any path is unknown, nothing is dropped.
     """
-    found = [(path, _find(project, _on_disk(project, path), earlier)) for path in paths]
+    grids = {path: find_kept_grids(project, path, earlier) for path in paths}
+    found = [(p, [] if grids[p] else _find(project, _on_disk(project, p), earlier)) for p in paths]
     lines = []
     for path, matches in found:
         remaining = sum(_drop(project, *match) for match in matches)
+        remaining += sum(grid.drop(_set_aside(project), not earlier) for grid in grids[path])
         line = f"Forgot {'the earlier contents of ' if earlier else ''}{path}."
         if remaining and not earlier:
             line += " What it held at other times stays; see `forget --earlier`."

@@ -2,6 +2,7 @@
 
 import functools
 
+from solar_pipeline.config.grid_source import GridSource
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.source import Source
 from solar_pipeline.config.sql_source import SqlSource
@@ -9,6 +10,7 @@ from solar_pipeline.config.stores import is_url
 from solar_pipeline.errors import UserError
 from solar_pipeline.lake.fingerprints import digest_of
 from solar_pipeline.lake.partitions import table_folder
+from solar_pipeline.sources.kept.identity import follow_paths
 from solar_pipeline.stores.calls import Call, call_all
 
 
@@ -27,6 +29,8 @@ def glance_at_stores(project: Project) -> dict[str, UserError]:
 
 def _poll_all(project: Project, is_limited: bool, is_thorough: bool) -> dict[str, UserError]:
     sources = [source for source in project.sources if is_url(source.path)]
+    if any(isinstance(source, GridSource) for source in sources):
+        follow_paths(project)  # their points go straight into what is kept
     # The first forecast of all has to wait for the history.
     may_go_on = not (is_thorough or any(table_folder(project, "forecasts").glob("*/")))
     calls = {}
@@ -38,7 +42,9 @@ def _poll_all(project: Project, is_limited: bool, is_thorough: bool) -> dict[str
 
 
 def _call_name(source: Source) -> str:
-    """Sources that read the same rows or objects share one call."""
+    """Sources that read the same rows or objects share one call. A grid leaves no copy to share."""
+    if isinstance(source, GridSource):
+        return source.id
     return digest_of(source.path, source.site if "{site}" in (source.path or "") else None)
 
 
@@ -47,6 +53,10 @@ def _poll(source: Source, project: Project, is_thorough: bool, call: Call) -> No
         from solar_pipeline.sources.stores.queries import copy_rows
 
         copy_rows(source, project, call, is_thorough)
+    elif isinstance(source, GridSource):
+        from solar_pipeline.sources.grids.sampling import sample_grids
+
+        sample_grids(source, project, call.progress)
     else:
         from solar_pipeline.sources.stores.objects import copy_objects
 
