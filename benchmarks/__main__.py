@@ -22,6 +22,8 @@ BENCHMARKS = {
     "gefcom2014": ["data/gefcom2014"],
     "level_changes": ["projects/pvod.toml", "2019-04-20"],
     "several_feeds": [],
+    "market": ["projects/gb.toml"],
+    "scenarios": ["projects/pvod.toml"],
     "new_plants": ["projects/pvod.toml"],
     "imputation": ["projects/pvod.toml"],
     "steps_and_leads": ["projects/pvod.toml"],

@@ -68,11 +68,18 @@ def build_parser() -> argparse.ArgumentParser:
     sql.add_argument("query", metavar="QUERY")
     sql.add_argument("--format", choices=("table", "csv", "json"), default="table")
 
-    export = command("export", "write the newest forecast to a .csv or .parquet file")
+    export = command("export", "write a forecast, its bids or scenarios to .csv or .parquet")
     export.add_argument("file", type=Path, metavar="FILE")
     export.add_argument("--task", choices=_TASKS, help="default: the project's first")
     export.add_argument("--local-time", action="store_true", help="each site's time, not UTC")
-    export.add_argument("--all", action="store_true", help="every issue, not just the newest")
+    which, what = export.add_mutually_exclusive_group(), export.add_mutually_exclusive_group()
+    which.add_argument("--all", action="store_true", help="every issue, not just the newest")
+    which.add_argument(
+        "--issue-time", metavar="T", help="ISO 8601, local unless it has an offset; default: newest"
+    )
+    what.add_argument("--bids", action="store_true", help="the bids, in the market's step")
+    what.add_argument("--scenarios", type=int, metavar="N", help="N paths over hours and plants")
+    export.add_argument("--seed", type=int, help="of the scenarios; default: 0")
 
     explain = command("explain", "say why a day's forecast is what it is, and what it knew")
     explain.add_argument("site", metavar="SITE", help="a site, a group, or `all` for the fleet")

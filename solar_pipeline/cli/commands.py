@@ -153,11 +153,9 @@ def sql(arguments: Namespace) -> None:
 
 
 def export(arguments: Namespace) -> None:
-    from solar_pipeline.warehouse.export import export_forecasts
+    from solar_pipeline.cli.export import export_rows
 
-    project = _project(arguments)
-    task = arguments.task or required_tasks(project)[0].name
-    count = export_forecasts(project, task, arguments.file, arguments.local_time, arguments.all)
+    count = export_rows(_project(arguments), arguments)
     print(f"Wrote {count} rows to {arguments.file}")
 
 

@@ -23,6 +23,7 @@ from solar_pipeline.lake.partitions import (
 )
 from solar_pipeline.schema.flags import WEATHER_MISSING
 from solar_pipeline.schema.tables import conform
+from solar_pipeline.service.bids import ISSUED_BIDS, issued_bids
 from solar_pipeline.service.live_model import LiveModel, serving_version
 from solar_pipeline.service.promotion import is_too_old
 from solar_pipeline.service.pruning import kept_for
@@ -39,6 +40,7 @@ ISSUE_TABLES = {
     "energy_forecasts": "Each plant's energy by day, of each issue.",
     "issued_members": "Each member's own forecast and its weight, of each revision of an issue.",
     "issued_reasons": "What each revision knew, and the steps from a clear day to its energy.",
+    ISSUED_BIDS: "Each strategy's bids of each day-ahead issue, if the project has a market.",
     LIVE_LOG: "Each member's own forecast, which later issues are blended and calibrated on.",
 }
 _TOTAL_TABLES = {"energy": "energy_forecasts", "fleet": "fleet_forecasts", "group": "group_totals"}
@@ -87,6 +89,7 @@ def issue(
         made[table] = conform(
             table, rows.assign(**labels, weather_basis=seen).reset_index(drop=True)
         )
+    made = issued_bids(task, samples, final, made.get("group_totals")) | made
     revision, is_repeat = _revision(task.project, "forecasts", partition, made["forecasts"])
     if is_repeat or "forecasts" in tables:  # else they would explain a forecast that is not stored
         explaining = {

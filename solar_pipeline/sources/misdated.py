@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from solar_pipeline.config.source import Role, Source
-from solar_pipeline.schema.columns import value_columns
+from solar_pipeline.schema.columns import PRICE_COLUMNS, value_columns
 from solar_pipeline.solar.grid import DAY
 
 _CLOCK_SLACK = pd.Timedelta(minutes=10)
@@ -49,7 +49,7 @@ def _misdated_readings(rows: pd.DataFrame, seen_at: pd.Timestamp) -> tuple[pd.Se
     times, values = rows["valid_at"], rows[value_columns(rows.columns)]
     is_planned = times <= seen_at + _PLANNED
     has_reading = values.notna().any(axis="columns")
-    has_plan = rows.filter(["scheduled_mw", "limit_mw"]).notna().any(axis="columns")
+    has_plan = rows.filter(["scheduled_mw", "limit_mw", *PRICE_COLUMNS]).notna().any(axis="columns")
     is_future = (times > seen_at + _CLOCK_SLACK) & ~(is_planned & has_plan & ~has_reading)
     is_filler = is_future & is_planned & (values.fillna(0) == 0).all(axis="columns")
     # A plant that is back after months has only a few new rows at first.

@@ -86,7 +86,7 @@ def forecast_stage(project: Project, tasks: Sequence[Task], request: Request) ->
             in_lake(project, name, "month", keeps_files=name != LIVE_LOG),  # which is pruned
             inputs=(*map(model_of, tasks), *series, "sky_frames", "member_backtests")
             if name == "forecasts"
-            else ("forecasts",),
+            else ("forecasts", *(["raw_price"] if name == "issued_bids" else [])),
             step="issuing",
             look_back_months=4 if name == "forecasts" else 0,
             checks=checks if name == "forecasts" else (),

@@ -72,7 +72,7 @@ def findings(project: Project, rows: dict[Role, pd.DataFrame]) -> list[Finding]:
     found = []
     checks = {"generation": _generation, "power_forecast": _power_forecast}
     for role in sorted(rows):  # generation comes before the weather that is compared with it
-        if rows[role].empty or role == "availability":
+        if rows[role].empty or role in ("availability", "price"):
             continue
         for (site_id, source_id), own in rows[role].groupby(["site_id", "source_id"]):
             if site_id not in sites or source_id not in labels:
