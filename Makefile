@@ -8,7 +8,7 @@ run: demo/solar.toml ## Forecast the simulated demo fleet, end to end
 	$(BIN)/solar-pipeline run --project demo/solar.toml
 
 test: install-dev ## All but the long runs
-	$(BIN)/pytest -q -n 2 --dist loadgroup -m "not slow"
+	$(BIN)/pytest -q -rfEs -n 2 --dist loadgroup -m "not slow"
 
 test-all: install-dev
 	$(BIN)/pytest -q -n 2 --dist loadgroup

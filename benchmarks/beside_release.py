@@ -2,7 +2,7 @@
 
 python -m benchmarks.beside_release [CASE ...] [--commit 09017de] [--plants 1000] [--days 45]
 
-A forecast counts as out when its file is in `operations.issue_folder`.
+A forecast counts as out when its file is in the output folder.
 """
 
 import argparse
@@ -27,7 +27,6 @@ CHECKOUT = Path(__file__).resolve().parents[1]
 END = date(2025, 6, 20)
 MIDNIGHT = pd.Timestamp(END, tz="UTC")
 REPEATS = 3
-OUTBOX = '[operations]\nissue_folder = "out"\n'
 ROLLING = '[intraday]\nresolution = "1h"\nevery = "1h"\nahead = "4h"\n'
 # Issues at each time that it is sent, and answers when it is done.
 OPEN_PIPELINE = """
@@ -43,7 +42,7 @@ Row = tuple[str, float]
 
 
 def new_day(code: Path, folder: Path, sizes: argparse.Namespace) -> Iterator[Row]:
-    file = write_fleet(folder, 20, 182, END, "[day_ahead]\n" + OUTBOX)
+    file = write_fleet(folder, 20, 182, END, "[day_ahead]\n" + _outbox(code))
     times = [MIDNIGHT + 16 * HOUR + day * DAY for day in range(REPEATS + 1)]
     seconds, out, gigabytes = _forecasts(code, file, 20, times)
     yield "`forecast` after a new day, 20 plants: seconds in all", seconds
@@ -52,7 +51,7 @@ def new_day(code: Path, folder: Path, sizes: argparse.Namespace) -> Iterator[Row
 
 
 def open_pipeline(code: Path, folder: Path, sizes: argparse.Namespace) -> Iterator[Row]:
-    file, written, waits = write_fleet(folder, 20, 182, END, ROLLING + OUTBOX), MIDNIGHT, []
+    file, written, waits = write_fleet(folder, 20, 182, END, ROLLING + _outbox(code)), MIDNIGHT, []
     line, pipes = [sys.executable, "-c", OPEN_PIPELINE, file], subprocess.PIPE
     with subprocess.Popen(line, stdin=pipes, stdout=pipes, text=True, cwd=code) as process:
         for now in pd.date_range(MIDNIGHT + 13 * HOUR, periods=REPEATS + 2, freq="h"):
@@ -67,7 +66,7 @@ def open_pipeline(code: Path, folder: Path, sizes: argparse.Namespace) -> Iterat
 
 
 def large_fleet(code: Path, folder: Path, sizes: argparse.Namespace) -> Iterator[Row]:
-    file = write_fleet(folder, sizes.plants, sizes.days, END, ROLLING + OUTBOX)
+    file = write_fleet(folder, sizes.plants, sizes.days, END, ROLLING + _outbox(code))
     times = list(pd.date_range(MIDNIGHT + 14 * HOUR, periods=3, freq="h"))
     seconds, out, gigabytes = _forecasts(code, file, sizes.plants, times)
     yield f"A rolling issue, {sizes.plants:,} plants: seconds in all", seconds
@@ -82,6 +81,12 @@ def demo(code: Path, folder: Path, sizes: argparse.Namespace) -> Iterator[Row]:
     yield "`run` on the demo: seconds", seconds
     yield "`run` on the demo: GB", gigabytes
     yield "The demo's data directory: MB", stored / 2**20
+
+
+def _outbox(code: Path) -> str:
+    if code == CHECKOUT:
+        return '[[outputs]]\nkind = "file"\npath = "out"\n'
+    return '[operations]\nissue_folder = "out"\n'
 
 
 def _forecasts(code: Path, file: Path, plants: int, times: list[pd.Timestamp]) -> list[float]:

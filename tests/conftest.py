@@ -8,10 +8,12 @@ from solar_pipeline.api import open_project
 from solar_pipeline.memory import tune_memory
 from tests import builders
 from tests.exports import Logger
+from tests.servers import S3, PostgreSQL
 from tests.stages import run_job
 
 # Two test workers share two cores, and no test may reach a model hub or a real webhook.
 os.environ.update(OMP_NUM_THREADS="1", HF_HUB_OFFLINE="1")
+os.environ.update(AWS_EC2_METADATA_DISABLED="true")  # nor may an S3 client look for a cloud's keys
 os.environ.pop("SOLAR_PIPELINE_WEBHOOK_URL", None)
 # Each process would compile tslearn for longer than it clusters. Only `finished` does that.
 os.environ.update(NUMBA_DISABLE_JIT="1")
@@ -62,6 +64,32 @@ def served(_served, tmp_path):
     return builders.copy_of(_served, tmp_path)
 
 
+@pytest.fixture(scope="session")
+def _postgres():
+    yield from PostgreSQL.running()
+
+
+@pytest.fixture(scope="session")
+def _s3():
+    yield from S3.running()
+
+
+@pytest.fixture
+def postgres(_postgres):
+    """A real server, with a new database."""
+    return _postgres.for_a_test()
+
+
+@pytest.fixture
+def s3(_s3, monkeypatch):
+    """A real server, with a new folder in its bucket. The environment leads to it alone."""
+    for name in [name for name in os.environ if name.startswith(("AWS_", "FSSPEC_"))]:
+        monkeypatch.delenv(name)
+    for name, value in _s3.environment.items():
+        monkeypatch.setenv(name, value)
+    return _s3.for_a_test()
+
+
 @pytest.fixture
 def without_marts(monkeypatch):
     """Spares a test the seconds that dbt takes. The marts stay as they were."""
@@ -79,9 +107,9 @@ def pytest_configure(config):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Keeps the users of a shared project on one worker, so that it is built once."""
+    """Keeps the users of a shared project or server on one worker, so that it is built once."""
     for item in items:
-        for name in {"finished", "served"}.intersection(item.fixturenames):
+        for name in {"finished", "served", "postgres", "s3"}.intersection(item.fixturenames):
             item.add_marker(pytest.mark.xdist_group(name))
 
 

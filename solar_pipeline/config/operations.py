@@ -1,10 +1,9 @@
 """Sections on how the pipeline runs rather than on what it forecasts."""
 
-import re
 from datetime import time, timedelta
-from typing import Literal
+from typing import Any, Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field, model_validator
 
 from solar_pipeline.config.base import Duration, LocalTime, Section
 
@@ -38,15 +37,14 @@ class OperationsSettings(Section):
     catch_up_days: int = Field(default=14, ge=0)
     stale_after: Duration = timedelta(days=3)
     drift_ratio: float = Field(default=1.5, gt=1)
-    issue_folder: str | None = Field(default=None, min_length=1)
     webhook_url: str | None = Field(default=None, pattern=r"^https?://")
 
-    @field_validator("issue_folder")
+    @model_validator(mode="before")
     @classmethod
-    def _is_on_disk(cls, folder: str | None) -> str | None:
-        if folder and (address := re.match(r"\s*([A-Za-z][\w+.-]+):/", folder)):
+    def _no_issue_folder(cls, table: Any) -> Any:
+        if isinstance(table, dict) and "issue_folder" in table:
             raise ValueError(
-                f"must be a folder on this machine, and not an address ({address[1]}://). "
-                "Mount the storage, or copy the files from a local folder"
+                "`issue_folder` has been replaced by [[outputs]]. Remove the key, and add these "
+                'lines at the end of the file: [[outputs]], kind = "file", path = "THAT FOLDER"'
             )
-        return folder
+        return table

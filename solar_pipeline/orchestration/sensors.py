@@ -6,6 +6,7 @@ import pandas as pd
 from solar_pipeline import clock
 from solar_pipeline.config.project import Project
 from solar_pipeline.config.stores import is_url
+from solar_pipeline.errors import ProviderError
 from solar_pipeline.lake.data_dir import upgrade
 from solar_pipeline.lake.fingerprints import digest_of
 from solar_pipeline.monitoring.alerts import send_alerts
@@ -49,6 +50,7 @@ def sensors(project: Project, names: Names) -> list[dg.SensorDefinition]:
         if is_under_way(project, context.instance, ingest):
             return dg.SkipReason("An ingestion is under way")
         seen, state = context.cursor, digest_of(kept_state(project), list(map(str, errors)))
+        is_down |= any(isinstance(error, ProviderError) for error in unanswered.values())
         if is_owed := is_down or is_behind(project):
             state += str(clock.now().floor(_STORE_RETRY_EVERY))
         context.update_cursor(state)

@@ -100,7 +100,7 @@ def call_all(project: Project, calls: Mapping[str, Call]) -> dict[str, UserError
     """Make the calls side by side, and let forecasts pass meanwhile. Returns the errors by name."""
     if not calls:
         return {}
-    with lock_released(project, even_if_urgent=True):
+    with lock_released(project):
         for name, call in calls.items():
             call.start(name)
         return {name: error for name, call in calls.items() if (error := call.wait())}

@@ -10,7 +10,7 @@ from tests import builders
 from tests.stages import run_job
 
 DAY, HOURS = "2024-04-11", "from generation_hourly order by all"
-BOOKKEEPING = ("owner.json", "lake/sources.json", "status/issue_files.json", "models/*/meaning-*")
+BOOKKEEPING = ("owner.json", "lake/sources.json", "status/outputs/*", "models/*/meaning-*")
 
 
 def cut(pipeline, pattern):

@@ -20,13 +20,17 @@ from solar_pipeline.stores.databases import connected
 
 # Meters are corrected after a month's end, and a logger that was offline sends its weeks late.
 _DAILY_LOOK_BACK = 62 * DAY
+_QUICK_LOOK_BACK = 2 * DAY
 _ROWS_AT_ONCE = 20_000
 # Quoted text and comments come first, as a :since within them is no parameter.
 _SINCE = re.compile(r"""'[^']*'|"[^"]*"|--[^\n]*|/\*.*?\*/|(?P<since>(?<!:):since\b)|:""", re.S)
 
 
 def copy_rows(source: SqlSource, project: Project, call: Call, is_thorough: bool) -> None:
-    """Read from `look_back` before the newest row; once a day, if `is_thorough`, further back."""
+    """Read from `look_back` before the newest row, and once a day from further back.
+
+    Without `is_thorough`, a forecast is waiting, and only the last days are read.
+    """
     copy, now = MonthlyCopy(source, project.copy_of(source.path)), clock.now()
     note = project.store_copies / "notes" / f"{copy.folder.parent.name}-{copy.folder.name}.json"
     known = read_note(note, {}) if copy.has_rows() else {}
@@ -35,6 +39,7 @@ def copy_rows(source: SqlSource, project: Project, call: Call, is_thorough: bool
     is_deep = not known or (is_thorough and now - pd.Timestamp(known["deep_at"]) >= DAY)
     if known:
         look_back = max(source.look_back, _DAILY_LOOK_BACK) if is_deep else source.look_back
+        look_back = look_back if is_thorough else min(look_back, _QUICK_LOOK_BACK)
         since = max(since, (pd.Timestamp(known["newest"]) - look_back - DAY).floor("D"))
     statement, has_since = as_statement(source.query, since)
     rows = _fetch(source, statement, call)
