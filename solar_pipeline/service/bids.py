@@ -40,7 +40,7 @@ def issued_bids(
     # The operator's schedule is published afterwards, though a replay would find it.
     known = prediction_rows(samples).assign(schedule=np.nan)
     others = {name: _median(task, name, known) for name in rivals(task)}
-    prices = Prices(empty_table("raw_price"))
+    prices = Prices(empty_table("raw_price").assign(priority=0))
     try:
         if project.market.prices:
             prices = read_prices(project, final["issued_at"].min() - HISTORY)
