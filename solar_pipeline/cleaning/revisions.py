@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from solar_pipeline.cleaning.times import not_before
-from solar_pipeline.schema.columns import value_columns
+from solar_pipeline.schema.columns import CLOUD_INDEX_KNOWN_AT, value_columns
 from solar_pipeline.schema.flags import OK
 from solar_pipeline.solar.grid import EPOCH, to_local
 
@@ -45,7 +45,7 @@ def cleaned_twice(
         differs |= _differ(first[name], newest[name])
     revised_at = _revision_times(newest, first, staged, zone, reach)
     differs &= revised_at.notna()
-    for name in newest.filter(_PLANT_TIMES):
+    for name in newest.filter([*_PLANT_TIMES, CLOUD_INDEX_KNOWN_AT]):
         raised = not_before(newest[name], revised_at)
         newest[name] = first[name].where(~differs & was_known, raised)
     return newest, first.assign(replaced_at=revised_at)[differs & was_known]

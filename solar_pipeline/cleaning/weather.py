@@ -9,7 +9,7 @@ from solar_pipeline.cleaning.resampling import resample
 from solar_pipeline.cleaning.weather_limits import possible
 from solar_pipeline.config.settings import ProjectSettings
 from solar_pipeline.config.site import Site
-from solar_pipeline.schema.columns import value_columns
+from solar_pipeline.schema.columns import CLOUD_INDEX, CLOUD_INDEX_KNOWN_AT, value_columns
 from solar_pipeline.solar.grid import DAY, HOUR, floor_to
 from solar_pipeline.sources.base import ASSUMED_LEAD
 
@@ -18,7 +18,16 @@ def clean_observed(sites: Sequence[Site], rows: pd.DataFrame, step: pd.Timedelta
     """One row per site and interval, from dbt's `int_weather_observed_by_source`."""
     rows, by = without_faulty(sites, possible(rows)), ["site_id", "priority"]
     tables = [resample(sites, rows, step, _given(rows), by=by)] if len(rows) else []
-    return _merged(tables, rows, ["site_id", "valid_at"])
+    keys = ["site_id", "valid_at"]
+    if CLOUD_INDEX not in _given(rows):
+        merged = _merged(tables, rows, keys)
+        return merged.assign(**{CLOUD_INDEX_KNOWN_AT: merged["available_at"].iloc[:0]})
+    # A satellite must not wait for a mast that reports once a day, nor a prompt mast for it.
+    ground = _merged([tables[0].drop(columns=CLOUD_INDEX)], rows.drop(columns=CLOUD_INDEX), keys)
+    images = tables[0][[*keys, "priority", "available_at", CLOUD_INDEX]]
+    images = _merged([images], images, keys).rename(columns={"available_at": CLOUD_INDEX_KNOWN_AT})
+    both = ground.merge(images, how="outer", on=keys)
+    return both.assign(available_at=both["available_at"].fillna(both[CLOUD_INDEX_KNOWN_AT]))
 
 
 def clean_forecast(
@@ -42,6 +51,7 @@ def clean_forecast(
 
 def clean_station(rows: pd.DataFrame) -> pd.DataFrame:
     """One row per site and measured interval, at the sources' own step."""
+    rows = rows.drop(columns=CLOUD_INDEX, errors="ignore")
     return _merged([possible(rows)], rows, ["site_id", "valid_at", "step_s"])
 
 

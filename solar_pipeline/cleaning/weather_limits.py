@@ -13,6 +13,7 @@ LIMITS = {
     "wind_speed_ms": (-1, 115),
     "wind_direction_deg": (-360, 720),
     "cloud_cover_pct": (-1, 115),
+    "cloud_index": (-0.5, 1.5),  # a provider's own runs a little past 0 and 1
     "precipitation_mmh": (-1, 2000),
     "snow_depth_cm": (-50, 1500),
     "snowfall_cmh": (-1, 200),

@@ -34,10 +34,11 @@ def _of_file(source: FileSource, project: Project) -> Iterator[str]:
     if source.time_format and source.date_order:
         yield "`date_order` has no effect beside `time_format`"
     task = project.intraday
-    if task and source.role == "generation" and source.delay >= task.stale_after:
+    has_images = any("cloud_index" in getattr(other, "columns", ()) for other in project.sources)
+    if task and source.role == "generation" and source.delay >= task.stale_after and not has_images:
         yield (
             "its `delay` reaches intraday.stale_after, so no intraday forecast can use its "
-            "readings. Shorten it if they come sooner"
+            "readings. Shorten it if they come sooner, or add a source of `cloud_index`"
         )
 
 

@@ -13,9 +13,11 @@ from solar_pipeline.features.feeds import Feeds
 from solar_pipeline.features.neighbours import Neighbours
 from solar_pipeline.features.notices import Notices
 from solar_pipeline.features.recent_output import LOOKBACK_DAYS
+from solar_pipeline.features.satellite import SatelliteTelemetry
 from solar_pipeline.features.sun import SunTable
 from solar_pipeline.features.telemetry import Telemetry
 from solar_pipeline.features.weather import PlantWeather
+from solar_pipeline.schema.columns import CLOUD_INDEX
 from solar_pipeline.solar.grid import DAY, HOUR
 
 _NONE = pd.DataFrame()
@@ -86,6 +88,8 @@ class Fleet:
         is_hindcast, sun = self.basis == "observed", self.sun(site, step)
         table = "weather_observed" if is_hindcast else "weather_forecast"
         rows = pd.DataFrame() if self.basis == "none" else self._weather_rows(table, site.id, step)
+        if is_hindcast and not _has_images(rows):
+            rows = rows.drop(columns=CLOUD_INDEX, errors="ignore")
         feeds = self._inputs.project.feeds("weather_forecast")
         if len(feeds) < 2 or self.basis in ("none", "observed"):
             return Feeds({(feeds or [DEFAULT_FEED])[0]: PlantWeather(site, rows, sun, is_hindcast)})
@@ -114,11 +118,18 @@ class Fleet:
         step = self.steps[site.id]
         rows = self._weather_rows("weather_observed", site.id, step)
         # Cloud cover gives too rough an irradiance to judge a plant by.
-        rows = rows.drop(columns="cloud_cover_pct", errors="ignore")
+        rows = rows.drop(columns=["cloud_cover_pct", CLOUD_INDEX], errors="ignore")
         return PlantWeather(site, rows, self.sun(site, step), is_hindcast=False)
 
     def _telemetry(self, site: Site) -> Telemetry:
-        return Telemetry(self.history(site), self.sun(site, self.steps[site.id]), self._target)
+        step = self.steps[site.id]
+        plant = self.history(site), self.sun(site, step), self._target
+        observed = self._weather_rows("weather_observed", site.id, step)
+        return SatelliteTelemetry(*plant, observed) if _has_images(observed) else Telemetry(*plant)
 
     def _measured_weather(self, site_id: str, step: pd.Timedelta) -> WeatherHistory:
         return WeatherHistory(self._weather_rows("weather_observed", site_id, step))
+
+
+def _has_images(observed: pd.DataFrame) -> bool:
+    return CLOUD_INDEX in observed and bool(observed[CLOUD_INDEX].notna().any())

@@ -44,14 +44,21 @@ class Telemetry:
     """One plant's readings over the span of `sun`, as each issue knew them.
 
     For the `available` target, a curtailed reading says nothing of the sky and counts as missing.
+    `news` replaces the `arrivals` of its readings.
     """
 
-    def __init__(self, history: PlantHistory, sun: SunTable, target: str) -> None:
+    def __init__(
+        self,
+        history: PlantHistory,
+        sun: SunTable,
+        target: str,
+        news: tuple[np.ndarray, np.ndarray] | None = None,
+    ) -> None:
         import pvlib
 
         self._skips_curtailed = target == "available"
         self._history, self._sun, self._step = history, sun, history.step
-        self._news, self._arrived = arrivals(history)
+        self._news, self._arrived = news or arrivals(history)
         self._first_seen = first_arrivals(self._arrived)
         zenith = pd.Series(np.degrees(np.arccos(sun.columns["cos_zenith"])))
         ghi = pvlib.clearsky.haurwitz(zenith)["ghi"].to_numpy()
@@ -109,6 +116,11 @@ class Telemetry:
             origin = np.where(ticks(issued_at) < retired_at, origin, NEVER)
         _, clear, _, unshaded = self._recent(origin, ticks(issued_at), HOUR)
         return self._index(unshaded, clear, HOUR)
+
+    def _newest(self, issued_at: Times | np.ndarray) -> np.ndarray:
+        """The start of each issue's newest interval, however stale; 0 before the first."""
+        count = np.searchsorted(self._first_seen, ticks(issued_at), side="right")
+        return take(self._news, count - 1, 0)
 
     @functools.cached_property
     def _typical(self) -> dict[str, np.ndarray]:

@@ -16,7 +16,13 @@ from solar_pipeline.config.base import Duration, Section
 from solar_pipeline.config.settings import ProjectSettings
 from solar_pipeline.config.source import DEFAULT_FEED, Feed, Role, Source
 from solar_pipeline.errors import UserError
-from solar_pipeline.schema.columns import GENERATION_COLUMNS, dtype_of, weather_columns
+from solar_pipeline.schema.columns import (
+    CLOUD_INDEX,
+    CLOUD_INDEX_KNOWN_AT,
+    GENERATION_COLUMNS,
+    dtype_of,
+    weather_columns,
+)
 from solar_pipeline.schema.tables import empty_table
 from solar_pipeline.solar.capacity import capacity_at
 from solar_pipeline.solar.grid import HOUR, floor_to
@@ -104,10 +110,28 @@ def _staged(
     """The frame as `staging.staged_rows` gives a source's rows."""
     rows = empty_table(f"raw_{role}").drop(columns=_OF_FILES).assign(priority=0)
     if frame is not None and len(frame):
-        given = _canonical(project, role, frame, timing)
+        if role == "weather_observed" and CLOUD_INDEX in frame:
+            given = _with_images_apart(project, frame, timing)
+        else:
+            given = _canonical(project, role, frame, timing)
         rows = rows.reindex(given.index).assign(**given)
     never = pd.Series(pd.NaT, rows.index, dtype_of("available_at"))
     return without_repeats(rows.assign(is_first=True, is_newest=True, revised_at=never), role)
+
+
+def _with_images_apart(
+    project: ProjectSettings, frame: pd.DataFrame, timing: Timing
+) -> pd.DataFrame:
+    """A satellite has its own step and its own delay, so it counts as a second source."""
+    images = frame.filter([*_KEYS, CLOUD_INDEX])
+    if CLOUD_INDEX_KNOWN_AT in frame:
+        images["available_at"] = frame[CLOUD_INDEX_KNOWN_AT]
+    ground = frame.drop(columns=[CLOUD_INDEX, CLOUD_INDEX_KNOWN_AT], errors="ignore")
+    is_image = frame[CLOUD_INDEX].notna()
+    is_ground = ground[weather_columns(map(str, ground.columns))].notna().any(axis="columns")
+    parts = [part for part in (ground[is_ground], images[is_image]) if len(part)] or [frame]
+    rows = [_canonical(project, "weather_observed", part, timing) for part in parts]
+    return pd.concat([own.assign(priority=n) for n, own in enumerate(rows)], ignore_index=True)
 
 
 def _canonical(

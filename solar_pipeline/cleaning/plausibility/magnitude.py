@@ -11,6 +11,10 @@ from solar_pipeline.schema.columns import IRRADIANCE_COLUMNS
 
 OtherUnits = Callable[[str], str | None]  # `Advice` for a column
 _HIGH_SUN = 0.35  # 20 degrees: even an overcast day then gives a hundredth of capacity
+_CLOUD_SCALE = (
+    'It runs from 0 to 1: set units = { cloud_index = "%" }, or for 0 to 255, '
+    "scale = { cloud_index = 0.003922 }"
+)
 
 # Column, the quantile looked at, and the range in which it gives another unit away.
 _UNIT_SIGNS: tuple[tuple[str, float, float, float, Severity], ...] = (
@@ -20,6 +24,7 @@ _UNIT_SIGNS: tuple[tuple[str, float, float, float, Severity], ...] = (
     ("pressure_hpa", 0.5, 10, 150, "error"),
     ("relative_humidity_pct", 0.99, 0.05, 1.05, "warning"),
     ("cloud_cover_pct", 1, 0.5, 1.001, "warning"),
+    ("cloud_index", 0.9, 1.5, float("inf"), "error"),
     ("wind_speed_ms", 0.5, 13, float("inf"), "warning"),
     *((column, 0.97, 1600, float("inf"), "error") for column in IRRADIANCE_COLUMNS),
 )
@@ -79,7 +84,8 @@ def check_weather_units(rows: pd.DataFrame, units: OtherUnits) -> Iterator[tuple
         if column in rows and rows[column].count() >= 24:
             value = rows[column].quantile(quantile)
             if low < value <= high and not _is_failed_sensor(rows[column], column):
-                fix = units(column) or "Check the column's unit"
+                fix = _CLOUD_SCALE if column == "cloud_index" else units(column)
+                fix = fix or "Check the column's unit"
                 yield column, (severity, f"has values around {value:,.5g}. {fix}")
 
 

@@ -21,7 +21,8 @@ _FROM_WEATHER = r"estimate|clearness|^forecast_|^feed_"
 _CURTAILED = "is_curtailed_now"
 _AS_GIVEN = (
     r"horizon_minutes|(origin_)?(clear_pu|cos_zenith)|.*index.*|forecast_.*|own_.*"
-    r"|.*clearness|feed_spread|gain_30d|solar_hour|power_pu_lag1|station1_(temp|relative|wind).*_lag1"
+    r"|satellite_.*|.*clearness|feed_spread|gain_30d|solar_hour|power_pu_lag1"
+    r"|station1_(temp|relative|wind).*_lag1"
 )
 
 
@@ -36,6 +37,10 @@ class TelemetryLearner(Learner):
         lot = np.random.default_rng(self.context.seed).random(len(rows)) // _DROPOUT
         rows.loc[np.isin(lot, (0, 1)), weather] = np.nan
         rows.loc[np.isin(lot, (1, 2)), list(rows.filter(regex=r"^station\d"))] = np.nan
+        # The images may stop too, but then no row takes its origin from them.
+        if "satellite_is_origin" in rows:
+            is_blind = np.isin(lot, (2, 3)) & (rows["satellite_is_origin"] != 1)
+            rows.loc[is_blind, list(rows.filter(regex="^satellite_"))] = np.nan
         return rows
 
     def _is_useful(self, feature: pd.Series) -> bool:
@@ -128,6 +133,18 @@ def _simple_forecasts(samples: pd.DataFrame) -> dict[str, pd.Series]:
         "by_yesterday": samples["lag_1"],
         "by_week": samples["median_7d"],
         "by_peak": samples["recent_peak"],
+    } | _by_satellite(samples)
+
+
+def _by_satellite(samples: pd.DataFrame) -> dict[str, pd.Series]:
+    if "satellite_share" not in samples:
+        return {}
+    share, clear = samples["satellite_share"], samples["clear_pu"]
+    moved = samples["persisted_index"] + share - samples["satellite_share_at_origin"]
+    return {
+        "by_satellite": share * clear,
+        "by_satellite_1h": samples["satellite_share_1h"] * clear,
+        "by_satellite_change": moved * clear,
     }
 
 

@@ -14,9 +14,10 @@ from solar_pipeline.config.settings import ProjectSettings
 from solar_pipeline.errors import UserError
 from solar_pipeline.features.as_of import NEVER, take
 from solar_pipeline.features.columns import Columns, as_features, lag_columns, mean_of_known
+from solar_pipeline.features.satellite import SatelliteTelemetry
 from solar_pipeline.features.telemetry import WEATHER_LAGS, arrivals
 from solar_pipeline.models.forecaster import ModelSpec
-from solar_pipeline.schema.columns import STATION_COLUMNS
+from solar_pipeline.schema.columns import CLOUD_INDEX, STATION_COLUMNS
 from solar_pipeline.schema.flags import (
     FIT_FAILED,
     SENSOR_MISSING,
@@ -25,16 +26,17 @@ from solar_pipeline.schema.flags import (
     first_reason,
 )
 from solar_pipeline.schema.samples import OUTCOMES
-from solar_pipeline.solar.grid import DAY, HOUR, times_of_day
+from solar_pipeline.solar.grid import DAY, HOUR, MINUTE, times_of_day
 from solar_pipeline.solar.position import sun_over
 from solar_pipeline.tasks.cameras import reasons_with_frames, with_frames
 from solar_pipeline.tasks.plant_power.rows import ERROR_FLOOR_PU, PlantRows
 from solar_pipeline.tasks.plant_power.task import PlantPowerTask
-from solar_pipeline.tasks.schedule import Horizons, Rolling, Schedule
+from solar_pipeline.tasks.schedule import Horizons, Rolling, Schedule, lead_bucket
 from solar_pipeline.tasks.task import ENSEMBLE
 
 _CLEAR_INDEX = 0.85  # from this share of a clear day's power up, the sky counts as clear
 _WORTH_SHOWING = 3 * HOUR  # of daylight ahead
+_ESTIMATE_LIKE_LEAD = 45 * MINUTE
 _SKY_MODEL = "sky_boosting"
 
 
@@ -114,7 +116,7 @@ class IntradayTask(PlantPowerTask):
             raise UserError(
                 f"{self.project.origin}: no [intraday] forecast from fresh telemetry falls on a "
                 "measured daylight interval, as happens when generation arrives once a day. Add a "
-                "source of telemetry, look further ahead, or remove the section"
+                "source of telemetry or of `cloud_index`, look further ahead, or remove the section"
             )
 
     def missing_inputs(self, samples: pd.DataFrame, models: Collection[str]) -> pd.Series:
@@ -164,6 +166,12 @@ class IntradayTask(PlantPowerTask):
         known = self._telemetry(plant, origin[~is_stale][first], issues)
         issue = np.where(is_stale, -1, np.searchsorted(issues, issued_at))
         features |= {name: take(values, issue) for name, values in known.items()}
+        if "satellite_is_origin" in features:
+            # An estimate errs as a reading of some time ago does, so it takes that lead's interval.
+            lead = min(_ESTIMATE_LIKE_LEAD.ceil(plant.step), self.settings.window)
+            least = lead_bucket(np.array(lead // MINUTE))
+            is_estimated = features["satellite_is_origin"] == 1
+            table["lead_bucket"] = np.maximum(table["lead_bucket"], is_estimated * least)
         return table | as_features(features)
 
     def _telemetry(self, plant: PlantRows, origin: np.ndarray, now: np.ndarray) -> Columns:
@@ -184,12 +192,15 @@ class IntradayTask(PlantPowerTask):
         return self.settings.stations.get(plant.site.id, [plant.site.id])
 
     def _lacks_a_station(self, plant: PlantRows, issued_at: np.ndarray) -> np.ndarray:
-        """Whether one whose irradiance came in time to be read has fallen silent."""
+        """Whether one whose irradiance came in time to be read has fallen silent, or the images."""
         pause, prompt = pd.Timedelta(self.settings.stale_after), WEATHER_LAGS * plant.step
         lacks = np.zeros(len(issued_at), bool)
         for station in self._stations(plant):
             weather = plant.fleet.measured_weather(station, plant.step)
             lacks |= weather.has_stopped(("ghi_wm2", "poa_wm2"), issued_at, pause, prompt)
+        if isinstance(telemetry := plant.fleet.telemetry(plant.site), SatelliteTelemetry):
+            # A visible channel is silent every night.
+            lacks |= telemetry.images.has_stopped([CLOUD_INDEX], issued_at, DAY, prompt)
         return lacks
 
     def last_issue_time(self, inputs: Inputs) -> pd.Timestamp:
