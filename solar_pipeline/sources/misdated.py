@@ -25,7 +25,7 @@ def without_misdated(
     for role, rows in tables.items():
         if "issued_at" in rows:
             times = rows["issued_at"]
-            is_stated = source.kind in ("file", "sql") and not source.assumes_availability
+            is_stated = source.kind in ("file", "sql", "grid") and not source.assumes_availability
             is_dropped = is_named = (times > seen_at + _RUN_SLACK) & is_stated
         else:
             times = rows["valid_at"]
