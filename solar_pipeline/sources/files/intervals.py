@@ -1,6 +1,7 @@
 """The interval that each stamp stands for, and its own part of a running total or mean."""
 
 from collections.abc import Callable
+from datetime import timedelta
 
 import numpy as np
 import pandas as pd
@@ -115,7 +116,9 @@ def amounts_from_totals(
     return np.where(restarts, totals, np.clip(totals - before, 0, None))
 
 
-def period_starts(ends: np.ndarray, issues: np.ndarray | None, period: Period) -> np.ndarray:
+def period_starts(
+    ends: np.ndarray, issues: np.ndarray | None, period: str | timedelta
+) -> np.ndarray:
     """Where each value's period began: at its run's start, or at the last mark before its end.
 
     Marks count from the run's start, or without runs from midnight UTC.

@@ -87,7 +87,7 @@ class _Array:
         self, objects: Mapping[str, str], known: dict[str, str]
     ) -> Iterator[pd.DataFrame | Exception]:
         count = self._sizes.get(self._lead, 1)
-        if not (self._tiles and math.prod(self._sizes.values())):
+        if not (self._tiles and self._array.size):
             return
         shards = self._stored.encoding.get("shards")
         length = self._chunks[self._lead]
@@ -169,7 +169,7 @@ class _Array:
                 return np.concatenate([self._read(half, tile) for half in halves], axis)
         self._reading.progress()
         values = array.isel(tile.box).compute().transpose(*sizes, ..., *tile.dims).to_numpy()
-        return np.asarray(values[(..., *tile.cells)])
+        return np.asarray(values[(slice(None),) * (values.ndim - len(tile.cells)) + tile.cells])
 
     def _find_tiles(self, is_zarr: bool) -> list[_Tile]:
         cells, is_inside = self._cells()
@@ -187,9 +187,9 @@ class _Array:
         tiles = []
         for places in by_chunk.values():
             low, high = cells[:, places].min(axis=1), cells[:, places].max(axis=1) + 1
-            box = dict(zip(self._space, map(slice, low.tolist(), high.tolist()), strict=True))
+            cuts = dict(zip(self._space, map(slice, low.tolist(), high.tolist()), strict=True))
             within = tuple(cells[:, places] - low[:, None])
-            tiles.append(_Tile(np.array(places), box, (high - low).prod(), self._space, within))
+            tiles.append(_Tile(np.array(places), cuts, (high - low).prod(), self._space, within))
         return tiles
 
     def _cells(self) -> tuple[np.ndarray, np.ndarray]:
@@ -199,7 +199,7 @@ class _Array:
             return on_axes(latitude.to_numpy(), longitude.to_numpy(), places)
         sizes = {dim: self._array.sizes[dim] for dim in self._space}
         both = np.array([np.atleast_1d(own.set_dims(sizes)) for own in (latitude, longitude)])
-        grid = (both.shape, hashlib.sha1(both, usedforsecurity=False).digest())
+        grid = (both.shape, hashlib.sha1(both.data, usedforsecurity=False).digest())
         if grid not in self._reading.cells:
             self._reading.cells[grid] = among_points(both[0], both[1], places)
         cells, is_inside = self._reading.cells[grid]

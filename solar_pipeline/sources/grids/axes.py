@@ -38,12 +38,9 @@ class Axes:
         self.member = self._variable(self._find("realization", _MEMBER_NAMES))
         if self.member is None and (dims := set(_MEMBER_NAMES) & set(self._array.dims)):
             self.member = dataset[dims.pop()].variable  # a dimension without labels
-        self.issued, self.end, self.start = self._times(source)
-        self.statistic = self._statistic()
-        if self.start is not None and self.statistic != "instant":
-            self.start, self.end = self.start
-        else:
-            self.start = None
+        self.issued, valid, bounds = self._times(source)
+        self.statistic = self._statistic(has_bounds=bounds is not None)
+        self.start, self.end = bounds if bounds and self.statistic != "instant" else (None, valid)
 
     def _find(
         self, standard_name: str, names: Collection[str], kinds: str = "", but: str | None = None
@@ -85,8 +82,11 @@ class Axes:
         issued, step, valid = map(self._variable, (run, step_name, time))
         if issued is None and time != "time" and time and self._find("", ["time"], "M"):
             issued = self._variable(self._find("", ["time"], "M"))  # as cfgrib names them
-        if step is not None and valid is not None and not set(step.dims) <= set(valid.dims):
-            issued, valid, time = valid, None, None  # a time that the steps count from
+        if run is None and _is_counted_from(time, valid, step):
+            issued, valid, time = valid, None, None
+        bare = set(_STEP_NAMES) & set(dims) - set(map(str, () if valid is None else valid.dims))
+        if step is None and bare:
+            raise UserError(f'{min(bare)} has no unit of time. Give it one, like units = "hours"')
         if source.run_time:
             issued = self._stated("run_time", source.run_time)
         if source.valid_time:
@@ -105,7 +105,7 @@ class Axes:
             issued = self._stated("run_time", names[0])
         bounds = self._bounds(time)
         if bounds is None and issued is not None and (leads := self._bounds(step_name)):
-            bounds = tuple(issued + lead for lead in leads)
+            bounds = issued + leads[0], issued + leads[1]
         return issued, valid, bounds
 
     def _bounds(self, name: str | None) -> "tuple[Variable, Variable] | None":
@@ -118,7 +118,7 @@ class Axes:
         [side] = set(bounds.dims) - set(parent.dims)
         return bounds.isel({side: 0}), bounds.isel({side: -1})
 
-    def _statistic(self) -> str:
+    def _statistic(self, has_bounds: bool) -> str:
         attrs = self._array.attrs
         methods = str(attrs.get("cell_methods", ""))
         if found := re.search(r"(?:time\w*|step|period): (?:\w+: )*(\w+)", methods):
@@ -126,7 +126,7 @@ class Axes:
         if kind := attrs.get("GRIB_stepType", attrs.get("step_type")):
             return STATISTICS.get(kind, "instant")
         # Under CF, a quantity without a method is an instant's. Other files leave it open.
-        return "instant" if "standard_name" in attrs and self.start is None else ""
+        return "instant" if "standard_name" in attrs and not has_bounds else ""
 
     def _stated(self, key: str, text: str) -> "Variable":
         """A time from a coordinate, an attribute, or the file's name by a pattern."""
@@ -156,6 +156,15 @@ class Axes:
     def _known(self) -> str:
         names = dict.fromkeys([*self._array.dims, *self._array.coords])
         return listed([str(name) for name in names]) or "no coordinates"
+
+
+def _is_counted_from(name: str | None, time: "Variable | None", step: "Variable | None") -> bool:
+    """Whether the steps are added to this time, and not already in it."""
+    if time is None or step is None:
+        return False
+    if step.dims:
+        return not set(step.dims) <= set(time.dims)
+    return name != "valid_time" and time.size == 1 and time.attrs.get("standard_name") != "time"
 
 
 def _instant(time: pd.Timestamp) -> "Variable":

@@ -51,6 +51,7 @@ class Reading:
     offered: set[str] = field(default_factory=set)  # the names of all variables
     found: set[str] = field(default_factory=set)  # those wanted, as `variable`
     covered: set[str] = field(default_factory=set)  # the places that lie in a grid
+    filled: set[str] = field(default_factory=set)  # and those that it has had a value for
     cells: dict[object, Any] = field(default_factory=dict)  # most files share one grid
 
     @property
@@ -69,6 +70,7 @@ class Reading:
         """Rows from their labels and their values at all the places."""
         points = pd.DataFrame(values, columns=self.places, dtype=np.float32)
         points = points.where(np.isfinite(points))
+        self.filled.update(points.columns[points.notna().any()])
         return pd.concat([pd.DataFrame(labels, points.index)[FIELD_COLUMNS], points], axis=1)
 
 

@@ -40,6 +40,8 @@ def find_grids(source: GridSource, project: Project, progress: Callable[[], None
     """The last modified comes last. `{site}` and `{member}` match any name."""
     fixed, varying = _split(source.path)
     is_remote = is_url(source.path)
+    if not is_remote and project.resolve(source.path).exists():  # a name may hold brackets
+        fixed, varying = source.path.rstrip("/"), ""
     store, root = open_store(fixed if is_remote else str(project.resolve(fixed)))
     if not varying and store.isdir(root) and not _is_zarr(store, root):
         varying = "*"
@@ -95,7 +97,7 @@ def _is_zarr(store: AbstractFileSystem, folder: str) -> bool:
 
 
 def _objects(store: AbstractFileSystem, folder: str, source: GridSource) -> dict[str, Any]:
-    found = {}
+    found: dict[str, Any] = {}
     for variable in sorted(set(source.columns.values())):
         found |= store.find(f"{folder}/{variable}", detail=True)
     return {path.removeprefix(f"{folder}/"): facts for path, facts in sorted(found.items())}

@@ -32,6 +32,7 @@ class SeenGrid(BaseModel):
     location: str = ""  # a URL, or a path from the project file's folder
     state: str | None = None
     settings: str | None = None  # a digest of those that it was read with
+    timed_by: tuple[str | None, str | None] = (None, None)  # its `run_time` and `valid_time` then
     chunks: dict[str, str] = {}  # a store's, as `read_arrays` notes them
     parts: set[str] = set()
     error: str | None = None
@@ -46,6 +47,7 @@ class Index(BaseModel):
     offered: set[str] = set()
     found: set[str] = set()
     covered: set[str] = set()
+    filled: set[str] = set()
 
 
 def points_folder(project: Project, source: GridSource) -> Path:

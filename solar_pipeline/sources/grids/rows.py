@@ -98,9 +98,8 @@ class _Field:
         labels = labels.groupby(["member", "end"], as_index=False).last()
         values = points[list(range(len(sites)))].groupby([points["member"], points["end"]]).last()
         units = {written: self._unit(written) for written in labels["unit"].unique()}
-        factor, shift, is_amount = np.array(
-            [(unit.factor, unit.shift, unit.is_amount) for unit in map(units.get, labels["unit"])]
-        ).T
+        own = [units[written] for written in labels["unit"]]
+        factor, shift, is_amount = np.array([(u.factor, u.shift, u.is_amount) for u in own]).T
         scaled = values.to_numpy(float) * source.scale.get(quantity, 1)
         scaled = scaled * factor[:, None] + shift[:, None]
         if quantity.startswith("extra_"):
@@ -209,6 +208,7 @@ class _Field:
         if self._source.is_forecast and self._period == "instant":
             return np.where(is_later, before, ends)  # a model's state may be interpolated
         times = np.unique(np.append(ends, self._issued[:1] if self._source.is_forecast else ends))
+        steps: np.ndarray | None
         if self._source.step:
             steps = np.full(len(times), int(self._source.step.total_seconds()))
         else:

@@ -31,18 +31,26 @@ def sample_grids(
     """Keep the points of each grid that is new, has changed, or was read under other settings."""
     points = Points(points_folder(project, source), source.is_forecast)
     index, places = points.index, sorted({*map(place_of, served_sites(source, project))})
-    reading = Reading(source, places, progress, index.offered, index.found, index.covered)
-    keys = source.model_dump_json(include={"run_time", "valid_time", "start", "end"})
-    settings = digest_of(_READER_VERSION, keys, sorted(reading.wanted), places)
+    notes = index.offered, index.found, index.covered, index.filled
+    reading, timed_by = (
+        Reading(source, places, progress, *notes),
+        (source.run_time, source.valid_time),
+    )
+    span = source.start, source.end
+    settings = digest_of(_READER_VERSION, timed_by, span, sorted(reading.wanted), places)
     grids = find_grids(source, project, progress)
     for name in index.grids.keys() - {grid.name for grid in grids}:
-        index.grids[name] = gone = index.grids[name].model_copy(update={"chunks": {}})
-        gone.is_present = False
+        gone = index.grids[name]
+        gone.is_present, gone.chunks = False, {}
         if not gone.parts:
             del index.grids[name]
     for grid in grids:
         seen = index.grids.setdefault(grid.name, SeenGrid())
         seen.is_present, seen.location = True, location_of(project, grid.location)
+        if seen.parts and seen.timed_by != timed_by:  # they would stay under their wrong times
+            points.drop(grid.name, points.arrivals(grid.name), project.data_dir / "forgotten")
+            seen.chunks = {}
+        seen.timed_by = timed_by
         is_unchanged = grid.state is not None and seen.state == grid.state
         if not (is_unchanged and (seen.settings == settings or seen.is_forgotten)):
             _sample(grid, seen, reading, settings, points)
@@ -67,8 +75,10 @@ def _sample(grid: Grid, seen: SeenGrid, reading: Reading, settings: str, points:
             reading.progress()
             points.store()
     # Only what is wrong with a file's bytes is sure to be wrong again at the next look.
-    may_pass = any(grid.is_zarr or _is_of_the_machine(error) for error in errors)
-    seen.state, seen.settings = None if may_pass else grid.state, settings
+    if any(grid.is_zarr or _is_of_the_machine(error) for error in errors):
+        seen.state = None
+    else:
+        seen.state, seen.settings = grid.state, settings
     seen.error, seen.is_forgotten = _described(errors[0]) if errors else None, False
 
 
@@ -110,13 +120,21 @@ def grid_errors(source: GridSource, project: Project, index: Index) -> Iterator[
                 f"{source.path}: no grid has {source.variable_of(quantity)!r}, which "
                 f"columns.{quantity} names. They have {listed(names)}"
             )
-    if any(grid.parts or not grid.error for grid in present) and index.found:
-        outside = [s for s in served_sites(source, project) if place_of(s) not in index.covered]
-        if outside:
-            places = [f"{s.id} ({s.latitude:g}, {s.longitude:g})" for s in outside]
-            yield UserError(
-                f"{source.path}: outside the grid: {listed(places)}. Correct the coordinates, or "
-                "list the sites that this source is for in `sites`"
-            )
+    sites = served_sites(source, project)
+    if index.found and any(grid.parts or not grid.error for grid in present):
+        outside = [site for site in sites if place_of(site) not in index.covered]
+        yield from _sites_error(source, "outside the grid", outside)
+    if index.filled and not any(grid.error for grid in present):
+        blank = index.covered - index.filled
+        masked = [site for site in sites if place_of(site) in blank]
+        yield from _sites_error(source, "in a cell without values", masked)
     if unknown := set(source.sites or ()) - {site.id for site in project.sites}:
         yield UserError(f"{project.file}: `sites` names the unknown site {min(unknown)!r}")
+
+
+def _sites_error(source: GridSource, fault: str, sites: list[Site]) -> Iterator[UserError]:
+    if places := [f"{site.id} ({site.latitude:g}, {site.longitude:g})" for site in sites]:
+        yield UserError(
+            f"{source.path}: {fault}: {listed(places)}. Correct the coordinates, or list the sites "
+            "that this source is for in `sites`"
+        )

@@ -137,8 +137,11 @@ def test_amounts_that_fall_are_not_taken_for_totals(grids):
 def test_a_run_time_may_come_from_the_name(grids):
     grids.write("icon_2024060100.nc", along_valid_time(dataset(STEPS)).drop_vars("reference"))
     assert "does not say when its run began" in grids.errors()
+    grids.configure(run_time="%Y%d%m%H", period={"ghi_wm2": "6h"})  # a slip, which leaves no trace
+    grids.ingest()
     grids.configure(run_time="%Y%m%d%H")
     grids.ingest()
+    assert grids.rows(run=pd.Timestamp("2024-01-06", tz="UTC")).empty
     grids.assert_ghi(STEPS)
 
 
@@ -219,6 +222,21 @@ def test_a_site_outside_is_named_and_the_others_go_on(grids, is_curved):
     grids.assert_ghi(STEPS)
     grids.configure(sites=["west"])
     grids.ingest()
+
+
+def test_a_site_in_a_masked_cell_is_named(grids):
+    data = dataset(STEPS)
+    grids.write("land.nc", data.where(data["longitude"] < 90))
+    assert "in a cell without values: east (43.6, 179.1)." in grids.errors()
+    grids.assert_ghi(STEPS)
+
+
+def test_files_of_one_step_and_one_point(grids):
+    grids.configure(places=[WEST | {"longitude": 0.1}])
+    for step in STEPS:
+        grids.write(f"{step}.nc", dataset([step]).sel(latitude=50, longitude=0).squeeze())
+    grids.ingest()
+    grids.assert_ghi(STEPS)
 
 
 def test_images_one_to_a_file_stand_for_the_step_before_them(grids):
