@@ -86,6 +86,23 @@ def test_a_single_price_leads_to_no_wild_bet():
     assert level("single_price", 60, imbalance_price=noise) == pytest.approx(0.5, abs=0.1)
 
 
+def read(folder, *cells, times=range(4)):
+    price = pd.DataFrame({"time": ISSUE + HOUR * np.array(times), "day_ahead_price": cells})
+    project = load_project(write_market(folder, PENALTIES, price=price))
+    errors = [str(error) for error in ingest(project).errors if "price.csv" in str(error)]
+    return errors or day_ahead(read_prices(project, ISSUE), ISSUE, "1h", 4)
+
+
+def test_prices_may_be_written_as_money(tmp_path):
+    assert read(tmp_path, "£1,034.50", "-£5.00", "(R$ 2.25)", "7.5 €") == [1034.5, -5, -2.25, 7.5]
+
+
+def test_a_repeated_price_is_a_correction_but_two_areas_are_refused(tmp_path):
+    assert read(tmp_path / "one", 1, 2, 3, 4, -2, times=[0, 1, 2, 3, 1]) == [1, -2, 3, 4]
+    [error] = read(tmp_path / "two", 1, 2, 3, 4, times=[0, 0, 1, 1])
+    assert "several prices for the same times" in error
+
+
 def test_tomorrows_prices_are_kept_once_for_all_sites_and_known_only_in_their_time(tmp_path):
     tomorrow = clock.now().ceil("D") + DAY
     price = pd.DataFrame({"time": pd.date_range(tomorrow, periods=2, freq="h")})

@@ -13,6 +13,7 @@ from solar_pipeline.config.project import Project
 from solar_pipeline.config.site import Site
 from solar_pipeline.config.source import Role
 from solar_pipeline.errors import UserError
+from solar_pipeline.schema.columns import PRICE_COLUMNS
 from solar_pipeline.solar.capacity import capacity_at
 from solar_pipeline.solar.grid import HOUR, Times, floor_to, to_local
 from solar_pipeline.sources.base import ASSUMED_LEAD, RawFile, Window
@@ -31,6 +32,7 @@ from solar_pipeline.sources.files.sites import SiteRows, no_rows_error, read_by_
 
 SHARE_BEFORE_STAMP = {"start": 0.0, "middle": 0.5, "end": 1.0}
 _FEW_ROWS = 8
+_MOST_CORRECTED = 0.25  # of a file's prices
 _LOW_SUN_DEG, _LONGEST_NIGHT_S = 15, 23 * 3600
 
 
@@ -89,9 +91,21 @@ def _of_site(
     frame, listed = devices[0], len(source.columns_by_device)
     if source.sum_over or listed > 1:
         frame = plant_total(raw.path, devices, source.devices if source.sum_over else listed, site)
+    if source.role == "price":
+        _refuse_mixed_prices(raw, frame)
     keys = [key for key in ("issued_at", "valid_at") if key in frame]
     is_sorted = len(keys) == 1 and frame["valid_at"].is_monotonic_increasing
     return frame if is_sorted else frame.sort_values(keys, kind="stable", ignore_index=True)
+
+
+def _refuse_mixed_prices(raw: RawFile, rows: pd.DataFrame) -> None:
+    """A few repeats are corrections. Many are several areas' or products' prices in one column."""
+    counts = rows.groupby("valid_at")[list(rows.filter(PRICE_COLUMNS))].nunique().max(axis=1)
+    if (counts > 1).mean() > _MOST_CORRECTED:
+        raise UserError(
+            f"{raw.path}: it has several prices for the same times, such as "
+            f"{counts.idxmax():%Y-%m-%d %H:%M} UTC. Choose rows with `where`, or set `site_column`"
+        )
 
 
 def _has_no_notice(source: FileSource, raw: RawFile) -> bool:

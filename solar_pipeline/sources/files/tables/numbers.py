@@ -43,7 +43,7 @@ def parse_numbers(text: pa.Array, form: Form, in_file: str | None, usual: str | 
         except pa.ArrowInvalid:
             pass  # commas, grouping or words: look at each cell
     clean = pc.replace_substring(pc.utf8_lower(pc.utf8_normalize(text, "NFKC")), "\u2212", "-")
-    clean = pc.replace_substring_regex(clean, r"^'|^=?\"|\"$|\s*%$", "")
+    clean = pc.replace_substring_regex(clean, r"^'|^=?\"|\"$|\s*%$|\s*(r\$|\p{Sc})\s*", "")
     clean = pc.replace_substring_regex(clean, "[ '\u2019](\\d{3})", r"\1")
     clean = pc.replace_substring_regex(clean, r"^\(([\d.,]+)\)$|^([\d.,]+)-$", r"-\1\2")
     clean = pc.if_else(pa.array(_matches(clean, r"^[+-]?inf(inity)?$")), None, clean)
