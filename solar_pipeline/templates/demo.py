@@ -14,7 +14,7 @@ from solar_pipeline.solar.grid import HOUR
 from solar_pipeline.sources.providers.ons_sets import ID, SETS, TIME
 from solar_pipeline.templates import template_text, write_project
 from solar_pipeline.templates.ons_format import simulate_ons_table
-from solar_pipeline.templates.simulation import is_in_gap, simulate_weather
+from solar_pipeline.templates.simulation import is_in_gap, simulate_prices, simulate_weather
 
 _ZONE = "America/Bahia"
 _REGIONS = (("north", -7.5, -42.5), ("south", -17.5, -42.5))
@@ -68,7 +68,7 @@ def write_demo(
     tasks: str | None = None,
     run_days: int = _RUN_DAYS,
 ) -> None:
-    """Write the project and its inputs. `tasks` replaces the TOML of the three task sections."""
+    """Write the project and its inputs. `tasks` replaces the three task sections and the market."""
     sites = [*demo_plants(plants), *([_STATION] if station_days else [])]
     parts = Template(template_text("demo")).substitute(
         sites=tomlkit.dumps(
@@ -124,6 +124,10 @@ def write_demo_inputs(
     _write_months(pd.concat(observed), "Time", folder / "masts", "%Y-%m.csv")
     runs = pd.date_range(end=end + timedelta(days=1), periods=days + 2, tz="UTC")
     _write_months(_forecasts(fleet, runs, run_days, seed), "Run", folder / "forecasts", "%Y-%m.csv")
+    prices = simulate_prices(hours, _STATION.longitude, seed).tz_convert(_ZONE).tz_localize(None)
+    _write_months(
+        prices.reset_index(names="Time"), "Time", folder / "simulated_prices", "%Y-%m.csv"
+    )
     if station_days:
         starts = _intervals(end, station_days, _STATION_STEP)
         station = _measured(_STATION, starts, _STATION_STEP, seed).drop(columns="Site")

@@ -1,4 +1,4 @@
-"""Simulated weather and generation.
+"""Simulated weather, generation and prices.
 
 Every value is a function of place, time and seed alone. So any period can be drawn on its own,
 and a longer simulation repeats a shorter one where they overlap.
@@ -91,6 +91,22 @@ def simulate_generation(site: Site, hours: pd.DatetimeIndex, seed: int = 0) -> p
         },
         index=hours,
     ).round(3)
+
+
+def simulate_prices(hours: pd.DatetimeIndex, longitude: float, seed: int = 0) -> pd.DataFrame:
+    """Hourly prices that sag at noon, at times below zero. A shortfall costs the most."""
+    time = _hours(hours)
+    noon = np.cos((time + longitude / 15 - 11.5) * np.pi / 12).clip(min=0)
+    day_ahead = 200 - 150 * noon + 45 * _noise(time / 30, seed, "price")
+    shortage = _noise(time / 5, seed, "shortage")
+    return pd.DataFrame(
+        {
+            "day_ahead_price": day_ahead,
+            "shortfall_price": day_ahead + 60 * np.exp(shortage / 2),
+            "surplus_price": day_ahead - 25 * np.exp(-shortage / 2),
+        },
+        index=hours,
+    ).round(2)
 
 
 def is_in_gap(starts: pd.DatetimeIndex, share: float, *key: object) -> np.ndarray:
