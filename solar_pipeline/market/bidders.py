@@ -10,8 +10,8 @@ INTERVAL = ["site_id", "issued_at", "valid_at"]
 
 def bidders(project: ProjectSettings) -> pd.DataFrame:
     """One row for each bidder and plant of it. A group has its first plant's zone and prices."""
-    plants = {(site.id, False): (site.id,) for site in project.plants}
-    plants |= {(group.id, True): group.sites for group in project.groups}
+    plants = {(group.id, True): group.sites for group in project.groups}
+    plants |= {(site.id, False): (site.id,) for site in project.plants}
     return pd.DataFrame(
         [
             (site_id, plant_id, is_group, ids[0], project.site(ids[0]).timezone)

@@ -100,7 +100,8 @@ def _with_limit(task: Task, plants: pd.DataFrame, notices: pd.DataFrame) -> pd.D
     for site_id, own in notices.groupby("site_id") if by_site else ():
         if site_id in by_site:
             rows, step = plants.loc[by_site[site_id]], pd.Timedelta(task.project.market_step)
-            sun = SunTable(task.project.site(site_id), *rows["valid_at"].agg(["min", "max"]), step)
+            first, last = rows["valid_at"].agg(["min", "max"])
+            sun = SunTable(task.project.site(site_id), first, last, step)
             times = ticks(rows["valid_at"]), ticks(rows["issued_at"])
             left = Notices(own, sun).ceiling(*times, rows["capacity"].to_numpy())
             limit[rows.index] = np.fmin(limit[rows.index], left)

@@ -10,6 +10,7 @@ from solar_pipeline.errors import UserError
 from solar_pipeline.forecasting.calibration_rows import in_window
 from solar_pipeline.forecasting.member_log import read_log
 from solar_pipeline.forecasting.scenarios import draw_scenarios
+from solar_pipeline.lake.data_dir import upgrade
 from solar_pipeline.lake.partitions import partition_path, read_files
 from solar_pipeline.schema.columns import quantile_columns
 from solar_pipeline.schema.samples import KEYS
@@ -31,6 +32,7 @@ def read_scenarios(
             raise UserError(f"The {name} is {value!r}; give a whole number from {least} up")
     if not project.day_ahead:
         raise UserError(f"{project.file}: scenarios are of a day-ahead forecast; add [day_ahead]")
+    upgrade(project)  # the lake is read too
     published = read_forecasts(project, _TASK, issued_at=issued_at)
     if count * len(published) > _MOST_ROWS:
         raise UserError(
