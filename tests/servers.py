@@ -43,7 +43,7 @@ class _Server:
         if not shutil.which(cls.program):
             stop = pytest.fail if os.environ.get("CI") else pytest.skip
             stop(f"needs `{cls.program}` on the PATH, from conda-forge's {cls.package}")
-        with tempfile.TemporaryDirectory() as folder:
+        with tempfile.TemporaryDirectory(dir="/tmp") as folder:  # which any user may enter
             server = cls(Path(folder))
             try:
                 server.start()
@@ -155,6 +155,7 @@ class S3(_Server):
             secret=PASSWORD,
             endpoint_url=self.environment["AWS_ENDPOINT_URL"],
             client_kwargs={"region_name": "us-east-1"},
+            config_kwargs={"proxies": {}},
             use_listings_cache=False,
         )
 

@@ -4,30 +4,31 @@ import pandas as pd
 import sqlalchemy as sa
 
 from solar_pipeline.config.outputs import SqlOutput
+from solar_pipeline.config.project import Project
 from solar_pipeline.errors import UserError
-from solar_pipeline.outputs.issues import Issue
+from solar_pipeline.outputs.issues import BIDS, Issue, tasks_of
 from solar_pipeline.stores.calls import Call
 from solar_pipeline.stores.databases import connected
 
 _KEY = ("task", "site_id", "issued_at", "valid_at")
-_TYPES = {
-    "M": sa.DateTime(timezone=True),
-    "f": sa.Double(),
-    "i": sa.BigInteger(),
-    "b": sa.Boolean(),
-}
+_TYPES: dict[str, sa.types.TypeEngine] = {"f": sa.Double(), "i": sa.BigInteger(), "b": sa.Boolean()}
 _KEY_TEXT = sa.Unicode(255)  # some databases index only text of a stated length
 _SITES_AT_ONCE = 500  # and some limit a statement's parameters
 
 
-def insert_issue(output: SqlOutput, issue: Issue, rows: pd.DataFrame, call: Call) -> None:
+def insert_issue(
+    project: Project, output: SqlOutput, issue: Issue, rows: pd.DataFrame, call: Call
+) -> None:
     """Put its rows in place of those of an earlier revision. Doing it again changes nothing."""
-    rows = rows.assign(task=issue.task, revision=issue.revision)
+    rows, name = rows.assign(task=issue.task, revision=issue.revision), output.table
+    if issue.task == BIDS:
+        rows, name = rows.drop(columns="task"), f"{name}_{BIDS}"
+    is_shared = issue.task != BIDS and len(set(tasks_of(project)) - {BIDS}) > 1
     with connected(output.url_env, call.silence_s) as connection:
         if connection.dialect.name == "postgresql":  # for a column without a time zone
             connection.execute(sa.text("set local time zone 'UTC'"))
-        rows = rows[_prepare(connection, output, rows)]
-        table = _table(output, rows)
+        rows = rows[_prepare(connection, name, rows, _KEY if is_shared else _KEY[1:])]
+        table = _table(name, rows)
         site_ids = list(rows["site_id"].unique())
         same_issue = [table.c.issued_at == issue.issued_at.to_pydatetime()]
         same_issue += [table.c.task == issue.task] if "task" in rows else []
@@ -60,31 +61,34 @@ def _has_arrived(
     return sum(connection.scalar(same.where(part)) or 0 for part in parts) == len(rows)
 
 
-def _table(output: SqlOutput, rows: pd.DataFrame) -> sa.Table:
-    *schema, name = output.table.split(".", maxsplit=1)
+def _type_of(cells: pd.Series) -> sa.types.TypeEngine:
+    if cells.dtype.kind == "M":
+        return sa.DateTime(timezone=True) if cells.dt.tz else sa.Date()
+    return _TYPES.get(cells.dtype.kind, _KEY_TEXT if cells.name in _KEY else sa.UnicodeText())
+
+
+def _table(full_name: str, rows: pd.DataFrame) -> sa.Table:
+    *schema, name = full_name.split(".", maxsplit=1)
     columns = [
-        sa.Column(
-            column,
-            _TYPES.get(rows[column].dtype.kind, _KEY_TEXT if column in _KEY else sa.UnicodeText()),
-            primary_key=column in _KEY,
-        )
+        sa.Column(column, _type_of(rows[column]), primary_key=column in _KEY)
         for column in dict.fromkeys([*rows.columns.intersection(_KEY), *rows.columns])
     ]
     return sa.Table(name, sa.MetaData(), *columns, schema=schema[0] if schema else None)
 
 
-def _prepare(connection: sa.Connection, output: SqlOutput, rows: pd.DataFrame) -> list[str]:
+def _prepare(
+    connection: sa.Connection, full_name: str, rows: pd.DataFrame, needed: tuple[str, ...]
+) -> list[str]:
     """Create the table or add columns to it, and return the columns to write.
 
     A table without `revision` is of the user's own design, and gets the columns that it has.
     """
-    table = _table(output, rows)
+    table = _table(full_name, rows)
     table.create(connection, checkfirst=True)
     empty = sa.select(sa.text("*")).select_from(table).where(sa.false())
     present = {name.lower() for name in connection.execute(empty).keys()}  # noqa: SIM118
-    needed = _KEY if "revision" in present else _KEY[1:]
     if lacking := [name for name in needed if name not in present]:
-        raise UserError(f"the table has no column {lacking[0]}. Add it, or name a new table")
+        raise UserError(f"{full_name} has no column {lacking[0]}. Add it, or name a new table")
     if "revision" not in present:
         return [name for name in rows if name in present]
     quoted = connection.dialect.identifier_preparer.format_table(table)

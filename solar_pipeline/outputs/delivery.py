@@ -21,8 +21,6 @@ from solar_pipeline.outputs.issues import Delivered, Issue
 from solar_pipeline.stores.calls import Call, OutOfTimeError, call_all
 from solar_pipeline.warehouse.publishing import published_builds
 
-_TASKS = ("day_ahead", "intraday", "nowcast")
-
 
 class Record(BaseModel):
     """What an output has had."""
@@ -96,7 +94,7 @@ def _sender(project: Project, output: Output, call: Call) -> Callable[[Issue, pd
         return Folder(project, output, call).put_issue
     from solar_pipeline.outputs.databases import insert_issue
 
-    return functools.partial(insert_issue, output, call=call)
+    return functools.partial(insert_issue, project, output, call=call)
 
 
 def _send_marts(project: Project, output: FileOutput, call: Call) -> None:
@@ -112,9 +110,9 @@ def _send_marts(project: Project, output: FileOutput, call: Call) -> None:
 def _new_issues(project: Project, record: Record) -> list[Issue]:
     found = (
         issue
-        for task, own in record.tasks.items()
-        if getattr(project, task)
-        for issue in issues.new_issues(project, task, own)
+        for task in issues.tasks_of(project)
+        if task in record.tasks
+        for issue in issues.new_issues(project, task, record.tasks[task])
     )
     return sorted(found, key=lambda issue: issue.issued_at)
 
@@ -131,7 +129,7 @@ def _read(project: Project, output: Output) -> Record:
     # The folder that was `issue_folder` has had the issues up to the times in that key's record.
     is_on_disk = isinstance(output, FileOutput) and not is_url(output.path)
     had = read_note(project.data_dir / "status" / "issue_files.json", {}) if is_on_disk else {}
-    for task in _TASKS:
+    for task in issues.tasks_of(project):
         if task not in record.tasks and (own := issues.first_record(project, task, had.get(task))):
             record.tasks[task] = own
     return record

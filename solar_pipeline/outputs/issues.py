@@ -1,7 +1,7 @@
 """Which issues an output is still owed, and their rows.
 
-The lake's `forecasts` are the queue. An output's record notes which of the last days' issues it has
-had, so an outage of any length loses none.
+The lake's forecasts and bids are the queue. An output's record notes which of the last days' issues
+it has had, so an outage of any length loses none.
 """
 
 from collections.abc import Iterator
@@ -18,10 +18,12 @@ from solar_pipeline.errors import DamagedFileError
 from solar_pipeline.lake.fingerprints import fingerprint
 from solar_pipeline.lake.partitions import partition_files, read_files, read_partitions
 from solar_pipeline.schema.tables import empty_table
+from solar_pipeline.service.bids import ISSUED_BIDS
 from solar_pipeline.solar.grid import DAY
 from solar_pipeline.warehouse.dbt_models import select_of
-from solar_pipeline.warehouse.export import labelled, with_quantiles_in_order
+from solar_pipeline.warehouse.export import labelled, labelled_bids, with_quantiles_in_order
 
+BIDS = "bids"  # delivered like a further task, as they have their own step and have groups
 _STILL_OPEN = 2 * DAY  # an issue from longer before the newest one can only be replayed
 
 
@@ -50,12 +52,18 @@ class Issue:
         return self.issued_at.isoformat()
 
 
+def tasks_of(project: Project) -> list[str]:
+    """Those whose issues are delivered."""
+    tasks = [name for name in ("day_ahead", "intraday", "nowcast") if getattr(project, name)]
+    return [*tasks, BIDS] if project.market else tasks
+
+
 def first_record(project: Project, task: str, had_until: str | None) -> Delivered | None:
     """A new output starts `catch_up_days` before the task's newest issue, once there is one.
 
     It is not owed the issues that were made by `had_until`.
     """
-    if not (paths := partition_files(project, "forecasts", f"{task}/*")):
+    if not (paths := _days(project, task)):
         return None
     first = pd.Timestamp(paths[-1].stem) - project.operations.catch_up_days * DAY
     record = Delivered(first_day=f"{first:%Y-%m-%d}")
@@ -70,7 +78,7 @@ def new_issues(project: Project, task: str, record: Delivered) -> list[Issue]:
     """Those that were made or revised since the record was written, oldest first."""
     found: list[Issue] = []
     later_made_at = pd.Timestamp.max.tz_localize("UTC")
-    for path in reversed(partition_files(project, "forecasts", f"{task}/*")):
+    for path in reversed(_days(project, task)):
         if path.stem < record.first_day:
             break
         try:
@@ -117,7 +125,19 @@ def with_rows(project: Project, issues: list[Issue]) -> Iterator[tuple[Issue, pd
                 pc.field("revision") <= issue.revision
             )
             stored = read_files([issue.path], where)
-            db.register("forecasts", pd.concat([empty_table("forecasts"), stored]))
-            standing = labelled(f"({select_of(f'{issue.task}_forecasts', str)}\n)")
+            table, mart = _tables(issue.task)
+            db.register(table, pd.concat([empty_table(table), stored]))
+            db.execute(f"create or replace table {mart} as {select_of(mart, str)}")
+            standing = labelled_bids(is_newest=False) if issue.task == BIDS else labelled(mart)
             rows = db.sql(f"from {standing} order by site_id, valid_at").df()
             yield issue, rows[with_quantiles_in_order(rows.columns)]
+
+
+def _tables(task: str) -> tuple[str, str]:
+    """Where its issues are in the lake, and in the warehouse."""
+    return (ISSUED_BIDS, BIDS) if task == BIDS else ("forecasts", f"{task}_forecasts")
+
+
+def _days(project: Project, task: str) -> list[Path]:
+    folder = "day_ahead" if task == BIDS else task
+    return partition_files(project, _tables(task)[0], f"{folder}/*")

@@ -2,6 +2,7 @@
 
 import math
 import os
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -15,13 +16,17 @@ _DRIVERS_OF_THE_EXTRA = {
     "postgresql+psycopg": "psycopg",
     "duckdb": "duckdb_engine",
 }
+# Two threads that import drivers at once could each get a module that is only half loaded.
+_importing = threading.Lock()
 
 
 @contextmanager
 def connected(variable: str, statement_s: float) -> Iterator[sa.Connection]:
     """A connection within a transaction, which is rolled back unless the block commits it."""
     try:
-        with _engine(variable).connect() as connection:
+        with _importing:
+            engine = _engine(variable)
+        with engine.connect() as connection:
             if connection.dialect.name == "postgresql":
                 # Else a query that the run gave up on would go on, and the next one beside it.
                 limit = str(math.ceil(1000 * statement_s))

@@ -10,6 +10,7 @@ from solar_pipeline.lake.storage import OnDisk
 from solar_pipeline.lake.table import Check, Table, alone
 from solar_pipeline.monitoring.journal import note, noted_under
 from solar_pipeline.outputs.delivery import deliver_issues, deliver_marts, record_path
+from solar_pipeline.service.bids import ISSUED_BIDS
 from solar_pipeline.tables.marts import REPORT
 from solar_pipeline.tables.request import Request
 
@@ -29,9 +30,9 @@ def output_stage(project: Project, request: Request, marts: Sequence[Table]) -> 
     issues = _table(
         project,
         DELIVERED_ISSUES,
-        "Every issue, sent to each of the project's outputs.",
+        "Every issue and its bids, sent to each of the project's outputs.",
         lambda: deliver_issues(project, request.is_urgent),
-        ("forecasts", "project_sites"),
+        ("forecasts", ISSUED_BIDS, "project_sites"),
     )
     copies = _table(
         project,

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import sqlalchemy as sa
 
+from solar_pipeline.config.market import MarketSettings
 from solar_pipeline.config.project import Project
 from solar_pipeline.errors import ProviderError
 from solar_pipeline.lake.atomic import write_json
@@ -119,7 +120,7 @@ def test_a_table_gets_revisions_further_tasks_and_further_quantiles(tmp_path, ur
     project = project_with(tmp_path, TABLE | {"table": 'Odd "; 50% :x'})
     store(project, 0, 1)
     assert deliver_issues(project) == {}
-    store(project, 1, made_on=1.1, site_ids=["north"], p50=6.0, p75=8.0)
+    store(project, 1, made_on=1.1, site_ids=["north"], p50=6.0, p75=8.0, fallback_reason="any")
     store(project, 1, task="intraday")
     assert deliver_issues(project) == {}
     rows = execute(
@@ -136,7 +137,9 @@ def test_a_table_gets_revisions_further_tasks_and_further_quantiles(tmp_path, ur
 
 
 def test_a_table_of_the_user_s_design_gets_its_own_columns_in_utc(tmp_path, url):
-    columns = "site_id text, issued_at timestamp, valid_at timestamp, p50_mw real, note text"
+    columns = (
+        "task text, site_id text, issued_at timestamp, valid_at timestamp, p50_mw real, note text"
+    )
     execute(url, f"create table issues ({columns})")
     store(project := project_with(tmp_path, TABLE), 0)
     for _ in range(2):
@@ -144,6 +147,31 @@ def test_a_table_of_the_user_s_design_gets_its_own_columns_in_utc(tmp_path, url)
         delivery.record_path(project, project.outputs[0]).unlink()
     rows = execute(url, "select cast(issued_at as text), p50_mw from issues")
     assert [(text[:19], value) for text, value in rows] == [("2025-06-10 13:00:00", 5)] * 2
+
+
+def test_a_table_that_cannot_tell_the_tasks_apart_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setenv("TRADING_URL", url := f"sqlite:///{tmp_path}/trading.db")
+    execute(url, "create table issues (site_id, issued_at, valid_at, p50_mw)")
+    store(project := project_with(tmp_path, TABLE), 0)
+    assert "has no column task" in str(*deliver_issues(project).values())
+
+
+def test_bids_follow_their_issue_in_the_market_s_step_and_local_time(tmp_path, url):
+    market = MarketSettings(rule="penalties", shortfall_cost=40, surplus_cost=10)
+    project = project_with(tmp_path, TABLE, FOLDER).model_copy(update={"market": market})
+    store(project, 0)
+    bids = issue(["north", "both"], bid_mw=4.0, is_group=[False, True], is_fallback=False)
+    bids = bids.assign(task="day_ahead", strategy="bid", timezone="Europe/Berlin", revision=1)
+    bids = pd.concat([empty_table("issued_bids"), bids.assign(step_minutes=30)])
+    write_partition(project, "issued_bids", bids, "day_ahead/2025-06-10")
+    assert deliver_issues(project) == {} and not is_behind(project)
+    columns = ["site_id", "bid_mwh", "cast(local_day as text)", "local_time"]
+    expected = [(name, 2, "2025-06-11", "2025-06-11T15:00:00+02:00") for name in ("both", "north")]
+    assert execute(url, f"select {', '.join(columns)} from issues_bids order by 1") == expected
+    file = pd.read_csv(tmp_path / "out/bids/20250610T130000Z.csv")
+    assert (
+        list(file[["site_id", "bid_mwh", "local_day", "local_time"]].itertuples(False)) == expected
+    )
 
 
 def test_a_stop_between_writing_and_noting_writes_nothing_again(tmp_path, monkeypatch):

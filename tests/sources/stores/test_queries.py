@@ -185,6 +185,16 @@ def test_wide_forecasts_keep_their_runs_and_an_edited_query_its_history(scada):
     assert list(scada.rows("weather_forecast")["ghi_wm2"]) == [150] * 10
 
 
+def test_several_sources_read_one_database_side_by_side(any_scada):
+    any_scada.add("2025-06-01", "2025-06-01 05:00")
+    [power] = any_scada.project.sources
+    any_scada.configure(role="price", columns={"day_ahead_price": "mw"})
+    sources = (power, *any_scada.project.sources)
+    any_scada.project = any_scada.project.model_copy(update={"sources": sources})
+    assert list(any_scada.rows("price")["day_ahead_price"]) == [1.5] * 6
+    assert len(any_scada.rows()) == 6
+
+
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
