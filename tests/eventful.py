@@ -3,12 +3,18 @@
 The day `TARGET` is clear everywhere but at `overcast`. In Berlin it has 23 hours.
 """
 
+from unittest import mock
+
 import pandas as pd
 
+from solar_pipeline import clock
+from solar_pipeline.api import open_project
 from solar_pipeline.config.site import Site
 from solar_pipeline.solar import pv
 from solar_pipeline.solar.position import sun_over
+from solar_pipeline.tasks.configured import load_task
 from tests.changing_plants import day, forecast_of, output_mw, truth, with_gaps, write_project
+from tests.stages import issue, run_job
 
 TARGET = 59  # 2024-03-31
 ODD = "<b>new</b> & `young`"
@@ -21,14 +27,25 @@ def issue_time(number):
     return day(number, 12)
 
 
-def write_eventful(folder, **sections):
+def served_eventful(folder, **sections):
+    """Its pipeline, after the issues of the two days before `TARGET`, each made in time."""
+    pipeline = open_project(write_eventful(folder, **sections))
+    run_job(pipeline.project, "prepare")
+    for issued_at in map(issue_time, (TARGET - 2, TARGET - 1)):
+        with mock.patch.object(clock, "now", return_value=issued_at):
+            issue(load_task(pipeline.project, "day_ahead"), issued_at)
+    return pipeline
+
+
+def write_eventful(folder, since=53, **sections):
+    """`since` is the day on which `dead` and `capped` became so."""
     place = {"longitude": 12.0, "timezone": "Europe/Berlin", "capacity_mw": 10}
     sites = [
         Site(id=name, latitude=30.0 + number, is_simulated=True, **place)
         for number, name in enumerate(NAMES)
     ]
     power, mast, weather, vendor = (
-        pd.concat(own) for own in zip(*map(_tables, sites), strict=True)
+        pd.concat(own) for own in zip(*(_tables(site, since) for site in sites), strict=True)
     )
     noon = issue_time(TARGET - 1)
     notices = pd.DataFrame(
@@ -48,7 +65,7 @@ def write_eventful(folder, **sections):
     return write_project(folder, sites, tables, **sections)
 
 
-def _tables(site):
+def _tables(site, since):
     rows = truth(site, TARGET + 3)
     hours = pd.DatetimeIndex(rows["time"])
     clear = pv.clear_sky_ghi(sun_over(site, hours)["cos_zenith"].to_numpy())
@@ -66,8 +83,8 @@ def _tables(site):
     power = with_gaps(rows, site)
     mw, number = power["mw"], power["day"]
     changed = {
-        "dead": mw.mask(number >= 54, 0),
-        "capped": mw.mask(number >= 53, mw.clip(upper=4)),
+        "dead": mw.mask(number >= since, 0),
+        "capped": mw.mask(number >= since, mw.clip(upper=4)),
         "halved": mw.mask(number >= 48, mw / 2),
     }
     power = power.assign(mw=changed.get(site.id, mw))[(number < TARGET) & (site.id != ODD)]

@@ -4,9 +4,9 @@
     from ({{ standing_forecasts(recent_files('forecasts'), none, 'site_id, issued_at') }})
 {% endmacro %}
 
-{# Null for a station, whose values are no power. #}
+{# Null for a station, whose values are no power. Rounded, as the last bits vary from run to run. #}
 {% macro median_mwh() -%}
-    sum(p50 * step_minutes / 60) filter (task <> 'nowcast')
+    round(sum(p50 * step_minutes / 60) filter (task <> 'nowcast'), 9)
 {%- endmacro %}
 
 {% macro unit_of_task() -%}

@@ -46,7 +46,7 @@ def energy_forecast(read: Reader, task: Task) -> Section:
     notes = issue_notes(read, task, rows)
     if day < read.today:
         notes.insert(0, "This day is over: no issue is newer.")
-    return Section(f"Forecast for {day:%A %Y-%m-%d}", blocks, notes, when=read.when(day))
+    return Section(f"Forecast for {day:%a %Y-%m-%d}", blocks, notes, when=read.when(day))
 
 
 def _plants(read: Reader, rows: pd.DataFrame, day: date) -> pd.DataFrame:

@@ -15,6 +15,7 @@ from solar_pipeline.report.reading import (
     with_totals,
 )
 from solar_pipeline.tasks.task import Task
+from solar_pipeline.warehouse.steps import named
 
 _MEASURED = "quality_flag in ('ok', 'dead_day') and measured_mw is not null"
 _WHOLE_DAY = 0.98  # of the forecast energy
@@ -33,16 +34,18 @@ def review(read: Reader, task: Task) -> Section:
     }
     for forecasts, note in notes.items():
         if (day := _last_measured_day(read, forecasts)) is not None:
-            named = with_totals(read.project, _paired(read, task, forecasts, day))
-            days = _energies(named)
-            plots = figures.for_each(named, "name", lambda own: _figure(read, own))
-            blocks: list[Block] = [
-                _headline(days.iloc[0]),
-                Chart("Forecast and measured", plots),
-                _table(days),
-            ]
-            return Section(f"Measured on {day:%A %Y-%m-%d}", blocks, [note], when=read.when(day))
+            return _section(read, _paired(read, task, forecasts, day), day, note)
     return Section("Measured", [])
+
+
+def _section(read: Reader, paired: pd.DataFrame, day: date, note: str) -> Section:
+    rows = with_totals(read.project, paired)
+    days = _energies(rows)
+    plots = figures.for_each(rows, "name", lambda own: _figure(read, own))
+    blocks: list[Block] = [_headline(days.iloc[0]), Chart("Output", plots), _table(days)]
+    if len(curtailed := paired.loc[paired["is_curtailed"], "site_id"].unique()):
+        note += f" The grid curtailed {named(curtailed)} on this day."
+    return Section(f"Measured on {day:%a %Y-%m-%d}", blocks, [note], when=read.when(day))
 
 
 def _last_measured_day(read: Reader, forecasts: str) -> date | None:
@@ -70,7 +73,8 @@ def _paired(read: Reader, task: Task, forecasts: str, day: date) -> pd.DataFrame
         ),
         paired as (
             select forecast.*,
-                if(bool_and({_MEASURED}), avg(greatest(measured_mw, 0)), null) as actual
+                if(bool_and({_MEASURED}), avg(greatest(measured_mw, 0)), null) as actual,
+                coalesce(bool_or(is_curtailed), false) as is_curtailed
             from forecast left join {on_day("generation", day)} as reading
                 on reading.site_id = forecast.site_id
                 and reading.valid_at < forecast.valid_at + to_minutes(forecast.step_minutes)
@@ -83,15 +87,15 @@ def _paired(read: Reader, task: Task, forecasts: str, day: date) -> pd.DataFrame
     )
 
 
-def _energies(named: pd.DataFrame) -> pd.DataFrame:
+def _energies(rows: pd.DataFrame) -> pd.DataFrame:
     """By name: the forecast, and both energies over the intervals that were measured."""
     power = {
-        "whole": named["p50"],
-        "forecast": named["p50"].where(named["actual"].notna()),
-        "measured": named["actual"],
+        "whole": rows["p50"],
+        "forecast": rows["p50"].where(rows["actual"].notna()),
+        "measured": rows["actual"],
     }
-    energy = pd.DataFrame(power).mul(named["step_minutes"] / 60, axis=0)
-    days = energy.groupby(named["name"], sort=False).sum()
+    energy = pd.DataFrame(power).mul(rows["step_minutes"] / 60, axis=0)
+    days = energy.groupby(rows["name"], sort=False).sum()
     days["share"] = (days["forecast"] / days["whole"]).fillna(1)
     days["miss"] = 100 * (days["measured"] / days["forecast"].where(days["forecast"] > 0) - 1)
     return days

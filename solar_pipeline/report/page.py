@@ -12,6 +12,7 @@ from plotly.offline import get_plotlyjs
 from solar_pipeline import clock
 from solar_pipeline.config.project import Project
 from solar_pipeline.lake.atomic import write_bytes
+from solar_pipeline.monitoring.journal import Problems
 from solar_pipeline.monitoring.status import status_from
 from solar_pipeline.report import data_sections, figures
 from solar_pipeline.report.backtest_sections import backtest
@@ -27,7 +28,7 @@ from solar_pipeline.tasks.task import Task
 from solar_pipeline.warehouse.reading import open_warehouse
 from solar_pipeline.warehouse.study_results import stored_studies
 
-_SHOWN_PROBLEMS = 6
+_SHOWN_PROBLEMS = 8
 _CODE = re.compile(r"(?<!\S)`([^`]+)`")
 
 
@@ -35,7 +36,7 @@ def write_report(project: Project) -> Path:
     """Draw `report/index.html` from the published warehouse."""
     with open_warehouse(project) as db:
         read, tasks = Reader(project, db), configured_tasks(project)
-        problems = list(status_from(project, db).problems.values())
+        problems = _each_kind_first(status_from(project, db).problems)
         morning = _morning(read, tasks[0]) if tasks else {}
         details = [section for section in _details(read, tasks) if any(section.blocks)]
     templates = jinja2.Environment(
@@ -92,6 +93,13 @@ def _details(read: Reader, tasks: Sequence[Task]) -> Iterator[Section]:
         ]
         yield Section(f"{TITLES[task.name]} inputs", blocks)
     yield from _studies(read.project)
+
+
+def _each_kind_first(problems: Problems) -> list[str]:
+    """So that fifty silent plants do not push an unreadable file out of view."""
+    texts = pd.Series(problems, dtype=object)
+    rank = texts.groupby(lambda key: key.partition(":")[0]).cumcount()
+    return list(texts[rank.sort_values(kind="stable").index])
 
 
 def _with_code(text: str) -> Markup:

@@ -73,7 +73,7 @@ def _steps(rows: pd.DataFrame, median: pd.Series) -> pd.DataFrame:
     # Without forecast irradiance, the median tells what sky is expected, unless a limit holds it.
     typical = (rows["median_30d"] * capacity).where(lambda mw: mw > limit, _USUAL_SKY * clear)
     is_held = median > limit - _AT_A_LIMIT * capacity
-    under_sky = under_sky.fillna(median.mask(is_held, np.fmax(median, typical)))
+    under_sky = under_sky.fillna(np.fmin(median.mask(is_held, np.fmax(median, typical)), clear))
 
     level = rows.get("level_change", pd.Series(1.0, rows.index)).astype(float)
     power = [np.fmin(mw, usual) for mw in (clear / level, under_sky / level, under_sky)]
@@ -99,15 +99,21 @@ def _unlimited(rows: pd.DataFrame, limit: pd.Series) -> tuple[pd.Series, pd.Seri
     gain = gain.mask(is_hidden, gain.clip(lower=USUAL_GAIN))
 
     day = day_numbers(rows)
-    promised, possible = (
-        values.groupby(day).transform("sum", min_count=1)
-        for values in (estimate, clear_sky.where(estimate.notna()))
-    )
-    today, recent = promised / possible.where(possible > 0), rows["why_clear_index"]
-    index = np.fmax(recent.fillna(_USUAL_CLEAR).clip(lower=_LEAST_CLEAR), today)
+
+    def ratio(values: pd.Series, others: pd.Series) -> pd.Series:
+        """Of their days' sums, over the intervals that have both."""
+        pair = pd.concat([values, others], axis=1, ignore_index=True).dropna()
+        sums = pair.reindex(rows.index).groupby(day).transform("sum")
+        return sums[0] / sums[1].where(sums[1] > 0)
+
+    today, recent = ratio(estimate, clear_sky), rows["why_clear_index"]
+    clear_sky = clear_sky * np.fmax(recent.fillna(_USUAL_CLEAR).clip(lower=_LEAST_CLEAR), today)
+    # A weather model misses the extremes, so a plant's good days can beat its mean gain.
+    good_day = (rows["recent_q75"] + rows["recent_peak"]) / 2
+    gain = gain * np.fmax(ratio(good_day, gain * clear_sky), 1)
     # Without a weather forecast there is no gain, and the plant's best days stand for a clear one.
     best = (envelope(rows) - TWILIGHT_PU).mask(is_hidden, USUAL_GAIN * clear_sky)
-    clear = (gain * index * clear_sky).where(today.notna() | recent.notna(), best)
+    clear = (gain * clear_sky).where(today.notna() | recent.notna(), best)
     return capacity * clear, capacity * gain * estimate
 
 
