@@ -45,6 +45,13 @@ def interval(rows: pd.DataFrame, unit: str) -> Figure:
     return figure
 
 
+def bids(rows: pd.DataFrame) -> Figure:
+    """`bid_mw` over `time`. A bid holds for its whole interval."""
+    line = {"color": _ACCENT, "shape": "hv"}
+    trace = {"x": _values(rows["time"]), "y": _values(rows["bid_mw"]), "name": "Bid", "line": line}
+    return _figure([trace], "Local time", "MW", hovermode="x unified")
+
+
 def lines(
     rows: pd.DataFrame, x: str, y: str, by: str, kind: str = "scatter", log_y: bool = False
 ) -> Figure:

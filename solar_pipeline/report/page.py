@@ -18,6 +18,7 @@ from solar_pipeline.report import data_sections, figures
 from solar_pipeline.report.backtest_sections import backtest
 from solar_pipeline.report.blocks import Block, Chart, Section, Table
 from solar_pipeline.report.forecast_sections import newest_forecast
+from solar_pipeline.report.market_sections import market, market_scores
 from solar_pipeline.report.morning_forecast import energy_forecast
 from solar_pipeline.report.morning_review import review
 from solar_pipeline.report.operations_section import operations
@@ -70,6 +71,8 @@ def _morning(read: Reader, task: Task) -> dict[str, Section]:
     sections = {"Forecast": forecast(read, task)}
     if task.target_role == "generation":
         sections["Measured"] = review(read, task)
+    if read.project.market:
+        sections["Market"] = market(read)
     return sections
 
 
@@ -78,6 +81,7 @@ def _details(read: Reader, tasks: Sequence[Task]) -> Iterator[Section]:
     for task in tasks:
         if task.is_daily or task is not tasks[0]:
             yield newest_forecast(read, task)
+    yield market_scores(read)
     yield operations(read)
     yield data_sections.events(read)
     for task in tasks:

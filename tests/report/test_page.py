@@ -1,27 +1,11 @@
-import os
-import shutil
-
 import pytest
-from playwright.sync_api import sync_playwright
 
 from tests import builders
-
-OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+from tests.report.browser import opened
 
 
 def test_the_report_draws_every_chart_offline_without_an_error(finished):
-    browser_path = shutil.which("chromium") or shutil.which("google-chrome")
-    if browser_path is None and not os.environ.get("CI"):
-        pytest.skip("needs chromium or google-chrome on the PATH")
-    address = (finished.project.data_dir / "report" / "index.html").as_uri()
-    errors, requests = [], []
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=browser_path, args=OFFLINE).new_page()
-        page.on("console", lambda message: message.type == "error" and errors.append(message.text))
-        page.on("pageerror", lambda error: errors.append(str(error)))
-        page.on("request", lambda request: requests.append(request.url))
-        page.goto(address)
-
+    with opened(finished.project.data_dir / "report" / "index.html") as page:
         headings = page.locator("h2").all_inner_texts()
         assert headings[0] == "Needs attention"  # its data ended long ago
         assert headings[1].startswith("Forecast for")
@@ -50,5 +34,3 @@ def test_the_report_draws_every_chart_offline_without_an_error(finished):
         assert drawn == pytest.approx(expected["p50_mw"].tolist(), abs=1e-4)
         assert odd_name in page.locator("td").all_inner_texts()
         assert odd_name in page.locator(".ytick text").all_text_contents()
-    assert errors == []
-    assert [url for url in requests if not url.startswith(("data:", "blob:"))] == [address]
