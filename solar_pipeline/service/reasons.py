@@ -21,6 +21,7 @@ from solar_pipeline.schema.samples import KEYS
 from solar_pipeline.tasks.task import Task
 
 _DAY = ["site_id", "issued_at", "target_day"]
+_LEVELS = ["p10", "p50", "p90"]
 _STEPS = ["clear_day_mwh", "weather_mwh", "level_mwh", "outage_mwh", "cap_mwh"]
 # Of the clear-sky model: a clear day where a feed has no past, and the least after dull weeks.
 _USUAL_CLEAR, _LEAST_CLEAR = 0.95, 0.85
@@ -35,10 +36,15 @@ def issued_members(task: Task, samples: pd.DataFrame, made: Made) -> pd.DataFram
     rows = made.final[[*KEYS, "step_minutes", "target_day"]]
     tables = []
     for name, (values, weight) in made.members().items():
-        own = pd.DataFrame(values.round(6), columns=levels)[["p10", "p50", "p90"]]
+        own = pd.DataFrame(values, columns=levels)[_LEVELS]
         own = rows.join(own).assign(member=name, weight=weight.round(4))
         tables.append(own[is_lit & own["p50"].notna()])
-    return pd.concat(tables, ignore_index=True)
+    table = pd.concat(tables, ignore_index=True)
+    if task.project.is_large and not task.is_daily:  # or they would be most of each day's rows
+        how = {"valid_at": "min", "step_minutes": "sum", "weight": "mean"}
+        issues = table.groupby([*_DAY, "member"], as_index=False)
+        table = issues.agg(how | dict.fromkeys(_LEVELS, "mean"))
+    return table.astype(dict.fromkeys(_LEVELS, np.float32))  # which halves the file
 
 
 def issued_reasons(task: Task, samples: pd.DataFrame, final: pd.DataFrame) -> pd.DataFrame:

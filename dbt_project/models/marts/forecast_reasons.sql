@@ -1,15 +1,21 @@
 {{ config(materialized='incremental', meta={'time_column': 'issued_at'}) }}
 
-with issued as (
+with days as (
     select
         task, site_id, issued_at, timezone(sites.timezone, valid_at)::date as local_day,
-        revision, created_at, is_replay, model, model_version,
+        revision, created_at, model, model_version,
+        min(valid_at) as valid_at,
+        min(step_minutes) as step_minutes,
         min(fallback_reason) as fallback_reason,
         min(left_out) as left_out,
         {{ median_mwh() }} as forecast_mwh
-    from ({{ standing_forecasts(recent_files('forecasts'), none, 'site_id, issued_at') }})
+    from {{ recent_files('forecasts') }}
     join {{ ref('stg_sites') }} as sites using (site_id)
     group by all
+),
+
+issued as (
+    {{ standing_forecasts('days', none, 'site_id, issued_at') }}
 ),
 
 recorded as (
@@ -17,7 +23,7 @@ recorded as (
 )
 
 select
-    issued.*,
+    issued.* exclude (valid_at, step_minutes),
     clear_day_mwh, weather_mwh, level_mwh, outage_mwh, cap_mwh,
     forecast_mwh - (clear_day_mwh + weather_mwh + level_mwh + outage_mwh + cap_mwh) as model_mwh,
     level_change, outage_origin, outage_hours, cap_origin, cap_mw,

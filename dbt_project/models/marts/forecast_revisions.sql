@@ -2,8 +2,8 @@
 
 with revised as (
     from {{ recent_files('forecasts') }}
+    semi join (from {{ recent_files('forecasts') }} where revision > 1) using (task, issued_at)
     where issued_at >= {{ since() }}
-    qualify max(revision) over (partition by task, issued_at) > 1
 )
 
 select
