@@ -27,11 +27,11 @@ def issue_time(number):
     return day(number, 12)
 
 
-def served_eventful(folder, **sections):
-    """Its pipeline, after the issues of the two days before `TARGET`, each made in time."""
+def served_eventful(folder, issues=2, **sections):
+    """Its pipeline, after the issues of the last days before `TARGET`, each made in time."""
     pipeline = open_project(write_eventful(folder, **sections))
     run_job(pipeline.project, "prepare")
-    for issued_at in map(issue_time, (TARGET - 2, TARGET - 1)):
+    for issued_at in map(issue_time, range(TARGET - issues, TARGET)):
         with mock.patch.object(clock, "now", return_value=issued_at):
             issue(load_task(pipeline.project, "day_ahead"), issued_at)
     return pipeline

@@ -116,6 +116,7 @@ def _worth(scores: pd.DataFrame) -> Verdict:
     rivals = ", ".join(f"{name} {value:,.2f}" for name, value in others.items())
     headline = f"{cost[BID]:,.2f} {_currency(scores)}".strip() + " per MWh"
     detail = f"{_period(scores)}: our bids' imbalance cost, beside {rivals}."
+    detail = " ".join([detail, *explained(scores["assumptions"])])
     return Verdict(headline, detail, "good" if cost[BID] < others.min() else "plain")
 
 

@@ -12,12 +12,13 @@ from solar_pipeline.report.morning_review import review
 from solar_pipeline.report.operations_section import operations
 from solar_pipeline.report.page import write_report
 from solar_pipeline.report.reading import Reader
+from solar_pipeline.service.issuing import issue
 from solar_pipeline.tasks.configured import load_task
 from solar_pipeline.warehouse.reading import open_warehouse
 from tests.changing_plants import day
 from tests.eventful import ODD, TARGET, issue_time, served_eventful
 from tests.report.browser import opened
-from tests.stages import issue, run_job
+from tests.stages import run_job
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("morning")]
 NOW, CURRENCY = issue_time(TARGET - 1), "<i>£</i>"
@@ -26,10 +27,10 @@ NOW, CURRENCY = issue_time(TARGET - 1), "<i>£</i>"
 @pytest.fixture(scope="module")
 def pipeline(tmp_path_factory):
     costs = {"rule": "penalties", "shortfall_cost": 40, "surplus_cost": 10, "currency": CURRENCY}
-    pipeline = served_eventful(tmp_path_factory.mktemp("morning"), market=costs)
+    pipeline = served_eventful(tmp_path_factory.mktemp("morning"), 3, market=costs)
     project = pipeline.project
-    issue(load_task(project, "day_ahead"), issue_time(TARGET - 3))
-    issue(load_task(project, "day_ahead"), NOW)  # a late second revision, with more to learn from
+    other = {"day_ahead": project.day_ahead.model_copy(update={"follow_changes": False})}
+    issue(load_task(project.model_copy(update=other), "day_ahead"), NOW)  # a late second revision
     assert run_job(project, "ingest").failures == {}
     return pipeline
 
