@@ -64,6 +64,9 @@ def test_a_fleet_with_a_quarter_hourly_and_an_hourly_meter(tmp_path, capsys):
     assert energy["p50_mwh"].tolist() == pytest.approx(energy["summed"].tolist(), rel=1e-4)
     assert len(energy) == 4
     assert (abs(energy["narrowing"] - 1) > 1e-3).all()  # a sum of quantiles would give 1
+    for task in ("day_ahead", "intraday"):
+        steps = {step.name: step.mwh for step in pipeline.explain("all", task=task).steps}
+        assert abs(steps["model"]) < 0.3 * steps["clear_day"]  # not so if an hour counted once
     page = (pipeline.project.data_dir / "report" / "index.html").read_text()
     for text in (
         "15-minute steps",

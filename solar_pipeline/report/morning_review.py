@@ -29,7 +29,7 @@ def review(read: Reader, task: Task) -> Section:
             and seed = {task.settings.seeds[0]}
     )"""
     notes = {
-        f"{task.name}_forecasts": "The last forecast that was issued for each interval.",
+        f"{task.name}_forecasts": "Over the intervals that were forecast, each by its last issue.",
         tested: "No issued forecast has been measured yet, so this day is from the backtest.",
     }
     for forecasts, note in notes.items():

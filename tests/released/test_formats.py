@@ -248,3 +248,19 @@ def test_damaged_files_are_left_for_a_run_to_name(tmp_path):
     upgrade(project)
     assert {path.stat().st_size for path in damaged} == {200}
     assert kept <= files_of(project).keys()
+
+
+@pytest.mark.parametrize("version", FORMATS)
+@pytest.mark.slow
+def test_an_old_issue_is_explained_as_far_as_it_was_recorded(tmp_path, version):
+    pipeline = unpacked(tmp_path, version)
+    found = pipeline.explain("all")
+    rows = read_partitions(pipeline.project, "forecasts", "day_ahead/*")
+    is_the_day = rows["valid_at"].dt.tz_convert(found.timezone).dt.date == found.day
+    rows = rows[is_the_day & (rows["issued_at"] == rows["issued_at"].max())]
+    energy = (rows["p50"] * rows["step_minutes"] / 60).sum()
+    assert [(step.name, step.mwh) for step in found.steps] == [
+        ("not_recorded", pytest.approx(energy))
+    ]
+    assert found.model_version in read_registry(pipeline.project, "day_ahead").versions
+    assert "not recorded" in found.notes[0]

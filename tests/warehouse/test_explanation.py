@@ -8,12 +8,13 @@ import pytest
 from solar_pipeline import clock
 from solar_pipeline.api import open_project
 from solar_pipeline.cli.main import main
+from solar_pipeline.config.site import Site
 from solar_pipeline.errors import UserError
 from solar_pipeline.lake.fingerprints import file_state
 from solar_pipeline.lake.partitions import partition_files, read_partitions, table_folder
 from solar_pipeline.service.issuing import issue
 from solar_pipeline.tasks.configured import load_task
-from tests.changing_plants import day
+from tests.changing_plants import day, truth, write_project
 from tests.eventful import NAMES, ODD, TARGET, issue_time, served_eventful, write_eventful
 from tests.stages import run_job
 
@@ -190,3 +191,25 @@ def test_limits_that_have_lasted_for_weeks_are_still_named_without_any_weather(t
     assert found.steps[0].mwh == pytest.approx(58, rel=0.15)
     assert shares(found)["outage"] < -0.6
     assert found.forecast_mwh == 0
+
+
+def test_a_fleet_across_zones_adds_each_plants_own_day_even_one_of_25_hours(tmp_path):
+    place = {"latitude": 2, "capacity_mw": 10}
+    west = Site(id="west", longitude=-57, timezone="America/Asuncion", **place)
+    east = Site(id="east", longitude=130, timezone="Australia/Darwin", **place)
+    power = pd.concat(truth(site, 50) for site in (west, east))
+    pipeline = open_project(write_project(tmp_path, [west, east], {"power": power}, day_ahead={}))
+    run_job(pipeline.project, "prepare")
+    task = load_task(pipeline.project, "day_ahead")
+    rows = [
+        issue(task, at, [site_id])["forecasts"]
+        for site_id, at in {"east": day(50, 3.5), "west": day(50, 16)}.items()
+    ]
+    assert [len(own) for own in rows] == [24, 25]
+    found = pipeline.explain("all")
+    assert found.day == date(2024, 3, 23)
+    assert [part.forecast_mwh for part in found.plants] == pytest.approx(
+        [r["p50"].sum() for r in rows]
+    )
+    assert sum(step.mwh for step in found.steps) == pytest.approx(found.forecast_mwh)
+    assert "different times" in found.notes[0]
