@@ -4,6 +4,8 @@ An estimate is the clear day's power times a straight line in the cloud index. T
 to the plant's last two weeks of known readings, so it suits any provider's index.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -21,6 +23,16 @@ _PRIOR_HOURS = 0.25  # of full sun, that the usual line counts for
 _LEAST_SHARE = 0.05  # of a clear day's power, under the thickest cloud
 _LOW_SUN = 0.1  # the zenith's cosine. Below it, a visible channel shows the dusk and not the clouds
 _SPANS = {"30min": HOUR / 2, "1h": HOUR, "3h": 3 * HOUR}
+_GAIN_SPANS = {"1d": DAY, "3d": 3 * DAY}
+
+
+class _Fit(NamedTuple):
+    """Each array has a row for each day."""
+
+    line: np.ndarray
+    newest: np.ndarray  # the reading that `curve` counts back from
+    curve: np.ndarray  # by time of day: the power that a share of one has come with
+    gains: dict[str, np.ndarray]  # the newest days' energy over what the curve and images give
 
 
 class SatelliteTelemetry(Telemetry):
@@ -66,8 +78,16 @@ class SatelliteTelemetry(Telemetry):
         }
         for name, span in _SPANS.items():
             table[f"share_{name}"] = mean_of_known(share[:, : max(span // self._step, 1)].T)
+        fit, day = self._fitted(issued_at)
+        table |= {f"gain_{name}": gain[day] for name, gain in fit.gains.items()}
         own = {f"satellite_{name}": values for name, values in table.items()}
         return super().features(origin, issued_at) | own
+
+    def cloudless(self, valid_at: np.ndarray, issued_at: np.ndarray) -> np.ndarray:
+        """Power at a share of one. Unlike `clear_pu`, it needs no clear day in the last weeks."""
+        fit, day = self._fitted(issued_at)
+        back = (fit.newest[day] - valid_at) % DAY.value // self._step.value
+        return np.asarray(fit.curve[day, back])
 
     def _is_estimated(self, origin: np.ndarray, issued_at: np.ndarray) -> np.ndarray:
         return np.asarray((origin != NEVER) & (origin > self._newest(issued_at)))
@@ -95,23 +115,48 @@ class SatelliteTelemetry(Telemetry):
         return np.where(height > _LOW_SUN, cloud.reshape(starts.shape), np.nan)
 
     def _share(self, cloud: np.ndarray, issued_at: np.ndarray) -> np.ndarray:
-        days, day = np.unique(issued_at - issued_at % DAY.value, return_inverse=True)
-        level, slope = self._lines(days)[day].T
-        return np.asarray((level[:, None] + slope[:, None] * cloud).clip(min=_LEAST_SHARE))
+        fit, day = self._fitted(issued_at)
+        return _on_line(fit.line[day], cloud)
 
-    def _lines(self, days: np.ndarray) -> np.ndarray:
-        """Shape (days, 2): the least-squares line by what each UTC midnight knew."""
-        back = np.arange(_FITTED_DAYS * (DAY // self._step)) * self._step.value
-        newest = self._newest(days)
+    def _fitted(self, issued_at: np.ndarray) -> tuple[_Fit, np.ndarray]:
+        """A fit by what each UTC midnight knew, and which of them is each issue's."""
+        days, day = np.unique(issued_at - issued_at % DAY.value, return_inverse=True)
+        newest, per_day = self._newest(days), DAY // self._step
+        starts = newest[:, None] - np.arange(_FITTED_DAYS * per_day) * self._step.value
         _, clear, _, power = super()._recent(newest, days, _FITTED_DAYS * DAY)
-        cloud = self._by_day(newest[:, None] - back, days)
-        is_dead = self._history.as_of(newest[:, None] - back, days[:, None])["is_dead"]
-        is_pair = ~np.isnan(power + clear + cloud) & ~is_dead
-        terms = np.where(is_pair[..., None], np.stack([clear, clear * cloud], axis=-1), 0)
-        prior = (
-            _PRIOR_HOURS * (HOUR / self._step) * clear.max(axis=1, initial=0, where=is_pair) ** 2
+        cloud, is_dead = (
+            self._by_day(starts, days),
+            self._history.as_of(starts, days[:, None])["is_dead"],
         )
-        prior = np.where(prior > 0, prior, 1)[:, None]
+        is_pair = ~np.isnan(power + clear + cloud) & ~is_dead
+        power, clear, cloud = (np.where(is_pair, own, 0) for own in (power, clear, cloud))
+
+        terms = np.stack([clear, clear * cloud], axis=-1)
+        prior = _PRIOR_HOURS * (HOUR / self._step) * clear.max(axis=1, keepdims=True) ** 2
+        prior = np.where(prior > 0, prior, 1)
         squares = terms.transpose(0, 2, 1) @ terms + prior[..., None] * np.eye(2)
-        sums = (terms * np.where(is_pair, power, 0)[..., None]).sum(axis=1) + prior * _USUAL_LINE
-        return np.asarray(np.linalg.solve(squares, sums[..., None])[..., 0])
+        sums = (terms * power[..., None]).sum(axis=1) + prior * _USUAL_LINE
+        line = np.linalg.solve(squares, sums[..., None])[..., 0]
+
+        share = _on_line(line, cloud) * is_pair
+        curve = _ratio(*(_by_time_of_day(own, per_day) for own in (power, share)))
+        expected = np.nan_to_num(np.tile(curve, _FITTED_DAYS)) * share
+        gains = {
+            name: _ratio(*(own[:, : span // self._step].sum(axis=1) for own in (power, expected)))
+            for name, span in _GAIN_SPANS.items()
+        }
+        return _Fit(line, newest, curve, gains), day
+
+
+def _on_line(lines: np.ndarray, cloud: np.ndarray) -> np.ndarray:
+    return np.asarray((lines[:, :1] + lines[:, 1:] * cloud).clip(min=_LEAST_SHARE))
+
+
+def _by_time_of_day(values: np.ndarray, per_day: int) -> np.ndarray:
+    """Sums over the days, and over the intervals on either side."""
+    sums = values.reshape(len(values), _FITTED_DAYS, per_day).sum(axis=1)
+    return np.asarray(np.roll(sums, 1, axis=1) + sums + np.roll(sums, -1, axis=1))
+
+
+def _ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
+    return np.asarray(above / np.where(below > 0, below, np.nan))

@@ -58,7 +58,11 @@ class TelemetryLearner(Learner):
         return np.array((share * samples["capacity"].to_numpy()).T)
 
     def _weights(self, samples: pd.DataFrame) -> np.ndarray:
-        weights = np.asarray(_scale(samples) / samples["horizon_minutes"] ** _FAR_DISCOUNT)
+        minutes = samples["horizon_minutes"]
+        if "satellite_is_origin" in samples:
+            # On a day without images, late readings make every horizon long. It counts no less.
+            minutes = np.minimum(minutes, samples["lead_bucket"])
+        weights = np.asarray(_scale(samples) / minutes**_FAR_DISCOUNT)
         return weights**2 if self._loss() == "l2" else weights
 
     def _features(self, samples: pd.DataFrame) -> pd.DataFrame:
@@ -141,8 +145,13 @@ def _by_satellite(samples: pd.DataFrame) -> dict[str, pd.Series]:
         return {}
     share, clear = samples["satellite_share"], samples["clear_pu"]
     moved = samples["persisted_index"] + share - samples["satellite_share_at_origin"]
+    by_curve = share * samples["cloudless_pu"]
     return {
         "by_satellite": share * clear,
+        "by_satellite_curve": by_curve,
+        "by_satellite_gain_1d": by_curve * samples["satellite_gain_1d"],
+        "by_satellite_gain_3d": by_curve * samples["satellite_gain_3d"],
+        "by_cloudless": samples["cloudless_pu"] * _TYPICAL_INDEX,
         "by_satellite_1h": samples["satellite_share_1h"] * clear,
         "by_satellite_change": moved * clear,
     }

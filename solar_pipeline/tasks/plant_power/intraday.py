@@ -143,7 +143,8 @@ class IntradayTask(PlantPowerTask):
 
     def _complete(self, plant: PlantRows, table: Columns) -> Columns:
         valid_at, issued_at, origin = table["valid_at"], table["issued_at"], table.pop("origin")
-        typical = plant.fleet.telemetry(plant.site).typical_day(valid_at, issued_at)
+        telemetry = plant.fleet.telemetry(plant.site)
+        typical = telemetry.typical_day(valid_at, issued_at)
         is_stale = origin == NEVER
         lacks_weather = plant.weather.has_lost_irradiance(table, issued_at)
         reasons = {
@@ -166,7 +167,8 @@ class IntradayTask(PlantPowerTask):
         known = self._telemetry(plant, origin[~is_stale][first], issues)
         issue = np.where(is_stale, -1, np.searchsorted(issues, issued_at))
         features |= {name: take(values, issue) for name, values in known.items()}
-        if "satellite_is_origin" in features:
+        if isinstance(telemetry, SatelliteTelemetry):
+            features["cloudless_pu"] = telemetry.cloudless(valid_at, issued_at)
             # An estimate errs as a reading of some time ago does, so it takes that lead's interval.
             lead = min(_ESTIMATE_LIKE_LEAD.ceil(plant.step), self.settings.window)
             least = lead_bucket(np.array(lead // MINUTE))
