@@ -1,5 +1,6 @@
 """Hierarchical clustering of plants on the DTW distance between their daily output."""
 
+import math
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -8,14 +9,17 @@ import pandas as pd
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import squareform
 
-from solar_pipeline.config.day_ahead import ClusterSettings
+from solar_pipeline.config.day_ahead import MAX_CLUSTER_PLANTS, ClusterSettings
 
 _DAYS = 365
+_SEASON_DAYS = 31
+_MAX_DEVIATIONS = 3  # so that an outage does not outweigh a plant's weather
 _MIN_SHARED_DAYS = 10
 _COMPARED_PLANTS = 60
 FEWEST_TO_SPLIT = 4  # the automatic cut wants two plants to a cluster
 _WARP_DAYS = 1  # weather reaches a neighbour within a day; more would match unrelated storms
 _MIN_SILHOUETTE = 0.25  # below this there is no real structure (Kaufman and Rousseeuw 1990)
+_SAME_SILHOUETTE = 0.03  # of cuts that are this near the best, the one with fewest clusters wins
 
 
 @dataclass(frozen=True)
@@ -42,16 +46,18 @@ def cluster_sites(series: pd.DataFrame, settings: ClusterSettings) -> Clustering
     output = output.reindex(columns=every)
     correlations = output[sites].where(output[sites] > 0).corr(min_periods=_MIN_SHARED_DAYS)
     distances, linkage = np.zeros((len(sites),) * 2), np.empty((0, 4))
-    labels = dict.fromkeys(every, 1)
+    labels = np.zeros(len(every), int)
     if len(sites) > 1:
-        daily = pd.DataFrame(_daily_means(output), columns=every)
+        daily = _anomalies(_daily_means(output))
         distances = _distances(daily[sites].to_numpy())
         linkage = hierarchy.linkage(squareform(distances), settings.linkage)
-        found = pd.factorize(_cut(linkage, distances, settings))[0] + 1
-        for site in every:
-            alike = sites.index(site) if site in sites else _most_alike(daily[sites], daily[site])
-            labels[site] = int(found[alike])
-    return Clustering(labels, pd.DataFrame(distances, sites, sites), correlations, linkage)
+        compared = daily[sites].to_numpy()
+        alike = [sites.index(s) if s in sites else _most_alike(compared, daily[s]) for s in every]
+        labels = _cut(linkage, distances, settings)[alike]
+        if not settings.is_cut_by_hand:
+            labels = _with_large_ones_split(labels, daily)
+    by_site = dict(zip(every, (pd.factorize(labels)[0] + 1).tolist(), strict=True))
+    return Clustering(by_site, pd.DataFrame(distances, sites, sites), correlations, linkage)
 
 
 def even_sample(site_ids: list[str], count: int = _COMPARED_PLANTS) -> list[str]:
@@ -60,21 +66,30 @@ def even_sample(site_ids: list[str], count: int = _COMPARED_PLANTS) -> list[str]
     return [site_ids[position] for position in positions.round().astype(int)]
 
 
-def _most_alike(compared: pd.DataFrame, own: pd.Series) -> int:
-    squares = (compared.to_numpy() - own.to_numpy()[:, None])[-_DAYS:] ** 2
+def _most_alike(compared: np.ndarray, own: pd.Series) -> int:
+    squares = (compared[-_DAYS:] - own.to_numpy()[-_DAYS:, None]) ** 2
     shared = (~np.isnan(squares)).sum(axis=0)
     return int(np.where(shared, np.nansum(squares, axis=0) / shared.clip(min=1), np.inf).argmin())
 
 
-def _daily_means(output: pd.DataFrame) -> np.ndarray:
+def _daily_means(output: pd.DataFrame) -> pd.DataFrame:
     """Means of nearly complete days. Days are cut at the hour of the fleet's least output."""
     if output.empty:
-        return output.to_numpy(float)
+        return output.astype(float)
     by_hour = output.mean(axis=1).groupby(output.index.hour).mean()
     days = output.groupby((output.index - pd.Timedelta(hours=by_hour.idxmin())).floor("D"))
     counts = days.count()
-    means: np.ndarray = days.mean().where(counts >= 0.8 * counts[counts > 0].median()).to_numpy()
-    return means
+    return days.mean().where(counts >= 0.8 * counts[counts > 0].median())
+
+
+def _anomalies(daily: pd.DataFrame) -> pd.DataFrame:
+    """What the weather did: each day against its month, in the plant's own standard deviations.
+
+    Otherwise plants would group by their level and season, and one odd plant be far from all.
+    """
+    unusual = daily - daily.rolling(_SEASON_DAYS, center=True, min_periods=1).mean()
+    deviation = unusual.std()
+    return (unusual / deviation.where(deviation > 1e-9)).clip(-_MAX_DEVIATIONS, _MAX_DEVIATIONS)
 
 
 def _distances(daily: np.ndarray) -> np.ndarray:
@@ -83,7 +98,8 @@ def _distances(daily: np.ndarray) -> np.ndarray:
     distances = np.full((daily.shape[1],) * 2, np.nan)
     for a, b in combinations(range(daily.shape[1]), 2):
         # Dropping the gaps first matters: tslearn reads a trailing NaN as a shorter series.
-        pair = daily[~np.isnan(daily[:, [a, b]]).any(axis=1)][-_DAYS:, [a, b]]
+        pair = daily[:, [a, b]]
+        pair = pair[~np.isnan(pair).any(axis=1)][-_DAYS:]
         if len(pair) >= _MIN_SHARED_DAYS:
             total = dtw(*pair.T, global_constraint="sakoe_chiba", sakoe_chiba_radius=_WARP_DAYS)
             distances[a, b] = distances[b, a] = total / np.sqrt(len(pair))
@@ -94,18 +110,29 @@ def _distances(daily: np.ndarray) -> np.ndarray:
 
 
 def _cut(linkage: np.ndarray, distances: np.ndarray, settings: ClusterSettings) -> np.ndarray:
-    """The user's cut, or the one with the best silhouette; one cluster if no cut is distinct."""
+    """The user's cut, or one of the best silhouette. A small fleet stays whole if none is clear."""
     from sklearn.metrics import silhouette_score
 
     if settings.count is not None:
         return np.asarray(hierarchy.fcluster(linkage, settings.count, "maxclust"))
     if settings.distance is not None:
         return np.asarray(hierarchy.fcluster(linkage, settings.distance, "distance"))
-    best, best_score = np.ones(len(distances), dtype=int), _MIN_SILHOUETTE
-    for count in range(2, len(distances) // 2 + 1):
-        labels = hierarchy.fcluster(linkage, count, "maxclust")
-        if labels.max() > 1:
-            score = silhouette_score(distances, labels, metric="precomputed")
-            if score > best_score:
-                best, best_score = labels, score
-    return best
+    plants = len(distances)
+    cuts = [hierarchy.fcluster(linkage, count, "maxclust") for count in range(2, plants // 2 + 1)]
+    cuts = [labels for labels in cuts if labels.max() > 1]
+    scores = np.array([silhouette_score(distances, cut, metric="precomputed") for cut in cuts])
+    if not cuts or (plants <= MAX_CLUSTER_PLANTS and scores.max() < _MIN_SILHOUETTE):
+        return np.ones(plants, int)
+    return np.asarray(cuts[np.argmax(scores >= scores.max() - _SAME_SILHOUETTE)])
+
+
+def _with_large_ones_split(labels: np.ndarray, daily: pd.DataFrame) -> np.ndarray:
+    """Into even parts, along a dendrogram of their own. Weather is simultaneous there: no DTW."""
+    labels, days = labels.copy(), daily.tail(_DAYS).fillna(0).to_numpy().T
+    for label in np.flatnonzero(np.bincount(labels) > MAX_CLUSTER_PLANTS):
+        plants = np.flatnonzero(labels == label)
+        if days.size:
+            plants = plants[hierarchy.leaves_list(hierarchy.linkage(days[plants], "ward"))]
+        for part in np.array_split(plants, math.ceil(len(plants) / MAX_CLUSTER_PLANTS))[1:]:
+            labels[part] = labels.max() + 1
+    return labels

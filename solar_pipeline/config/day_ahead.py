@@ -8,13 +8,15 @@ from pydantic import Field, TypeAdapter, ValidationError, field_validator
 from solar_pipeline.config.base import LocalTime, Section, Step
 from solar_pipeline.config.task import PlantTaskSettings
 
+MAX_CLUSTER_PLANTS = 16  # of the automatic cut, and the most that a plant's network reads
+
 
 class ClusterSettings(Section):
     """Overrides the automatic cut of the dendrogram with a number of clusters or a distance."""
 
     count: int | None = Field(default=None, ge=1)
     distance: float | None = Field(default=None, gt=0)
-    linkage: Literal["average", "complete", "single", "ward"] = "average"
+    linkage: Literal["average", "complete", "single", "ward"] = "ward"
     tft_per_cluster: bool | Literal["auto"] = "auto"
 
     @property
