@@ -19,8 +19,7 @@ SMALL = {
     "lightgbm": {"trees": 30, "learning_rate": 0.2},
     "mlp": {"networks": 1, "epochs": 4, "hidden": [16], "learning_rate": 0.02},
     "seasonal_mlp": {"networks": 1, "epochs": 10, "hidden": [16], "learning_rate": 0.02},
-    **dict.fromkeys(("lstm", "tft"), _NETWORK),
-    "tft_joint": _NETWORK | {"epochs": 20},
+    **dict.fromkeys(("lstm", "tft", "tft_joint"), _NETWORK),
 }
 
 

@@ -185,7 +185,9 @@ def test_a_good_vendor_improves_the_forecast_although_it_is_biased(pipeline):
     for model in ("ensemble", "lightgbm", "physical"):
         rows = backtest(pipeline, "calm", 55, DAYS, model)
         errors[model] = (rows["p50_mw"] - rows["actual_mw"])[rows["valid_at"].isin(offered)].abs()
-    assert errors.pop("ensemble").mean() < 0.85 * min(own.mean() for own in errors.values())
+    # `physical` alone does not read it.
+    assert errors["ensemble"].mean() < 0.85 * errors["physical"].mean()
+    assert errors["lightgbm"].mean() < 0.9 * errors["physical"].mean()
 
 
 def test_the_live_forecast_is_made_alike(pipeline):

@@ -76,7 +76,8 @@ def test_each_score_names_what_it_assumes(pipeline, table):
     assumed = rows.set_index(["site_id", "model"])["assumptions"].to_dict()
     both = "generation_delay, power_forecast_issue_times"
     assert assumed["north", "ensemble"] == assumed["all", "ensemble"] == both
-    assert assumed[OTHER, "ensemble"] == assumed["north", "lightgbm"] == "generation_delay"
+    assert assumed["north", "lightgbm"] == both
+    assert assumed[OTHER, "ensemble"] == assumed["north", "persistence"] == "generation_delay"
     assert assumed["north", "region"] == "power_forecast_issue_times"
     for other in ("power_forecast_scores", "model_comparisons"):
         assert both in set(pipeline.query(f"from {other}")["assumptions"])

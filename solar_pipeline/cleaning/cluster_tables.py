@@ -1,4 +1,4 @@
-"""The clustering of all the data so far, as tables. Each fit makes its own, from its own past."""
+"""The clustering of all the data so far, as tables. A fit on less makes its own."""
 
 import weakref
 
@@ -7,24 +7,25 @@ import pandas as pd
 from solar_pipeline.cleaning.analysis import Analysis
 from solar_pipeline.cleaning.clustering import Clustering, cluster_sites
 from solar_pipeline.cleaning.inputs import Inputs
-from solar_pipeline.config.day_ahead import ClusterSettings
 
 _made: list[tuple[weakref.ref[Inputs], Clustering]] = []  # the three tables share one
 
 
 def _clustering(inputs: Inputs) -> Clustering:
     if not _made or _made[0][0]() is not inputs:
-        rows, day_ahead = inputs.generation, inputs.project.day_ahead
+        rows = inputs.generation
         share = (rows["measured_mw"] / rows["capacity_mw"]).where(rows["quality_flag"] == "ok")
         series = rows[["site_id", "valid_at"]].assign(value=share)[rows["capacity_mw"].notna()]
-        settings = day_ahead.clusters if day_ahead else ClusterSettings()
-        _made[:] = [(weakref.ref(inputs), cluster_sites(series, settings))]
+        _made[:] = [(weakref.ref(inputs), cluster_sites(series, inputs.project.clusters))]
     return _made[0][1]
 
 
 def _labels(inputs: Inputs) -> pd.DataFrame:
     labels = _clustering(inputs).labels
-    return pd.DataFrame(labels.items(), columns=["site_id", "cluster_id"])
+    times = inputs.generation.filter(["available_at", "settled_at", "flagged_at", "revised_at"])
+    known_at = pd.Series([times[name].max() for name in times], dtype="M8[us, UTC]").max()
+    table = pd.DataFrame(labels.items(), columns=["site_id", "cluster_id"])
+    return table.assign(available_at=pd.Series(known_at, table.index, "M8[us, UTC]"))
 
 
 def _similarity(inputs: Inputs) -> pd.DataFrame:
@@ -53,7 +54,7 @@ def _dendrogram(inputs: Inputs) -> pd.DataFrame:
 
 SITE_CLUSTERS = Analysis(
     "site_clusters",
-    "Groups of plants with similar output, from all the data so far. One row per plant.",
+    "Groups of plants that share their weather, from all the data so far. One row per plant.",
     _labels,
 )
 SITE_SIMILARITY = Analysis(

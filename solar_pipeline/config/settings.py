@@ -14,7 +14,7 @@ from typing import Self, TypeVar
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from solar_pipeline.config.base import Section, Zone
-from solar_pipeline.config.day_ahead import DayAheadSettings
+from solar_pipeline.config.day_ahead import ClusterSettings, DayAheadSettings
 from solar_pipeline.config.intraday import IntradaySettings
 from solar_pipeline.config.market import BID, MARKET_QUANTILES, MEDIAN, PERFECT, MarketSettings
 from solar_pipeline.config.nowcast import NowcastSettings
@@ -123,6 +123,11 @@ class ProjectSettings(Section):
         """The length of a bid's interval."""
         stated = self.market.step if self.market else None
         return stated or (self.day_ahead or DayAheadSettings()).resolution
+
+    @property
+    def clusters(self) -> ClusterSettings:
+        """How plants are clustered, for every task."""
+        return self.day_ahead.clusters if self.day_ahead else ClusterSettings()
 
     @property
     def forecast_days(self) -> int:

@@ -8,6 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from solar_pipeline.features.columns import first_known
+from solar_pipeline.features.vendors import adjusted_pu
 from solar_pipeline.features.weather import TWILIGHT_PU
 from solar_pipeline.schema.columns import weather_columns
 from solar_pipeline.schema.samples import OWN_PREFIX
@@ -65,7 +67,7 @@ def feature_table(samples: pd.DataFrame, weather: Sequence[str]) -> pd.DataFrame
     table = {
         name: samples[name] for name in ("cos_zenith", "solar_hour", "clear_sky", "horizon_minutes")
     }
-    table |= _own_columns(samples)
+    table |= own_columns(samples)
     table["envelope"] = top
     table |= {name: samples[name] / top for name in _LEVELS}
     table["lag_1_day"] = days.mean(table["lag_1"])
@@ -98,6 +100,21 @@ def feature_table(samples: pd.DataFrame, weather: Sequence[str]) -> pd.DataFrame
     return pd.DataFrame(table).astype(np.float32)
 
 
+def vendor_table(samples: pd.DataFrame, feeds: Sequence[str], own_guess: pd.Series) -> pd.DataFrame:
+    """The vendors' mean, and each of several, over the envelope. `own_guess` fills their gaps."""
+    days, each = Days(samples), adjusted_pu(samples, feeds).div(envelope(samples), axis="index")
+    mean = each.mean(axis="columns").fillna(own_guess)
+    table = {"vendors": mean, "vendors_day": days.mean(mean)}
+    table["has_vendors"] = each.notna().mean(axis="columns")
+    table["vendors_against_own"] = days.mean(mean - own_guess)
+    table |= {f"vendors_{hours:+}h": days.shift(mean, hours) for hours in (-2, -1, 1, 2)}
+    for feed in feeds if len(feeds) > 1 else ():
+        table[f"vendor {feed}"] = each[feed].fillna(own_guess)
+        table[f"vendor {feed} day"] = days.mean(table[f"vendor {feed}"])
+        table[f"vendor {feed} came"] = each[feed].notna()
+    return pd.DataFrame(table).astype(np.float32)
+
+
 def weather_table(samples: pd.DataFrame, weather: Sequence[str]) -> pd.DataFrame:
     """The sun, and the weather of the interval, the hours beside it and its day. No history."""
     days, azimuth = Days(samples), np.radians(samples["azimuth_deg"])
@@ -109,7 +126,7 @@ def weather_table(samples: pd.DataFrame, weather: Sequence[str]) -> pd.DataFrame
         "regional_clearness",
         "horizon_minutes",
     )
-    table = {name: samples[name] for name in own} | _own_columns(samples)
+    table = {name: samples[name] for name in own} | own_columns(samples)
     table |= {f"{n}_day": days.mean(samples[n]) for n in samples.filter(["feed_spread"])}
     table |= {"sun_east": np.sin(azimuth), "sun_north": np.cos(azimuth)}
     table |= {f"clearness_{hours:+}h": days.shift(samples["clearness"], hours) for hours in (-2, 2)}
@@ -136,7 +153,8 @@ def smoothed(samples: pd.DataFrame, forecast: np.ndarray) -> np.ndarray:
     return np.asarray(total * sun)
 
 
-def _own_columns(samples: pd.DataFrame) -> dict[str, pd.Series]:
+def own_columns(samples: pd.DataFrame) -> dict[str, pd.Series]:
+    """Those that a user's features have added."""
     return {name: samples[name] for name in samples if name.startswith(OWN_PREFIX)}
 
 
@@ -171,9 +189,10 @@ class Days:
 
     def mean(self, values: pd.Series) -> pd.Series:
         """The day's mean, with each interval weighted by its clear-sky output."""
-        weights = self._sun * values.notna().to_numpy()
+        given = values.to_numpy(float)
+        weights = self._sun * ~np.isnan(given)
         total = np.bincount(self._day, weights)
-        sums = np.bincount(self._day, weights * values.fillna(0).to_numpy())
+        sums = np.bincount(self._day, weights * np.nan_to_num(given))
         return pd.Series((sums / np.where(total, total, np.nan))[self._day], values.index)
 
     def shift(self, values: pd.Series, hours: int) -> pd.Series:
@@ -181,4 +200,5 @@ class Days:
         if hours not in self._beside:
             own = pd.Series(np.arange(len(values)))
             self._beside[hours] = own.groupby(self._hourly).shift(-hours).fillna(own).to_numpy(int)
-        return values.iloc[self._beside[hours]].set_axis(values.index).fillna(values)
+        given = values.to_numpy()
+        return pd.Series(first_known(given[self._beside[hours]], given), values.index)

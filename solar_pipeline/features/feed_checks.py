@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from solar_pipeline.features.as_of import WeatherHistory, ticks
 from solar_pipeline.features.columns import Columns
@@ -24,6 +25,8 @@ _DARK_HOURS = 2
 _STRAY_SHARE = 0.04  # of a day's energy may lie above what the sun could give at that hour
 _STRAY_HOURS = 0.05  # of full sun, so that a model's noise on a dark day passes
 _SPARE_HOURS = 0.4  # likewise, for a day of which only the dawn is known
+_SCALE_DAYS = "36D"  # a feed that jumps to another scale is left out until its gain has forgotten
+_LIKE_THE_PLANT = (0.02, 10)  # a feed's usual peak, over the plant's capacity
 
 
 @dataclass(frozen=True)
@@ -116,7 +119,9 @@ class VendorHistory(WeatherHistory):
 
     def __init__(self, rows: Columns, capacity_mw: float, sun: SunTable) -> None:
         super().__init__(rows)
-        self.check = DayCheck(rows, rows["power_mw"].clip(min=0) / capacity_mw, sun, POWER)
+        power_mw = rows["power_mw"].clip(min=0)
+        size_mw = _feed_size(power_mw, rows["available_at"], capacity_mw)
+        self.check = DayCheck(rows, power_mw / size_mw, sun, POWER)
 
     def as_of(
         self, valid_at: Times | np.ndarray, issued_at: Times | np.ndarray, columns: Sequence[str]
@@ -127,6 +132,22 @@ class VendorHistory(WeatherHistory):
     def as_delivered(self, valid_at: np.ndarray, issued_at: np.ndarray) -> np.ndarray:
         """With those days."""
         return super().as_of(valid_at, issued_at, ["power_mw"])["power_mw"]
+
+
+def _feed_size(power_mw: np.ndarray, available_at: np.ndarray, capacity_mw: float) -> np.ndarray:
+    """For each row, what to set it against: the plant, unless the feed has long had another scale.
+
+    That is judged on a week of daily peaks, the oldest of the month before the row arrived.
+    """
+    if not len(power_mw):
+        return power_mw
+    day = available_at // DAY.value
+    peaks = pd.Series(np.where(power_mw > 0, power_mw, np.nan)).groupby(day).max()
+    dated = peaks.set_axis(peaks.index.to_numpy().astype("M8[D]"))
+    month = dated.rolling(_SCALE_DAYS, closed="left")
+    usual = month.apply(lambda days: np.median(days[~np.isnan(days)][:7]), raw=True)
+    sizes = usual.mask(usual.isna() | (usual / capacity_mw).between(*_LIKE_THE_PLANT), capacity_mw)
+    return np.asarray(sizes.iloc[peaks.index.get_indexer(day)])
 
 
 def described(faults: dict[str, np.ndarray], count: int) -> np.ndarray:

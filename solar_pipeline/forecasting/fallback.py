@@ -61,7 +61,8 @@ def with_stand_ins(
     for reason in reasons.dropna().unique():
         chain = task.fallbacks.get(reason, usual_chain)
         if reason == WEATHER_MISSING and reason in task.fallbacks:  # a vendor has its own weather
-            chain = (*(name for name in task.live_members() if task.models[name].feed), *chain)
+            vendors = (name for name in task.live_members() if task.models[name].feed)
+            chain = (chain[0], *vendors, *chain[1:])  # the first reads them, if it has learnt to
         for name in filter(candidates.__contains__, chain):
             rows = (reasons == reason).to_numpy() & np.isnan(forecast[:, 0])
             forecast[rows] = candidates[name][rows]

@@ -28,7 +28,7 @@ __all__ = [
     "forecast_with",
     "run_fits",
 ]
-FIT_VERSION = 1  # raise it when a change to a model gives other forecasts from the same rows
+FIT_VERSION = 2  # raise it when a change to a model gives other forecasts from the same rows
 MODEL_LIBRARIES = ("lightgbm", "torch", "pytorch-forecasting", "scikit-learn", "pvlib")
 _Prepare = Callable[[pd.DataFrame], pd.DataFrame]
 
@@ -59,11 +59,12 @@ def cache_path(cache: Path, fit: Fit) -> Path:
     sites = fit.context.project.model_dump_json(include={"sites"}, exclude_defaults=True)
     code = (FIT_VERSION, [*map(library_version, MODEL_LIBRARIES)])
     context = (fit.context.quantiles, fit.context.seed, sorted(fit.context.options.items()))
+    clusters = sorted((fit.context.clusters or {}).items())
     data = [
         rows.digest if isinstance(rows, SharedRows) else fingerprint(prepare(rows))
         for rows, prepare in ((fit.train, training_rows), (fit.test, prediction_rows))
     ]
-    name = digest_of(fit.model, fit.spec, context, fit.settings, sites, data, code)
+    name = digest_of(fit.model, fit.spec, context, clusters, fit.settings, sites, data, code)
     return cache / f"{name}.parquet"
 
 

@@ -1,10 +1,12 @@
 """Which fits a task needs for a set of models: one per model, seed and cluster."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
 
 from solar_pipeline.forecasting.blending import mean_over_seeds
 from solar_pipeline.forecasting.fitting import Fit, StoredRows
@@ -22,6 +24,11 @@ class Part:
     seed: int
     cluster_id: int | None = None
     sites: tuple[str, ...] | None = None
+    design: int = 1  # that of its `ModelSpec`, when it was fitted
+    # For a model that `reads_clusters`. It stores them itself, so the registry need not.
+    clusters: Annotated[Mapping[str, int] | None, Field(exclude=True)] = field(
+        default=None, compare=False, repr=False
+    )
 
     @property
     def name(self) -> str:
@@ -41,7 +48,7 @@ class Part:
             self.rows(rows) if isinstance(rows, pd.DataFrame) else rows.of_sites(self.sites)
             for rows in (train, test)
         )
-        context = task.model_context(self.model, self.seed)
+        context = replace(task.model_context(self.model, self.seed), clusters=self.clusters)
         spec, settings = task.models[self.model], task.model_settings()
         return Fit(self.name, spec, context, train, test, model=self.model, settings=settings)
 
@@ -56,22 +63,37 @@ def fitted_models(task: Task, published: Iterable[str]) -> list[str]:
     return [name for name in dict.fromkeys(names) if name != ENSEMBLE]
 
 
-def plan_parts(task: Task, models: Sequence[str], train: pd.DataFrame) -> list[Part]:
-    """The parts for these models, with clusters judged on the training rows alone."""
-    clusters: dict[int, list[str]] = {}
-    if any(task.models[name].per_cluster for name in models):
-        for site_id, cluster_id in task.clusters(training_rows(train)).items():
-            clusters.setdefault(int(cluster_id), []).append(site_id)
+def plan_parts(
+    task: Task,
+    models: Sequence[str],
+    train: pd.DataFrame,
+    clusters: Mapping[str, int] | None = None,
+) -> list[Part]:
+    """The parts for these models. Unless given, clusters are judged on the training rows alone."""
+    sites = sorted(train["site_id"].unique())
+    if not (clusters and clusters.keys() >= set(sites)):
+        clusters = task.clusters(training_rows(train)) if task.needs_clusters(models) else {}
+    by_cluster: dict[int, list[str]] = {}
+    for site_id in filter(clusters.__contains__, sites):
+        by_cluster.setdefault(int(clusters[site_id]), []).append(site_id)
+    groups = {"cluster": by_cluster, "site": {n: [s] for n, s in enumerate(sites, start=1)}}
     parts = []
     for name in models:
+        spec = task.models[name]
         for seed in task.seeds_of(name):
-            if task.models[name].per_cluster:
-                parts += [
-                    Part(name, seed, key, tuple(ids)) for key, ids in sorted(clusters.items())
-                ]
+            if spec.fitted_per:
+                own = sorted(groups[spec.fitted_per].items())
+                parts += [Part(name, seed, key, tuple(ids), spec.design) for key, ids in own]
             else:
-                parts.append(Part(name, seed))
+                read = clusters if spec.reads_clusters else None
+                parts.append(Part(name, seed, design=spec.design, clusters=read))
     return parts
+
+
+def outdated_models(task: Task, parts: Iterable[Part]) -> list[str]:
+    """The live members that these parts are of an earlier design of."""
+    members = (part for part in parts if part.model in task.live_members())
+    return sorted({part.model for part in members if part.design != task.models[part.model].design})
 
 
 def positions_of(samples: pd.DataFrame, parts: Iterable[Part]) -> list[np.ndarray | slice]:

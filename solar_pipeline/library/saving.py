@@ -18,7 +18,7 @@ import pandas as pd
 
 from solar_pipeline.config.settings import ProjectSettings
 from solar_pipeline.errors import UserError
-from solar_pipeline.forecasting.parts import Part
+from solar_pipeline.forecasting.parts import Part, outdated_models
 from solar_pipeline.library.fitted import Fitted, Models
 from solar_pipeline.library.frames import FrameSource, Timing
 from solar_pipeline.models.own_storage import library_class, load_object, save_object
@@ -122,6 +122,8 @@ def _read(folder: Path, trusted: dict[str, Reference]) -> tuple[Fitted, Timing]:
     models: Models = {}
     for fields, is_fitted in state["parts"]:
         part = Part(**fields | {"sites": fields["sites"] and tuple(fields["sites"])})
+        if outdated_models(task, [part]):
+            raise UserError(f"{folder} holds an earlier design of {part.model}; fit it again")
         models[part] = None
         if is_fitted:
             model = task.models[part.model].build(task.model_context(part.model, part.seed))

@@ -2,9 +2,10 @@
 
 import importlib
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,7 @@ class ModelContext:
     seed: int = 0
     options: dict[str, Any] = field(default_factory=dict)
     feed: str | None = None  # that of its `ModelSpec`
+    clusters: Mapping[str, int] | None = None  # by site, for a model that `reads_clusters`
 
 
 class Forecaster(ABC):
@@ -95,11 +97,14 @@ class ModelSpec:
 
     path: str
     is_seeded: bool = False  # fitted once per seed
-    per_cluster: bool = False  # fitted once per cluster of sites, not once for all
+    fitted_per: Literal["cluster", "site"] | None = None  # None: once for all sites
+    reads_clusters: bool = False  # fitted once for all, and told the clusters
     uses_weather: bool = True  # False: its weather basis is always `none`
     is_baseline: bool = False  # a benchmark, left out of the ensemble unless named as a member
     reads_history: bool = True  # False: it cannot know that a plant has changed since its fit
     feed: str | None = None  # the vendor whose forecast it passes on
+    reads_vendors: bool = False
+    design: int = 1  # raise it when stored weights no longer fit: a new champion is then trained
 
     def warm_up(self) -> None:
         """Import what a fit or a forecast would wait for."""

@@ -165,6 +165,8 @@ class OwnLearner(Learner):
 class OwnDayAhead(ShareLearner, OwnLearner):
     """Learns output as a share of the plant's recent peak."""
 
+    leans_on_usual_days = False  # its forecast is the user's
+
 
 class OwnIntraday(TelemetryLearner, OwnLearner):
     """Learns a correction to a fading persistence."""

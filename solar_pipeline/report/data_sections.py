@@ -46,31 +46,6 @@ def events(read: Reader) -> Section:
     return Section("Plant events", [Table("Events", rows, note)])
 
 
-def clusters(read: Reader) -> Section:
-    """The dendrogram, and the Pearson matrix as a check on it."""
-    if not (read.has("cluster_dendrogram") and read.has("site_similarity")):
-        return Section("Clusters", [])
-    corners = read(
-        """select *, site_id || ' (' || cluster_id || ')' as label
-        from cluster_dendrogram left join site_clusters using (site_id) order by link, corner"""
-    )
-    order = corners.dropna(subset="site_id").sort_values("position")["site_id"].unique()
-    pairs = read("from site_similarity")
-    matrix = pairs.pivot(index="site_id", columns="other_site_id", values="pearson_r")
-    note = "The number is the plant's cluster: plants whose days are most alike."
-    if len(order) < len(read.project.sites):
-        note += f" These are the {len(order)} plants that were compared with each other."
-    return Section(
-        "Clusters",
-        [
-            Chart("Dendrogram", {"": figures.dendrogram(corners)}, note),
-            Chart(
-                "Pearson correlation", {"": figures.heatmap(matrix.reindex(order, columns=order))}
-            ),
-        ],
-    )
-
-
 def curtailment(read: Reader) -> Section:
     """Energy lost to limits."""
     monthly = read(

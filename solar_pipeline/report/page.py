@@ -17,6 +17,7 @@ from solar_pipeline.monitoring.status import status_from
 from solar_pipeline.report import data_sections, figures
 from solar_pipeline.report.backtest_sections import backtest
 from solar_pipeline.report.blocks import Block, Chart, Section, Table
+from solar_pipeline.report.cluster_section import clusters
 from solar_pipeline.report.forecast_sections import newest_forecast
 from solar_pipeline.report.market_sections import market, market_scores
 from solar_pipeline.report.morning_forecast import energy_forecast
@@ -87,7 +88,7 @@ def _details(read: Reader, tasks: Sequence[Task]) -> Iterator[Section]:
     for task in tasks:
         yield backtest(read, task)
     yield data_sections.quality(read)
-    yield data_sections.clusters(read)
+    yield clusters(read, tasks[0] if tasks else None)
     yield data_sections.curtailment(read)
     for task in tasks:
         blocks: list[Block] = [

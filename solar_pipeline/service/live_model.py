@@ -16,7 +16,14 @@ from threadpoolctl import threadpool_limits
 from solar_pipeline.config.project import Project
 from solar_pipeline.forecasting.definitions import current_definition
 from solar_pipeline.forecasting.fitting import forecast_with
-from solar_pipeline.forecasting.parts import Forecasts, Part, assemble, fitted_models, positions_of
+from solar_pipeline.forecasting.parts import (
+    Forecasts,
+    Part,
+    assemble,
+    fitted_models,
+    outdated_models,
+    positions_of,
+)
 from solar_pipeline.models.forecaster import Forecaster
 from solar_pipeline.schema.samples import prediction_rows
 from solar_pipeline.service.registry import Registry, Version
@@ -33,9 +40,9 @@ _kept: dict[str, tuple[object, dict[Path, Forecaster]]] = {}
 
 
 def serving_version(task: Task[Project], registry: Registry, time: pd.Timestamp) -> Version | None:
-    """The version to forecast with at `time`, unless the project has dropped all its members."""
+    """The version to forecast with at `time`, unless its members are dropped or redesigned."""
     version = registry.champion_at(time, current_definition(task))
-    if version is None:
+    if version is None or outdated_models(task, version.parts):
         return None
     return version if set(members_of(task, version)) & set(task.live_members()) else None
 

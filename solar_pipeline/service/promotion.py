@@ -5,6 +5,7 @@ from datetime import datetime
 from solar_pipeline.config.project import Project
 from solar_pipeline.errors import UserError
 from solar_pipeline.forecasting.definitions import current_definition
+from solar_pipeline.forecasting.parts import outdated_models
 from solar_pipeline.service.live_model import members_of
 from solar_pipeline.service.registry import (
     Decision,
@@ -58,7 +59,8 @@ def roll_back(task: Task[Project], name: str | None = None) -> Version:
     registry = read_registry(task.project, task.name)
     former = [v for v in registry.versions.values() if v.version in registry.champions]
     definition = current_definition(task)
-    usable = [v.version for v in former if v.definition == definition and not v.is_pruned]
+    alike = [v for v in former if v.definition == definition and not outdated_models(task, v.parts)]
+    usable = [v.version for v in alike if not v.is_pruned]
     if name is None and registry.champion:
         older = former[: former.index(registry.champion)]
         name = next((v.version for v in reversed(older) if v.version in usable), None)
@@ -70,7 +72,7 @@ def roll_back(task: Task[Project], name: str | None = None) -> Version:
         elif registry.versions[name].is_pruned:
             cause = "is past `operations.keep_models`"
         else:
-            cause = "was trained with other settings"
+            cause = "was trained with other settings, or with an earlier design of a model"
         raise UserError(f"{name!r} {cause}; choose from {', '.join(usable)}")
     if name != registry.champions[-1]:
         registry.champions.append(name)

@@ -9,6 +9,7 @@ import pandas as pd
 from filelock import FileLock, Timeout
 
 from solar_pipeline import clock
+from solar_pipeline.cleaning.cluster_tables import SITE_CLUSTERS
 from solar_pipeline.config.project import Project
 from solar_pipeline.errors import NoHistoryError
 from solar_pipeline.forecasting.definitions import current_definition
@@ -22,6 +23,7 @@ from solar_pipeline.forecasting.sample_store import known_samples
 from solar_pipeline.forecasting.shared_rows import SharedFolder, shared_folder
 from solar_pipeline.lake.atomic import write_parquet
 from solar_pipeline.lake.fingerprints import digest_of, fingerprint
+from solar_pipeline.lake.partitions import is_readable, partition_path, read_files
 from solar_pipeline.schema.samples import prediction_rows, training_rows
 from solar_pipeline.schema.tables import conform
 from solar_pipeline.service.contest import judge, judge_by_backtest
@@ -99,7 +101,8 @@ def _retrain(task: Task[Project], as_of: pd.Timestamp) -> Version | None:
     with shared_folder(task.project) as shared:
         is_judged = champion is None and judge_by_backtest(task, version, holdout)
         trial = None if is_judged else _plan(task, shared, train, holdout)
-        final = _plan(task, shared, in_training_window(task, known, as_of), known.iloc[:0])
+        clusters = _stored_clusters(task.project, as_of)
+        final = _plan(task, shared, in_training_window(task, known, as_of), known[:0], clusters)
         del known, train  # the fits need the memory
         forecast = _try_out(task, version, champion, trial, holdout) if trial else None
         if is_judged or forecast is not None:
@@ -146,10 +149,24 @@ def _trained_before(registry: Registry, version: Version) -> Version | None:
     return None
 
 
+def _stored_clusters(project: Project, as_of: pd.Timestamp) -> dict[str, int] | None:
+    """Those of `site_clusters`, unless they rest on measurements that came after `as_of`."""
+    if not is_readable(path := partition_path(project, SITE_CLUSTERS.name)):
+        return None
+    rows = read_files([path])
+    if "available_at" not in rows or not (rows["available_at"] <= as_of).all():
+        return None
+    return dict(zip(rows["site_id"], rows["cluster_id"].tolist(), strict=True))
+
+
 def _plan(
-    task: Task[Project], shared: SharedFolder, train: pd.DataFrame, test: pd.DataFrame
+    task: Task[Project],
+    shared: SharedFolder,
+    train: pd.DataFrame,
+    test: pd.DataFrame,
+    clusters: dict[str, int] | None = None,
 ) -> _Plan:
-    parts = plan_parts(task, fitted_models(task, [task.live_model()]), train)
+    parts = plan_parts(task, fitted_models(task, [task.live_model()]), train, clusters)
     rows = shared.put(training_rows(train)), shared.put(prediction_rows(test))
     return {part: part.fit(task, *rows) for part in parts}
 

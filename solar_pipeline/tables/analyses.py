@@ -9,7 +9,6 @@ from solar_pipeline.cleaning.cluster_tables import CLUSTER_TABLES
 from solar_pipeline.cleaning.imputation_scores import IMPUTATION_SCORES
 from solar_pipeline.cleaning.inputs import SERIES, Excerpt
 from solar_pipeline.cleaning.store import load_inputs
-from solar_pipeline.config.day_ahead import ClusterSettings
 from solar_pipeline.config.project import Project
 from solar_pipeline.lake.partitions import write_partition
 from solar_pipeline.lake.storage import in_lake
@@ -32,8 +31,7 @@ def all_analyses(tasks: Sequence[Task]) -> list[Analysis]:
 
 def analysis_stage(project: Project, tasks: Sequence[Task]) -> list[Table]:
     """Each analysis reads the whole history, so the jobs let them lag."""
-    clusters = project.day_ahead.clusters if project.day_ahead else ClusterSettings()
-    settings: dict[Analysis, object] = dict.fromkeys(CLUSTER_TABLES, clusters)
+    settings: dict[Analysis, object] = dict.fromkeys(CLUSTER_TABLES, project.clusters)
     settings[IMPUTATION_SCORES] = project.imputation
     for task in tasks:
         settings |= dict.fromkeys(task.analyses, task.settings.model_dump_json(exclude={"options"}))
@@ -48,6 +46,7 @@ def analysis_stage(project: Project, tasks: Sequence[Task]) -> list[Table]:
             inputs=tuple(f"clean_{name}" for name in analysis.series) or ("sky_frames",),
             settings=(sites, own),
             libraries=("tslearn",) if analysis in CLUSTER_TABLES else SERIES_LIBRARIES,
+            version=2 if analysis in CLUSTER_TABLES else 1,
             step=STEP,
         )
         for analysis, own in settings.items()
@@ -74,7 +73,9 @@ def _compute(project: Project, analyses: list[Analysis], changes: Mapping[str, C
             logger.info("Computing %s", analysis.name)
             by_series.setdefault(analysis.series, []).append(analysis)
     store = functools.partial(_store, project)
-    map_all(project, store, list(by_series.values()), inline=not has_helpers(), is_local=True)
+    # Fits are planned here, so this process has spent the seconds that tslearn takes to start.
+    is_here = not has_helpers() or changes.keys() <= {table.name for table in CLUSTER_TABLES}
+    map_all(project, store, list(by_series.values()), inline=is_here, is_local=True)
 
 
 def _store(project: Project, analyses: list[Analysis]) -> None:

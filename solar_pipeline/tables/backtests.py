@@ -56,6 +56,7 @@ def samples(task: Task[Project], whole: Days | None = None) -> Table:
             task.settings.model_dump_json(exclude={*RECIPE, "features"}),
             (task.weather_bases(), project.forecast_days, project.operations.stale_after, whole),
         ),
+        version=2,
         libraries=SERIES_LIBRARIES,
         look_back_months=4,
     )

@@ -195,13 +195,19 @@ def _backtest(run: Run) -> None:
     run.update(run.graph.in_stages("samples", "backtests"))
 
 
+def _cluster(run: Run) -> None:
+    run.update(run.graph.in_stages("clusters"), may_lag=_ANALYSES_LAG)
+
+
 def _analyse(run: Run) -> None:
+    _cluster(run)
     slow = [name for name, table in run.graph.tables.items() if table.step == analyses.STEP]
     run.update(slow, may_lag=_ANALYSES_LAG)
     run.update(["plant_conditions"])
 
 
 def _retrain_and_issue(run: Run) -> None:
+    _cluster(run)
     run.update([*run.graph.in_stages("samples"), *map(model_of, run.tasks)])
     _issue(run)
     _analyse(run)

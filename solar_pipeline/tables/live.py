@@ -7,9 +7,11 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 import pyarrow.compute as pc
 
+from solar_pipeline.cleaning.cluster_tables import SITE_CLUSTERS
 from solar_pipeline.config.project import Project
 from solar_pipeline.errors import UserError
 from solar_pipeline.forecasting.member_log import LIVE_LOG
+from solar_pipeline.forecasting.parts import fitted_models
 from solar_pipeline.forecasting.sample_store import samples_table
 from solar_pipeline.lake.partitions import partition_files, read_files
 from solar_pipeline.lake.storage import OnDisk, in_lake
@@ -126,6 +128,8 @@ def _model(task: Task[Project], request: Request) -> Table:
         newest = next(reversed(read_registry(project, task.name).versions.values()), None)
         return {task.name: f"{task.name}: {newest.error}"} if newest and newest.error else {}
 
+    is_clustered = task.needs_clusters(fitted_models(task, [task.live_model()]))
+    clusters = [SITE_CLUSTERS.name] if is_clustered else []
     # Reading the registry tells whether it was lost.
     storage = OnDisk(project, lambda: [registry_path(project, task.name)], keeps_files=False)
     text = "Every model of the newest version could be fitted."
@@ -135,7 +139,7 @@ def _model(task: Task[Project], request: Request) -> Table:
         "The registry and its weights. Trains a challenger, and promotes it unless clearly worse.",
         alone(train),
         storage,
-        inputs=(samples_table(task), *series_of(task), "sky_frames", "member_backtests"),
+        inputs=(samples_table(task), *series_of(task), *clusters, "sky_frames", "member_backtests"),
         checks=(Check("every_model_was_fitted", text, unfitted),),
         is_derived=False,
         current_inputs=(samples_table(task),),

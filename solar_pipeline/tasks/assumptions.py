@@ -55,7 +55,7 @@ def _reads(task: Task, model: str, basis: WeatherBasis, source: Source) -> bool:
         return any(_reads(task, member, basis, source) for member in task.members())
     spec = task.models[model]
     if "power_forecast" in source.roles:
-        return spec.feed == source.feed_name
+        return spec.feed == source.feed_name or spec.reads_vendors
     if "weather_forecast" in source.roles:
         return spec.uses_weather and basis not in ("none", "observed")
     if spec.feed == model:  # as delivered

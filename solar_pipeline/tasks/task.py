@@ -63,7 +63,7 @@ class Task(ABC, Generic[Settings]):
                 f"{project.origin}: [{self.name}] already has a model named {taken[0]!r}; "
                 "give your own another name"
             )
-        own = ModelSpec(self.own_learner, is_seeded=True)
+        own = ModelSpec(self.own_learner, is_seeded=True, reads_vendors=True)
         self.models = {**self.models, **dict.fromkeys(project.models, own)}
         named = (*self.listed_models(), *self.members(), *self.settings.options)
         if unknown := [name for name in named if name not in self.models and name != ENSEMBLE]:
@@ -224,6 +224,11 @@ class Task(ABC, Generic[Settings]):
     def weather_bases(self) -> tuple[WeatherBasis, ...]:
         """The bases to backtest. The first is the live one, so it is never `observed`."""
         return (self.project.forecast_basis,)
+
+    def needs_clusters(self, models: Iterable[str]) -> bool:
+        """Whether any of these models is trained by them."""
+        specs = (self.models[name] for name in models)
+        return any(spec.reads_clusters or spec.fitted_per == "cluster" for spec in specs)
 
     def clusters(self, training: pd.DataFrame) -> dict[str, int]:
         """Which sites train together, judged on these training rows alone."""

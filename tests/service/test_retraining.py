@@ -1,3 +1,5 @@
+import json
+from dataclasses import replace
 from datetime import date
 from unittest.mock import Mock
 
@@ -7,13 +9,15 @@ import pytest
 from solar_pipeline.backtest.walk_forward import backtest
 from solar_pipeline.errors import UserError
 from solar_pipeline.forecasting.member_log import log_backtest, log_rows
-from solar_pipeline.lake.partitions import read_partitions
+from solar_pipeline.lake.partitions import read_partitions, write_partition
 from solar_pipeline.models.plant.physical import Physical
 from solar_pipeline.models.plant.quantile_trees import QuantileTrees
 from solar_pipeline.service.contest import is_clearly_worse
 from solar_pipeline.service.promotion import release, roll_back
 from solar_pipeline.service.registry import read_registry, version_folder
 from solar_pipeline.service.registry_tables import version_rows
+from solar_pipeline.tables.graph import project_graph
+from solar_pipeline.tables.live import lacks_champion
 from solar_pipeline.tasks.configured import load_task
 from solar_pipeline.tasks.folds import Fold
 from tests import builders
@@ -25,8 +29,9 @@ PAIR = ("physical", "lightgbm", "ensemble")
 
 
 @pytest.fixture
-def project(tmp_path):
+def project(tmp_path, monkeypatch):
     """Plants with a steady, tilted day, on which one boosting step is clearly worse than many."""
+    monkeypatch.setattr(QuantileTrees, "leans_on_usual_days", False)  # which would hide that
     power = builders.simulate()["power"]
     power["mw"] = power.groupby(["site", power["time"].dt.hour])["mw"].transform("median")
     power["mw"] *= 1 - 0.5 * (power["time"].dt.dayofyear % 2)
@@ -233,3 +238,32 @@ def test_a_lost_or_old_registry_costs_no_weights(project):
     path.write_bytes(backup)
     retrain(task(project, 2), APRIL_12)
     assert all(version_folder(project, "day_ahead", v.version).is_dir() for v in (first, second))
+
+
+def test_a_champion_of_an_earlier_design_gives_way_before_the_next_issue(project):
+    before = task(project, 5)
+    old = retrain(before, APRIL_10)
+    after = task(project, 5)
+    after.models = {**after.models, "lightgbm": replace(after.models["lightgbm"], design=2)}
+    assert lacks_champion(after, APRIL_12)
+    assert not lacks_champion(before, APRIL_12)
+    new = retrain(after, APRIL_12)
+    assert champions(project) == [old.version, new.version]
+    assert not lacks_champion(after, APRIL_12)
+    with pytest.raises(UserError, match="earlier design"):
+        roll_back(after, old.version)
+
+
+@pytest.mark.parametrize(("available_at", "is_read"), [(APRIL_10, True), (APRIL_12, False)])
+def test_the_joint_network_gets_the_stored_clusters_only_if_they_were_known(
+    project, available_at, is_read
+):
+    stored = {site.id: 7 + number for number, site in enumerate(project.plants)}
+    rows = pd.DataFrame(stored.items(), columns=["site_id", "cluster_id"])
+    write_partition(project, "site_clusters", rows.assign(available_at=available_at))
+    joint = task(project, 1, models=("tft_joint",), options={"tft_joint": {"max_steps": 1}})
+    version = retrain(joint, APRIL_10)
+    folder = version_folder(project, "day_ahead", version.version) / "tft_joint-seed0"
+    assert (json.loads((folder / "model.json").read_text())["clusters"] == stored) is is_read
+    assert "site_clusters" in project_graph(joint.project)["day_ahead_model"].inputs
+    assert "site_clusters" not in project_graph(project)["day_ahead_model"].inputs

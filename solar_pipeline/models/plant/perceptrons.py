@@ -73,7 +73,8 @@ class SeasonalPerceptrons(Perceptrons):
     """
 
     class Options(Perceptrons.Options):
-        epochs: int = Field(default=25, ge=1)
+        networks: int = Field(default=1, ge=1)
+        epochs: int = Field(default=15, ge=1)
         dropout: float = Field(default=0.1, ge=0, lt=1)
         weight_decay: float = Field(default=0.1, ge=0)
 

@@ -8,6 +8,7 @@ from pydantic import Field
 
 from solar_pipeline.config.base import Section
 from solar_pipeline.features.day_context import day_numbers
+from solar_pipeline.features.vendors import adjusted_pu, vendor_feeds
 from solar_pipeline.models.learner import TrainingSet
 from solar_pipeline.models.plant.share_learner import ShareLearner, rows_per_hour
 from solar_pipeline.models.quantiles import interpolate_levels
@@ -61,13 +62,23 @@ class QuantileTrees(ShareLearner):
 
 
 class WeatherlessTrees(QuantileTrees):
-    """The same trees with the weather dropped, to stand in on a day that has none."""
+    """The same trees with the weather dropped, to stand in on a day that has none.
+
+    Until they have learnt from a vendor, they leave the rows that one forecasts to that vendor.
+    """
 
     class Options(QuantileTrees.Options):
         trees: int = Field(default=60, ge=1)
         learning_rate: float = Field(default=0.08, gt=0, le=1)
         leaves: int = Field(default=6, ge=2)
         feature_share: float = Field(default=0.5, gt=0, le=1)
+
+    def predict(self, samples: pd.DataFrame) -> np.ndarray:
+        forecast = super().predict(samples)
+        if not self.state.get("vendors"):
+            offered = adjusted_pu(samples, vendor_feeds(samples)).notna().any(axis="columns")
+            forecast[offered & (samples["ceiling"] > 0)] = np.nan
+        return forecast
 
     def _training_rows(self, samples: pd.DataFrame) -> pd.DataFrame:
         # Recent output alone says so little that more rows would only cost time.

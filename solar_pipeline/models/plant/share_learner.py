@@ -1,5 +1,7 @@
 """The learner of whole days: output as a share of the plant's recent peak."""
 
+from typing import ClassVar
+
 import numpy as np
 import pandas as pd
 
@@ -7,11 +9,15 @@ from solar_pipeline.features.day_context import (
     envelope,
     feature_table,
     learnable_weather,
+    own_columns,
     smoothed,
+    vendor_table,
     with_relative_irradiance,
 )
 from solar_pipeline.features.plant_size import at_known_size, like_the_fleet, plant_sizes
+from solar_pipeline.features.vendors import learnable_vendors, with_gaps
 from solar_pipeline.models.learner import Learner, TrainingSet
+from solar_pipeline.models.plant.usual_days import fit_usual_days, towards_usual_days
 from solar_pipeline.schema.flags import WEATHER_MISSING
 
 _SCREENED_ROWS = 50_000
@@ -24,9 +30,14 @@ class ShareLearner(Learner):
     It has no forecast for a day that lacks the weather it was trained with.
     """
 
+    leans_on_usual_days: ClassVar[bool] = True  # where it has nothing but output to learn from
+
     def predict(self, samples: pd.DataFrame) -> np.ndarray:
         sizes = self.state["sizes"]
-        return super().predict(like_the_fleet(at_known_size(samples, sizes), sizes))
+        forecast = super().predict(like_the_fleet(at_known_size(samples, sizes), sizes))
+        if usual_days := self.state.get("usual_days"):
+            return towards_usual_days(forecast, samples, usual_days, self.context)
+        return forecast
 
     def explain(self, samples: pd.DataFrame) -> pd.DataFrame:
         """Each feature's Pearson correlation with the training target, and the model's own view."""
@@ -36,7 +47,11 @@ class ShareLearner(Learner):
     def _training_rows(self, samples: pd.DataFrame) -> pd.DataFrame:
         self.state["weather"] = learnable_weather(samples)
         self.state["sizes"] = plant_sizes(samples)
-        samples = at_known_size(samples, self.state["sizes"])
+        self.state["vendors"] = learnable_vendors(samples)
+        is_informed = self.state["weather"] or self.state["vendors"] or own_columns(samples)
+        if self.leans_on_usual_days and not is_informed:
+            self.state["usual_days"] = fit_usual_days(samples[samples["ceiling"] > 0])
+        samples = with_gaps(at_known_size(samples, self.state["sizes"]), self.state["vendors"])
         is_target = (samples["ceiling"] > 0) & self._has_inputs(samples)
         return samples.assign(actual=samples["actual"].where(is_target))
 
@@ -49,7 +64,12 @@ class ShareLearner(Learner):
 
     def _features(self, samples: pd.DataFrame) -> pd.DataFrame:
         samples = with_relative_irradiance(samples, self.state["weather"])
-        return feature_table(samples, self.state["weather"])
+        table = feature_table(samples, self.state["weather"])
+        if not (feeds := self.state.get("vendors")):
+            return table
+        own_guess = table["adjusted_estimate"] if self.state["weather"] else table["usual"]
+        own_guess = own_guess.fillna(table["median_7d"])
+        return pd.concat([table, vendor_table(samples, feeds, own_guess)], axis="columns")
 
     def _envelope(self, samples: pd.DataFrame) -> pd.Series:
         return envelope(samples)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from solar_pipeline.features.vendors import adjusted_pu, vendor_feeds
 from solar_pipeline.features.weather import TWILIGHT_PU
 from solar_pipeline.models.learner import Learner
 from solar_pipeline.schema.columns import weather_columns
@@ -15,7 +16,7 @@ _LOW_SUN = 0.05  # added to the zenith's cosine before dividing by it
 _DAWN_PU = 0.005
 _WILD = 2.0  # clear days' power: a larger difference comes of dividing by twilight
 _SMOOTH = 0.01  # of a clear day's power: readings that bend less than this are equally smooth
-# Each of these shares of the rows is learnt without the forecast, the stations, or both.
+# Each of these shares of the rows is learnt without the forecast, the stations or the vendors.
 _DROPOUT = 0.05
 _FROM_WEATHER = r"estimate|clearness|^forecast_|^feed_"
 _CURTAILED = "is_curtailed_now"
@@ -37,6 +38,7 @@ class TelemetryLearner(Learner):
         lot = np.random.default_rng(self.context.seed).random(len(rows)) // _DROPOUT
         rows.loc[np.isin(lot, (0, 1)), weather] = np.nan
         rows.loc[np.isin(lot, (1, 2)), list(rows.filter(regex=r"^station\d"))] = np.nan
+        rows.loc[np.isin(lot, (0, 4)), list(rows.filter(regex="^vendor_mw_"))] = np.nan
         # The images may stop too, but then no row takes its origin from them.
         if "satellite_is_origin" in rows:
             is_blind = np.isin(lot, (2, 3)) & (rows["satellite_is_origin"] != 1)
@@ -127,7 +129,9 @@ def _simple_forecasts(samples: pd.DataFrame) -> dict[str, pd.Series]:
         return samples["power_pu_lag1"] * rise
 
     clearing = samples["clearness"] / samples["origin_clearness"]
+    vendors = adjusted_pu(samples, vendor_feeds(samples))
     return {
+        **{f"by_vendor {feed}": vendors[feed] for feed in vendors},
         "by_clear_sky": carried_along("clear_sky"),
         "by_clear_day": carried_along("clear_pu"),
         "by_usual_day": carried_along("usual_pu"),

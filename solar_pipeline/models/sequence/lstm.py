@@ -8,10 +8,11 @@ from torch import Tensor, nn
 
 from solar_pipeline.models.networks.training import Schedule
 from solar_pipeline.models.plant.share_learner import INPUT_NOISE
-from solar_pipeline.models.sequence.sequence_learner import Layout, SequenceLearner, SequenceOptions
+from solar_pipeline.models.sequence.day_learner import DayLearner
+from solar_pipeline.models.sequence.sequence_learner import Layout, SequenceOptions
 
 
-class Lstm(SequenceLearner):
+class Lstm(DayLearner):
     """One LSTM reads the recent days and hands its state to another, which reads tomorrow."""
 
     class Options(SequenceOptions):

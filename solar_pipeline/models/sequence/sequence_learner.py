@@ -1,11 +1,10 @@
-"""Models that read recent days and forecast a whole day at once."""
+"""Models that read a window of past steps, and forecast a window of coming ones."""
 
 import json
 import math
 from abc import abstractmethod
 from dataclasses import dataclass
 from pathlib import Path
-from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -13,28 +12,25 @@ from pydantic import Field
 from torch import nn
 
 from solar_pipeline.config.base import Section
-from solar_pipeline.features.day_context import envelope
 from solar_pipeline.features.recent_output import LAGS
-from solar_pipeline.models.learner import STATE_FILE, TrainingSet
+from solar_pipeline.models.learner import STATE_FILE, Learner, TrainingSet
 from solar_pipeline.models.networks import training
-from solar_pipeline.models.plant.share_learner import ShareLearner, rows_per_hour
 from solar_pipeline.models.regressors.scaling import Scaler
-from solar_pipeline.models.sequence.windows import Windows, longest_day_hours
+from solar_pipeline.models.sequence.windows import Windows
 
 _WEIGHTS_FILE = "weights.safetensors"
 _MAX_DEVIATIONS = 6.0
 _USUAL_STEPS = 1000
 _WARM_SHARE = 3  # a warm start takes a third of the steps, at a third of the learning rate
 _MAX_WARM_STARTS = 4  # in a row: each passes over the same days again, and would overfit in time
-_SHAPE_KEYS = ("features", "known", "sites", "steps", "quantiles", "options")
+_SHAPE_KEYS = ("features", "known", "sites", "steps", "quantiles", "options", "shared")
 
 
-class SequenceOptions(Section):
+class WindowOptions(Section):
     """What every sequence model can be told."""
 
     hidden_size: int = Field(default=16, ge=2)
     dropout: float = Field(default=0.2, ge=0, lt=1)
-    encoder_days: int = Field(default=1, ge=1, le=len(LAGS))
     epochs: int = Field(default=10, ge=1)
     max_steps: int | None = Field(default=None, ge=1)
     batch_size: int = Field(default=32, ge=1)
@@ -43,6 +39,12 @@ class SequenceOptions(Section):
     one_cycle: bool = True
     validation_days: int = Field(default=0, ge=0)
     patience: int = Field(default=5, ge=1)
+
+
+class SequenceOptions(WindowOptions):
+    """And one that reads whole days."""
+
+    encoder_days: int = Field(default=1, ge=1, le=len(LAGS))
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,7 @@ class Layout:
     quantiles: tuple[float, ...]
 
 
-class SequenceLearner(ShareLearner):
+class SequenceLearner(Learner):
     """Builds every window once, as tensors, and trains a network on them.
 
     A window spans many rows, so the network takes the place of a `Regressor`.
@@ -70,7 +72,6 @@ class SequenceLearner(ShareLearner):
 
     Options = SequenceOptions
     stored_options = None
-    is_joint: ClassVar[bool] = False  # one output per plant, rather than one plant per window
     _earlier: Path | None = None
 
     def warm_start(self, folder: Path) -> None:
@@ -88,16 +89,25 @@ class SequenceLearner(ShareLearner):
     ) -> None:
         training.train(self._network, examples, schedule, validation)
 
+    @abstractmethod
     def _steps(self, sites: list[str]) -> int:
-        return max(longest_day_hours(self.context.project.site(name).latitude) for name in sites)
+        """The length of a window."""
 
+    @abstractmethod
+    def _windows(self, samples: pd.DataFrame) -> Windows:
+        """Which rows make up each window."""
+
+    @abstractmethod
     def _past(self, samples: pd.DataFrame) -> list[pd.DataFrame]:
-        """The encoder's variables for each of its days, oldest first, aligned with the rows."""
-        top = envelope(samples)
-        return [
-            pd.DataFrame({"output": samples[lag] / top, "envelope": top})
-            for lag in reversed(LAGS[: self.options.encoder_days])
-        ]
+        """The encoder's variables for each earlier window, oldest first, aligned with the rows."""
+
+    @abstractmethod
+    def _past_windows(self) -> int:
+        """How many of those there are."""
+
+    def _repeats(self, samples: pd.DataFrame) -> float:
+        """How many windows show the network the same outcomes."""
+        return 1.0
 
     def _known(self, table: pd.DataFrame) -> list[str]:
         """Which features the decoder reads."""
@@ -105,8 +115,6 @@ class SequenceLearner(ShareLearner):
 
     def _static(self, samples: pd.DataFrame) -> dict[str, tuple[np.ndarray, int]]:
         """Each categorical variable's code by row, and its number of categories."""
-        if self.is_joint:
-            return {}
         sites = pd.Index(self.state["sites"])
         return {"site": (sites.get_indexer(samples["site_id"]).clip(min=0), len(sites))}
 
@@ -143,7 +151,7 @@ class SequenceLearner(ShareLearner):
         examples = training.Examples(inputs, shares, windows.take(data.weights, 0))
         has_target, starts_early = ~np.isnan(shares).all(axis=(1, 2)), is_early[windows.first_rows]
         early, late = examples[has_target & starts_early], examples[has_target & ~starts_early]
-        self._train(early, self._schedule(len(early), rows_per_hour(samples)), late or None)
+        self._train(early, self._schedule(len(early), self._repeats(samples)), late or None)
 
     def _schedule(self, count: int, repeats: float) -> training.Schedule:
         options = self.options
@@ -175,7 +183,7 @@ class SequenceLearner(ShareLearner):
         if self._earlier is None or not (self._earlier / _WEIGHTS_FILE).exists():
             return
         earlier = json.loads((self._earlier / STATE_FILE).read_text())
-        is_alike = all(earlier.get(key) == self.state[key] for key in _SHAPE_KEYS)
+        is_alike = all(earlier.get(key) == self.state.get(key) for key in _SHAPE_KEYS)
         # A large fleet's days take turns, so there each night brings other ones.
         is_fresh = earlier["warm_starts"] < _MAX_WARM_STARTS or self.context.project.is_large
         if is_alike and is_fresh:
@@ -193,44 +201,42 @@ class SequenceLearner(ShareLearner):
         shares = np.where(
             np.isnan(scaled), 0, Scaler.from_state(self.state["target_scaler"]).inverse(scaled)
         )
-        is_learnt = samples["site_id"].isin(self.state["sites"]).to_numpy()
-        return np.where(is_learnt[:, None], shares, np.nan)
+        return np.where(self._serves(samples)[:, None], shares, np.nan)
+
+    def _serves(self, samples: pd.DataFrame) -> np.ndarray:
+        """Which rows' plants the network can forecast."""
+        return np.asarray(samples["site_id"].isin(self.state["sites"]))
 
     def _importances(self, samples: pd.DataFrame) -> dict[str, dict[str, float]]:
         return {}
 
     def _layout(self) -> Layout:
         state = self.state
-        labels = [f"{site}: " for site in state["sites"]] if self.is_joint else [""]
         return Layout(
-            past=[label + name for label in labels for name in state["past"]],
-            known=[label + name for label in labels for name in state["known"]],
+            past=state["past"],
+            known=state["known"],
             static=dict(sorted(state["static"].items())),
-            past_steps=self.options.encoder_days * state["steps"],
+            past_steps=self._past_windows() * state["steps"],
             steps=state["steps"],
-            plants=len(labels),
+            plants=1,
             quantiles=self.context.quantiles,
-        )
-
-    def _windows(self, samples: pd.DataFrame) -> Windows:
-        return Windows.of(
-            samples, self.state["steps"], self.state["sites"] if self.is_joint else ()
         )
 
     def _inputs(
         self, samples: pd.DataFrame, table: pd.DataFrame, windows: Windows
     ) -> list[np.ndarray]:
-        def tensor(kind: str, values: pd.DataFrame) -> np.ndarray:
-            scaled = np.nan_to_num(self._scaled(kind, values.to_numpy(np.float32)))
-            return windows.take(scaled.clip(-_MAX_DEVIATIONS, _MAX_DEVIATIONS), 0)
-
         static = self._static(samples)
         codes = np.array([static[name][0][windows.first_rows] for name in sorted(static)], np.int64)
+        past = [windows.take(self._as_input("past", part), 0) for part in self._past(samples)]
         return [
-            np.concatenate([tensor("past", day) for day in self._past(samples)], axis=1),
-            tensor("known", table[self.state["known"]]),
+            np.concatenate(past, axis=1),
+            windows.take(self._as_input("known", table[self.state["known"]]), 0),
             codes.reshape(len(static), len(windows.rows)).T,
         ]
+
+    def _as_input(self, kind: str, values: pd.DataFrame) -> np.ndarray:
+        scaled = np.nan_to_num(self._scaled(kind, values.to_numpy(np.float32)))
+        return np.asarray(scaled.clip(-_MAX_DEVIATIONS, _MAX_DEVIATIONS))
 
     def _scaled(self, kind: str, values: np.ndarray) -> np.ndarray:
         return Scaler.from_state(self.state[f"{kind}_scaler"]).transform(values)

@@ -89,8 +89,15 @@ class TftNetwork(nn.Module):
                     setattr(module, name, ByteDropout(child.p))
         return self
 
-    def outputs(self, past: Tensor, known: Tensor, static: Tensor) -> Any:
+    def outputs(self, past: Tensor, known: Tensor, static: Tensor, *further: Tensor) -> Any:
         """All that the library's network returns, with its attention and variable weights."""
+        return self._outputs(past, self._joined(known, *further), static)
+
+    def _joined(self, known: Tensor, /, *further: Tensor) -> Tensor:
+        """The layout's known inputs, for a network that makes some of them from further ones."""
+        return known
+
+    def _outputs(self, past: Tensor, known: Tensor, static: Tensor) -> Any:
         batch: dict[str, Any] = {"target_scale": None}
         known = known[..., : self.selected]
         padded = {
@@ -104,9 +111,10 @@ class TftNetwork(nn.Module):
             batch[f"{part}_lengths"] = torch.full((count,), steps, device=values.device)
         return self.tft(batch)
 
-    def forward(self, past: Tensor, known: Tensor, static: Tensor) -> Tensor:
+    def forward(self, past: Tensor, known: Tensor, static: Tensor, *further: Tensor) -> Tensor:
         """Shape (windows, steps, plants, quantiles)."""
-        prediction = self.outputs(past, known, static)["prediction"]
+        known = self._joined(known, *further)
+        prediction = self._outputs(past, known, static)["prediction"]
         output = torch.stack(prediction if isinstance(prediction, list) else [prediction], dim=2)
         return output if self.bypass is None else output + self.bypass(known).view_as(output)
 

@@ -1,5 +1,6 @@
 """The product's sequence models with the thesis's inputs (its Tables 7 to 9 and section 4.2.5)."""
 
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -13,9 +14,11 @@ from solar_pipeline.features.recent_output import LAGS
 from solar_pipeline.models.forecaster import Rule
 from solar_pipeline.models.networks.layers import Mlp
 from solar_pipeline.models.regressors.scaling import Scaler
+from solar_pipeline.models.sequence.day_learner import DayLearner
 from solar_pipeline.models.sequence.lstm import Lstm
-from solar_pipeline.models.sequence.sequence_learner import Layout, SequenceLearner, SequenceOptions
+from solar_pipeline.models.sequence.sequence_learner import Layout, SequenceOptions
 from solar_pipeline.models.sequence.tft import PlainTftOptions, Tft
+from solar_pipeline.models.sequence.windows import Windows
 from solar_pipeline.studies.multi_plant_tft.data import HOURS
 
 
@@ -25,10 +28,21 @@ class _InputOptions(Section):
     statistics: bool = False
 
 
-class _ThesisInputs(SequenceLearner):
+class _ThesisInputs(DayLearner):
     """33 hours in and 11 out, with one output for each plant in the training rows."""
 
-    is_joint = True
+    leans_on_usual_days = False
+
+    def _windows(self, samples: pd.DataFrame) -> Windows:
+        return Windows.of(samples, self.state["steps"], self.state["sites"])
+
+    def _layout(self) -> Layout:
+        layout, sites = super()._layout(), self.state["sites"]
+        past, known = (
+            [f"{site}: {name}" for site in sites for name in names]
+            for names in (layout.past, layout.known)
+        )
+        return replace(layout, past=past, known=known, plants=len(sites))
 
     def _steps(self, sites: list[str]) -> int:
         return len(HOURS)

@@ -1,5 +1,6 @@
 """The `[day_ahead]` preset: each plant's next local days, from the weather forecast."""
 
+import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import time
@@ -9,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from solar_pipeline import clock
-from solar_pipeline.cleaning.clustering import FEWEST_TO_SPLIT, cluster_sites
 from solar_pipeline.cleaning.inputs import Inputs
 from solar_pipeline.config.day_ahead import DayAheadSettings
 from solar_pipeline.config.settings import ProjectSettings
@@ -29,7 +29,7 @@ from solar_pipeline.schema.flags import (
 )
 from solar_pipeline.solar.grid import DAY, HOUR, local_day, to_local
 from solar_pipeline.tasks.plant_power.rows import PlantRows
-from solar_pipeline.tasks.plant_power.task import PlantPowerTask
+from solar_pipeline.tasks.plant_power.task import PlantPowerTask, learner
 from solar_pipeline.tasks.schedule import Daily
 from solar_pipeline.tasks.task import ENSEMBLE
 
@@ -57,24 +57,18 @@ class DayAheadTask(PlantPowerTask):
             f"{_MODELS}.plant.baselines:OperatorSchedule", uses_weather=False, is_baseline=True
         ),
         "physical": ModelSpec(f"{_MODELS}.plant.physical:Physical"),
-        "lightgbm": ModelSpec(f"{_MODELS}.plant.quantile_trees:QuantileTrees", is_seeded=True),
-        _WEATHERLESS: ModelSpec(
-            f"{_MODELS}.plant.quantile_trees:WeatherlessTrees", uses_weather=False
+        "lightgbm": learner("plant.quantile_trees:QuantileTrees"),
+        _WEATHERLESS: learner(
+            "plant.quantile_trees:WeatherlessTrees", is_seeded=False, uses_weather=False
         ),
-        "mlp": ModelSpec(f"{_MODELS}.plant.perceptrons:Perceptrons", is_seeded=True),
-        "seasonal_mlp": ModelSpec(
-            f"{_MODELS}.plant.perceptrons:SeasonalPerceptrons", is_seeded=True, reads_history=False
+        "mlp": learner("plant.perceptrons:Perceptrons"),
+        "seasonal_mlp": learner(
+            "plant.perceptrons:SeasonalPerceptrons", reads_history=False, reads_vendors=False
         ),
-        "lstm": ModelSpec(f"{_MODELS}.sequence.lstm:Lstm", is_seeded=True),
-        "tft": ModelSpec(f"{_MODELS}.sequence.tft:Tft", is_seeded=True),
-        "tft_joint": ModelSpec(
-            f"{_MODELS}.sequence.tft:JointTft", is_seeded=True, per_cluster=True
-        ),
+        "lstm": learner("sequence.lstm:Lstm"),
+        "tft": learner("sequence.tft:Tft"),
+        "tft_joint": learner("sequence.joint_tft:JointTft", reads_clusters=True, design=2),
     }
-    default_models = (
-        *("persistence", "climatology", "physical", "lightgbm", "mlp", "lstm", "tft"),
-        ENSEMBLE,
-    )
     own_learner = f"{_MODELS}.own:OwnDayAhead"
     reference_model = "persistence"
     fallbacks: ClassVar[Mapping[str, tuple[str, ...]]] = {
@@ -92,7 +86,7 @@ class DayAheadTask(PlantPowerTask):
         super().__init__(project, Daily(step, settings.days, settings.issue_times))
         self.target, self.follows_changes = settings.target, settings.follow_changes
         if settings.clusters.splits_tft:
-            self.models = {**self.models, "tft": replace(self.models["tft"], per_cluster=True)}
+            self.models = {**self.models, "tft": replace(self.models["tft"], fitted_per="cluster")}
         if _SCHEDULE in (*self.members(), self.live_model()):
             raise UserError(
                 f"{project.origin}: [day_ahead] would forecast with {_SCHEDULE}, which is "
@@ -168,7 +162,7 @@ class DayAheadTask(PlantPowerTask):
     def weather_advice(self) -> str | None:
         if self.project.forecast_basis != "none" or self.settings.weather == "none":
             return None
-        if any(self.models[name].feed for name in self.live_members()):
+        if self._has_role("power_forecast"):
             return None  # a vendor's forecast knows the weather
         return (
             "The project has no weather forecast, so tomorrow's forecast is little more than the "
@@ -187,29 +181,25 @@ class DayAheadTask(PlantPowerTask):
         is_all_there_is = wanted == "auto" and live == "none" and self._has_role("weather_observed")
         return (live, "observed") if wanted == "observed" or is_all_there_is else (live,)
 
-    def clusters(self, training: pd.DataFrame) -> dict[str, int]:
-        settings = self.settings.clusters
-        if training["site_id"].nunique() < (2 if settings.is_cut_by_hand else FEWEST_TO_SPLIT):
-            return super().clusters(training)
-        output = training["actual"] / training["capacity"]
-        series = training[["site_id", "valid_at"]].assign(value=output)
-        return dict(cluster_sites(series, settings=settings).labels)
-
-    def listed_models(self) -> tuple[str, ...]:
-        listed = super().listed_models()
-        if self.settings.models is not None:
-            return listed
-        schedule = [_SCHEDULE] if any(map(_gives_schedule, self.project.sources)) else []
-        seasonal = [] if self.weather_bases()[0] == "none" else ["seasonal_mlp"]
-        return (listed[0], *schedule, *listed[1:-1], *seasonal, listed[-1])
+    @functools.cached_property
+    def default_models(self) -> tuple[str, ...]:  # type: ignore[override]
+        """Those that earn their time on such a project, and any that it gives options for."""
+        has_schedule = any(map(_gives_schedule, self.project.sources))
+        names = ["persistence", *[_SCHEDULE] * has_schedule, "climatology", "physical", "lightgbm"]
+        names += ["lstm", "tft_joint" if len(self.project.plants) > 1 else "tft"]
+        names += ["tft"] if self.settings.clusters.splits_tft else []
+        names += ["seasonal_mlp"] if self.weather_bases()[0] != "none" else []
+        names += [name for name in ("mlp", "tft", "tft_joint") if name in self.settings.options]
+        return (*dict.fromkeys(names), ENSEMBLE)
 
     def members(self) -> tuple[str, ...]:
         members = super().members()
-        is_default = self.settings.models is None and self.settings.ensemble_members is None
-        # Without weather the learners know little more than climatology, and err differently.
-        if is_default and self.weather_bases()[0] == "none":
-            return (*members, "climatology")
-        return members
+        if self.settings.models or self.settings.ensemble_members:
+            return members
+        if self.weather_bases()[0] == "none":  # `physical` then repeats the recent days
+            members = tuple(name for name in members if name != "physical")
+        # On a short history, or under a poor weather forecast, the learners know little more.
+        return (*members, "climatology")
 
     def _has_role(self, role: str) -> bool:
         return any(role in source.roles for source in self.project.sources)

@@ -13,9 +13,16 @@ from solar_pipeline.config.intraday import IntradaySettings
 from solar_pipeline.config.settings import ProjectSettings
 from solar_pipeline.errors import UserError
 from solar_pipeline.features.as_of import NEVER, take
-from solar_pipeline.features.columns import Columns, as_features, lag_columns, mean_of_known
+from solar_pipeline.features.columns import (
+    Columns,
+    as_features,
+    first_known,
+    lag_columns,
+    mean_of_known,
+)
 from solar_pipeline.features.satellite import SatelliteTelemetry
 from solar_pipeline.features.telemetry import WEATHER_LAGS, arrivals
+from solar_pipeline.features.vendors import adjusted_pu, vendor_feeds
 from solar_pipeline.models.forecaster import ModelSpec
 from solar_pipeline.schema.columns import CLOUD_INDEX, STATION_COLUMNS
 from solar_pipeline.schema.flags import (
@@ -30,7 +37,7 @@ from solar_pipeline.solar.grid import DAY, HOUR, MINUTE, times_of_day
 from solar_pipeline.solar.position import sun_over
 from solar_pipeline.tasks.cameras import reasons_with_frames, with_frames
 from solar_pipeline.tasks.plant_power.rows import ERROR_FLOOR_PU, PlantRows
-from solar_pipeline.tasks.plant_power.task import PlantPowerTask
+from solar_pipeline.tasks.plant_power.task import PlantPowerTask, learner
 from solar_pipeline.tasks.schedule import Horizons, Rolling, Schedule, lead_bucket
 from solar_pipeline.tasks.task import ENSEMBLE
 
@@ -53,24 +60,19 @@ class IntradayTask(PlantPowerTask):
         "last_value": _from_telemetry("plant.baselines:LastValue", is_baseline=True),
         "smart_persistence": _from_telemetry("plant.baselines:SmartPersistence", is_baseline=True),
         "linear": _from_telemetry(
-            "time_delay.grid_searched:Linear", is_baseline=True, per_cluster=True
+            "time_delay.grid_searched:Linear", is_baseline=True, fitted_per="site"
         ),
         "tree": _from_telemetry(
-            "time_delay.grid_searched:Tree", is_baseline=True, per_cluster=True
+            "time_delay.grid_searched:Tree", is_baseline=True, fitted_per="site"
         ),
         "mlp": _from_telemetry(
-            "time_delay.grid_searched:OneLayer", is_baseline=True, per_cluster=True, is_seeded=True
+            "time_delay.grid_searched:OneLayer", is_baseline=True, fitted_per="site", is_seeded=True
         ),
-        "ftdnn": _from_telemetry("time_delay.ftdnn:Ftdnn", per_cluster=True, is_seeded=True),
-        "lightgbm": ModelSpec(
-            "solar_pipeline.models.plant.telemetry_trees:TelemetryTrees", is_seeded=True
-        ),
-        "quantile_mlp": ModelSpec(
-            "solar_pipeline.models.plant.telemetry_network:TelemetryNetwork", is_seeded=True
-        ),
-        _SKY_MODEL: ModelSpec(
-            "solar_pipeline.models.sky.plant_trees:PlantSkyBoosting", is_seeded=True
-        ),
+        "ftdnn": _from_telemetry("time_delay.ftdnn:Ftdnn", fitted_per="site", is_seeded=True),
+        "lightgbm": learner("plant.telemetry_trees:TelemetryTrees"),
+        "quantile_mlp": learner("plant.telemetry_network:TelemetryNetwork"),
+        "tft_joint": learner("sequence.telemetry_tft:TelemetryTft", reads_clusters=True),
+        _SKY_MODEL: learner("sky.plant_trees:PlantSkyBoosting"),
     }
     default_models: tuple[str, ...] = (
         "last_value",
@@ -218,15 +220,14 @@ class IntradayTask(PlantPowerTask):
         return issues[has_sun][-1] if self.settings.is_rolling and has_sun.any() else issues[-1]
 
     def last_resort(self, samples: pd.DataFrame) -> np.ndarray:
-        """The usual day, with quantiles spread between nothing and a clear one."""
+        """The vendors' mean or the usual day, with quantiles from nothing up to a clear day."""
         levels = np.asarray(self.settings.quantiles)
         usual, clear = samples[["usual_pu"]].to_numpy(), samples[["clear_pu"]].to_numpy()
+        vendors = adjusted_pu(samples, vendor_feeds(samples)).mean(axis="columns").to_numpy()
+        usual = first_known(vendors[:, None], usual)
+        clear = np.maximum(clear, usual)
         share = usual * np.minimum(2 * levels, 1) + (clear - usual) * np.maximum(2 * levels - 1, 0)
         return np.asarray(share * samples[["capacity"]].to_numpy())
-
-    def clusters(self, training: pd.DataFrame) -> dict[str, int]:
-        """Each plant trains alone, as each has its own stations."""
-        return {site: number for number, site in enumerate(training["site_id"].unique(), start=1)}
 
 
 def _schedule(settings: IntradaySettings) -> Schedule:

@@ -15,6 +15,7 @@ from solar_pipeline.solar.grid import DAY, MINUTE, to_local
 from solar_pipeline.tasks.schedule import Daily, Schedule
 
 _TIMES = ("issued_at", "valid_at", "origin")
+_UNSCALED = 3  # times the capacity
 ERROR_FLOOR_PU = 0.05  # of capacity: the error to expect does not vanish with the sun
 
 
@@ -71,8 +72,10 @@ class PlantRows:
             features["level_change"] = record.changes.level_change[issue]
         for feed, vendor in self.promises.vendors.items():
             offered = vendor.as_of(valid_at, issued_at, ["power_mw"])["power_mw"]
+            gain = features[f"vendor_gain_{feed}"] = record.vendor_gain(feed)[issue]
+            # Until some of its days have been measured, a feed of another scale has no gain.
+            offered = np.where(offered * gain > _UNSCALED * capacity, np.nan, offered)
             features[f"vendor_mw_{feed}"] = np.where(sun["is_night"], 0, offered)
-            features[f"vendor_gain_{feed}"] = record.vendor_gain(feed)[issue]
         return table | shared | as_features(features)
 
     def _features(

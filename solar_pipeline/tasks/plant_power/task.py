@@ -4,10 +4,12 @@ import functools
 import math
 from abc import abstractmethod
 from collections.abc import Collection, Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from solar_pipeline.cleaning.clustering import FEWEST_TO_SPLIT, cluster_sites
 from solar_pipeline.cleaning.inputs import SERIES, Excerpt, Inputs
 from solar_pipeline.config.settings import ProjectSettings
 from solar_pipeline.config.site import Site
@@ -173,6 +175,14 @@ class PlantPowerTask(Task):
             tables.append(parts[self.schedule.covers(site, parts["issued_at"], parts["valid_at"])])
         return pd.concat(tables).sort_values("site_id", kind="stable", ignore_index=True)
 
+    def clusters(self, training: pd.DataFrame) -> dict[str, int]:
+        settings = self.project.clusters
+        if training["site_id"].nunique() < (2 if settings.is_cut_by_hand else FEWEST_TO_SPLIT):
+            return super().clusters(training)
+        output = training["actual"] / training["capacity"]
+        series = training[["site_id", "valid_at"]].assign(value=output)
+        return dict(cluster_sites(series, settings=settings).labels)
+
     def notes(self, own_steps: Mapping[str, pd.Timedelta]) -> list[str]:
         steps = {
             site_id: math.lcm(step // MINUTE, self.step // MINUTE) * MINUTE
@@ -303,6 +313,12 @@ class PlantPowerTask(Task):
             f"{self.project.origin}: [{self.name}] found no usable generation for any plant. "
             "Run `solar-pipeline check` to see what the sources give"
         )
+
+
+def learner(path: str, **traits: Any) -> ModelSpec:
+    """A model that learns from all that a plant's rows hold. `path` is under `models`."""
+    usual: dict[str, Any] = {"is_seeded": True, "reads_vendors": True}
+    return ModelSpec(f"solar_pipeline.models.{path}", **usual | traits)
 
 
 def _vendor_models(project: ProjectSettings, own: Collection[str]) -> dict[str, ModelSpec]:

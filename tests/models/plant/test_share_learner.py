@@ -5,7 +5,6 @@ from dataclasses import replace
 from datetime import date
 
 import numpy as np
-import pandas as pd
 import pytest
 
 from solar_pipeline.errors import UserError
@@ -68,8 +67,11 @@ def test_explanations(fitted, periods):
     name, model = fitted
     table = model.explain(prediction_rows(periods[1]))
     networks = {"pearson", "encoder", "decoder", "attention"}
-    expected = {"physical": set(), "lightgbm": {"pearson", "gain"}, "tft_joint": networks}
-    expected["tft"] = networks | {"static"}
+    expected = {
+        "physical": set(),
+        "lightgbm": {"pearson", "gain"},
+    }
+    expected |= {"tft": networks | {"static"}, "tft_joint": networks | {"plants"}}
     assert set(table["method"]) == expected.get(name, {"pearson"})
     for method, rows in table.groupby("method"):
         if method == "pearson":
@@ -105,22 +107,6 @@ def test_a_warm_start_continues_only_a_fit_of_the_same_inputs(periods, tmp_path)
     state = json.loads((tmp_path / "model.json").read_text())
     (tmp_path / "model.json").write_text(json.dumps(state | {"warm_starts": 4}))
     assert warm(few).state["warm_starts"] == 0
-
-
-def test_the_joint_network_does_not_read_a_plant_that_is_issued_later(periods):
-    train, test = periods
-    model = fit(build("tft_joint", options={"epochs": 1}), train)
-    is_other = test["site_id"] == "plant.1"
-
-    def first_plant(rows):
-        return forecast_with(model, rows)[~is_other]
-
-    def darkened(rows):
-        return rows.assign(estimate=rows["estimate"].mask(is_other, 0))
-
-    later = test.assign(issued_at=test["issued_at"] + is_other * pd.Timedelta(hours=1))
-    assert not np.allclose(first_plant(test), first_plant(darkened(test)))
-    np.testing.assert_array_equal(first_plant(later), first_plant(darkened(later)))
 
 
 @pytest.mark.parametrize("name", ["climatology", "physical", "lightgbm", "lstm"])

@@ -92,5 +92,19 @@ def test_a_backtest_beats_persistence_and_covers_a_day_without_weather():
     ],
 )
 def test_a_key_says_whether_the_tft_is_split_by_cluster(clusters, is_split):
-    task = load_task(project_of(clusters=clusters), "day_ahead")
-    assert task.models["tft"].per_cluster is is_split
+    task = load_task(project_of(clusters=clusters, options={}), "day_ahead")
+    assert (task.models["tft"].fitted_per == "cluster") is is_split
+    assert ("tft" in task.members()) is is_split
+
+
+@pytest.mark.parametrize(
+    ("sites", "roles", "options", "members"),
+    [
+        (2, ["weather_forecast"], {}, "physical lightgbm lstm tft_joint seasonal_mlp climatology"),
+        (1, [], {}, "lightgbm lstm tft climatology"),
+        (2, [], {"mlp": {"epochs": 3}}, "lightgbm lstm tft_joint mlp climatology"),
+    ],
+)
+def test_the_default_members(sites, roles, options, members):
+    task = load_task(project_of(sites, roles, options=options), "day_ahead")
+    assert task.members() == tuple(members.split())
