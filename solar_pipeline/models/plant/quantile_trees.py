@@ -54,10 +54,19 @@ class QuantileTrees(ShareLearner):
         # LightGBM reads a gap it never met as zero, which for humidity or pressure is absurd.
         medians = data.table[np.isfinite(data.target)].median().astype(float).to_dict()
         self.state["medians"] = medians
-        super()._learn(replace(data, table=data.table.fillna(medians)))
+        data = replace(data, table=data.table.fillna(medians))
+        if "vendors" in data.table:
+            self.state["vendor_slope"] = _vendor_slope(data)
+        super()._learn(replace(data, target=data.target - self._line(data.table)))
+
+    def _line(self, table: pd.DataFrame) -> np.ndarray:
+        """What the trees correct. They would follow a good vendor only in coarse steps."""
+        slope = self.state.get("vendor_slope")
+        return slope * table["vendors"].to_numpy(float) if slope else np.zeros(len(table))
 
     def _infer(self, samples: pd.DataFrame, table: pd.DataFrame) -> np.ndarray:
-        shares = np.sort(super()._infer(samples, table.fillna(self.state["medians"])), axis=1)
+        table = table.fillna(self.state["medians"])
+        shares = np.sort(super()._infer(samples, table), axis=1) + self._line(table)[:, None]
         return interpolate_levels(shares, self._regressor.quantiles, self.context.quantiles)
 
 
@@ -85,3 +94,12 @@ class WeatherlessTrees(QuantileTrees):
         every = 1 + len(samples) // _WEATHERLESS_ROWS
         samples = samples[day_numbers(samples) % every == 0]
         return super()._training_rows(samples.drop(columns=weather_columns(samples.columns)))
+
+
+def _vendor_slope(data: TrainingSet) -> float:
+    """By least squares, beside what the plant's own forecast says."""
+    known = np.isfinite(data.target)
+    terms = data.table.filter(["vendors", "adjusted_estimate", "usual"]).assign(one=1.0)[known]
+    weights = data.weights[known]
+    slopes = np.linalg.lstsq(terms.mul(weights, axis="index"), data.target[known] * weights)[0]
+    return float(slopes[0].clip(0, 1))
