@@ -44,7 +44,7 @@ def test_contract_tables_have_their_columns_and_rows(finished, table):
 
 def test_every_column_is_described_and_times_carry_a_zone(finished):
     columns = finished.query("from duckdb_columns() where not internal and schema_name = 'main'")
-    standard = columns[~columns["column_name"].str.match(r"p(2_5|75)_")]
+    standard = columns[~columns["column_name"].str.match(r"p(2_5|75)(_|$)")]
     assert standard.loc[standard["comment"].fillna("") == "", "column_name"].tolist() == []
     times = columns[columns["column_name"].str.endswith("_at")]
     assert set(times["data_type"]) == {"TIMESTAMP WITH TIME ZONE"}

@@ -44,19 +44,6 @@ def _knowledge(found: Explanation, digits: int) -> dict[str, str]:
     def shown(time: datetime) -> str:
         return local_text(time, found.timezone)
 
-    def last(times: list[datetime]) -> str:
-        rest = len(times) - _LISTED_TIMES
-        return (f"{rest} earlier, " if rest > 0 else "") + ", ".join(
-            map(shown, times[-_LISTED_TIMES:])
-        )
-
-    def runs(read: list[Run]) -> str:
-        feeds = {
-            feed: [run.issued_at for run in read if run.feed == feed and run.issued_at]
-            for feed in dict.fromkeys(run.feed for run in read)
-        }
-        return "; ".join(f"{feed}: {last(own) or 'no issue times'}" for feed, own in feeds.items())
-
     is_recorded = len(found.steps) > 1
     issued = shown(found.issued_at)
     if found.is_replay:
@@ -77,8 +64,22 @@ def _knowledge(found: Explanation, digits: int) -> dict[str, str]:
         "Model": f"{found.model}, version {found.model_version}",
         "Fallback": "; ".join(fallbacks),
         "Weights": ", ".join(members),
-        "Weather runs": runs(found.weather_runs) or "none" * is_recorded,
-        "Vendors' runs": runs(found.vendor_runs),
+        "Weather runs": _runs(found.weather_runs) or "none" * is_recorded,
+        "Vendors' runs": _runs(found.vendor_runs),
         "Newest measurement": shown(measured) if measured else "none" * is_recorded,
-        "Other issues": last(found.other_issues),
+        "Other issues": _last([*map(shown, found.other_issues)]),
     }
+
+
+def _runs(runs: list[Run]) -> str:
+    """In UTC, which weather runs are named by."""
+    feeds: dict[str, list[str]] = {run.feed: [] for run in runs}
+    for run in runs:
+        if run.issued_at:
+            feeds[run.feed].append(f"{run.issued_at:%Y-%m-%dT%H:%MZ}")
+    return "; ".join(f"{feed}: {_last(own) or 'no issue times'}" for feed, own in feeds.items())
+
+
+def _last(times: list[str]) -> str:
+    rest = len(times) - _LISTED_TIMES
+    return ", ".join([*[f"{rest} earlier"] * (rest > 0), *times[-_LISTED_TIMES:]])

@@ -114,7 +114,7 @@ def _worth(scores: pd.DataFrame) -> Verdict:
         return Verdict("Nothing was produced", f"{_period(scores)}.")
     others = cost.drop([BID, PERFECT], errors="ignore").rename({MEDIAN: "our median"})
     rivals = ", ".join(f"{name} {value:,.2f}" for name, value in others.items())
-    headline = f"{cost[BID]:,.2f} {_currency(scores)}".strip() + " per MWh"
+    headline = f"Cost {cost[BID]:,.2f} {_currency(scores)}".strip() + " per MWh"
     detail = f"{_period(scores)}: our bids' imbalance cost, beside {rivals}."
     detail = " ".join([detail, *explained(scores["assumptions"])])
     return Verdict(headline, detail, "good" if cost[BID] < others.min() else "plain")

@@ -52,7 +52,7 @@ def in_short(mwh: "pd.Series[float]") -> str:
     least = dict.fromkeys(CAUSES, 0.0) | dict.fromkeys(("weather", "model"), _WORTH_NAMING)
     names = sorted((n for n in CAUSES if abs(shares[n]) > least[n]), key=lambda n: -abs(shares[n]))
     texts = [f"{n} {100 * shares[n]:+.{int(abs(shares[n]) < 0.01)}f}\u00a0%" for n in names]
-    return ", ".join(texts) or "a clear day"
+    return ", ".join(texts) or "no cloud and no limit"
 
 
 def rounded(steps: Sequence[Step], digits: int) -> list[float]:

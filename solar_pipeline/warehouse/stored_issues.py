@@ -100,7 +100,8 @@ class StoredIssues:
         paths = partition_files(self.project, table, f"{self.task}/*")
         if first is None or last is None:
             return paths
-        return [path for path in paths if f"{first:%Y-%m-%d}" <= path.stem <= f"{last:%Y-%m-%d}"]
+        days = {path: pd.Timestamp(path.stem, tz="UTC") for path in paths}
+        return [path for path, day in days.items() if first - DAY < day <= last]
 
     def _index(self, paths: Sequence[Path], where: pc.Expression | None = None) -> pd.DataFrame:
         """The files' revisions, each with the local days that it covers."""
@@ -128,7 +129,7 @@ class StoredIssues:
         times = self._around(at.date())["issued_at"].unique()
         nearest = sorted(sorted(times, key=lambda time: abs(time - at))[:_ISSUES_TO_NAME])
         return UserError(
-            f"{self.name} has no {self.task} issue at {self.shown(at)}, or in the 24 hours before. "
+            f"{self.name} has no {self.task} issue at that time, or in the 24 hours before. "
             f"The nearest are {', '.join(map(self.shown, nearest))}"
         )
 

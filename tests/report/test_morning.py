@@ -89,7 +89,7 @@ def test_the_market_has_tomorrows_bids_and_their_worth(read):
     [cost] = read("from market_scores where site_id = 'all' and strategy = 'bid'")["cost_per_mwh"]
     assert [block.headline for block in section.blocks[:2]] == [
         f"{bid:.1f} MWh bid",
-        f"{cost:.2f} {CURRENCY} per MWh",
+        f"Cost {cost:.2f} {CURRENCY} per MWh",
     ]
 
 
