@@ -14,11 +14,14 @@ from pathlib import Path
 
 from benchmarks import results
 
-FIVE_PROJECTS = ("pvod", "dangjin", "trondheim", "bom-jesus", "alex")
+DAY_AHEAD = ("pvod", "dangjin", "trondheim", "bom-jesus", "alex", "gb", "ons-fleet")
 # Each module's arguments. Those with a slash are paths in the folder of real data.
 BENCHMARKS = {
     "quick_check": ["projects/pvod.toml"],
-    "day_ahead_accuracy": [f"projects/{name}.toml" for name in FIVE_PROJECTS],
+    "day_ahead_accuracy": [f"projects/{name}.toml" for name in DAY_AHEAD],
+    "default_members": ["projects/"],
+    "joint_tft": ["projects/ons-fleet.toml", "projects/pvod.toml"],
+    "backtest_cost": ["projects/pvod.toml", "projects/dangjin.toml"],
     "gefcom2014": ["data/gefcom2014"],
     "level_changes": ["projects/pvod.toml", "2019-04-20"],
     "several_feeds": [],

@@ -12,11 +12,12 @@ import pandas as pd
 from benchmarks.measuring import measure
 from benchmarks.projects import read_project, write_project
 from benchmarks.results import record
-from solar_pipeline.api import open_project
+from solar_pipeline.api import Pipeline, open_project
+from solar_pipeline.tasks.configured import load_task
 
 MODELS = (
-    *("persistence", "climatology", "operator_schedule", "physical", "lightgbm", "mlp"),
-    *("seasonal_mlp", "lstm", "tft", "ensemble"),
+    *("persistence", "climatology", "operator_schedule", "physical", "lightgbm"),
+    *("seasonal_mlp", "lstm", "tft", "tft_joint", "ensemble"),
 )
 # Trondheim's project file passes these on as `extra_*` columns, though they are known quantities.
 QUANTITIES = {
@@ -27,6 +28,11 @@ QUANTITIES = {
 SCORES = """
     select site_id, model, metric, value, n from shared_scores
     where task = 'day_ahead' and weather_basis <> 'observed'
+"""
+# The share of outcomes under each of the ensemble's quantiles, in percent.
+UNDER = """
+    select 100 * avg((actual_mw < columns('^p[0-9]+_mw$'))::int) from day_ahead_backtest
+    where model = 'ensemble' and is_scored and weather_basis <> 'observed'
 """
 
 
@@ -39,17 +45,22 @@ def with_quantities(project: dict) -> dict:
     return project
 
 
-def figures(scores: pd.DataFrame) -> dict[str, object]:
+def figures(pipeline: Pipeline) -> dict[str, object]:
+    scores, under = pipeline.query(SCORES), pipeline.query(UNDER).iloc[0]
+    members = load_task(pipeline.project, "day_ahead").own_members()
     errors = scores.query("site_id == 'all' and metric == 'nmae'").set_index("model")
     covered = scores.query("model == 'ensemble' and metric == 'coverage'")
     by_plant = covered.set_index("site_id")["value"]
     pooled = by_plant.pop("all")
     return {
         **{f"`{model}`": errors["value"].get(model) for model in MODELS},
+        "Less its best member's": errors["value"]["ensemble"]
+        - errors["value"][list(members)].min(),
         "Inside its interval": f"{pooled:.0f}",
         "At the plant with the least": f"{by_plant.min():.1f}",
         "At the plant with the most": f"{by_plant.max():.1f}",
-        "Hours": int(errors["n"]["ensemble"]),
+        "Furthest quantile from its level": f"{max(abs(v - int(n[1:-3])) for n, v in under.items()):.1f}",
+        "Rows": int(errors["n"]["ensemble"]),
     }
 
 
@@ -64,7 +75,7 @@ def main() -> None:
             folder = (arguments.keep or Path(scratch)) / original.stem
             file = write_project(with_quantities(read_project(original)), folder)
             seconds, _ = measure("backtest", "--project", file)
-            columns[original.stem] = figures(open_project(file).query(SCORES))
+            columns[original.stem] = figures(open_project(file))
             print(f"{original.stem}, in {seconds:.0f} s: {columns[original.stem]}", flush=True)
     record("day_ahead", pd.DataFrame(columns, dtype=object))
 

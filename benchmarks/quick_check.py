@@ -11,7 +11,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks import results
-from benchmarks.day_ahead_accuracy import SCORES, figures
+from benchmarks.day_ahead_accuracy import figures
 from benchmarks.measuring import measure
 from solar_pipeline.api import open_project
 
@@ -26,7 +26,7 @@ def main() -> None:
     recorded = {row[0]: row[header.index(file.stem)] for row in rows}
     with tempfile.TemporaryDirectory() as data_dir:
         seconds, _ = measure("backtest", "--project", file, "--data-dir", data_dir)
-        found = figures(open_project(file, data_dir).query(SCORES))
+        found = figures(open_project(file, data_dir))
     for name, value in found.items():
         if value is not None:
             print(f"{name:30}{float(value):10.2f}, recorded {recorded[name]}")

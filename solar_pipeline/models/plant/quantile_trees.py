@@ -54,19 +54,10 @@ class QuantileTrees(ShareLearner):
         # LightGBM reads a gap it never met as zero, which for humidity or pressure is absurd.
         medians = data.table[np.isfinite(data.target)].median().astype(float).to_dict()
         self.state["medians"] = medians
-        data = replace(data, table=data.table.fillna(medians))
-        if "vendors" in data.table:
-            self.state["vendor_slope"] = _vendor_slope(data)
-        super()._learn(replace(data, target=data.target - self._line(data.table)))
-
-    def _line(self, table: pd.DataFrame) -> np.ndarray:
-        """What the trees correct. They would follow a good vendor only in coarse steps."""
-        slope = self.state.get("vendor_slope")
-        return slope * table["vendors"].to_numpy(float) if slope else np.zeros(len(table))
+        super()._learn(replace(data, table=data.table.fillna(medians)))
 
     def _infer(self, samples: pd.DataFrame, table: pd.DataFrame) -> np.ndarray:
-        table = table.fillna(self.state["medians"])
-        shares = np.sort(super()._infer(samples, table), axis=1) + self._line(table)[:, None]
+        shares = np.sort(super()._infer(samples, table.fillna(self.state["medians"])), axis=1)
         return interpolate_levels(shares, self._regressor.quantiles, self.context.quantiles)
 
 
@@ -81,6 +72,19 @@ class WeatherlessTrees(QuantileTrees):
         learning_rate: float = Field(default=0.08, gt=0, le=1)
         leaves: int = Field(default=6, ge=2)
         feature_share: float = Field(default=0.5, gt=0, le=1)
+
+    def _learn(self, data: TrainingSet) -> None:
+        if "vendors" in data.table:
+            self.state["vendor_slope"] = _vendor_slope(data)
+        super()._learn(replace(data, target=data.target - self._line(data.table)))
+
+    def _infer(self, samples: pd.DataFrame, table: pd.DataFrame) -> np.ndarray:
+        return np.asarray(super()._infer(samples, table) + self._line(table)[:, None])
+
+    def _line(self, table: pd.DataFrame) -> np.ndarray:
+        """What the trees correct. So few would follow a good vendor only in coarse steps."""
+        slope = self.state.get("vendor_slope")
+        return slope * table["vendors"].fillna(0).to_numpy(float) if slope else np.zeros(len(table))
 
     def predict(self, samples: pd.DataFrame) -> np.ndarray:
         forecast = super().predict(samples)
@@ -97,9 +101,9 @@ class WeatherlessTrees(QuantileTrees):
 
 
 def _vendor_slope(data: TrainingSet) -> float:
-    """By least squares, beside what the plant's own forecast says."""
+    """By least squares, beside what the recent days say."""
     known = np.isfinite(data.target)
-    terms = data.table.filter(["vendors", "adjusted_estimate", "usual"]).assign(one=1.0)[known]
+    terms = data.table.filter(["vendors", "usual"]).fillna(0).assign(one=1.0)[known]
     weights = data.weights[known]
     slopes = np.linalg.lstsq(terms.mul(weights, axis="index"), data.target[known] * weights)[0]
     return float(slopes[0].clip(0, 1))
