@@ -110,6 +110,16 @@ _median = statistics.median
 CASES = {case.__name__: case for case in (new_day, open_pipeline, large_fleet, demo)}
 
 
+def both_sides(commit: str, scratch: Path) -> dict[str, Path]:
+    """The folders of that commit's code and of this checkout's."""
+    archive, earlier = scratch / "code.tar", scratch / "code"
+    subprocess.check_call(["git", "archive", "-o", archive, commit], cwd=CHECKOUT)
+    shutil.unpack_archive(archive, earlier)
+    for code in (earlier, CHECKOUT):  # as an installation would have done
+        compileall.compile_dir(code / "solar_pipeline", quiet=1)
+    return {commit: earlier, "Now": CHECKOUT}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", metavar="CASE", help=f"of {', '.join(CASES)}")
@@ -118,12 +128,7 @@ def main() -> None:
     parser.add_argument("--days", type=int, default=45, help="of the large fleet's history")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        archive, earlier = Path(scratch, "code.tar"), Path(scratch, "code")
-        subprocess.check_call(["git", "archive", "-o", archive, arguments.commit], cwd=CHECKOUT)
-        shutil.unpack_archive(archive, earlier)
-        sides, figures = {arguments.commit: earlier, "Now": CHECKOUT}, {}
-        for code in sides.values():  # as an installation would have done
-            compileall.compile_dir(code / "solar_pipeline", quiet=1)
+        sides, figures = both_sides(arguments.commit, Path(scratch)), {}
         for case in arguments.cases or CASES:
             for side, code in sides.items():
                 for name, value in CASES[case](code, Path(scratch, side, case), arguments):

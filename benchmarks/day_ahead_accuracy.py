@@ -52,14 +52,15 @@ def figures(pipeline: Pipeline) -> dict[str, object]:
     covered = scores.query("model == 'ensemble' and metric == 'coverage'")
     by_plant = covered.set_index("site_id")["value"]
     pooled = by_plant.pop("all")
+    excess = errors["value"]["ensemble"] - errors["value"][list(members)].min()
+    furthest = max(abs(share - int(name[1:-3])) for name, share in under.items())
     return {
         **{f"`{model}`": errors["value"].get(model) for model in MODELS},
-        "Less its best member's": errors["value"]["ensemble"]
-        - errors["value"][list(members)].min(),
+        "Less its best member's": f"{excess:+z.2f}",
         "Inside its interval": f"{pooled:.0f}",
         "At the plant with the least": f"{by_plant.min():.1f}",
         "At the plant with the most": f"{by_plant.max():.1f}",
-        "Furthest quantile from its level": f"{max(abs(v - int(n[1:-3])) for n, v in under.items()):.1f}",
+        "Furthest quantile from its level": f"{furthest:.1f}",
         "Rows": int(errors["n"]["ensemble"]),
     }
 
