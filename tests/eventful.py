@@ -52,6 +52,13 @@ def write_eventful(folder, since=53, **sections):
         [
             ("repair", day(TARGET, 8.5), day(TARGET, 13), noon - pd.Timedelta(hours=3), 0),
             ("limited", day(TARGET), day(TARGET + 1), noon - pd.Timedelta(hours=3), 4),
+            (
+                "halved",
+                day(TARGET),
+                day(TARGET + 1),
+                noon - pd.Timedelta(hours=3),
+                4.6,
+            ),  # unreached
             ("clear", day(TARGET), day(TARGET + 1), noon + pd.Timedelta(hours=3), 0),
         ],
         columns=["site", "time", "to", "announced", "mw"],

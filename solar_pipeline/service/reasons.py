@@ -100,11 +100,12 @@ def _unlimited(rows: pd.DataFrame, limit: pd.Series) -> tuple[pd.Series, pd.Seri
     capacity, clear_sky = rows["capacity"], rows["clear_sky"].astype(float)
     estimate = rows["estimate"].astype(float).mask(rows["fallback_reason"] == WEATHER_MISSING)
     # A limit that has lasted for weeks has left no trace of what the plant could give.
-    is_hidden = (rows["recent_peak"] * capacity - limit).abs() < _AT_A_LIMIT * capacity
+    day, peak = day_numbers(rows), rows["recent_peak"] * capacity
+    is_hidden = rows["why_was_limited"] | rows["likely_limit"].notna()
+    is_hidden &= peak.groupby(day).transform("max") < limit + _AT_A_LIMIT * capacity
+    is_hidden &= peak > limit - _AT_A_LIMIT * capacity
     gain = rows["gain_30d"].where(rows["known_days"] > 0, USUAL_GAIN)
     gain = gain.mask(is_hidden, gain.clip(lower=USUAL_GAIN))
-
-    day = day_numbers(rows)
 
     def ratio(values: pd.Series, others: pd.Series) -> pd.Series:
         """Of their days' sums, over the intervals that have both."""

@@ -11,6 +11,7 @@ from solar_pipeline.tasks.plant_power.rows import PlantRows
 # A feed's clear days reach this share of that quantile of its recent days.
 _NEARLY, _BRIGHT = 0.92, 0.9
 _FEWEST_DAYS = 7
+_WEEKS = pd.Timedelta(days=21)
 
 
 def why_columns(plant: PlantRows, rows: Columns, issue: pd.Timestamp) -> Columns:
@@ -34,6 +35,7 @@ def why_columns(plant: PlantRows, rows: Columns, issue: pd.Timestamp) -> Columns
     columns = {name: np.full(len(valid_at), value) for name, value in of_issue.items()}
     columns["why_usual_ceiling"] = usual
     columns["why_outage_ceiling"] = notices.ceiling(valid_at, issued_at, usual, only_outages=True)
+    columns["why_was_limited"] = notices.ceiling(valid_at - _WEEKS.value, issued_at, usual) < usual
     for feed, runs in plant.weather.runs(valid_at, issued_at).items():
         columns[f"why_weather_run_{feed}"] = runs
     for feed, vendor in plant.promises.vendors.items():
