@@ -27,6 +27,10 @@ _SCORES = """
     from scores where site_id = 'all'
     group by task, model, weather_basis order by task, weather_basis = 'observed', "nMAE %"
 """
+_MARKET = """
+    select strategy, n as rows, cost_per_mwh, revenue / priced_mwh as revenue_per_mwh
+    from market_scores where site_id = 'all' and not is_live order by imbalance_cost, strategy
+"""
 _DAYS_AHEAD = f"""
     select site_id, local_day::varchar as day, p10_mwh, p50_mwh, p90_mwh, is_fallback
     from {newest_issues("daily_energy_forecasts")} order by all
@@ -67,6 +71,10 @@ def scores(pipeline: Pipeline) -> None:
         print("\n`observed` rows are a hindcast: that weather is not known in advance.")
     for sentence in explained(rows["assumed"]):
         print(f"\n{sentence}")
+    if (market := pipeline.project.market) and len(bids := pipeline.query(_MARKET)):
+        currency = f", in {market.currency}" if market.currency else ""
+        print(f"\nWhat bidding would have cost{_simulated(pipeline)}{currency}:\n")
+        table(bids.dropna(axis="columns", how="all"), ".2f")
 
 
 def ingested(pipeline: Pipeline) -> None:
