@@ -14,6 +14,7 @@ import pandas as pd
 from benchmarks.projects import read_project, write_project
 from benchmarks.results import record
 from solar_pipeline.api import open_project
+from solar_pipeline.tasks.configured import load_task
 
 BANDS = [{"above_pct": 5, "shortfall_cost": 40, "surplus_cost": 10}, {"above_pct": 15, "cost": 80}]
 MARKETS = {
@@ -63,7 +64,8 @@ def main() -> None:
             pipeline.backtest()
             rows[name] = figures(pipeline.query(SCORES))
             print(name, rows[name], flush=True)
-    record("market", pd.DataFrame.from_dict(rows, orient="index").rename_axis("GBP per MWh"))
+    title = f"GBP per MWh, by `{load_task(pipeline.project, 'day_ahead').live_model()}`"
+    record("market", pd.DataFrame.from_dict(rows, orient="index").rename_axis(title))
 
 
 if __name__ == "__main__":

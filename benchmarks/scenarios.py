@@ -92,7 +92,9 @@ def main() -> None:
     plant_days, _, days, _ = pd.DataFrame(found["Scenarios"]).count()
     record(
         "scenarios",
-        table.assign(**{"Plant-days": plant_days, "Days": days}).rename_axis("Paths"),
+        table.assign(**{"Plant-days": plant_days, "Days": days}).rename_axis(
+            f"By `{task.live_model()}`"
+        ),
         1,
     )
 
