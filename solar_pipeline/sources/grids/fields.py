@@ -10,6 +10,7 @@ A field is one variable at one time, of one run and member. Beside the places, a
     unit, layer  as the file writes them
 """
 
+import itertools
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -68,9 +69,10 @@ class Reading:
 
     def fields(self, labels: Mapping[str, Any] | pd.DataFrame, values: np.ndarray) -> pd.DataFrame:
         """Rows from their labels and their values at all the places."""
-        points = pd.DataFrame(values, columns=self.places, dtype=np.float32)
-        points = points.where(np.isfinite(points))
-        self.filled.update(points.columns[points.notna().any()])
+        is_value = np.isfinite(values)
+        values = np.where(is_value, values, np.nan).astype(np.float32)
+        self.filled.update(itertools.compress(self.places, is_value.any(axis=0)))
+        points = pd.DataFrame(values, columns=self.places)
         return pd.concat([pd.DataFrame(labels, points.index)[FIELD_COLUMNS], points], axis=1)
 
 

@@ -56,7 +56,7 @@ class _Pieces:
 def site_rows(source: GridSource, sites: Sequence[Site], points: pd.DataFrame) -> pd.DataFrame:
     """`site_id`, `begin` and `end` in seconds, and the quantities, with their spread if any.
 
-    `points` are fields in the order of their arrival, with a column for each site by its number.
+    `points` are fields in the order of their arrival, and end with a column for each site.
     The intervals are those of the irradiance, and the other quantities are averaged over them.
     """
     points = points.assign(member=pd.factorize(points["member"])[0])
@@ -94,9 +94,10 @@ class _Field:
     ) -> None:
         self._source, self._quantity, self._sites = source, quantity, sites
         self._name = source.columns[quantity]
-        labels = points[["member", "end", "issued", "start", "statistic", "unit"]]
-        labels = labels.groupby(["member", "end"], as_index=False).last()
-        values = points[list(range(len(sites)))].groupby([points["member"], points["end"]]).last()
+        field = points["member"].to_numpy() * 2**35 + points["end"].to_numpy()
+        newest = len(field) - 1 - np.unique(field[::-1], return_index=True)[1]
+        labels = points[["member", "end", "issued", "start", "statistic", "unit"]].iloc[newest]
+        values = pd.DataFrame(points.iloc[:, -len(sites) :].to_numpy()).groupby(field).last()
         units = {written: self._unit(written) for written in labels["unit"].unique()}
         own = [units[written] for written in labels["unit"]]
         factor, shift, is_amount = np.array([(u.factor, u.shift, u.is_amount) for u in own]).T
