@@ -19,6 +19,11 @@ _SMOOTH = 0.01  # of a clear day's power: readings that bend less than this are 
 # Each of these shares of the rows is learnt without the forecast, the stations or the vendors.
 _DROPOUT = 0.05
 _FROM_WEATHER = r"estimate|clearness|^forecast_|^feed_"
+_IMAGELESS_STRIDE = 3
+_OLD_MINUTES, _DAY_MINUTES = 360, 1440
+_OF_THE_ORIGIN = (
+    r"^(satellite_|cloudless|index_(newest|\dh)|power_pu_lag|origin_|regional_index)|_origin_"
+)
 _CURTAILED = "is_curtailed_now"
 _AS_GIVEN = (
     r"horizon_minutes|(origin_)?(clear_pu|cos_zenith)|.*index.*|forecast_.*|own_.*"
@@ -32,17 +37,16 @@ class TelemetryLearner(Learner):
 
     min_rows = 48
 
+    def predict(self, samples: pd.DataFrame) -> np.ndarray:
+        return super().predict(_with_old_readings_dropped(samples))
+
     def _training_rows(self, samples: pd.DataFrame) -> pd.DataFrame:
-        rows = super()._training_rows(samples).copy()
+        rows = _with_imageless_copies(super()._training_rows(samples)).copy()
         weather = [*weather_columns(rows.columns), *rows.filter(regex=_FROM_WEATHER)]
         lot = np.random.default_rng(self.context.seed).random(len(rows)) // _DROPOUT
         rows.loc[np.isin(lot, (0, 1)), weather] = np.nan
         rows.loc[np.isin(lot, (1, 2)), list(rows.filter(regex=r"^station\d"))] = np.nan
         rows.loc[np.isin(lot, (0, 4)), list(rows.filter(regex="^vendor_mw_"))] = np.nan
-        # The images may stop too, but then no row takes its origin from them.
-        if "satellite_is_origin" in rows:
-            is_blind = np.isin(lot, (2, 3)) & (rows["satellite_is_origin"] != 1)
-            rows.loc[is_blind, list(rows.filter(regex="^satellite_"))] = np.nan
         return rows
 
     def _is_useful(self, feature: pd.Series) -> bool:
@@ -60,11 +64,7 @@ class TelemetryLearner(Learner):
         return np.array((share * samples["capacity"].to_numpy()).T)
 
     def _weights(self, samples: pd.DataFrame) -> np.ndarray:
-        minutes = samples["horizon_minutes"]
-        if "satellite_is_origin" in samples:
-            # On a day without images, late readings make every horizon long. It counts no less.
-            minutes = np.minimum(minutes, samples["lead_bucket"])
-        weights = np.asarray(_scale(samples) / minutes**_FAR_DISCOUNT)
+        weights = np.asarray(_scale(samples) / samples["horizon_minutes"] ** _FAR_DISCOUNT)
         return weights**2 if self._loss() == "l2" else weights
 
     def _features(self, samples: pd.DataFrame) -> pd.DataFrame:
@@ -73,6 +73,30 @@ class TelemetryLearner(Learner):
         for name, guess in _simple_forecasts(samples).items():
             table[name] = ((guess - fading) / scale).clip(-_WILD, _WILD)
         return pd.DataFrame(table, dtype=np.float32)
+
+
+def _with_imageless_copies(rows: pd.DataFrame) -> pd.DataFrame:
+    """Days without images are too few to learn from, so some rows are learnt without theirs too."""
+    if "satellite_is_origin" not in rows:
+        return rows
+    imaged = rows[rows["satellite_is_origin"].notna()].iloc[::_IMAGELESS_STRIDE]
+    copies = _without_origin(imaged, imaged["satellite_is_origin"] == 1)
+    copies = copies.drop(columns=copies.filter(regex="^satellite_").columns)
+    return pd.concat([_with_old_readings_dropped(rows), copies], ignore_index=True)
+
+
+def _with_old_readings_dropped(rows: pd.DataFrame) -> pd.DataFrame:
+    """Rows with late readings and no image then look like those copies."""
+    if "satellite_is_origin" not in rows:
+        return rows
+    is_old = rows["horizon_minutes"] > rows["lead_bucket"] + _OLD_MINUTES
+    return _without_origin(rows, is_old & rows["satellite_is_origin"].isna())
+
+
+def _without_origin(rows: pd.DataFrame, is_changed: pd.Series) -> pd.DataFrame:
+    blank = dict.fromkeys(rows.filter(regex=_OF_THE_ORIGIN), np.nan)
+    blank |= {"persisted_index": _TYPICAL_INDEX, "horizon_minutes": _DAY_MINUTES}
+    return rows.assign(**{name: rows[name].mask(is_changed, new) for name, new in blank.items()})
 
 
 def _as_given(samples: pd.DataFrame) -> dict[str, pd.Series]:
