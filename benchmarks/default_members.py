@@ -32,7 +32,7 @@ def column(file: Path) -> dict[str, str]:
     task, samples = samples_of(file)
     period = dict(zip(("start", "end", "refit"), PERIODS[file.stem], strict=True))
     defaults, seconds = task.members(), Counter()
-    candidates = list(dict.fromkeys([*defaults, "physical", "mlp"]))
+    candidates = list(dict.fromkeys([*defaults, "climatology", "physical", "mlp"]))
     task = with_settings(task, backtest=period, models=["ensemble"], ensemble_members=candidates)
 
     def timed(fits: list) -> list:

@@ -196,9 +196,9 @@ class DayAheadTask(PlantPowerTask):
         members = super().members()
         if self.settings.models or self.settings.ensemble_members:
             return members
-        if self.weather_bases()[0] == "none":  # `physical` then repeats the recent days
-            members = tuple(name for name in members if name != "physical")
-        # On a short history, or under a poor weather forecast, the learners know little more.
+        if self.weather_bases()[0] == "none":  # the learners lean on the recent days themselves
+            return tuple(name for name in members if name != "physical")
+        # Under a poor weather forecast, or on a short history, the learners know little more.
         return (*members, "climatology")
 
     def _has_role(self, role: str) -> bool:

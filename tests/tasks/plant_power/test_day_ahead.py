@@ -101,8 +101,8 @@ def test_a_key_says_whether_the_tft_is_split_by_cluster(clusters, is_split):
     ("sites", "roles", "options", "members"),
     [
         (2, ["weather_forecast"], {}, "physical lightgbm lstm tft_joint seasonal_mlp climatology"),
-        (1, [], {}, "lightgbm lstm tft climatology"),
-        (2, [], {"mlp": {"epochs": 3}}, "lightgbm lstm tft_joint mlp climatology"),
+        (1, [], {}, "lightgbm lstm tft"),
+        (2, [], {"mlp": {"epochs": 3}}, "lightgbm lstm tft_joint mlp"),
     ],
 )
 def test_the_default_members(sites, roles, options, members):
