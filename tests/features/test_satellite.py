@@ -98,3 +98,15 @@ def test_a_forecaster_without_live_telemetry_gains_from_the_images():
         return (rows["p50_mw"] - rows["actual_mw"]).abs().mean()
 
     assert error(images) < 0.7 * error(None)
+
+
+@pytest.mark.slow
+def test_a_joint_network_forecasts_days_with_and_without_images():
+    generation, images = simulated(DAY)
+    keys = {"models": ["tft_joint"], "options": {"tft_joint": {"epochs": 2}}, **KEYS}
+    model = FleetForecaster([SITE], task="intraday", **keys)
+    images = images[images["valid_at"].dt.day % 6 != 0]
+    rows = model.backtest(generation, None, images, start="2024-04-05", end="2024-04-06")
+    rows = rows[(rows["model"] == "tft_joint") & (rows["actual_mw"] > 0)]
+    assert rows["valid_at"].dt.day.nunique() == 2
+    assert not rows["is_fallback"].any()

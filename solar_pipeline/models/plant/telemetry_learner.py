@@ -82,6 +82,7 @@ def _with_imageless_copies(rows: pd.DataFrame) -> pd.DataFrame:
     imaged = rows[rows["satellite_is_origin"].notna()].iloc[::_IMAGELESS_STRIDE]
     copies = _without_origin(imaged, imaged["satellite_is_origin"] == 1)
     copies = copies.drop(columns=copies.filter(regex="^satellite_").columns)
+    copies["issued_at"] += pd.Timedelta(1, "us")  # a joint model finds other plants by the issue
     return pd.concat([_with_old_readings_dropped(rows), copies], ignore_index=True)
 
 

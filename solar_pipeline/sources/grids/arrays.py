@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 _VALUES_AT_ONCE = 8_000_000
 _FIELDS_AT_ONCE = 500
+_CHUNKS_AT_ONCE = 10  # that Zarr holds in memory
 _CHUNK_KEY = re.compile(r"(?:c[./])?(\d+(?:[./]\d+)*)")
 
 
@@ -182,7 +183,8 @@ class _Array:
             from xarray import Variable
 
             at = (Variable("_place", own[is_inside]) for own in cells)
-            box, area = dict(zip(self._space, at, strict=True)), len(by_chunk) * lengths.prod()
+            box = dict(zip(self._space, at, strict=True))
+            area = min(len(by_chunk), _CHUNKS_AT_ONCE) * lengths.prod()
             return [_Tile(np.flatnonzero(is_inside), box, area)]
         tiles = []
         for places in by_chunk.values():

@@ -40,7 +40,10 @@ class Axes:
             self.member = dataset[dims.pop()].variable  # a dimension without labels
         self.issued, valid, bounds = self._times(source)
         self.statistic = self._statistic(has_bounds=bounds is not None)
-        self.start, self.end = bounds if bounds and self.statistic != "instant" else (None, valid)
+        self.start: Variable | None = None
+        self.end = valid
+        if bounds and self.statistic != "instant":
+            self.start, self.end = bounds
 
     def _find(
         self, standard_name: str, names: Collection[str], kinds: str = "", but: str | None = None
