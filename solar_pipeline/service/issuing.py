@@ -12,7 +12,7 @@ from solar_pipeline import clock
 from solar_pipeline.config.project import Project
 from solar_pipeline.errors import DamagedFileError, UserError
 from solar_pipeline.forecasting.member_log import LIVE_LOG, log_issue, log_rows, read_log
-from solar_pipeline.forecasting.policy import made_forecast
+from solar_pipeline.forecasting.policy import Made, made_forecast
 from solar_pipeline.forecasting.sample_store import issue_samples
 from solar_pipeline.forecasting.totals import totals
 from solar_pipeline.lake.partitions import (
@@ -89,23 +89,44 @@ def issue(
         made[table] = conform(
             table, rows.assign(**labels, weather_basis=seen).reset_index(drop=True)
         )
-    made = issued_bids(task, samples, final, made.get("group_totals")) | made
-    revision, is_repeat = _revision(task.project, "forecasts", partition, made["forecasts"])
-    if is_repeat or "forecasts" in tables:  # else they would explain a forecast that is not stored
-        explaining = {
-            "issued_members": issued_members(task, explained, forecast),
-            "issued_reasons": issued_reasons(task, explained, final),
-        }
-        for table, rows in explaining.items():
-            if table in tables:
-                rows = conform(table, rows.assign(task=task.name, revision=revision))
-                _attach(task.project, table, partition, rows, is_repeat)
+    failure = None
+    try:
+        made = issued_bids(task, samples, final, made.get("group_totals")) | made
+        _store_reasons(task, explained, forecast, made["forecasts"], partition, tables)
+    except (OSError, MemoryError):
+        raise
+    except Exception as error:  # the forecast is still owed
+        failure = error
     for table, rows in made.items():
         if table in tables:
             _append(task.project, table, partition, rows, "forecasts" in tables)
     if LIVE_LOG in tables:
         log_issue(task, log_rows(task, raw, final), kept_for(task))
+    if failure:
+        raise failure
     return made
+
+
+def _store_reasons(
+    task: Task[Project],
+    explained: pd.DataFrame,
+    forecast: Made,
+    published: pd.DataFrame,
+    partition: str,
+    tables: Collection[str],
+) -> None:
+    """Under the revision that the `published` rows have, or are about to get."""
+    revision, is_repeat = _revision(task.project, "forecasts", partition, published)
+    if not (is_repeat or "forecasts" in tables):  # they would explain rows that are not stored
+        return
+    explaining = {
+        "issued_members": issued_members(task, explained, forecast),
+        "issued_reasons": issued_reasons(task, explained, forecast.final),
+    }
+    for table, rows in explaining.items():
+        if table in tables:
+            rows = conform(table, rows.assign(task=task.name, revision=revision))
+            _attach(task.project, table, partition, rows, is_repeat)
 
 
 def _revision(project: Project, table: str, partition: str, rows: pd.DataFrame) -> tuple[int, bool]:

@@ -1,5 +1,6 @@
 import shutil
 from datetime import date
+from unittest.mock import Mock
 
 import pandas as pd
 import pytest
@@ -7,6 +8,7 @@ import pytest
 from solar_pipeline.config.site import Group
 from solar_pipeline.errors import UserError
 from solar_pipeline.lake.partitions import read_partitions
+from solar_pipeline.service import issuing
 from solar_pipeline.service.issue_times import parse_issue_time, resolve_issues
 from solar_pipeline.service.registry import version_folder
 from solar_pipeline.tasks.configured import load_task
@@ -105,3 +107,11 @@ def test_issue_times_are_local_unless_they_say_otherwise(task):
     for text, cause in (("04/10/2024", "not an issue time"), ("2199-01-01", "in the future")):
         with pytest.raises(UserError, match=cause):
             parse_issue_time(task.project, text)
+
+
+@pytest.mark.parametrize("step", ["issued_bids", "issued_reasons"])
+def test_a_forecast_is_stored_though_its_bids_or_reasons_fail(task, monkeypatch, step):
+    monkeypatch.setattr(issuing, step, Mock(side_effect=KeyError("broken")))
+    with pytest.raises(KeyError, match="broken"):
+        issue(task, AT)
+    assert len(read_partitions(task.project, "forecasts", "day_ahead/*")) == 2 * 24
