@@ -19,7 +19,8 @@ from pytorch_forecasting import TimeSeriesDataSet
 
 from benchmarks.ingested import project_inputs, project_parser
 from benchmarks.results import record
-from solar_pipeline.forecasting.fits import Fit, run_fits
+from solar_pipeline.forecasting.fits import run_fits
+from solar_pipeline.forecasting.fitting import Fit
 from solar_pipeline.metrics import nmae
 from solar_pipeline.models.forecaster import ModelSpec
 from solar_pipeline.models.networks.training import Examples, Schedule, seeded

@@ -11,7 +11,7 @@ import pytest
 from solar_pipeline.api import open_project
 from solar_pipeline.cli.main import main
 from solar_pipeline.drafting.open_meteo import open_meteo_sources
-from solar_pipeline.forecasting.fits import forecast_with
+from solar_pipeline.forecasting.fitting import forecast_with
 from solar_pipeline.forecasting.policy import final_forecast
 from solar_pipeline.schema.samples import training_rows
 from solar_pipeline.tasks.configured import load_task

@@ -12,7 +12,7 @@ from solar_pipeline.features.feed_checks import VendorHistory
 from solar_pipeline.features.feeds import Feeds
 from solar_pipeline.features.neighbours import Neighbours
 from solar_pipeline.features.notices import Notices
-from solar_pipeline.features.recent_output import LOOKBACK_DAYS
+from solar_pipeline.features.recent_days import WINDOW_DAYS
 from solar_pipeline.features.satellite import SatelliteTelemetry
 from solar_pipeline.features.sun import SunTable
 from solar_pipeline.features.telemetry import Telemetry
@@ -22,7 +22,7 @@ from solar_pipeline.solar.grid import DAY, HOUR
 
 _NONE = pd.DataFrame()
 _MARGIN = 2 * DAY  # whole local days, and a clock change
-LOOK_BACK = LOOKBACK_DAYS * DAY + 2 * _MARGIN  # from a plant's newest reading
+LOOK_BACK = WINDOW_DAYS * DAY + 2 * _MARGIN  # from a plant's newest reading
 
 
 class Fleet:
@@ -81,7 +81,7 @@ class Fleet:
         start = self._first if newest == NEVER else pd.Timestamp(newest, tz="UTC")
         reach = self._inputs.project.forecast_days * DAY
         return SunTable(
-            site, start - LOOKBACK_DAYS * DAY - _MARGIN, self._last + reach + _MARGIN, step
+            site, start - WINDOW_DAYS * DAY - _MARGIN, self._last + reach + _MARGIN, step
         )
 
     def _weather(self, site: Site, step: pd.Timedelta) -> Feeds:

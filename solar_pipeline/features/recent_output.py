@@ -6,11 +6,9 @@ from solar_pipeline.features.as_of import NEVER, PlantHistory, take
 from solar_pipeline.features.changes import Changes
 from solar_pipeline.features.columns import paired_sums, sorted_quantile
 from solar_pipeline.features.notices import Notices
-from solar_pipeline.features.recent_days import WINDOW_DAYS
 from solar_pipeline.features.sun import SunTable
 from solar_pipeline.solar.grid import DAY
 
-LOOKBACK_DAYS = WINDOW_DAYS  # the furthest back that any of these features depends on
 _READ_DAYS = 30
 LAGS = ("lag_1", "lag_2", "lag_3")  # the same time of the newest known days, newest first
 # That time's spread over recent days, by the quantile level that each column stands for.

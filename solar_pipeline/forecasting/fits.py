@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow.parquet as pq
 
 from solar_pipeline.config.project import Project
-from solar_pipeline.forecasting.fitting import Fit, FitResult, forecast_with, reported, run_fit
+from solar_pipeline.forecasting.fitting import Fit, FitResult, reported, run_fit
 from solar_pipeline.forecasting.shared_rows import SharedFolder, SharedRows, shared_folder
 from solar_pipeline.lake.atomic import write_parquet
 from solar_pipeline.lake.fingerprints import digest_of, fingerprint
@@ -19,15 +19,6 @@ from solar_pipeline.schema.columns import quantile_columns
 from solar_pipeline.schema.samples import KEYS, prediction_rows, training_rows
 from solar_pipeline.workers import has_other_workers, run_all
 
-__all__ = [
-    "FIT_VERSION",
-    "MODEL_LIBRARIES",
-    "Fit",
-    "FitResult",
-    "cache_path",
-    "forecast_with",
-    "run_fits",
-]
 FIT_VERSION = 2  # raise it when a change to a model gives other forecasts from the same rows
 MODEL_LIBRARIES = ("lightgbm", "torch", "pytorch-forecasting", "scikit-learn", "pvlib")
 _Prepare = Callable[[pd.DataFrame], pd.DataFrame]

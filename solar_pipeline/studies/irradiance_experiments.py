@@ -21,7 +21,8 @@ from solar_pipeline.features.irradiance.stations import (
     nowcast_settings,
     stations,
 )
-from solar_pipeline.forecasting.fits import Fit, run_fits
+from solar_pipeline.forecasting.fits import run_fits
+from solar_pipeline.forecasting.fitting import Fit
 from solar_pipeline.models.forecaster import ModelContext
 from solar_pipeline.tasks.folds import Fold
 from solar_pipeline.tasks.irradiance.rows import past_issues

@@ -14,7 +14,8 @@ from solar_pipeline.errors import UserError
 from solar_pipeline.features.irradiance.stations import nowcast_settings
 from solar_pipeline.features.sky.camera import require_camera
 from solar_pipeline.features.sky.frames import MIN_TRAINING_ROWS, has_frames
-from solar_pipeline.forecasting.fits import Fit, run_fits
+from solar_pipeline.forecasting.fits import run_fits
+from solar_pipeline.forecasting.fitting import Fit
 from solar_pipeline.models.sky.backbones import require_extra
 from solar_pipeline.sources.sky.ingestion import clock_drift
 from solar_pipeline.studies.base import Budget

@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pytest
 
-from solar_pipeline.forecasting.fits import forecast_with
+from solar_pipeline.forecasting.fitting import forecast_with
 from solar_pipeline.models.forecaster import ModelContext
 from solar_pipeline.models.irradiance.station_learner import StationLearner
 from solar_pipeline.models.plant.share_learner import ShareLearner

@@ -9,6 +9,7 @@ import pandas as pd
 from solar_pipeline.config.site import Site
 from solar_pipeline.errors import UserError
 from solar_pipeline.solar.grid import to_local
+from solar_pipeline.solar.position import sun_over
 
 logger = logging.getLogger(__name__)
 _LEAST_SHARE = 1 / 3  # of the plant, to speak for all of it
@@ -103,8 +104,6 @@ def _share_so_far(whole: pd.DataFrame, expected: pd.Series) -> pd.DataFrame:
 
 
 def _is_daylight(site: Site, starts: pd.Series, step: pd.Timedelta) -> np.ndarray:
-    from solar_pipeline.solar.position import sun_over  # pvlib is slow to import
-
     return np.asarray(sun_over(site, pd.DatetimeIndex(starts), step)["is_daylight"])
 
 

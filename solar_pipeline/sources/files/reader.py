@@ -16,6 +16,7 @@ from solar_pipeline.errors import UserError
 from solar_pipeline.schema.columns import PRICE_COLUMNS
 from solar_pipeline.solar.capacity import capacity_at
 from solar_pipeline.solar.grid import HOUR, Times, floor_to, to_local
+from solar_pipeline.solar.position import sun_at
 from solar_pipeline.sources.base import ASSUMED_LEAD, RawFile, Window
 from solar_pipeline.sources.files.devices import plant_total
 from solar_pipeline.sources.files.intervals import (
@@ -217,8 +218,6 @@ def _is_solar(quantity: str) -> bool:
 
 def _is_overnight(site: Site, first: np.ndarray, last: np.ndarray) -> np.ndarray:
     """Which of these spans hold a night and little else."""
-    from solar_pipeline.solar.position import sun_at  # pvlib is slow to import
-
     dusk, middle, dawn = (
         sun_at(site, _utc(times))["elevation"].to_numpy()
         for times in (first, (first + last) // 2, last)

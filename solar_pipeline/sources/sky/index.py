@@ -9,6 +9,7 @@ from solar_pipeline.config.settings import ProjectSettings
 from solar_pipeline.config.site import Site
 from solar_pipeline.config.sky_source import CameraFolder, SkySource
 from solar_pipeline.errors import UserError
+from solar_pipeline.solar.position import sun_at
 
 STORED, UNREADABLE, REFUSED = "stored", "unreadable", "refused"
 _STATUSES = [STORED, UNREADABLE, REFUSED]
@@ -45,8 +46,6 @@ def time_taken(site: Site, source: SkySource, files: pd.DataFrame) -> pd.Series:
 
 def _check_unstated_zone(origin: str, camera: CameraFolder, index: pd.DataFrame) -> None:
     """Names in UTC that are read on the site's clock would show a nowcast the wrong sky."""
-    from solar_pipeline.solar.position import sun_at  # pvlib is slow to import
-
     site, source = camera.site, camera.source
     files = index.iloc[:: 1 + len(index) // _SAMPLED_FRAMES]
     if (files := files[files["taken_at"].notna()]).empty:

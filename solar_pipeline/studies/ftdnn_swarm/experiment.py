@@ -12,7 +12,8 @@ import pandas as pd
 from solar_pipeline import metrics
 from solar_pipeline.cleaning.inputs import Inputs
 from solar_pipeline.errors import UserError
-from solar_pipeline.forecasting.fits import Fit, FitResult, cache_path, forecast_with, run_fits
+from solar_pipeline.forecasting.fits import cache_path, run_fits
+from solar_pipeline.forecasting.fitting import Fit, FitResult, forecast_with
 from solar_pipeline.models.forecaster import ModelContext
 from solar_pipeline.models.time_delay.ftdnn import Ftdnn
 from solar_pipeline.schema.flags import TELEMETRY_STALE

@@ -9,7 +9,8 @@ from solar_pipeline.cleaning.inputs import Inputs
 from solar_pipeline.config.day_ahead import DayAheadSettings
 from solar_pipeline.config.source import WeatherBasis
 from solar_pipeline.errors import UserError
-from solar_pipeline.forecasting.fits import Fit, cache_path, run_fits
+from solar_pipeline.forecasting.fits import cache_path, run_fits
+from solar_pipeline.forecasting.fitting import Fit
 from solar_pipeline.models.forecaster import ModelContext, ModelSpec
 from solar_pipeline.schema.samples import prediction_rows
 from solar_pipeline.studies.base import Budget

@@ -5,7 +5,7 @@ import pytest
 
 from solar_pipeline.cleaning.inputs import Inputs
 from solar_pipeline.features.irradiance.clear_periods import clear_in_hindsight, clear_so_far
-from solar_pipeline.forecasting.fits import forecast_with
+from solar_pipeline.forecasting.fitting import forecast_with
 from solar_pipeline.solar.clear_sky import clear_sky_over, reference_ghi_over
 from solar_pipeline.tasks.irradiance.analyses import ANALYSES
 from solar_pipeline.tasks.irradiance.task import NowcastTask

@@ -7,7 +7,7 @@ import pytest
 from solar_pipeline import metrics
 from solar_pipeline.backtest.walk_forward import backtest, without_warm_up
 from solar_pipeline.errors import UserError
-from solar_pipeline.forecasting.fits import forecast_with
+from solar_pipeline.forecasting.fitting import forecast_with
 from solar_pipeline.models.forecaster import ModelContext
 from solar_pipeline.models.irradiance import targets
 from solar_pipeline.schema.samples import training_rows

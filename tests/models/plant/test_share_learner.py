@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from solar_pipeline.errors import UserError
-from solar_pipeline.forecasting.fits import forecast_with
+from solar_pipeline.forecasting.fitting import forecast_with
 from solar_pipeline.library_logs import silenced
 from solar_pipeline.schema.samples import prediction_rows, training_rows
 from solar_pipeline.tasks.configured import load_task

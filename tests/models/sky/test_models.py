@@ -10,7 +10,7 @@ import torch
 
 from solar_pipeline.errors import UserError
 from solar_pipeline.features.sky.frames import FRAMES, attach_frames, has_frames
-from solar_pipeline.forecasting.fits import forecast_with
+from solar_pipeline.forecasting.fitting import forecast_with
 from solar_pipeline.models.sky import backbones
 from solar_pipeline.models.sky.networks import ImageBranch
 from solar_pipeline.schema.samples import training_rows

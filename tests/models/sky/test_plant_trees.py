@@ -5,7 +5,7 @@ import pytest
 from solar_pipeline.cleaning.inputs import Inputs
 from solar_pipeline.config.intraday import IntradaySettings
 from solar_pipeline.features.sky.frames import FRAMES, attach_frames, has_frames
-from solar_pipeline.forecasting.fits import forecast_with
+from solar_pipeline.forecasting.fitting import forecast_with
 from solar_pipeline.schema.samples import training_rows
 from solar_pipeline.sources.sky.ingestion import ingest_frames
 from solar_pipeline.tasks.plant_power.intraday import IntradayTask

@@ -7,7 +7,7 @@ from pydantic import ValidationError
 
 from solar_pipeline.backtest.walk_forward import backtest, without_warm_up
 from solar_pipeline.cleaning.store import load_inputs
-from solar_pipeline.forecasting.fits import forecast_with
+from solar_pipeline.forecasting.fitting import forecast_with
 from solar_pipeline.library_logs import silenced
 from solar_pipeline.metrics import coverage
 from solar_pipeline.schema.samples import training_rows
