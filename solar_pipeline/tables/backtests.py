@@ -91,7 +91,7 @@ def backtest_stage(project: Project, tasks: Sequence[Task], request: Request) ->
             build,
             in_lake(project, name),
             inputs=inputs,
-            settings=([task.settings for task in tasks], project.groups, sources),
+            settings=([(t.settings, t.members()) for t in tasks], project.groups, sources),
             step="backtest_results",
             checks=(complete,) if name == "backtests" else (),
             current_inputs=inputs,
