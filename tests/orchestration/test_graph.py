@@ -101,9 +101,8 @@ def test_a_preview_shows_names_as_text_and_nulls_as_nothing():
     assert lines[2:] == [r"|\<b\>\|x|1.5|", "|007|2|", "|||"]
 
 
-def test_the_sensor_fires_once_for_a_changed_file(definitions, project):
+def test_the_sensor_fires_once_for_a_changed_file(definitions, project, context):
     sensor = definitions.resolve_sensor_def("new_files")
-    context = dg.build_sensor_context(instance=dg.DagsterInstance.ephemeral())
     assert isinstance(sensor(context), dg.SkipReason)
     path = project.file.parent / "power.csv"
     path.touch()

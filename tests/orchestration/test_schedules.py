@@ -44,8 +44,7 @@ def test_the_hourly_run_waits_for_late_telemetry_and_makes_the_backtests_issue(
 def test_runs_do_not_pile_up_and_a_killed_one_is_not_waited_for(tmp_path):
     project = fleets.project_of(tmp_path, day_ahead={}, intraday={"resolution": "15min"})
     assert crons(project)["rolling_forecast"][0] == "*/15 * * * *"
-    with dg.instance_for_test() as instance:
-        context = dg.build_schedule_context(instance)
+    with dg.instance_for_test() as instance, dg.build_schedule_context(instance) as context:
         for schedule in schedules(project, Names()):
             assert len(schedule.evaluate_tick(context).run_requests) == 1
             tags = {"dagster/schedule_name": schedule.name, PROJECT_TAG: project_tag(project)}

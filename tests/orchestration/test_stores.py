@@ -51,13 +51,14 @@ def take_down(monkeypatch):
     monkeypatch.setenv("SCADA_URL", url)
 
 
-def test_the_sensor_asks_for_a_run_when_rows_change_or_the_store_is_down(pipeline, monkeypatch):
+def test_the_sensor_asks_for_a_run_when_rows_change_or_the_store_is_down(
+    pipeline, monkeypatch, context
+):
     project = pipeline.project
     graph = project_definitions(project).resolve_asset_graph()
     assert dg.AssetKey(["scada", "telemetry"]) in graph.get(dg.AssetKey("raw_files")).parent_keys
     assert dg.AssetKey("scores") in graph.get(dg.AssetKey("delivered_marts")).parent_keys
     sensor = sensors(project, Names())[0]
-    context = dg.build_sensor_context(dg.DagsterInstance.ephemeral())
 
     def wants_a_run():
         return isinstance(sensor(context), dg.RunRequest)
