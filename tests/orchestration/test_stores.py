@@ -51,9 +51,7 @@ def take_down(monkeypatch):
     monkeypatch.setenv("SCADA_URL", url)
 
 
-def test_the_sensor_asks_for_a_run_when_rows_change_or_the_store_is_down(
-    pipeline, monkeypatch, context
-):
+def test_the_sensor_fires_when_rows_change_or_the_store_is_down(pipeline, monkeypatch, context):
     project = pipeline.project
     graph = project_definitions(project).resolve_asset_graph()
     assert dg.AssetKey(["scada", "telemetry"]) in graph.get(dg.AssetKey("raw_files")).parent_keys

@@ -196,9 +196,11 @@ class DayAheadTask(PlantPowerTask):
         members = super().members()
         if self.settings.models or self.settings.ensemble_members:
             return members
-        if self.weather_bases()[0] == "none":  # the learners lean on the recent days themselves
-            return tuple(name for name in members if name != "physical")
-        # Under a poor weather forecast, or on a short history, the learners know little more.
+        if self.weather_bases()[0] == "none":
+            members = tuple(name for name in members if name != "physical")
+            if not self._has_role("power_forecast"):  # the learners lean on the recent days
+                return members
+        # Under a poor forecast, or on a short history, the learners know little more.
         return (*members, "climatology")
 
     def _has_role(self, role: str) -> bool:
