@@ -166,7 +166,8 @@ def test_every_table_is_still_there_after_a_command(tmp_path, version):
     unpacked(tmp_path, version)
     pipeline = archive_power(tmp_path)
     names = pipeline.query("select table_name from duckdb_tables()")["table_name"]
-    dropped = "c not in ('forecast_mw', 'forecast_wm2', 'horizon_hours')"
+    # Three repeated other columns, and the distance is derived again on another scale.
+    dropped = "c not in ('forecast_mw', 'forecast_wm2', 'horizon_hours', 'dtw_distance')"
     before = {n: pipeline.query(f"select columns(lambda c: {dropped}) from {n}") for n in names}
     if version == 1:
         assert "Forecast for" in pipeline.report().read_text()
