@@ -9,7 +9,7 @@ from solar_pipeline.tasks.task import Task
 
 _JOINT = "tft_joint"
 _SHOWN = 20
-_WEIGHTS = {"plants": "Plants", "decoder": "Variables", "attention": "Steps"}
+_WEIGHTS = {"decoder": "Inputs", "plants": "Plants", "attention": "Steps"}
 # Plants' scores are pooled by their rows, and skill is the share of the reference's error removed.
 _SKILL = f"""
     with plants as (
@@ -70,7 +70,7 @@ def _attention(read: Reader, task_name: str) -> Chart:
         )
         plots |= {title: figures.ranking(rows, "feature", "Share")} if len(rows) else {}
     note = (
-        "Mean weights on the newest days: the plants that their clusters read, the inputs, and the "
+        "Mean weights on the newest days: the inputs, the plants that their clusters read, and the "
         "steps. Negative steps are measured ones."
     )
     return Chart(f"What {_JOINT} attends to", plots, note)
