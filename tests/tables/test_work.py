@@ -49,8 +49,8 @@ def built(monkeypatch):
     ("old", "new", "expected"),
     [
         ('name = "small"', '# Ours\nname = "renamed"', set()),
-        ("[operations]", '[operations]\nkeep_runs = 5\nnightly_time = "03:00"', set()),
-        ("[operations]", "[operations]\ndrift_ratio = 3", {"project_tasks"}),
+        ("[compute]", '[operations]\nkeep_runs = 5\nnightly_time = "03:00"\n[compute]', set()),
+        ("[compute]", "[operations]\ndrift_ratio = 3\n[compute]", {"project_tasks"}),
         ("[day_ahead]", '[imputation]\nmethod = "irradiance_ratio"\n[day_ahead]', set()),
         ("workers = 1", "", set()),
     ],
@@ -68,7 +68,7 @@ def test_an_edit_to_operations_refits_nothing(served, without_marts, built, edit
     assert run_job(served.project, "nightly").failures == {}
     assert "a fit" in built
     built.clear()
-    project = builders.edited(served, "[operations]", f"[operations]\n{edit}").project
+    project = builders.edited(served, "[compute]", f"[operations]\n{edit}\n[compute]").project
     assert run_job(project, "backtest").failures == run_job(project, "nightly").failures == {}
     assert "a fit" not in built
 
