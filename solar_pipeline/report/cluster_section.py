@@ -3,7 +3,7 @@
 import pandas as pd
 
 from solar_pipeline.report import figures
-from solar_pipeline.report.blocks import Block, Chart, Section, Table
+from solar_pipeline.report.blocks import Block, Chart, Figure, Section, Table
 from solar_pipeline.report.reading import TITLES, Reader
 from solar_pipeline.tasks.task import Task
 
@@ -61,7 +61,7 @@ def _skill(read: Reader, task_name: str, live_model: str) -> Table:
 
 
 def _attention(read: Reader, task_name: str) -> Chart:
-    plots = {}
+    plots: dict[str, Figure] = {}
     for method, title in _WEIGHTS.items() if read.has("feature_importances") else ():
         rows = read(
             """select feature, value as "Share" from feature_importances
