@@ -11,7 +11,9 @@ import tempfile
 from pathlib import Path
 
 import duckdb
+import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 
 from benchmarks.beside_release import both_sides
 from benchmarks.measuring import measure
@@ -22,7 +24,13 @@ ERROR = """
     select value from scores
     where model = 'ensemble' and site_id = 'all' and metric = 'nmae' and weather_basis <> 'observed'
 """
-FITS = "select sum(decode(value)::double) from parquet_kv_metadata(?) where decode(key) = 'seconds'"
+
+
+def fit_seconds(data: Path) -> float:
+    """Each fit's result has them: once in NumPy's format, and now in a Parquet file's footer."""
+    then = (np.load(path)["seconds"] for path in data.glob("cache/**/*.npz"))
+    now = (pq.read_schema(p).metadata[b"seconds"] for p in data.glob("lake/*_folds/*/*/*.parquet"))
+    return sum(map(float, (*then, *now)))
 
 
 def cost(code: Path, original: Path, folder: Path) -> dict[str, float]:
@@ -33,8 +41,8 @@ def cost(code: Path, original: Path, folder: Path) -> dict[str, float]:
     with duckdb.connect(folder / "data" / "warehouse.duckdb", read_only=True) as db:
         return {
             "CPU seconds": after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime,
-            "seconds in fits": db.execute(FITS, [f"{folder}/data/lake/**/*.parquet"]).fetchone()[0],
-            "MAE": db.sql(ERROR).fetchone()[0],
+            "seconds in fits": fit_seconds(folder / "data"),
+            "MAE": db.execute(ERROR).fetchone()[0],
         }
 
 
