@@ -27,6 +27,11 @@ def adjusted_pu(samples: pd.DataFrame, feeds: Sequence[str]) -> pd.DataFrame:
     return pd.DataFrame(adjusted, samples.index, list(feeds))
 
 
+def vendors_mean_pu(samples: pd.DataFrame) -> np.ndarray:
+    """The mean of `adjusted_pu` over all the feeds; NaN where none has a forecast."""
+    return adjusted_pu(samples, vendor_feeds(samples)).mean(axis="columns").to_numpy()
+
+
 def learnable_vendors(training: pd.DataFrame) -> list[str]:
     """The feeds with enough history to learn from."""
     rows = training[training["actual"].notna() & (training["ceiling"] > 0)]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from solar_pipeline.features.columns import mean_of_known
 from solar_pipeline.features.day_context import USUAL_GAIN
-from solar_pipeline.features.vendors import adjusted_pu, vendor_feeds
+from solar_pipeline.features.vendors import vendors_mean_pu
 from solar_pipeline.models.plant.baselines import typical_output
 
 _RECENT_SHARE = 0.2  # of the recent days' median, which knows the plant's shade and limit
@@ -20,7 +20,7 @@ def first_guess(samples: pd.DataFrame, quantiles: Sequence[float]) -> np.ndarray
     recent = samples[["median_7d"]].to_numpy(float) * capacity
     gain = np.where(days > 0, samples[["gain_30d"]], USUAL_GAIN)
     physics = samples[["estimate"]].to_numpy(float) * gain * capacity
-    vendors = adjusted_pu(samples, vendor_feeds(samples)).mean(axis="columns").to_numpy()[:, None]
+    vendors = vendors_mean_pu(samples)[:, None]
     # Without days to scale it by, a vendor's forecast may be that of a whole region.
     physics = mean_of_known([physics, np.where(days > 0, vendors * capacity, np.nan)])
     median = physics + _RECENT_SHARE * np.nan_to_num(recent - physics)

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from solar_pipeline.config.base import Section
 from solar_pipeline.features.day_context import day_numbers
-from solar_pipeline.features.vendors import adjusted_pu, vendor_feeds
+from solar_pipeline.features.vendors import vendors_mean_pu
 from solar_pipeline.models.learner import TrainingSet
 from solar_pipeline.models.plant.share_learner import ShareLearner, rows_per_hour
 from solar_pipeline.models.quantiles import interpolate_levels
@@ -89,7 +89,7 @@ class WeatherlessTrees(QuantileTrees):
     def predict(self, samples: pd.DataFrame) -> np.ndarray:
         forecast = super().predict(samples)
         if not self.state.get("vendors"):
-            offered = adjusted_pu(samples, vendor_feeds(samples)).notna().any(axis="columns")
+            offered = ~np.isnan(vendors_mean_pu(samples))
             forecast[offered & (samples["ceiling"] > 0)] = np.nan
         return forecast
 

@@ -22,7 +22,7 @@ from solar_pipeline.features.columns import (
 )
 from solar_pipeline.features.satellite import SatelliteTelemetry
 from solar_pipeline.features.telemetry import WEATHER_LAGS, arrivals
-from solar_pipeline.features.vendors import adjusted_pu, vendor_feeds
+from solar_pipeline.features.vendors import vendors_mean_pu
 from solar_pipeline.models.forecaster import ModelSpec
 from solar_pipeline.schema.columns import CLOUD_INDEX, STATION_COLUMNS
 from solar_pipeline.schema.flags import (
@@ -223,8 +223,7 @@ class IntradayTask(PlantPowerTask):
         """The vendors' mean or the usual day, with quantiles from nothing up to a clear day."""
         levels = np.asarray(self.settings.quantiles)
         usual, clear = samples[["usual_pu"]].to_numpy(), samples[["clear_pu"]].to_numpy()
-        vendors = adjusted_pu(samples, vendor_feeds(samples)).mean(axis="columns").to_numpy()
-        usual = first_known(vendors[:, None], usual)
+        usual = first_known(vendors_mean_pu(samples)[:, None], usual)
         clear = np.maximum(clear, usual)
         share = usual * np.minimum(2 * levels, 1) + (clear - usual) * np.maximum(2 * levels - 1, 0)
         return np.asarray(share * samples[["capacity"]].to_numpy())
