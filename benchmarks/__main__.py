@@ -10,12 +10,14 @@ import argparse
 import os
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 from benchmarks import results
+from benchmarks.datasets import PROJECTS, write_dataset_project
 
 DAY_AHEAD = ("pvod", "dangjin", "trondheim", "bom-jesus", "alex", "gb", "ons-fleet")
-# Each module's arguments. Those with a slash are paths in the folder of real data.
+# Each module's arguments. `data/` is the real data, and `projects/` has datasets.py's projects.
 BENCHMARKS = {
     "quick_check": ["projects/pvod.toml"],
     "day_ahead_accuracy": [f"projects/{name}.toml" for name in DAY_AHEAD],
@@ -29,7 +31,7 @@ BENCHMARKS = {
     "scenarios": ["projects/pvod.toml"],
     "new_plants": ["projects/pvod.toml"],
     "imputation": ["projects/pvod.toml"],
-    "steps_and_leads": ["projects/pvod.toml"],
+    "steps_and_leads": ["projects/pvod.toml", "projects/bom-jesus.toml"],
     "intraday_accuracy": ["projects/intraday.toml"],
     "cloud_index": ["projects/bangkok.toml", "data/bangkok/cloudindex.csv.gz"],
     "weather_outage": ["projects/pvod.toml"],
@@ -49,22 +51,42 @@ BENCHMARKS = {
     "swarm_speed": [],
     "beside_release": [],
     "fleet_scale": [],
-    "year_of_nights": [],
+    "nights": [],
 }
+
+
+def resolved(argument: str, shared: Path, scratch: Path) -> str | Path:
+    folder, _, name = argument.partition("/")
+    if folder == "data":
+        return shared / argument
+    if folder != "projects":
+        return argument
+    if name:
+        return write_dataset_project(Path(name).stem, shared / "data", scratch)
+    for project in PROJECTS:
+        write_dataset_project(project, shared / "data", scratch)
+    return scratch
+
+
+def run(name: str, shared: Path) -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        given = [resolved(argument, shared, Path(scratch)) for argument in BENCHMARKS[name]]
+        line = [sys.executable, "-m", f"benchmarks.{name}", *given]
+        environment = os.environ | {results.RECORDED_AS: name}
+        subprocess.run(line, check=True, cwd=results.ROOT, env=environment)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"of {', '.join(BENCHMARKS)}")
-    parser.add_argument("--shared", type=Path, default=results.ROOT.parent / "shared")
+    parser.add_argument(
+        "--shared", type=Path, default=results.ROOT.parent / "shared", help="it holds data/"
+    )
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - BENCHMARKS.keys():
         parser.error(f"{unknown.pop()!r} is no benchmark; choose from {', '.join(BENCHMARKS)}")
     for name in arguments.names:
-        given = [arguments.shared.absolute() / a if "/" in a else a for a in BENCHMARKS[name]]
-        line = [sys.executable, "-m", f"benchmarks.{name}", *given]
-        environment = os.environ | {results.RECORDED_AS: name}
-        subprocess.run(line, check=True, cwd=results.ROOT, env=environment)
+        run(name, arguments.shared.absolute())
     for page in results.pages():
         page.write_text(results.with_results(page.read_text(), results.load()))
 

@@ -19,12 +19,6 @@ MODELS = (
     *("persistence", "climatology", "operator_schedule", "physical", "lightgbm"),
     *("seasonal_mlp", "lstm", "tft", "tft_joint", "ensemble"),
 )
-# Trondheim's project file passes these on as `extra_*` columns, though they are known quantities.
-QUANTITIES = {
-    "extra_direct": ("bhi_wm2", "direct_rad:W"),
-    "extra_snow_depth": ("snow_depth_cm", "snow_depth:cm"),
-    "extra_fresh_snow": ("snowfall_cmh", "fresh_snow_1h:cm"),
-}
 SCORES = """
     select site_id, model, metric, value, n from shared_scores
     where task = 'day_ahead' and weather_basis <> 'observed'
@@ -34,15 +28,6 @@ UNDER = """
     select 100 * avg((actual_mw < columns('^p[0-9]+_mw$'))::int) from day_ahead_backtest
     where model = 'ensemble' and is_scored and weather_basis <> 'observed'
 """
-
-
-def with_quantities(project: dict) -> dict:
-    if project["name"] == "trondheim":
-        columns = project["sources"][1]["columns"]
-        for extra, (quantity, column) in QUANTITIES.items():
-            del columns[extra]
-            columns[quantity] = column
-    return project
 
 
 def figures(pipeline: Pipeline) -> dict[str, object]:
@@ -74,7 +59,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         for original in arguments.projects:
             folder = (arguments.keep or Path(scratch)) / original.stem
-            file = write_project(with_quantities(read_project(original)), folder)
+            file = write_project(read_project(original), folder)
             seconds, _ = measure("backtest", "--project", file)
             columns[original.stem] = figures(open_project(file))
             print(f"{original.stem}, in {seconds:.0f} s: {columns[original.stem]}", flush=True)

@@ -1,6 +1,8 @@
 """A night and a rolling issue of a large simulated fleet, with the default models.
 
-python -m benchmarks.fleet_scale [--plants 1000] [--days 365] [--keep FOLDER]
+python -m benchmarks.fleet_scale [--plants 1000] [--days 90] [--keep FOLDER]
+
+Each run's forecast is scored against the simulation, beside the same hours of the last whole day.
 """
 
 import argparse
@@ -14,6 +16,9 @@ from benchmarks.fleets import DAY, HOUR, write_fleet, write_period
 from benchmarks.measuring import measure_python
 from benchmarks.results import record
 from solar_pipeline.api import open_project
+from solar_pipeline.metrics import nmae
+from solar_pipeline.templates.demo import demo_plants
+from solar_pipeline.templates.simulation import simulate_generation
 
 END = date(2025, 6, 20)
 ISSUE_TIME = pd.Timestamp(END, tz="UTC") + 16 * HOUR  # 13:00 at the plants
@@ -27,15 +32,38 @@ RUNS = (
     ),
     ("A rolling issue, four hours ahead", ISSUE_TIME + DAY + HOUR, ["forecast", "intraday"]),
 )
+MEDIANS = "select site_id, valid_at, p50_mw from {task}_forecasts where issued_at = ?"
 ISSUED = """
     select count(distinct site_id) from {task}_forecasts where issued_at = ? and not is_fallback
 """
 
 
+def errors(forecast: pd.DataFrame, plants: int, age: pd.Timedelta) -> dict[str, float]:
+    """In percent of capacity, over the hours with output. Persistence is `age` old."""
+    hours = pd.DatetimeIndex(forecast["valid_at"].unique()).sort_values()
+    truth = pd.concat(
+        pd.DataFrame(
+            {
+                "site_id": plant.id,
+                "valid_at": hours,
+                "actual": simulate_generation(plant, hours)["power_mw"].to_numpy(),
+                "before": simulate_generation(plant, hours - age)["power_mw"].to_numpy(),
+                "capacity": plant.capacity_mw,
+            }
+        )
+        for plant in demo_plants(plants)
+    )
+    rows = forecast.merge(truth).query("actual > 0")
+    return {
+        label: nmae(rows["actual"], rows[column], rows["capacity"])
+        for label, column in (("MAE", "p50_mw"), ("Persistence's", "before"))
+    }
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--plants", type=int, default=1000)
-    parser.add_argument("--days", type=int, default=365)
+    parser.add_argument("--days", type=int, default=90)
     parser.add_argument("--keep", type=Path, help="a new folder to leave the results in")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
@@ -52,6 +80,9 @@ def main() -> None:
                 for task in job[1:] or ["day_ahead", "intraday"]
             )
             rows[name] = {"Seconds": round(seconds), "GB": gigabytes, "Without a fallback": plants}
+            task, age = ("intraday", DAY) if job[1:] else ("day_ahead", 2 * DAY)
+            forecast = open_project(file).query(MEDIANS.format(task=task), now)
+            rows[name] |= errors(forecast, arguments.plants, age)
     record("fleet_scale", pd.DataFrame.from_dict(rows, orient="index").rename_axis("Run"))
 
 

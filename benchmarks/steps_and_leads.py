@@ -1,10 +1,11 @@
 """Error and coverage by step and lead, each case from one `backtest`.
 
-python -m benchmarks.steps_and_leads PROJECT.toml [--only CASE ...] [--keep FOLDER]
+python -m benchmarks.steps_and_leads PROJECT.toml WEATHERLESS.toml [--only CASE ...] [--keep FOLDER]
 
 quarters   the project a day ahead, in 15-minute steps
 rolling    that, and 4 hours every 15 minutes, from telemetry without delay
 week       7 days, on a simulated fleet
+real_week  7 days, on the second project, with one fit
 """
 
 import argparse
@@ -74,7 +75,17 @@ def week(_: dict, folder: Path) -> None:
     record("week", backtested(folder / "solar.toml").query(BY_DAY).set_index("Days ahead"), 1)
 
 
-CASES = {case.__name__: case for case in (quarters, rolling, week)}
+def real_week(project: dict, folder: Path) -> None:
+    project["day_ahead"]["days"] = 7
+    project["day_ahead"]["backtest"]["refit"] = "never"
+    pipeline = backtested(write_project(project, folder))
+    table = pipeline.query(BY_DAY).set_index("Days ahead")
+    usual = pipeline.query(BY_DAY.replace("'ensemble'", "'climatology'"))
+    table.insert(2, "MAE of `climatology`", usual["MAE"].to_numpy())
+    record("real_week", table, 1)
+
+
+CASES = {case.__name__: case for case in (quarters, rolling, week, real_week)}
 
 
 def main() -> None:
@@ -82,12 +93,14 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("project", type=Path)
+    parser.add_argument("weatherless", type=Path)
     parser.add_argument("--only", nargs="+", choices=list(CASES), default=list(CASES))
     parser.add_argument("--keep", type=Path, help="a folder to leave the projects in")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         for name in arguments.only:
-            CASES[name](read_project(arguments.project), (arguments.keep or Path(scratch)) / name)
+            file = arguments.weatherless if name == "real_week" else arguments.project
+            CASES[name](read_project(file), (arguments.keep or Path(scratch)) / name)
 
 
 if __name__ == "__main__":

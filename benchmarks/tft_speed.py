@@ -1,10 +1,10 @@
-"""Training time and error of `tft` beside stock pytorch-forecasting, at equal work.
+"""Training time and error of the TFTs that ship, beside stock pytorch-forecasting's.
 
 python -m benchmarks.tft_speed PROJECT.toml [--data-dir INGESTED]
 
-Both get the same network, first weights, windows, batches, optimiser and number of steps, on one
-thread. The stock side has the library's own data set, loader, modules and training step. Errors are
-those of the days before the project's test period.
+All get the same windows, optimiser and epochs, on one thread. The stock side has the library's own
+network, data set, loader and training step. One row trains that very network on our path, which
+shows how much of the gain is the path's. Errors are those of the days before the test period.
 """
 
 from dataclasses import replace
@@ -24,6 +24,7 @@ from solar_pipeline.forecasting.fitting import Fit
 from solar_pipeline.metrics import nmae
 from solar_pipeline.models.forecaster import ModelSpec
 from solar_pipeline.models.networks.training import Examples, Schedule, seeded
+from solar_pipeline.models.sequence.joint_tft import JointTft
 from solar_pipeline.models.sequence.sequence_learner import Layout
 from solar_pipeline.models.sequence.tft import Tft
 from solar_pipeline.models.sequence.tft_network import TftNetwork, _batches, _Training
@@ -31,12 +32,23 @@ from solar_pipeline.tasks.configured import load_task
 from solar_pipeline.tasks.folds import plan_folds
 
 SEEDS, EPOCHS = (0, 1, 2), (2, 5, 10)
-STOCK, OURS = "Stock pytorch-forecasting", "`tft`, the same network"
+STOCK = "Stock pytorch-forecasting"
+# By label: the model, its class here, and the options that are not its defaults.
+SIDES = {
+    STOCK: ("tft", "Stock", {"bypass_size": 0}),
+    "The stock network on our training path": ("tft", "Ours", {"bypass_size": 0}),
+    "`tft`, as shipped": ("tft", "Ours", {}),
+    "`tft_joint`, as shipped": ("tft_joint", "OursJoint", {}),
+}
 torch.optim.AdamW([torch.zeros(1)])  # torch finishes importing itself on its first optimiser
 
 
 class Ours(Tft):
     """Here so that its worker, too, has made the imports above before the clock starts."""
+
+
+class OursJoint(JointTft):
+    """Likewise."""
 
 
 class Stock(Tft):
@@ -100,15 +112,10 @@ def main() -> None:
     samples = task.past_samples(inputs, task.weather_bases()[0])
     days = samples["target_day"].dt.date
     train, test = plan_folds(task.settings.backtest, days.min(), days.max())[0].split(samples)
-    sides = {
-        STOCK: ("Stock", {"bypass_size": 0}),
-        OURS: ("Ours", {"bypass_size": 0}),
-        "`tft` as it ships, with its bypass": ("Ours", {}),
-    }
-    runs, fits = list(product(SEEDS, EPOCHS, sides)), []
+    runs, fits = list(product(SEEDS, EPOCHS, SIDES)), []
     for seed, epochs, side in runs:
-        kind, options = sides[side]
-        context = replace(task.model_context("tft", seed), options=options | {"epochs": epochs})
+        model, kind, options = SIDES[side]
+        context = replace(task.model_context(model, seed), options=options | {"epochs": epochs})
         fits.append(Fit(side, ModelSpec(f"benchmarks.tft_speed:{kind}"), context, train, test))
     results = run_fits(task.project, fits)
     medians = np.array([r.forecast[:, task.settings.quantiles.index(0.5)] for r in results])
@@ -119,7 +126,7 @@ def main() -> None:
         error=[nmae(scored["actual"], row[is_scored], scored["capacity"]) for row in medians],
     )
     print(f"{len(scored)} hours from {scored['target_day'].min():%Y-%m-%d}\n{rows}")
-    record("tft_speed", summary(rows).loc[list(sides)])
+    record("tft_speed", summary(rows).loc[list(SIDES)])
 
 
 def summary(rows: pd.DataFrame) -> pd.DataFrame:
@@ -130,10 +137,6 @@ def summary(rows: pd.DataFrame) -> pd.DataFrame:
     table = cells.unstack().rename(columns="{} epochs".format).rename_axis(None)
     longest = means["seconds"].xs(EPOCHS[-1], level="epochs")
     table["Times faster"] = (longest[STOCK] / longest).map("{:.1f}".format)
-    # The one error that both sides reach: the higher of their lowest.
-    goal = means["error"].groupby("side").min()[[STOCK, OURS]].max()
-    reached = means["seconds"][means["error"] <= goal].groupby("side").min()
-    table[f"Seconds to {goal:.2f} %"] = reached.map("{:.1f}".format)
     return table
 
 

@@ -53,6 +53,7 @@ _METERS = {
     "step": "1h",
     "columns": {"power_mw": "mw"},
 }
+_FEW_TREES = {"trees": 10, "learning_rate": 0.2}
 KILL_POINTS = {
     "killed_night": [
         "solar_pipeline.sources.raw_tables:write_partition",
@@ -112,14 +113,18 @@ def run_job(file, job, when="due"):
 
 @dataclass
 class Service:
-    """Night 1 is on `first_day`. `statuses` has each day's, with all that day's problems."""
+    """Night 1 is on `first_day`. `statuses` has each day's, with all that day's problems.
+
+    `late` has each day's plants whose forecast was not in the warehouse at the issue time.
+    """
 
     folder: Path
     providers: object
     first_day: date
     faults: list
-    trees: int = 10
+    learners: dict = field(default_factory=lambda: {"lightgbm": _FEW_TREES})
     statuses: dict = field(default_factory=dict)
+    late: dict = field(default_factory=dict)
 
     @property
     def file(self):
@@ -177,6 +182,7 @@ class Service:
         self._set_clock(night, "13:00")
         project = self.pipeline.project
         self.statuses[night] = read_status(project)
+        self.late[night] = self.plants_without_a_forecast(night)
         if self.statuses[night].tasks[0].overdue_since:
             [watchdog] = [
                 sensor for sensor in sensors(project, Names()) if sensor.name == "watchdog"
@@ -194,22 +200,17 @@ class Service:
         absent = {"added": day < self._day_of("added"), "retired": day >= self._day_of("retired")}
         return [name for name in PLANTS if not absent.get(name)]
 
-    def days_without_a_forecast(self, nights, or_a_replay=False):
-        """Each plant and target day that lacks some hour, or has a forecast of nothing."""
-        days = self.pipeline.query(
-            f"""select site_id, timezone('{ZONE}', valid_at)::date::text as day, count(*) as hours
-            from day_ahead_forecasts where ? or not is_replay
-            group by all having max(p50_mw) > 0""",
-            or_a_replay,
+    def plants_without_a_forecast(self, night):
+        """Those whose next day, as published so far, lacks some hour or is forecast as nothing."""
+        target = self.day(night + 1)
+        whole = self.pipeline.query(
+            f"""select site_id from day_ahead_forecasts
+            where timezone('{ZONE}', valid_at)::date = ?
+            group by all having max(p50_mw) > 0 and count(*) = ?""",
+            *(target, len(_hours(target))),
         )
-        found = {(site_id, day): hours for site_id, day, hours in days.itertuples(index=False)}
-        return [
-            (name, self.day(night + 1))
-            for night in range(1, nights + 1)
-            for name in set(self.in_service(self.day(night)))
-            & set(self.in_service(self.day(night + 1)))
-            if found.get((name, str(self.day(night + 1)))) != len(_hours(self.day(night + 1)))
-        ]
+        owed = set(self.in_service(self.day(night))) & set(self.in_service(target))
+        return owed - set(whole["site_id"])
 
     def has_shown(self, fault):
         """Whether it was in `status` or on the forecast on its first day."""
@@ -262,11 +263,8 @@ class Service:
             "compute": {"workers": 1},
             "operations": {"keep_runs": 20, "keep_models": "20d"},
             "day_ahead": {
-                "models": ["physical", "lightgbm", "ensemble"],
-                "options": {
-                    "lightgbm": {"trees": self.trees, "learning_rate": 0.2},
-                    "weatherless": {"trees": 10, "learning_rate": 0.3},
-                },
+                "models": ["physical", *self.learners, "ensemble"],
+                "options": self.learners | {"weatherless": {"trees": 10, "learning_rate": 0.3}},
                 "backtest": {"start": self.day(2)},
             },
         }

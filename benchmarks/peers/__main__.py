@@ -2,8 +2,9 @@
 
 python -m benchmarks.peers PROJECT.toml ... [--environments FOLDER] [--only PEER ...]
 
-The peers install apart from the product, into FOLDER/openstef and FOLDER/nixtla, as docs/peers.md
-shows. Each gets the product's clean series and folds, and runs on one thread in its own process.
+The peers install apart from the product, into FOLDER/openstef, FOLDER/nixtla and FOLDER/chronos,
+as docs/evidence.md shows. Each gets the product's clean series and folds, and runs on one thread in
+its own process.
 """
 
 import argparse
@@ -27,9 +28,10 @@ from solar_pipeline.solar.position import sun_over_sites
 from solar_pipeline.tasks.configured import load_task
 from solar_pipeline.tasks.folds import plan_folds
 
-# By module: its label, and its environment. The slowest come first.
+# By module: its label, and its environment. The slowest come early.
 PEERS = {
     "ours": ("`ensemble`", None),
+    "chronos_2": ("Chronos-2, untrained", "chronos"),
     "nixtla_tft": ("neuralforecast's TFT", "nixtla"),
     "openstef_ensemble": ("OpenSTEF's ensemble", "openstef"),
     "nixtla_trees": ("mlforecast", "nixtla"),

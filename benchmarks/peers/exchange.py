@@ -31,6 +31,12 @@ def shortest_lag(hours: pd.DataFrame) -> pd.Timedelta:
     return (lit["valid_at"] - lit["issued_at"]).max() + reporting_delay(hours)
 
 
+def without_dark_hours(rows: pd.DataFrame, hours: pd.DataFrame) -> pd.DataFrame:
+    """Leaves out the hours of the day that are dark all through `hours`, as our networks do."""
+    lit = hours.loc[hours["is_scored"], "valid_at"].dt.hour.unique()
+    return rows[rows["valid_at"].dt.hour.isin(lit)]
+
+
 def forecast_folds(peer: Peer) -> None:
     """`peer(hours, train, test)` gives `site_id`, `valid_at` and the quantiles of the test rows."""
     hours, started = pd.read_parquet(Path(sys.argv[1], "hours.parquet")), time.process_time()

@@ -9,20 +9,23 @@ from neuralforecast import NeuralForecast
 from neuralforecast.losses.pytorch import MQLoss
 from neuralforecast.models import TFT
 
-from benchmarks.peers.exchange import QUANTILES, forecast_folds, inputs_of, reporting_delay
+from benchmarks.peers.exchange import (
+    QUANTILES,
+    forecast_folds,
+    inputs_of,
+    reporting_delay,
+    without_dark_hours,
+)
 
 STEPS = 800
 QUIET = {"logger": False, "enable_progress_bar": False, "enable_model_summary": False}
 
 
 def forecast(hours: pd.DataFrame, train: pd.DataFrame, test: pd.DataFrame) -> pd.DataFrame:
-    """It reads a day, and forecasts from the last hour known to the end of the target day.
-
-    As for ours, the hours that are always dark are left out.
-    """
+    """It reads a day, and forecasts from the last hour known to the end of the target day."""
     inputs, delay = inputs_of(hours), reporting_delay(hours)
-    lit = hours.loc[hours["is_scored"], "valid_at"].dt.hour.unique()
-    hours, train, test = (rows[rows["valid_at"].dt.hour.isin(lit)] for rows in (hours, train, test))
+    hours, train, test = [without_dark_hours(rows, hours) for rows in (hours, train, test)]
+    lit = hours["valid_at"].dt.hour.unique()
     times = pd.DatetimeIndex(hours["valid_at"].unique()).sort_values()
 
     def step_at(instants: pd.Series) -> np.ndarray:

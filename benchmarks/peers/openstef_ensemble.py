@@ -31,7 +31,11 @@ def series(rows: pd.DataFrame) -> TimeSeriesDataset:
 
 
 def forecast(hours: pd.DataFrame, train: pd.DataFrame, test: pd.DataFrame) -> pd.DataFrame:
-    """It reads no lag under its horizon, so one call gives a whole fold's forecasts."""
+    """It reads no lag under its horizon, so one call gives a whole fold's forecasts.
+
+    Like the other models, it learns from daylight rows alone.
+    """
+    hours, train = (rows[rows["ceiling"] > 0] for rows in (hours, train))
     tables = []
     for site_id, own in test.groupby("site_id"):
         place = {name: float(own[name].iloc[0]) for name in ("latitude", "longitude")}

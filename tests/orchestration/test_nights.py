@@ -1,4 +1,4 @@
-"""The short version of `benchmarks/year_of_nights.py`, in which the machine also goes down."""
+"""The short version of `benchmarks/nights.py`, in which the machine also goes down."""
 
 from datetime import date
 
@@ -49,9 +49,10 @@ def test_every_plant_has_a_forecast_every_day_and_every_fault_shows(tmp_path, mo
                 service.watch(night)
 
     query = service.pipeline.query
-    assert service.days_without_a_forecast(NIGHTS, or_a_replay=True) == []
-    late = {day for _, day in service.days_without_a_forecast(NIGHTS)}
-    assert late == {service.day(night + 1) for night in MACHINE_DOWN}
+    assert not any(map(service.plants_without_a_forecast, range(1, NIGHTS + 1)))
+    assert [night for night, plants in service.late.items() if plants] == [5]  # the killed issue
+    replays = query("select distinct issued_at from day_ahead_forecasts where is_replay")
+    assert set(replays["issued_at"].dt.date) == set(map(service.day, MACHINE_DOWN))
     assert [fault for fault in FAULTS if not service.has_shown(fault)] == []
     assert service.statuses[1].problems == service.statuses[NIGHTS].problems == {}
     assert {404, 429, 304} <= set(providers.statuses("ons"))

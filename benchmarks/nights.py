@@ -1,21 +1,19 @@
-"""A year of nights through the real jobs, with quick models, loopback providers and seeded faults.
+"""Night after night through the real jobs, with small models, loopback providers and seeded faults.
 
-python -m benchmarks.year_of_nights [--nights 365] [--seed 0] [--keep FOLDER]
+python -m benchmarks.nights [--nights 60] [--seed 0] [--keep FOLDER]
 
-The service and its simulated plants are those of `tests/nights.py`. The week around the last night
-and a copy's week around night 30 are played in turns, so that both meet the same machine.
+The service and its simulated plants are those of `tests/nights.py`. Sixty nights meet each kind of
+fault once. `--nights 365` plays a year, in a few hours.
 """
 
 import argparse
 import logging
 import random
-import shutil
 import sys
 import tempfile
 import time
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
@@ -30,13 +28,15 @@ from tests.providers import Providers
 from tests.webhooks import webhook
 
 FIRST_DAY, HISTORY = date(2025, 3, 15), 120 * DAY
-EARLY_NIGHT, HALF_A_WEEK = 30, 3
+LEARNERS = {"lightgbm": {"trees": 20, "learning_rate": 0.2}, "tft_joint": {"max_steps": 20}}
+CALM_NIGHTS = 16  # before the first fault
 NIGHTS_OF = {
     **{"weather_outage": (1, 6), "ons_outage": (1, 3), "late_file": (1, 3), "dead_sensor": (1, 4)},
     **{"failed_fits": (1, 3), "revised_file": (1, 1), "corrupt_weights": (1, 1)},
     **{"killed_night": (1, 1), "killed_issue": (1, 1)},
 }
-SLOT_NIGHTS = 11  # each holds one fault
+ONCE = ("added", "retired")
+LONGEST_SLOT = 11  # nights, of which each slot holds one fault
 AFTERMATH_NIGHTS = 2
 ERRORS = f"""
     select timezone('{ZONE}', issued_at)::date as day,
@@ -49,24 +49,18 @@ ERRORS = f"""
 
 
 def seeded_faults(nights: int, seed: int) -> list[Fault]:
-    """The kinds take turns in a random order, outside the two weeks that are timed."""
+    """The kinds take turns in a random order."""
     lot = random.Random(seed)
-    slots = range(
-        EARLY_NIGHT + 2 * HALF_A_WEEK, nights - 2 * HALF_A_WEEK - SLOT_NIGHTS, SLOT_NIGHTS
-    )
+    width = min(LONGEST_SLOT, (nights - CALM_NIGHTS) // (len(NIGHTS_OF) + len(ONCE)))
+    slots = range(CALM_NIGHTS + 1, nights - width + 2, width)
     kinds = [kind for _ in slots for kind in lot.sample(list(NIGHTS_OF), len(NIGHTS_OF))]
-    kinds = kinds[: len(slots) - 2]
-    for kind in ("added", "retired"):
+    kinds = kinds[: len(slots) - len(ONCE)]
+    for kind in ONCE:
         kinds.insert(lot.randrange(len(kinds) + 1), kind)
-    faults = [
-        Fault(
-            kind,
-            slot + lot.randrange(4),
-            lot.randint(*NIGHTS_OF.get(kind, (1, 1))),
-            kinds[:number].count(kind),
-        )
-        for number, (slot, kind) in enumerate(zip(slots, kinds, strict=True))
-    ]
+    faults = []
+    for number, (slot, kind) in enumerate(zip(slots, kinds, strict=True)):
+        length = min(lot.randint(*NIGHTS_OF.get(kind, (1, 1))), width - AFTERMATH_NIGHTS)
+        faults.append(Fault(kind, slot, length, kinds[:number].count(kind)))
     noons = pd.date_range(f"{FIRST_DAY} 12:00", periods=nights + 1, tz=ZONE)
     changes = [n for n in range(1, nights + 1) if noons[n].utcoffset() != noons[n - 1].utcoffset()]
     return [*faults, *(Fault("clock_change", night) for night in changes)]
@@ -84,34 +78,36 @@ def play(service: Service, night: int) -> float:
     return seconds
 
 
-def megabytes(service: Service, name: str) -> float:
-    return sum(path.stat().st_size for path in (service.folder / "data" / name).rglob("*")) / 1e6
-
-
-def growth(early: Service, late: Service, times: pd.DataFrame) -> pd.DataFrame:
-    """`times` has a column of seconds for each of the two weeks."""
-    rows = {"The median night, s": list(times.median()), "The mean night, s": list(times.mean())}
-    for name in ("dagster", "models", "lake"):
-        rows[f"`{name}/`, MB"] = [megabytes(service, name) for service in (early, late)]
-    table = pd.DataFrame(rows, [f"Around night {EARLY_NIGHT}", "Around the last"]).T
-    return table.assign(Ratio=table.iloc[:, 1] / table.iloc[:, 0])
-
-
-def outcome(service: Service, nights: int, posts: list[dict[str, str]]) -> pd.DataFrame:
+def outcome(service: Service, seconds: pd.Series, posts: list[dict[str, str]]) -> pd.DataFrame:
+    """`seconds` are those of each night's runs, by night."""
     disturbed = {
         night
         for fault in service.faults
         for night in range(fault.start - 1, fault.start + fault.nights + AFTERMATH_NIGHTS)
     }
-    calm = [night for night in range(1, nights + 1) if night not in disturbed]
+    calm = [night for night in seconds.index if night not in disturbed]
     alarms = [key for night in calm for key in service.statuses[night].problems]
+    late = [
+        fault.kind
+        for fault in service.faults
+        for night, plants in service.late.items()
+        if plants and fault.lasts(night)
+    ]
     text = "\n".join(post["text"] for post in posts)
     decisions = service.pipeline.query("select decision from model_registry")["decision"]
     service.pipeline.backtest()
     errors = service.pipeline.query(ERRORS)
     errors = errors[errors["day"].dt.date.isin(list(map(service.day, calm)))]
     rows = {
-        "Plant-days without a forecast in time": len(service.days_without_a_forecast(nights)),
+        "Nights": len(seconds),
+        "Issues not published by their issue time": sum(map(bool, service.late.values())),
+        "Faults on those days": counted(late),
+        "Plant-days never forecast": sum(
+            len(service.plants_without_a_forecast(night)) for night in seconds.index
+        ),
+        "Seconds of a day's runs, the median and the most": (
+            f"{seconds.median():.0f} and {seconds.max():.0f}"
+        ),
         "Faults": len(service.faults),
         "Shown in `status` or on the forecast on their first day": sum(
             map(service.has_shown, service.faults)
@@ -133,7 +129,7 @@ def counted(names: Iterable[str]) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--nights", type=int, default=365, help="at least 70")
+    parser.add_argument("--nights", type=int, default=60, help="at least 60")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--keep", type=Path, help="a new folder to leave the results in")
     arguments = parser.parse_args()
@@ -149,20 +145,9 @@ def main() -> None:
     ):
         folder = arguments.keep or Path(scratch)
         faults = seeded_faults(nights, arguments.seed)
-        service = Service(folder / "year", providers, FIRST_DAY, faults, trees=20)
-        early = replace(service, folder=folder / "early", statuses={})
-        copied_after = EARLY_NIGHT - HALF_A_WEEK - 2
-        for night in range(1, nights - HALF_A_WEEK):
-            play(service, night)
-            if night == copied_after:
-                shutil.copytree(service.folder, early.folder)
-        play(early, copied_after + 1)  # a copy's files are all looked at once more
-        times = pd.DataFrame(
-            (play(early, EARLY_NIGHT + offset), play(service, nights + offset))
-            for offset in range(-HALF_A_WEEK, HALF_A_WEEK + 1)
-        )
-        record("year_growth", growth(early, service, times))
-        record("year", outcome(service, nights, hook.posts))
+        service = Service(folder / "nights", providers, FIRST_DAY, faults, LEARNERS)
+        seconds = pd.Series({night: play(service, night) for night in range(1, nights + 1)})
+        record("nights", outcome(service, seconds, hook.posts))
 
 
 if __name__ == "__main__":
