@@ -67,7 +67,9 @@ def test_a_forecast_mends_all_that_can_be_derived_again(served):
 
 
 def test_a_damaged_warehouse_is_named_by_a_query(served, capsys):
-    path = cut(served, "warehouse.duckdb")
+    """Only the headers are left: whether half the file holds a table varies between builds."""
+    path = served.project.data_dir / "warehouse.duckdb"
+    path.write_bytes(path.read_bytes()[: 3 * 4096])
     assert command(served, "sql", "from generation_hourly") == 1
     assert f"{path} cannot be read. `solar-pipeline ingest` builds" in capsys.readouterr().err
 
