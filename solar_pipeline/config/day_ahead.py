@@ -15,9 +15,14 @@ class ClusterSettings(Section):
     """Overrides the automatic cut of the dendrogram with a number of clusters or a distance."""
 
     count: int | None = Field(default=None, ge=1)
+    """Cuts the dendrogram into this many clusters."""
     distance: float | None = Field(default=None, gt=0)
+    """Or at this distance, in standard deviations."""
     linkage: Literal["average", "complete", "single", "ward"] = "ward"
+    """How clusters are joined."""
     tft_per_cluster: bool | Literal["auto"] = "auto"
+    """Whether `tft` is one network for each cluster, and then a default model. `"auto"` means only
+    with `count` or `distance`."""
 
     @property
     def is_cut_by_hand(self) -> bool:
@@ -34,11 +39,20 @@ class DayAheadSettings(PlantTaskSettings):
     """Forecasts for each site's next local `days`, issued at each local `issue_time`."""
 
     resolution: Step = timedelta(hours=1)
+    """The step: 5, 6, 10, 12, 15, 20 or 30 minutes, or an hour."""
     days: int = Field(default=1, ge=1, le=7)
+    """Local days from tomorrow on, up to 7. A day that no weather run reaches is a fallback."""
     issue_time: time | tuple[time, ...] = time(13)
+    """When the forecast is made, in each site's local time: one time, or a list."""
     target: Literal["delivered", "available"] = "delivered"
+    """`"delivered"` learns and scores curtailed intervals, and scores dead days without learning
+    them. `"available"` leaves both out of training, history and scores."""
     weather: Literal["auto", "forecast", "observed", "none"] = "auto"
+    """`"auto"` and `"forecast"` read weather forecasts. `"none"` reads none, and ends the warning
+    about that. `"observed"` adds a hindcast with measured weather, as does `"auto"` when that is
+    the only weather. A hindcast never chooses the live model."""
     follow_changes: bool = True
+    """Follow the changes of level, outages and caps that are found in the readings."""
     clusters: ClusterSettings = ClusterSettings()
 
     @property

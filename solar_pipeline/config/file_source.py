@@ -17,45 +17,85 @@ _Cell = str | float
 
 
 class FileSource(Source):
-    """Tables in files, at any regular step. docs/your-own-data.md explains each key."""
+    """Tables in files, at any regular step."""
 
     kind: Literal["file"]
     role: Role
+    """What the rows are."""
     path: str = Field(min_length=1)
     name: str | None = None
+    """Tells apart two sources of the same quantity, path and site, such as a main and a spare
+    meter."""
     feed: Feed | None = None
+    """Names a forecast of weather or power, to keep it beside the others."""
 
     time_column: str | tuple[str, ...]
+    """One column, or a list: date and time or period; year, day of year and time; or year, month,
+    day, hour and optionally minute and second."""
     end_column: str | tuple[str, ...] | None = None
+    """When each notice of `availability` ends."""
     timezone: Zone | None = None
+    """The clock of stamps without an offset; by default the site's. A logger without daylight
+    saving has a fixed zone, whose sign is reversed: `Etc/GMT-1` is UTC+1."""
     label: Literal["start", "middle", "end"] = "start"
+    """Which point of its interval a stamp is."""
     step: Duration | None = None
+    """The interval's length, from `1s` to `6h`. Detected unless stated."""
     delay: Duration = timedelta(0)
+    """How long after its interval ends a value is known. With `issue_column`, how long after the
+    issue time. `check` warns until you state it."""
     issue_column: str | tuple[str, ...] | None = None
+    """A forecast's or notice's issue time. Runs may overlap."""
     assume_available: bool = False
+    """Takes a forecast without issue times as always in time. Scores are labelled
+    `forecast_assumed`, and flatter the days after tomorrow."""
 
     columns: dict[str, str | tuple[str, ...]]
+    """Quantity = the file's column. `{site}` stands for each site's name. `power_mw` may list
+    several inverters' columns."""
     units: dict[str, str] = Field(default_factory=dict)
+    """Quantity = the file's unit."""
     scale: dict[str, float] = Field(default_factory=dict)
+    """Quantity = a factor applied before the unit, such as -1 for a meter that counts export as
+    negative."""
     accumulated: tuple[str, ...] = ()
+    """The quantities that are running totals."""
     # While it is empty no digest has it, so that older lakes are not read again.
     period: dict[str, Period] = Field(default_factory=dict, exclude_if=lambda given: not given)
+    """Quantity = since when its means or totals run: `"run"`, or the time between marks, such as
+    `"6h"`."""
     site_column: str | None = None
+    """The column that says which site a row is for. Rows of no site are left out, and `check` names
+    them."""
     site_names: dict[str, str | tuple[str, ...]] = Field(default_factory=dict)
+    """Site id = its name or names in the file, like `north = ["North", "Plant 1"]`."""
     where: dict[str, _Cell | tuple[_Cell, ...]] = Field(default_factory=dict)
+    """Keeps the rows with these values, like `{ feed = "a", height = [2, 10] }`."""
     nearest: tuple[str, str] | None = None
+    """A latitude and a longitude column. Each site reads its nearest point within 80 km."""
     sum_over: str | None = None
+    """The column of inverters whose rows are added up."""
     devices: int | None = Field(default=None, ge=1)
+    """How many inverters the plant has."""
 
     names: tuple[str, ...] = ()
+    """The columns' names in order, in place of the header's."""
     time_format: str | None = None
+    """The stamps' form in `strptime` codes. Several columns are joined by a blank."""
     ignore_offset: bool = False
+    """The stamps' own offset is wrong, so read them in `timezone`."""
     encoding: str | None = None
+    """For text that is neither Unicode nor Windows-1252, such as `cp1251` or `gbk`."""
     delimiter: str | None = Field(default=None, pattern=r"^[\t !#-/:-@\[-`{-~]$")
+    """One character. `" "` is any run of blanks."""
     decimal: Literal[".", ","] | None = None
+    """How to read a number such as 1,234."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    """How to read a date such as 01/02/2024."""
     sheet: str | None = None
+    """The workbook's sheet. A pattern with `*` reads all that match."""
     missing_values: tuple[str | float, ...] = ()
+    """More words or numbers that mean no value, like `["Bad", 65535]`."""
 
     @property
     def roles(self) -> tuple[Role, ...]:

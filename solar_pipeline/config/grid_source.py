@@ -11,24 +11,42 @@ from solar_pipeline.config.source import Feed, Role, Source
 
 
 class GridSource(Source):
-    """The keys after `columns` state what the files do not. docs/grids.md explains each."""
+    """GRIB, NetCDF or Zarr. The keys after `columns` state what the files do not."""
 
     kind: Literal["grid"]
     role: Literal["weather_forecast", "weather_observed"]
+    """Use `weather_observed` for satellite images and analyses."""
     path: str = Field(min_length=1)
+    """A file, a Zarr store, a folder of either, a pattern or a URL. `{member}` marks the part of a
+    name that tells an ensemble's members apart."""
     name: str | None = None
+    """As for a file source."""
     feed: Feed | None = None
+    """As for a file source."""
     sites: tuple[str, ...] | None = Field(default=None, min_length=1)
+    """The sites that it is for; by default all."""
     delay: Duration = timedelta(0)
+    """How long after its start a run is out, or after its time an observation."""
     columns: dict[str, str]
+    """Quantity = the variable, by xarray's name or GRIB's short name."""
 
     units: dict[str, str] = Field(default_factory=dict)
+    """Quantity = a unit in place of the file's."""
     scale: dict[str, float] = Field(default_factory=dict)
+    """As for a file source."""
     period: dict[str, Period] = Field(default_factory=dict)
+    """Quantity = what time its values cover: `"instant"`, `"step"`, `"run"`, or the time between
+    marks, such as `"6h"`."""
     select: dict[str, dict[str, str | int | float]] = Field(default_factory=dict)
+    """Quantity = the level to take, like `select.wind_u_ms = { level = 10 }`. The keys are GRIB's,
+    or the names of dimensions."""
     run_time: str | None = Field(default=None, min_length=1)
+    """For NetCDF and Zarr: the coordinate or global attribute with the run's start in UTC, or a
+    pattern in the file's name, such as `"%Y%m%dT%H"`."""
     valid_time: str | None = Field(default=None, min_length=1)
+    """Likewise, for the time that a value is for."""
     step: Duration | None = Field(default=None, ge=timedelta(seconds=1), le=timedelta(hours=6))
+    """The time between observations. Detected unless stated."""
 
     @property
     def roles(self) -> tuple[Role, ...]:

@@ -18,13 +18,25 @@ class IntradaySettings(PlantTaskSettings):
     """Plant power from telemetry: at hourly `horizons`, or rolling over a window `ahead`."""
 
     horizons: tuple[Duration, ...] = Field(default=(_HOUR, 3 * _HOUR, 6 * _HOUR), min_length=1)
+    """Whole hours from 1 to 24, where `1h` is the hour after the newest known one. Any of the next
+    three keys replaces it with rolling issues."""
     resolution: Step | None = None
+    """The step, as a day ahead. By default an hour."""
     every: Duration | None = None
+    """The time between issues: such a step, or whole hours that divide a day. By default the
+    resolution."""
     ahead: Duration | None = None
+    """How far an issue reaches: a multiple of the resolution, up to `"7d"`. By default `"6h"`."""
     target: Literal["delivered", "available"] = "delivered"
+    """`"delivered"` learns and scores curtailed intervals. With `"available"` they count as
+    missing."""
     stations: dict[str, tuple[str, ...]] = Field(default_factory=dict)
+    """For each plant, the sites whose measured weather it reads in place of its own, like `{ north
+    = ["north", "mast1"] }`."""
     stale_after: Duration = Field(default=2 * _HOUR, gt=timedelta(0))
+    """The silence after which a forecast is a fallback."""
     loss: Literal["l1", "l2"] = "l2"
+    """What the ensemble's weights, `ftdnn`, `linear` and `mlp` minimise."""
 
     @property
     def is_rolling(self) -> bool:

@@ -22,9 +22,13 @@ class Band(Section):
     """What a MWh costs in the part of a deviation that lies above a percentage of capacity."""
 
     above_pct: float = Field(ge=0, lt=100)
+    """Where it starts, in percent of capacity."""
     cost: float | None = Field(default=None, ge=0)
+    """Per MWh of the deviation that lies in it."""
     shortfall_cost: float | None = Field(default=None, ge=0)
+    """In place of `cost`, for a shortfall."""
     surplus_cost: float | None = Field(default=None, ge=0)
+    """In place of `cost`, for a surplus."""
 
     @property
     def costs(self) -> tuple[float, float]:
@@ -43,12 +47,21 @@ class MarketSettings(Section):
     """How deviations from a bid are settled. Costs and prices are per MWh."""
 
     rule: Literal["penalties", "single_price", "dual_price", "bands"]
+    """How a deviation is priced."""
     currency: str | None = Field(default=None, min_length=1, max_length=20)
-    step: Step | None = None  # by default the day-ahead forecast's
-    gate_closure: LocalTime | None = None  # on the day before delivery; by default its end
+    """A label for the tables and the report."""
+    step: Step | None = None
+    """The length of a bid's interval; by default `day_ahead.resolution`. One of the two must be a
+    multiple of the other."""
+    gate_closure: LocalTime | None = None
+    """The local time, on the day before delivery, after which an issue's bids are not the ones
+    settled. By default that day's end."""
     shortfall_cost: float | None = Field(default=None, ge=0)
+    """For `penalties`: per MWh bid and not delivered."""
     surplus_cost: float | None = Field(default=None, ge=0)
+    """For `penalties`: per MWh delivered and not bid."""
     bands: tuple[Band, ...] | None = Field(default=None, min_length=1)
+    """For `bands`. None may cost less than the one before it."""
 
     @property
     def prices(self) -> tuple[str, ...]:

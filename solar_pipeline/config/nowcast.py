@@ -16,11 +16,20 @@ class NowcastSettings(TaskSettings):
     """GHI at a station, from its own telemetry."""
 
     sites: tuple[str, ...] | None = Field(default=None, min_length=1)
+    """The stations. By default the sites that measure GHI and have no capacity, or else the plants
+    that measure it."""
     resolution: Duration = _MINUTE
+    """Minutes that divide an hour, or hours that divide a day. No finer than the readings."""
     horizons: tuple[Duration, ...] = Field(default=(timedelta(minutes=15),), min_length=1)
+    """From the newest known interval's start to the target's start: multiples of `resolution`, up
+    to `"7d"`. Memory grows with their number."""
     lags: int = Field(default=15, ge=1, le=120)
+    """Intervals in the input sequence, from 1 to 120."""
     clear_sky: Literal["auto", "solis", "ineichen", "haurwitz", "empirical"] = "auto"
+    """With `"auto"`, the baselines take the model that best fits each station's clear intervals.
+    Trained models use Solis, unless this names `ineichen` or `haurwitz`."""
     cloud_cover: bool = False
+    """Adds the target's forecast `cloud_cover_pct`, from the newest run that had arrived."""
 
     @field_validator("resolution")
     @classmethod

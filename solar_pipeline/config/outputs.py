@@ -26,7 +26,9 @@ class SqlOutput(_Output):
 
     kind: Literal["sql"]
     url_env: Variable
+    """The environment variable that holds a SQLAlchemy URL."""
     table: str = Field(pattern=r"^[^.]+(\..+)?$")
+    """Its name, or `schema.name`."""
 
     @property
     def place(self) -> str:
@@ -38,7 +40,9 @@ class FileOutput(_Output):
 
     kind: Literal["file"]
     path: Annotated[str, Field(min_length=1), AfterValidator(checked_path)]
+    """A folder, or an object store's URL."""
     marts: bool = False
+    """Also keeps each of the warehouse's tables as `PATH/marts/TABLE.parquet`."""
 
     @property
     def place(self) -> str:

@@ -30,5 +30,8 @@ class OwnModel(Section):
     """A regressor class, and the keywords to make it with."""
 
     estimator: Code
+    """The class, as `"module:Class"`. The module is installed, or lies beside the project file."""
     options: dict[str, Any] = Field(default_factory=dict)
+    """The keywords to make it with. A task's `options.NAME` overrides them."""
     standardize: bool = True
+    """Whether its features are scaled to a mean of 0 and a deviation of 1."""

@@ -35,6 +35,7 @@ class Project(ProjectSettings):
     model_config = ConfigDict(hide_input_in_errors=True)  # a password may have been put in it
 
     name: str
+    """Shown in the report and in alerts."""
     sources: tuple[AnySource, ...] = Field(min_length=1)
     outputs: tuple[Output, ...] = ()
     compute: ComputeSettings = ComputeSettings()

@@ -17,6 +17,7 @@ class DownloadingSource(Source):
     """Downloads from `start` on, unless `path` names files on disk. `base_url` is a mirror."""
 
     base_url: str | None = Field(default=None, pattern=r"^https?://[^\s?#@]+$")
+    """A mirror or proxy with the same paths as the provider."""
 
     @property
     def roles(self) -> tuple[Role, ...]:
@@ -41,7 +42,9 @@ class OnsSource(DownloadingSource):
 
     kind: Literal["ons"]
     dataset: OnsDataset
+    """Which of ONS's sets."""
     format: Literal["parquet", "csv"] = "parquet"
+    """Which to download. On disk, either is read."""
 
     @property
     def roles(self) -> tuple[Role, ...]:
@@ -59,6 +62,7 @@ class NasaPowerSource(DownloadingSource):
 
     kind: Literal["nasa_power"]
     delay: Duration = timedelta(days=150)
+    """Hourly solar data runs two to five months behind."""
 
 
 class OpenMeteoSource(DownloadingSource):
@@ -66,12 +70,21 @@ class OpenMeteoSource(DownloadingSource):
 
     kind: Literal["open_meteo"]
     model: str = Field(default="ecmwf_ifs", pattern=r"^[a-z0-9_]+$")
+    """One of Open-Meteo's model names."""
     feed: Feed | None = None
+    """By default, the first model listed is the feed `default`, and each other a feed of its own
+    name."""
     latest: bool = True
+    """Fetch the live forecast whenever the model has a new run."""
     archive: Literal["single_runs", "previous_runs", "none"] = "single_runs"
+    """Where past forecasts come from."""
     run_hours: tuple[Annotated[int, Field(ge=0, le=23)], ...] = Field(default=(0,), min_length=1)
+    """The UTC start hours of the single runs to fetch."""
     delay: Duration = Field(default_factory=lambda keys: usual_delay(keys.get("model", "")))
+    """From an archived run's start until it was out, with a margin against look-ahead. By default 8
+    hours for `ecmwf_ifs`, GFS and ICON, 9 for `ecmwf_ifs025`, 10 for UKMO, and else 11."""
     assume_available: bool = False
+    """With `path`, accepts saved replies that have no issue time."""
 
     @property
     def roles(self) -> tuple[Role, ...]:
@@ -114,8 +127,11 @@ class FolsomSource(DownloadingSource):
 
     kind: Literal["folsom"]
     dataset: Literal["irradiance", "weather"] = "irradiance"
+    """The weather's units are undocumented. We assume °C, %, hPa and m/s, refuse a file that does
+    not fit them, and leave out precipitation."""
     start: date | None = date(2014, 1, 1)
     md5: str | None = Field(default=None, pattern=r"^[0-9a-fA-F]{32}$")
+    """The checksum of a different copy at `base_url`."""
 
     @property
     def identity(self) -> tuple[object, ...]:
@@ -127,8 +143,12 @@ class MidcSource(DownloadingSource):
 
     kind: Literal["midc"]
     station: str | None = Field(default=None, pattern=r"^[A-Za-z0-9_]+$")
+    """MIDC's id, such as `"UNLV"`. Needed to download."""
     columns: dict[str, str] = Field(default_factory=dict)
+    """Chooses instruments, like `{ ghi_wm2 = "Global Horiz [W/m^2]" }`, in the key's unit. By
+    default pvlib's station maps, then the usual names."""
     delay: Duration = timedelta(0)
+    """How long after its interval a row is available."""
 
     @property
     def identity(self) -> tuple[object, ...]:
@@ -147,8 +167,12 @@ class StationFilesSource(Source):
     kind: Literal["surfrad", "srml"]
     path: str
     delay: Duration = timedelta(0)
+    """How long after its interval a row is available."""
     columns: dict[Literal["power_mw"], _Element] = Field(default_factory=dict)
+    """For SRML, `{ power_mw = "5160" }` also reads that element as an array's power. Of other
+    quantities the first instrument is read."""
     units: dict[Literal["power_mw"], Literal["W", "kW"]] = Field(default_factory=dict)
+    """That power is in W, unless this is `{ power_mw = "kW" }`."""
 
     @property
     def roles(self) -> tuple[Role, ...]:

@@ -35,6 +35,8 @@ class ProjectSettings(Section):
     """Of a source, only its roles, its feed and when its rows arrive matter here."""
 
     timezone: Zone | None = None
+    """The zone of the nightly run, and of times typed without an offset. By default the first
+    site's."""
     sites: tuple[Site, ...] = Field(min_length=1)
     sources: tuple[Source, ...] = ()
     groups: tuple[Group, ...] = ()

@@ -17,19 +17,33 @@ class SkySource(Source):
 
     kind: Literal["sky_images"]
     dataset: Literal["folsom"] | None = None
+    """Without `path`, downloads Folsom's archives: 14 to 19 GB for each year."""
     stored_px: int = Field(default=128, ge=16, le=1024)
+    """The side of a stored frame. The paper's was 256."""
 
     clock: Literal["file_name", "modified"] | None = None
+    """Which time says when a frame was taken. By default its name's, and for Folsom its
+    modification time."""
     clock_offset_s: float = Field(default=0, ge=-86400, le=86400)
+    """Seconds added to that clock. Use -660 for one that is 11 minutes fast."""
     name_format: str | None = None
+    """A `strptime` pattern for the name without its suffix. `20240131_154500` and
+    `2024-01-31T15-45` need none."""
     timezone: Zone | None = None
+    """The zone of the times in names. By default the site's, and for Folsom UTC."""
     max_drift: Duration = timedelta(seconds=60)
+    """The most by which the two clocks may differ without a warning."""
 
     # The defaults are the availability rules of Branco (2023), for a frame a minute.
     latency: Duration = timedelta(0)
+    """How long after it is taken a frame can be used. Set `"1min"` if names have no seconds."""
     lookback: Duration = timedelta(minutes=16)
+    """A forecast uses frames only if `min_frames` were taken in this time before its issue."""
     min_frames: int = Field(default=14, ge=1)
+    """The default suits a frame a minute. For one every five minutes, set 3."""
     max_gap: Duration = timedelta(seconds=150)
+    """The longest time between two of those frames, or from the newest to the issue. For a frame
+    every five minutes, set `"6min"`."""
 
     @property
     def roles(self) -> tuple[Role, ...]:

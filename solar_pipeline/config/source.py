@@ -30,11 +30,17 @@ class Source(Section):
 
     kind: str
     site: str | None = None
+    """The one site that it serves."""
     path: str | None = None
+    """A file, a folder, a pattern with `*` and `**`, or an object store's URL. `{site}` stands for
+    each site's id. Without it, a provider's source downloads."""
     start: date | None = None
+    """The first day to keep. A download needs it."""
     end: date | None = None
+    """The last day to keep."""
     # The user's Dagster asset that feeds it. It changes no row, so no digest has it.
     upstream: str | None = Field(default=None, pattern=r"^[^/]+(/[^/]+)*$", exclude=True)
+    """The key of your own Dagster asset that feeds it, like `scada/telemetry`."""
 
     @property
     def roles(self) -> tuple[Role, ...]:

@@ -18,16 +18,20 @@ _SHAPING = (
 
 
 class SqlSource(FileSource):
-    """The result is copied into monthly files, which are then read like a user's own.
+    """A query, whose result is copied into monthly files and then read like a user's own.
 
     Its `path` is not a key of the project file. It names that copy, as a URL names an object's.
     """
 
     kind: Literal["sql"]  # type: ignore[assignment]
     url_env: Variable
+    """The environment variable that holds a SQLAlchemy URL."""
     query: str = Field(pattern=r"\S")
+    """One statement, run in a transaction that is never committed. `:since` is bound as a timestamp
+    in UTC."""
     # It changes no row that was read, so no digest has it.
     look_back: Duration = Field(default=timedelta(days=7), exclude=True)
+    """How long before the newest row a revision is looked for."""
 
     @model_validator(mode="before")
     @classmethod

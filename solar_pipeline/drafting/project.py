@@ -79,7 +79,7 @@ def draft_project(folder: Path, wishes: Wishes) -> tuple[str, list[str]]:
         task.set("issue_time", "13:00", "local time, on the day before")
     intro = (
         f"# A draft. Complete each line marked {BLANK}, look over the guesses, then run\n"
-        "# `solar-pipeline check`. docs/your-own-data.md explains every key of a file source.\n"
+        "# `solar-pipeline check`. docs/reference/keys.md explains every key.\n"
     )
     remarks = [remark for section in sections for remark in section.remarks]
     return intro + "\n".join(section.text() for section in sections), remarks

@@ -1,4 +1,4 @@
-"""A user's regressor as a model of a task. docs/python-api.md states what its class must do."""
+"""A user's regressor as a model of a task. docs/guides/own-models.md has its protocol."""
 
 import inspect
 from collections.abc import Iterator

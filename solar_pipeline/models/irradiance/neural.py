@@ -17,18 +17,22 @@ _MIN_BATCHES = 16  # an epoch, so that a short record still gets enough steps
 
 class _NetworkOptions(LearnerOptions):
     hidden: tuple[PositiveInt, ...] = (128, 128)
+    """The sizes of the dense layers."""
     dropout: float = Field(default=0.25, ge=0, lt=1)
     scaling: Literal["standard", "range"] = "standard"
     epochs: PositiveInt = 15
     max_steps: PositiveInt = 4000
+    """Training ends with this or with `epochs`, whichever comes first."""
     batch_size: PositiveInt = 256
     learning_rate: float = Field(default=3e-3, gt=0)
     weight_decay: float = Field(default=0.5, ge=0)
     patience: PositiveInt | None = None
+    """Keeps the best epoch, at a constant rate, and stops after this many without gain."""
 
 
 class _RecurrentOptions(_NetworkOptions):
     units: PositiveInt = 16
+    """The size of the recurrent state."""
     hidden: tuple[PositiveInt, ...] = (128,)
 
 
@@ -88,7 +92,7 @@ class LstmModel(MlpModel):
 
 
 class ElmanModel(LstmModel):
-    """The same with Elman's simple recurrent cell and ELU activations."""
+    """Like the LSTM, with Elman's simple recurrent cell and ELU activations."""
 
     def _design(self) -> Params:
         return super()._design() | {"cell": "elman"}

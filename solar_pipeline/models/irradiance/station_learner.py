@@ -28,11 +28,19 @@ class LearnerOptions(Section):
     """The keys of `[nowcast.options.MODEL]` that every trained model has."""
 
     target: targets.Target = "persistence_residual"
+    """What is learnt. The residual is smart persistence's error over the clear sky."""
     features: tuple[str, ...] | None = Field(default=None, min_length=1)
+    """Names as in `nowcast_feature_ranks`. `clear_sky_index`, `dni_index` and `dhi_index` stand for
+    all their lags."""
     sensor_dropout: float = Field(default=0.15, ge=0, lt=1)
+    """The share of training rows from which each side input is hidden."""
     denoise: bool = True
+    """Under L2 only. Averages each training target's clear-sky index over a window as wide as the
+    horizon, up to 30 minutes, and weights rows by the clear sky instead of its square."""
     max_rows: int = Field(default=300_000, ge=_MIN_ROWS)
+    """More training rows are sampled down to this."""
     validation_share: float = Field(default=0.2, gt=0, lt=1)
+    """The newest share of rows, on which `search_trials` and `patience` judge."""
 
 
 class StationLearner(Learner):

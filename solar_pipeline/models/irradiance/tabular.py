@@ -14,7 +14,9 @@ from solar_pipeline.models.regressors.search import Space, random_draws, search
 
 class _TabularOptions(LearnerOptions):
     params: dict[str, Any] = Field(default_factory=dict)
+    """Fixed parameters of the library; for ridge, `alpha`."""
     search_trials: int = Field(default=0, ge=0)
+    """Random draws of parameters, tried beside the defaults. The best is refitted on all rows."""
 
 
 class _Tabular(StationLearner):

@@ -25,9 +25,12 @@ class Perceptrons(ShareLearner):
 
     class Options(Section):
         hidden: tuple[PositiveInt, ...] = (64, 64)
+        """The layers' sizes."""
         networks: int = Field(default=3, ge=1)
+        """How many are averaged."""
         epochs: int = Field(default=8, ge=1)
         max_steps: int | None = Field(default=None, ge=1)
+        """Ends training before `epochs` do. By default 3,000, or one pass in larger batches."""
         learning_rate: float = Field(default=0.005, gt=0, le=1)
         dropout: float = Field(default=0.2, ge=0, lt=1)
         weight_decay: float = Field(default=0.5, ge=0)

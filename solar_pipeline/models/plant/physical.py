@@ -37,6 +37,7 @@ class Physical(Forecaster):
 
     class Options(Section):
         history_days: int = Field(default=365, ge=7)
+        """The newest days to fit to."""
 
     _earlier: Mapping[str, dict[str, Any]] = {}
 

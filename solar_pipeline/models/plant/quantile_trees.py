@@ -23,16 +23,19 @@ _WEATHERLESS_ROWS = 100_000
 
 
 class QuantileTrees(ShareLearner):
-    """LightGBM with the pinball loss."""
+    """LightGBM with the pinball loss, over all plants."""
 
     regressor_type = LightGbm
 
     class Options(Section):
         trees: int = Field(default=300, ge=1)
+        """For each quantile. More than seven quantiles are interpolated from seven."""
         learning_rate: float = Field(default=0.04, gt=0, le=1)
         leaves: int = Field(default=24, ge=2)
+        """At most. A short history gets one for each 1,000 rows, from four up."""
         min_leaf_rows: int = Field(default=100, ge=1)
         feature_share: float = Field(default=0.2, gt=0, le=1)
+        """The features offered to each tree."""
 
     def _params(self, data: TrainingSet) -> Params:
         quantiles, options = self.context.quantiles, self.options

@@ -17,8 +17,10 @@ class TelemetryNetwork(TelemetryLearner):
 
     class Options(Section):
         hidden: tuple[PositiveInt, ...] = (128, 128)
+        """The layers' sizes."""
         epochs: int = Field(default=10, ge=1)
         max_steps: int | None = Field(default=None, ge=1)
+        """Ends training before `epochs` do. By default about 4,000, or one pass if that is more."""
         learning_rate: float = Field(default=0.005, gt=0, le=1)
         dropout: float = Field(default=0.1, ge=0, lt=1)
         weight_decay: float = Field(default=0.1, ge=0)

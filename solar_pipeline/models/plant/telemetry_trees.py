@@ -12,7 +12,7 @@ from solar_pipeline.models.regressors.regressor import Loss, Params
 
 
 class TelemetryTrees(TelemetryLearner):
-    """One LightGBM booster for all leads."""
+    """One LightGBM booster for all plants and leads. It corrects a fading persistence."""
 
     regressor_type = LightGbm
 

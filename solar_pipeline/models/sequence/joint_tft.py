@@ -121,7 +121,7 @@ class ClusterLearner(TftLearner):
 
 
 class JointTft(ClusterLearner, Tft):
-    """Whole days."""
+    """The TFT for whole clusters: each plant's day is forecast from the inputs of them all."""
 
     class Options(Tft.Options):
         hidden_size: int = Field(default=16, ge=2)

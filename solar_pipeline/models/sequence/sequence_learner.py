@@ -33,18 +33,24 @@ class WindowOptions(Section):
     dropout: float = Field(default=0.2, ge=0, lt=1)
     epochs: int = Field(default=10, ge=1)
     max_steps: int | None = Field(default=None, ge=1)
+    """Ends training before `epochs` do. By default 1,000, or one pass in larger batches."""
     batch_size: int = Field(default=32, ge=1)
+    """Windows in a batch; fewer on a short history."""
     learning_rate: float = Field(default=0.01, gt=0, le=1)
     weight_decay: float = Field(default=0.1, ge=0)
     one_cycle: bool = True
+    """Whether `learning_rate` is the peak of one cycle, or constant."""
     validation_days: int = Field(default=0, ge=0)
+    """Holds out the last days, and keeps the best epoch."""
     patience: int = Field(default=5, ge=1)
+    """Then stops after this many worse epochs."""
 
 
 class SequenceOptions(WindowOptions):
     """And one that reads whole days."""
 
     encoder_days: int = Field(default=1, ge=1, le=len(LAGS))
+    """The known days that the encoder reads, up to 3."""
 
 
 @dataclass(frozen=True)

@@ -15,12 +15,17 @@ _SELECTED = ("log_horizon", "clear_pu", "persisted_index", "index_1h", "trend", 
 
 
 class TelemetryTft(TelemetryLearner, ClusterLearner):
-    """The encoder reads the newest readings. A window is one lead, as training samples those."""
+    """The joint TFT, whose encoder reads the newest readings.
+
+    A window is one lead, as training samples those.
+    """
 
     class Options(WindowOptions):
         variable_size: int = Field(default=4, ge=2)
+        """The width of each variable's network."""
         attention_heads: int = Field(default=1, ge=1)
         bypass_size: int = Field(default=128, ge=0)
+        """The units of a dense layer that leads from all inputs past the TFT. 0 leaves it out."""
         batch_size: int = Field(default=256, ge=1)
         dropout: float = Field(default=0.1, ge=0, lt=1)
 

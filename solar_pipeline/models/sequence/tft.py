@@ -27,8 +27,10 @@ class PlainTftOptions(SequenceOptions):
     """The library's network as it is."""
 
     variable_size: int = Field(default=4, ge=2)
+    """The width of each variable's network."""
     attention_heads: int = Field(default=1, ge=1)
     bypass_size: int = Field(default=0, ge=0)
+    """The units of a dense layer that leads from all inputs past the TFT. 0 leaves it out."""
 
 
 class TftLearner(SequenceLearner):
@@ -83,7 +85,7 @@ class TftLearner(SequenceLearner):
 
 
 class Tft(DayLearner, TftLearner):
-    """One network for all its plants' days, told apart by a static plant id."""
+    """One Temporal Fusion Transformer for all its plants, told apart by a static plant id."""
 
     class Options(PlainTftOptions):
         hidden_size: int = Field(default=32, ge=2)

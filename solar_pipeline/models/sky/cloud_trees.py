@@ -12,7 +12,10 @@ from solar_pipeline.models.irradiance.tabular import GradientBoosting
 
 
 class SkyBoosting(GradientBoosting):
-    """The camera is one more side input, hidden from some training rows so that it may fail."""
+    """Boosting on the sensors, and on the clouds' cover, motion and light in the frames.
+
+    The camera is one more side input, hidden from some training rows so that it may fail.
+    """
 
     def __init__(self, context: ModelContext) -> None:
         super().__init__(context)

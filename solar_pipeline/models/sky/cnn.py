@@ -34,7 +34,10 @@ _SHAPING_OPTIONS = {"dense", "target", "crop", "size_px", "frames", "difference"
 
 
 class SkyCnn(Forecaster):
-    """Under the L1 loss it learns all the quantiles, as the sensor networks do."""
+    """A CNN on the frames. Without recent ones it gives the forecast of `lstm`.
+
+    Under the L1 loss it learns all the quantiles, as the sensor networks do.
+    """
 
     Options: ClassVar[type[Section]] = CnnOptions
 

@@ -15,7 +15,10 @@ from solar_pipeline.models.sky.options import HybridOptions, ImageOptions
 
 
 class SkyHybrid(SkyCnn):
-    """Each branch starts from its own model's fit or afresh, and is frozen or trained on."""
+    """The LSTM's state joined to the CNN's embedding. Without frames, the forecast of `lstm`.
+
+    Each branch starts from its own model's fit or afresh, and is frozen or trained on.
+    """
 
     Options = HybridOptions
 

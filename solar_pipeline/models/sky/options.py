@@ -15,24 +15,40 @@ class ImageOptions(Section):
     """What the two networks share."""
 
     backbone: str = "resnet-18"
+    """`resnet-mini` suits a CPU. The paper's VGG-16 is not in `transformers`."""
     weights: str | None = None
+    """A folder from `save_pretrained`, or `"hub:owner/name"`, in place of `backbone`: safetensors
+    of a ResNet, EfficientNet, MobileNet, ConvNeXt or RegNet. Without it, the model warns and starts
+    from random weights. Cached fits know weights by name, so put new ones in a new folder."""
     train_cnn: bool | None = None
+    """By default `sky_cnn` trains its backbone, and `sky_hybrid` freezes one that has `weights` or
+    `import_cnn`."""
     dense: int = Field(default=0, ge=0)
+    """ReLU units before the output."""
 
     crop: Crop = "ellipse"
+    """The paper's, drawn for Folsom's camera. They cut about a tenth off the top."""
     size_px: int = Field(default=64, ge=32, le=512)
+    """The side of the network's input."""
     frames: int = Field(default=1, ge=1, le=60)
+    """How many, `frame_step` apart. One backbone embeds each."""
     frame_step: Duration = timedelta(minutes=1)
     difference: bool = False
+    """Reads each frame minus the one a step before."""
     normalize: bool = True
+    """By ImageNet's channel means and deviations."""
     augment: bool = True
+    """Varies saturation, sharpness and blur, when the backbone trains."""
 
     epochs: PositiveInt = 20
     max_steps: PositiveInt = 2000
+    """Training ends with this or with `epochs`, whichever comes first."""
     batch_size: int = Field(default=64, ge=4)
     learning_rate: float = Field(default=1e-3, gt=0)
     max_rows: int = Field(default=60_000, ge=100)
+    """More training rows are sampled down to this."""
     validation_share: float = Field(default=0.15, ge=0, le=0.5)
+    """The newest training rows, on which the best epoch is chosen."""
 
     @field_validator("backbone")
     @classmethod
@@ -54,5 +70,8 @@ class HybridOptions(ImageOptions):
     target: Target = "clear_sky_index"
     dense: int = Field(default=10, ge=0)
     import_lstm: bool = True
+    """Starts from the fitted LSTM, whose options are `[nowcast.options.lstm]`."""
     train_lstm: bool = False
+    """Goes on training it."""
     import_cnn: bool = False
+    """Trains the backbone on images alone first."""

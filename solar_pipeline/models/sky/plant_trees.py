@@ -16,7 +16,10 @@ _CAMERA_DROPOUT = 0.15  # of the training rows, so that the trees have met its a
 
 
 class PlantSkyBoosting(TelemetryTrees):
-    """A plant without a camera, or a lead beyond its reach, is forecast from telemetry alone."""
+    """`lightgbm` with what a camera at the plant saw, up to an hour past the newest reading.
+
+    A plant without a camera, or a lead beyond its reach, is forecast from telemetry alone.
+    """
 
     def __init__(self, context: ModelContext) -> None:
         super().__init__(context)

@@ -24,7 +24,7 @@ _FILE = "ftdnn.json"
 
 
 class Ftdnn(Forecaster):
-    """One plant's network for all horizons, or one for each."""
+    """A focused time-delay network for each plant: one hidden layer over lagged inputs."""
 
     Options = FtdnnOptions
     options: FtdnnOptions

@@ -26,14 +26,23 @@ class SwarmOptions(Section):
     particles: int = Field(default=500, ge=2)
     generations: Count = 5000
     cognitive: Rate = 1.0
+    """The pull to a particle's own best."""
     social: Rate = 1.0
+    """The pull to the leader's."""
     inertia: float = Field(default=1.0, ge=0, le=1)
+    """The share of velocity that is kept."""
     max_speed: float = Field(default=0.02, gt=0, le=1)
+    """The largest step in the first generation, as a share of the range."""
     final_speed: float = Field(default=0.0002, gt=0, le=1)
+    """The same in the last. Set both to 1 for the dissertation's unlimited steps."""
     ageing: Count = 1
+    """PSO-AWF: the age gained each generation."""
     weakening: int = Field(default=2, ge=0)
+    """PSO-AWF: the extra age when worse than its own best."""
     life: Count = 150
+    """PSO-AWF: the age at death."""
     challengers: int = Field(default=250, ge=0)
+    """PSO-AWF: the size of each new swarm."""
 
 
 class SearchOptions(SwarmOptions):
@@ -46,14 +55,19 @@ class SearchOptions(SwarmOptions):
     life: Count = 100
     challengers: int = Field(default=5, ge=0)
     max_units: Count = 50
+    """The most units tried."""
     folds: int = Field(default=1, ge=1, le=20)
+    """Expanding validation windows at the end of the training rows."""
 
 
 class LagOptions(Section):
     """Which series a model reads, and how many steps of each: of weather, ten at most."""
 
     inputs: Inputs = "power"
+    """`"station"` adds the first station's irradiance, temperature, humidity and wind, with missing
+    readings estimated from power. Under a year of history does not hold every season's weather."""
     lags: Lags = POWER_LAGS
+    """Steps of each input, up to 24. Weather is read for 10 at most."""
 
 
 class FtdnnOptions(LagOptions):
@@ -62,15 +76,20 @@ class FtdnnOptions(LagOptions):
     units: Count = 25
     activation: Activation = "sigmoid"
     outputs: Literal["single", "multi"] = "multi"
+    """One network for all horizons, or one for each."""
     trainer: Literal["adam", "sgd", "pso", "chaotic_pso", "pso_awf"] = "adam"
     epochs: Count = 60
     batch_size: Count = 128
     learning_rate: float | None = Field(default=None, gt=0)
+    """By default 0.01 for Adam, and 0.05 for SGD."""
     weight_decay: Rate = 1e-4
     anneal: bool = True
+    """Whether that is the peak of one cycle, or constant."""
     weight_limit: float = Field(default=1.5, gt=0)
+    """A swarm keeps every weight within plus or minus this."""
     swarm: SwarmOptions = SwarmOptions()
     search: SearchOptions | None = None
+    """`search = {}` lets PSO-AWF choose `units`, and lags up to `lags`."""
 
 
 class GridOptions(LagOptions):
