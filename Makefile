@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(PYTHON) scripts/install.py $(if $(filter-out 0,$(GPU)),--gpu)
 
-.PHONY: run test test-all lint ui install install-dev
+.PHONY: run test test-all lint docs reference ui install install-dev
 
 run: demo/solar.toml ## Forecast the simulated demo fleet, end to end
 	$(BIN)/solar-pipeline run --project demo/solar.toml
@@ -17,6 +17,12 @@ lint: install-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: install-dev ## The manual as a site, in build/site
+	$(BIN)/mkdocs build
+
+reference: install-dev run ## The manual's generated pages
+	$(BIN)/python -m scripts.reference demo/solar.toml
 
 ui: demo/solar.toml
 	$(BIN)/solar-pipeline ui --project demo/solar.toml

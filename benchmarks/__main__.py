@@ -87,8 +87,7 @@ def main() -> None:
         parser.error(f"{unknown.pop()!r} is no benchmark; choose from {', '.join(BENCHMARKS)}")
     for name in arguments.names:
         run(name, arguments.shared.absolute())
-    for page in results.pages():
-        page.write_text(results.with_results(page.read_text(), results.load()))
+    results.PAGE.write_text(results.with_results(results.PAGE.read_text(), results.load()))
 
 
 if __name__ == "__main__":

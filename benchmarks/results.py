@@ -1,7 +1,6 @@
-"""The benchmarks' figures, kept in results.json, and the places in the manual that show them.
+"""The benchmarks' figures, kept in results.json, and the page of the manual that shows them.
 
-A page shows a whole table between `<!-- table NAME -->` and `<!-- end -->`, and one figure as
-`<!-- NAME: ROW; COLUMN -->1.23`.
+It has each table between `<!-- table NAME -->` and `<!-- end -->`.
 """
 
 import json
@@ -15,9 +14,9 @@ import pandas as pd
 
 ROOT = Path(__file__).parent.parent
 FILE = ROOT / "benchmarks" / "results.json"
+PAGE = ROOT / "docs" / "evidence.md"
 RECORDED_AS = "RECORDED_BENCHMARK"  # set by `python -m benchmarks`, to the name of the one it runs
 TABLE = re.compile(r"(<!-- table (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
-FIGURE = re.compile(r"(<!-- (\w+): ([^>]+?); ([^>]+?) -->)-?\d+(?:[.,]\d+)*")
 
 
 def load() -> dict[str, dict]:
@@ -49,29 +48,20 @@ def model_labels(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def markdown(rows: list[list[str]]) -> str:
-    lines = [f"| {' | '.join(row)} |\n" for row in rows]
+    lines = [f"|{'|'.join(row)}|\n" for row in rows]
     return "".join([lines[0], "|---" * len(rows[0]) + "|\n", *lines[1:]])
 
 
 def with_results(page: str, results: dict[str, dict]) -> str:
-    """A page's text, with every table and figure as the results have it."""
-
-    def rows_of(name: str) -> list[list[str]]:
-        return [row.split(" | ") for row in results[name]["rows"]]
+    """A page's text, with every table as the results have it."""
 
     def table(match: re.Match) -> str:
-        when = "Measured on {date}, at commit {commit}.".format(**results[match[2]])
-        return f"{match[1]}{markdown(rows_of(match[2]))}\n{when}\n{match[3]}"
+        result = results[match[2]]
+        rows = markdown([row.split(" | ") for row in result["rows"]])
+        when = "<small>Measured on {date}, at {commit}.</small>".format(**result)
+        return f"{match[1]}\n{rows}\n{when}\n\n{match[3]}"
 
-    def figure(match: re.Match) -> str:
-        header, *rows = ([cell.replace("`", "") for cell in row] for row in rows_of(match[2]))
-        return match[1] + {row[0]: row for row in rows}[match[3]][header.index(match[4])]
-
-    return FIGURE.sub(figure, TABLE.sub(table, page))
-
-
-def pages() -> list[Path]:
-    return [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+    return TABLE.sub(table, page)
 
 
 def _text(value: object, decimals: int) -> str:

@@ -15,7 +15,7 @@ def files_in(folder):
 def test_the_wheel_carries_the_package_and_the_dbt_project(tmp_path):
     for name in ("solar_pipeline", "dbt_project"):
         shutil.copytree(ROOT / name, tmp_path / name, symlinks=True)
-    for name in ("pyproject.toml", "README.md"):
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, tmp_path)
     line = [sys.executable, "-m", "build", "--no-isolation"]
     done = subprocess.run(line, cwd=tmp_path, capture_output=True, text=True)

@@ -31,32 +31,33 @@ def build_parser() -> argparse.ArgumentParser:
     origin = init.add_mutually_exclusive_group()
     origin.add_argument("--template", choices=TEMPLATE_NAMES, help="default: demo")
     origin.add_argument("--from", dest="file", type=Path, help="a table of your plant's output")
-    for name in ("latitude", "longitude", "capacity-mw"):
-        init.add_argument(f"--{name}", type=float, help="the plant's")
-    init.add_argument("--timezone", help="the plant's; default: that of its coordinates")
+    init.add_argument("--latitude", type=float, metavar="N", help="the plant's degrees north")
+    init.add_argument("--longitude", type=float, metavar="E", help="its degrees east")
+    init.add_argument("--capacity-mw", type=float, metavar="MW", help="its AC capacity")
+    init.add_argument("--timezone", metavar="ZONE", help="default: that of its coordinates")
     init.add_argument(
-        "--names", type=_names, default=(), metavar="A,B", help="for a file without a header"
+        "--names", type=_names, default=(), metavar="A,B", help="a headerless file's columns"
     )
     init.add_argument(
         "--weather", choices=("open-meteo",), help="add its forecasts; it is sent the coordinates"
     )
     init.add_argument("--weather-url", metavar="URL", help="your own Open-Meteo server")
 
-    command("check", "validate the project and its data, without training")
+    command("check", "validate the project, its data and its stores; it asks no provider")
     command("ingest", "bring the sources into clean, published tables").add_argument(
         "--rebuild", action="store_true", help="derive all tables again, the weekly analyses too"
     )
     forget = command("forget", "drop a wrong file's rows from the lake")
-    forget.add_argument("files", type=Path, metavar="FILE", nargs="+")
+    forget.add_argument("files", type=Path, metavar="FILE", nargs="+", help="paths or URLs")
     forget.add_argument(
         "--earlier", action="store_true", help="keep its present content, and drop those before"
     )
     command("backtest", "ingest what is new, backtest every task, publish")
-    forecast = command("forecast", "issue and publish a forecast")
+    forecast = command("forecast", "ingest, then issue and publish every task's forecast")
     forecast.add_argument(
         "--issue-time", metavar="T", help="ISO 8601, local unless it has an offset; default: now"
     )
-    command("run", "backtest, retrain, forecast and report")
+    command("run", "backtest, retrain, forecast the latest day that the data allows, and report")
     command("report", "write the HTML report")
     command("ui", "start the Dagster UI and its daemon, on loopback").add_argument(
         "--port", type=int, default=3000
@@ -65,11 +66,11 @@ def build_parser() -> argparse.ArgumentParser:
     serve.add_argument("--host", default="127.0.0.1", help="any but loopback needs a token")
     serve.add_argument("--port", type=int, default=8000)
     sql = command("sql", "run a read-only query on the warehouse")
-    sql.add_argument("query", metavar="QUERY")
+    sql.add_argument("query", metavar="QUERY", help="DuckDB's SQL; times are in UTC")
     sql.add_argument("--format", choices=("table", "csv", "json"), default="table")
 
     export = command("export", "write a forecast, its bids or scenarios to .csv or .parquet")
-    export.add_argument("file", type=Path, metavar="FILE")
+    export.add_argument("file", type=Path, metavar="FILE", help="its ending chooses the format")
     export.add_argument("--task", choices=_TASKS, help="default: the project's first")
     export.add_argument("--local-time", action="store_true", help="each site's time, not UTC")
     which, what = export.add_mutually_exclusive_group(), export.add_mutually_exclusive_group()
@@ -110,7 +111,7 @@ def build_parser() -> argparse.ArgumentParser:
     study.add_argument("--budget", choices=("quick", "paper"), default="quick")
 
     tune = command("tune", "search a day-ahead model's options on days before the test period")
-    tune.add_argument("model", metavar="MODEL")
+    tune.add_argument("model", metavar="MODEL", help="a learner, such as lightgbm")
     tune.add_argument("--trials", type=int, default=20, help="in all, counting earlier runs'")
     return parser
 

@@ -33,7 +33,7 @@ class FileSource(Source):
     """One column, or a list: date and time or period; year, day of year and time; or year, month,
     day, hour and optionally minute and second."""
     end_column: str | tuple[str, ...] | None = None
-    """When each notice of `availability` ends."""
+    """When each notice of `availability` ends. Without it, the rows are a regular series."""
     timezone: Zone | None = None
     """The clock of stamps without an offset; by default the site's. A logger without daylight
     saving has a fixed zone, whose sign is reversed: `Etc/GMT-1` is UTC+1."""

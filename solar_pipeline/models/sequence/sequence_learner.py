@@ -43,7 +43,7 @@ class WindowOptions(Section):
     validation_days: int = Field(default=0, ge=0)
     """Holds out the last days, and keeps the best epoch."""
     patience: int = Field(default=5, ge=1)
-    """Then stops after this many worse epochs."""
+    """With `validation_days`, stops after this many worse epochs."""
 
 
 class SequenceOptions(WindowOptions):

@@ -15,7 +15,8 @@ class ImageOptions(Section):
     """What the two networks share."""
 
     backbone: str = "resnet-18"
-    """`resnet-mini` suits a CPU. The paper's VGG-16 is not in `transformers`."""
+    """Also `resnet-34`, `resnet-50`, `efficientnet-b0`, `mobilenet-v2`, and `resnet-mini` for a
+    CPU. The paper's VGG-16 is not in `transformers`."""
     weights: str | None = None
     """A folder from `save_pretrained`, or `"hub:owner/name"`, in place of `backbone`: safetensors
     of a ResNet, EfficientNet, MobileNet, ConvNeXt or RegNet. Without it, the model warns and starts
@@ -72,6 +73,6 @@ class HybridOptions(ImageOptions):
     import_lstm: bool = True
     """Starts from the fitted LSTM, whose options are `[nowcast.options.lstm]`."""
     train_lstm: bool = False
-    """Goes on training it."""
+    """Goes on training the imported LSTM."""
     import_cnn: bool = False
     """Trains the backbone on images alone first."""

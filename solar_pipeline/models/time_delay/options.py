@@ -34,7 +34,7 @@ class SwarmOptions(Section):
     max_speed: float = Field(default=0.02, gt=0, le=1)
     """The largest step in the first generation, as a share of the range."""
     final_speed: float = Field(default=0.0002, gt=0, le=1)
-    """The same in the last. Set both to 1 for the dissertation's unlimited steps."""
+    """`max_speed` in the last generation. With both at 1, steps are unlimited, as in the paper."""
     ageing: Count = 1
     """PSO-AWF: the age gained each generation."""
     weakening: int = Field(default=2, ge=0)
@@ -84,7 +84,7 @@ class FtdnnOptions(LagOptions):
     """By default 0.01 for Adam, and 0.05 for SGD."""
     weight_decay: Rate = 1e-4
     anneal: bool = True
-    """Whether that is the peak of one cycle, or constant."""
+    """Whether `learning_rate` is the peak of one cycle, or constant."""
     weight_limit: float = Field(default=1.5, gt=0)
     """A swarm keeps every weight within plus or minus this."""
     swarm: SwarmOptions = SwarmOptions()
