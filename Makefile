@@ -19,7 +19,7 @@ lint: install-dev
 	$(BIN)/mypy
 
 docs: install-dev ## The manual as a site, in build/site
-	$(BIN)/mkdocs build
+	$(BIN)/sphinx-build --quiet --fresh-env --nitpicky --fail-on-warning docs build/site
 
 reference: install-dev run ## The manual's generated pages
 	$(BIN)/python -m scripts.reference demo/solar.toml

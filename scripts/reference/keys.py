@@ -69,7 +69,7 @@ SECTIONS: dict[str, tuple[type[BaseModel], type[BaseModel] | None]] = {
     "`[compute]`": (ComputeSettings, None),
     "`[operations]`": (OperationsSettings, None),
 }
-_ENTRIES = {
+_ENTRIES: dict[type[BaseModel] | None, str] = {
     Source: "`[[sources]]`",
     FileSource: "`[[sources]]` that has a file source's keys but `path`",
     None: "`[[outputs]]`",
