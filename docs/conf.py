@@ -6,6 +6,7 @@ project = html_title = "solar-pipeline"
 extensions = ["myst_parser"]
 myst_heading_anchors = 3
 suppress_warnings = ["misc.highlighting_failure"]  # a dbt model is SQL with Jinja in it
+smartquotes = False  # they would turn a flag's two hyphens into a dash
 html_theme = "furo"
 html_show_copyright = False
 html_static_path = ["tables.css"]
