@@ -14,14 +14,15 @@ import tempfile
 from pathlib import Path
 
 from benchmarks import results
-from benchmarks.datasets import PROJECTS, write_dataset_project
+from benchmarks.datasets import write_dataset_project
 
 DAY_AHEAD = ("pvod", "dangjin", "trondheim", "bom-jesus", "alex", "gb", "ons-fleet")
 # Each module's arguments. `data/` is the real data, and `projects/` has datasets.py's projects.
+# Names in braces stand for a folder with those projects.
 BENCHMARKS = {
     "quick_check": ["projects/pvod.toml"],
     "day_ahead_accuracy": [f"projects/{name}.toml" for name in DAY_AHEAD],
-    "default_members": ["projects/"],
+    "default_members": ["projects/{pvod,dangjin,bangkok,bom-jesus,ons-fleet}"],
     "joint_tft": ["projects/ons-fleet.toml", "projects/pvod.toml"],
     "backtest_cost": ["projects/pvod.toml", "projects/dangjin.toml"],
     "gefcom2014": ["data/gefcom2014"],
@@ -41,7 +42,7 @@ BENCHMARKS = {
     "tft_speed": ["projects/pvod.toml"],
     "sky_real": ["data/skippd"],
     "sky_simulated": [],
-    "studies": ["projects/"],
+    "studies": ["projects/{pvod,intraday,dtu}"],
     "first_forecast": [],
     "serving": [],
     "large_files": [],
@@ -61,9 +62,9 @@ def resolved(argument: str, shared: Path, scratch: Path) -> str | Path:
         return shared / argument
     if folder != "projects":
         return argument
-    if name:
+    if name.endswith(".toml"):
         return write_dataset_project(Path(name).stem, shared / "data", scratch)
-    for project in PROJECTS:
+    for project in name.strip("{}").split(","):
         write_dataset_project(project, shared / "data", scratch)
     return scratch
 
