@@ -2,7 +2,8 @@
 
 python -m benchmarks.beside_release [CASE ...] [--commit 09017de] [--plants 1000] [--days 45]
 
-A forecast counts as out when its file is in the output folder.
+A forecast counts as out when its file is in the output folder. `large_fleet` takes as long as the
+other cases together, and runs only if it is named.
 """
 
 import argparse
@@ -129,7 +130,7 @@ def main() -> None:
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         sides, figures = both_sides(arguments.commit, Path(scratch)), {}
-        for case in arguments.cases or CASES:
+        for case in arguments.cases or [name for name in CASES if name != "large_fleet"]:
             for side, code in sides.items():
                 for name, value in CASES[case](code, Path(scratch, side, case), arguments):
                     figures.setdefault(name, {})[side] = value
