@@ -51,7 +51,7 @@ def test_every_plant_has_a_forecast_every_day_and_every_fault_shows(tmp_path, mo
     query = service.pipeline.query
     assert not any(map(service.plants_without_a_forecast, range(1, NIGHTS + 1)))
     assert [night for night, plants in service.late.items() if plants] == [5]  # the killed issue
-    replays = query("select distinct issued_at from day_ahead_forecasts where is_replay")
+    replays = query("from day_ahead_forecasts where is_replay and site_id = 'kept'")
     assert set(replays["issued_at"].dt.date) == set(map(service.day, MACHINE_DOWN))
     assert [fault for fault in FAULTS if not service.has_shown(fault)] == []
     assert service.statuses[1].problems == service.statuses[NIGHTS].problems == {}
