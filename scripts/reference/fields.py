@@ -1,9 +1,8 @@
 """A section's keys, with their defaults as a project file writes them and their docstrings."""
 
 import functools
-import json
 import typing
-from datetime import date, time, timedelta
+from datetime import time, timedelta
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,6 +11,7 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from scripts.reference.markdown import names
+from solar_pipeline.config.writing import as_toml
 
 _SECONDS = {"d": 86400, "h": 3600, "min": 60, "s": 1}
 
@@ -41,24 +41,23 @@ def keys_of(section: type[BaseModel], prefix: str = "") -> list[Key]:
 def _default(field: FieldInfo) -> str:
     if field.is_required():
         return "required"
-    return (
-        "" if field.default_factory or field.default in (None, ()) else f"`{_toml(field.default)}`"
-    )
+    if field.default_factory or field.default in (None, ()):
+        return ""
+    return f"`{as_toml(_as_typed(field.default))}`"
 
 
-def _toml(value: object) -> str:
+def _as_typed(value: object) -> object:
+    """A project file has durations and times of day as text."""
     match value:
         case timedelta():
             seconds = int(value.total_seconds())
             unit = next(u for u, size in _SECONDS.items() if seconds % size == 0) if value else "h"
-            return f'"{seconds // _SECONDS[unit]}{unit}"'
+            return f"{seconds // _SECONDS[unit]}{unit}"
         case time():
-            return f'"{value:%H:%M}"'
-        case date():
-            return value.isoformat()
+            return f"{value:%H:%M}"
         case tuple():
-            return f"[{', '.join(map(_toml, value))}]"
-    return json.dumps(value)
+            return list(map(_as_typed, value))
+    return value
 
 
 def _choices(annotation: Any) -> list[str]:
